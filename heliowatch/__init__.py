@@ -1,0 +1,1 @@
+"""Live quality control, fault diagnosis and gap filling for solar irradiance sensors."""

@@ -1,0 +1,31 @@
+"""The `heliowatch` command. Commands import their heavy parts only when run, so that `--help` is quick."""
+
+import sys
+from importlib import import_module
+
+import typer
+
+from heliowatch.engine.errors import InputError
+
+# Each is the function of that name in the module of that name.
+COMMANDS: list[str] = []
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+@app.callback()
+def heliowatch() -> None:
+    """Watch solar irradiance sensors: check readings, find faults, fill gaps."""
+
+
+for _name in COMMANDS:
+    app.command(_name)(getattr(import_module(f"heliowatch.cli.{_name}"), _name))
+
+
+def main() -> None:
+    """Run a command. Exit status: 0 done, 2 bad input or usage, 1 anything else."""
+    try:
+        app(prog_name="heliowatch")
+    except InputError as error:
+        print(f"heliowatch: {error}", file=sys.stderr)
+        sys.exit(2)

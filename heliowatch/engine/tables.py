@@ -1,0 +1,77 @@
+"""The tables that the engine writes. A later row with the same key replaces an earlier one."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import pyarrow as pa
+
+TIME = pa.timestamp("us", tz="UTC")
+NAME = pa.dictionary(pa.int32(), pa.string())
+_NUMBER, _WHOLE, _TEXT = pa.float64(), pa.int32(), pa.string()
+_SERIES = {
+    "time": TIME, "site": NAME, "channel": NAME, "value": _NUMBER, "low": _NUMBER, "high": _NUMBER,
+    "source": NAME, "sensors_used": _WHOLE, "clear_sky": _NUMBER,
+}  # fmt: skip
+
+SCHEMAS: dict[str, pa.Schema] = {
+    # Written when its step closes, with null `flags_final` and `ok_final`, and again at each settlement.
+    # `version` is 0 for the first value of a step and counts its corrections.
+    "readings": pa.schema({
+        "time": TIME, "site": NAME, "sensor": NAME, "value": _NUMBER, "flags": _WHOLE, "ok": pa.bool_(),
+        "flags_final": _WHOLE, "ok_final": pa.bool_(), "expected": _NUMBER, "spread": _NUMBER, "version": _WHOLE,
+    }),
+    "live": pa.schema(_SERIES),
+    "final": pa.schema({**_SERIES, "revision": _WHOLE}),
+    # Written when raised, when its evidence or acknowledgement changes, and when cleared. `evidence` is a JSON object.
+    "alerts": pa.schema({
+        "id": _TEXT, "site": _TEXT, "sensor": _TEXT, "kind": _TEXT, "severity": _TEXT, "since": TIME, "raised": TIME,
+        "cleared": TIME, "message": _TEXT, "action": _TEXT, "evidence": _TEXT, "acknowledged": TIME,
+    }),
+    "daily": pa.schema({
+        "date": pa.date32(), "site": _TEXT, "channel": _TEXT, "irradiation": _NUMBER, "low": _NUMBER, "high": _NUMBER,
+        "measured_share": _NUMBER, "method": _TEXT, "revision": _WHOLE,
+    }),
+    # Shares are 0 to 1; `bias` and `u95` are % against the references; `offset` is W/m² at night.
+    # `state` is `ok`, `learning`, `maintenance` or the kind of the open alert.
+    "health": pa.schema({
+        "date": pa.date32(), "site": _TEXT, "sensor": _TEXT, "availability": _NUMBER, "kept": _NUMBER,
+        "bias": _NUMBER, "u95": _NUMBER, "offset": _NUMBER, "state": _TEXT,
+    }),
+    # Valid entries that the engine could not use, such as those older than `late_window`. `item` is JSON.
+    "rejected": pa.schema({"time": TIME, "site": _TEXT, "reason": _TEXT, "item": _TEXT}),
+}  # fmt: skip
+
+KEYS: dict[str, tuple[str, ...]] = {
+    "readings": ("time", "site", "sensor", "version"),
+    "live": ("time", "site", "channel"),
+    "final": ("time", "site", "channel"),
+    "alerts": ("id",),
+    "daily": ("date", "site", "channel"),
+    "health": ("date", "site", "sensor"),
+    "rejected": ("time", "site", "item"),
+}
+
+
+@dataclass(frozen=True)
+class Output:
+    """The rows that a stretch of the log gave. Rows with the same key are in the order they were made."""
+
+    readings: pa.Table
+    live: pa.Table
+    final: pa.Table
+    alerts: pa.Table
+    daily: pa.Table
+    health: pa.Table
+    rejected: pa.Table
+
+    def tables(self) -> dict[str, pa.Table]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @classmethod
+    def join(cls, outputs: list[Self]) -> Self:
+        """Several outputs as one, in order."""
+        parts = {name: [rows for output in outputs if len(rows := getattr(output, name))] for name in SCHEMAS}
+        return cls(**{name: pa.concat_tables(rows) if rows else EMPTY[name] for name, rows in parts.items()})
+
+
+EMPTY: dict[str, pa.Table] = {name: pa.Table.from_batches([], schema) for name, schema in SCHEMAS.items()}

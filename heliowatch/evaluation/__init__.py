@@ -1,0 +1,1 @@
+"""The gap-filling benchmark, error statistics and the fleet simulator."""

@@ -1,0 +1,1 @@
+"""File readers, message decoding and satellite feeds."""

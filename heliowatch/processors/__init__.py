@@ -1,0 +1,1 @@
+"""The science: arrays in, arrays out. Imports nothing else of the project's."""

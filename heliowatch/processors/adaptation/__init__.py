@@ -1,0 +1,1 @@
+"""Correction of satellite irradiance with ground measurements."""

@@ -1,0 +1,1 @@
+"""Slow faults, recognised from days of comparisons."""

@@ -1,0 +1,1 @@
+"""Estimates for the steps that no sensor measured."""

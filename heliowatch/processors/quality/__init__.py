@@ -1,0 +1,1 @@
+"""Tests of single readings. Each returns the flags that the reading fails."""

@@ -1,0 +1,1 @@
+"""The embedded service: HTTP API, console, metrics, notifications, log and store."""

@@ -1,0 +1,1 @@
+"""The Kafka deployment: Faust agents, topics and the InfluxDB sink."""
