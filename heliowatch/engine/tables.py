@@ -10,7 +10,7 @@ NAME = pa.dictionary(pa.int32(), pa.string())
 _NUMBER, _WHOLE, _TEXT = pa.float64(), pa.int32(), pa.string()
 _SERIES = {
     "time": TIME, "site": NAME, "channel": NAME, "value": _NUMBER, "low": _NUMBER, "high": _NUMBER,
-    "source": NAME, "sensors_used": _WHOLE, "clear_sky": _NUMBER,
+    "source": NAME, "sensors_used": _WHOLE, "clear_sky": _NUMBER, "clear_spell": pa.bool_(),
 }  # fmt: skip
 
 SCHEMAS: dict[str, pa.Schema] = {
@@ -29,7 +29,7 @@ SCHEMAS: dict[str, pa.Schema] = {
     }),
     "daily": pa.schema({
         "date": pa.date32(), "site": _TEXT, "channel": _TEXT, "irradiation": _NUMBER, "low": _NUMBER, "high": _NUMBER,
-        "measured_share": _NUMBER, "method": _TEXT, "revision": _WHOLE,
+        "measured_share": _NUMBER, "method": _TEXT, "revision": _WHOLE, "clear_share": _NUMBER,
     }),
     # Shares are 0 to 1; `bias` and `u95` are % against the references; `offset` is W/m² at night.
     # `state` is `ok`, `learning`, `maintenance` or the kind of the open alert.

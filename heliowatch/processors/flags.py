@@ -30,7 +30,7 @@ UNTESTED_STEP = 1 << 22
 
 # A reading with any of these is not used. The other failures are recorded, but don't say which sensor is wrong.
 REJECTING = (
-    IMPOSSIBLE | TRACKER_OFF | STEP | STUCK | DEAD | BLAMED | OUTVOTED | SHADED | SUSPECT | MAINTENANCE | SUPERSEDED
+    IMPOSSIBLE | STEP | STUCK | DEAD | BLAMED | OUTVOTED | SHADED | SUSPECT | MAINTENANCE | SUPERSEDED
 )
 
 MEANINGS: dict[int, tuple[str, str]] = {
