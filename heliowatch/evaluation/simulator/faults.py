@@ -1,0 +1,166 @@
+"""Faults that can be put into a synthetic fleet: one for each kind of alert."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.fleet import IRRADIANCE
+from heliowatch.evaluation.simulator.noise import normal, smooth
+from heliowatch.evaluation.simulator.sky import DAY, Sky
+from heliowatch.processors.jit import Floats, Ints
+
+Moment = int | str | datetime
+
+
+def moment(when: Moment) -> int:
+    """Seconds since 1970. Text is ISO 8601; a time without an offset is UTC."""
+    if isinstance(when, str):
+        try:
+            when = datetime.fromisoformat(when)
+        except ValueError:
+            raise InputError(f"{when!r} is not a time; write it like 2024-06-01 or 2024-06-01T10:30") from None
+    if isinstance(when, datetime):
+        return int((when if when.tzinfo else when.replace(tzinfo=UTC)).timestamp())
+    return int(when)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Affects the steps with onset < time <= until. `FAULT_KINDS` gives the meaning and default of `size`.
+
+    Without a sensor it affects each of the site's sensors that can have it. `direction` is the
+    azimuth of a shadow or of a tilt.
+    """
+
+    kind: str
+    site: str
+    sensor: str | None
+    onset: Moment
+    until: Moment | None = None
+    size: float | None = None
+    direction: float | None = None
+
+
+class Instrument(Protocol):
+    """One sensor at one site, over the steps that end at `times`. Arrays are (time, 1)."""
+
+    @property
+    def quantity(self) -> str: ...
+    @property
+    def times(self) -> Ints: ...
+    @property
+    def keys(self) -> tuple[int, int]:
+        """The seed, and a number of the sensor's own."""
+
+    def at(self, times: Ints) -> Floats:
+        """What it would read at other times, if sound."""
+
+    def mean(self, of: Callable[[Sky], Floats]) -> Floats:
+        """Something's mean over each step."""
+
+    def truth(self, sky: Sky, rotation: float | None = None) -> Floats:
+        """What it should measure, perhaps with the site's tracker held at an angle."""
+
+    def plane(self, sky: Sky) -> tuple[Floats | float, Floats | float]:
+        """The tilt and azimuth that it faces."""
+
+
+class Case(NamedTuple):
+    """A fault acting on an instrument whose readings would otherwise be `values`."""
+
+    values: Floats
+    instrument: Instrument
+    onset: int
+    size: float
+    direction: float | None
+
+
+def _stuck(case: Case) -> Floats:
+    held = case.instrument.at(np.array([case.onset])) if np.isnan(case.size) else case.size
+    return np.zeros_like(case.values) + held
+
+
+def _erratic(case: Case) -> Floats:
+    return case.values * (1 + case.size / 100 * normal(*case.instrument.keys, 1, case.instrument.times[:, None]))
+
+
+def _gain(case: Case) -> Floats:
+    return case.values * (1 + case.size / 100)
+
+
+def _soiling(case: Case) -> Floats:
+    days = (case.instrument.times[:, None] - case.onset) / DAY
+    return np.asarray(case.values * (1 - case.size / 100 * days).clip(0.5, 1))
+
+
+def _wandering(case: Case) -> Floats:
+    hours = case.instrument.times[:, None] / 3600
+    return case.values * (1 + case.size / 100 * (1 + 0.5 * smooth(*case.instrument.keys, hours / 5, hours / 37)))
+
+
+def _shading(case: Case) -> Floats:
+    def lost(sky: Sky) -> Floats:
+        away = (sky.sun[1] - (135 if case.direction is None else case.direction) + 180) % 360 - 180
+        beam = sky.light[1] if case.instrument.quantity == "dni" else sky.on_plane(*case.instrument.plane(sky))[1]
+        return np.asarray(beam * (np.abs(away) < case.size / 2))
+
+    return case.values - case.instrument.mean(lost)
+
+
+def _tilt(case: Case) -> Floats:
+    def gained(sky: Sky) -> Floats:
+        tilt, azimuth = case.instrument.plane(sky)
+        # Leans add as vectors, which is exact for a level sensor and close for small leans of any other.
+        towards = np.radians(90 if case.direction is None else case.direction)
+        lean = tilt * np.exp(1j * np.radians(azimuth)) + case.size * np.exp(1j * towards)
+        return sky.on_plane(np.abs(lean), np.degrees(np.angle(lean)))[0] - sky.on_plane(tilt, azimuth)[0]
+
+    return case.values + case.instrument.mean(gained)
+
+
+def _tracker(case: Case) -> Floats:
+    instrument = case.instrument
+
+    def change(sky: Sky) -> Floats:
+        if instrument.quantity in ("dni", "dhi"):
+            return (sky.light[0] if instrument.quantity == "dhi" else 0) - instrument.truth(sky)
+        return instrument.truth(sky, case.size) - instrument.truth(sky)
+
+    return case.values + instrument.mean(change)
+
+
+class Kind(NamedTuple):
+    apply: Callable[[Case], Floats]
+    size: float
+    meaning: str
+    quantities: tuple[str, ...] | None = None  # None for any
+
+
+FAULT_KINDS: dict[str, Kind] = {
+    "silent": Kind(lambda case: case.values * np.nan, 0, "sends nothing"),
+    "dead": Kind(lambda case: np.full_like(case.values, case.size), 0, "reads SIZE whatever happens"),
+    "stuck": Kind(_stuck, np.nan, "repeats its reading at the onset, or SIZE"),
+    "range": Kind(lambda case: case.values + case.size, 2500, "reads SIZE too much, beyond what is possible"),
+    "erratic": Kind(_erratic, 25, "has noise of SIZE %"),
+    "closure": Kind(_gain, -30, "is off by SIZE %, so the components don't add up", ("ghi", "dni", "dhi")),
+    "tracker": Kind(
+        _tracker, -30, "DNI and DHI lose the sun; a PV tracker stops at SIZE°", ("dni", "dhi", "poa", "tracker_angle")
+    ),
+    "gain": Kind(_gain, -8, "is off by SIZE %"),
+    "soiling": Kind(_soiling, 0.4, "loses SIZE % a day, down to half", IRRADIANCE),
+    "shading": Kind(_shading, 12, "loses the beam over SIZE° of azimuth around DIRECTION (135)", ("ghi", "dni", "poa")),
+    "tilt": Kind(_tilt, 4, "leans by SIZE° towards DIRECTION (90)", ("ghi", "poa")),
+    "clock": Kind(
+        lambda case: case.instrument.at(case.instrument.times - round(60 * case.size)),
+        30,
+        "is stamped SIZE minutes late",
+    ),
+    "covered": Kind(lambda case: case.values * (1 - case.size / 100), 85, "loses SIZE % under snow", IRRADIANCE),
+    "offset": Kind(lambda case: case.values + case.size, 25, "reads SIZE too much, day and night"),
+    "units": Kind(lambda case: case.values * case.size, 0.001, "is multiplied by SIZE"),
+    "disagreement": Kind(_wandering, -12, "is off by an amount that wanders around SIZE %"),
+}

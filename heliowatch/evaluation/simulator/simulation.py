@@ -1,0 +1,245 @@
+"""A synthetic fleet and its readings."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, get_args
+
+import numpy as np
+
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.fleet import Fleet, Quantity
+from heliowatch.engine.history import Rows
+from heliowatch.engine.log import SATELLITE_COLUMNS, Reading, Satellite
+from heliowatch.engine.regions import EARTH_RADIUS_KM
+from heliowatch.evaluation.simulator.faults import FAULT_KINDS, Case, Fault, Moment, moment
+from heliowatch.evaluation.simulator.instruments import Instruments, fixed_plane, satellite_view
+from heliowatch.evaluation.simulator.sky import ALTITUDE, DAY, MAX_ANGLE, Places, Weather
+from heliowatch.processors.jit import Floats, Ints
+
+SATELLITE_STEP, SATELLITE_DELAY = 900, 1200
+_SITE_STEPS_AT_ONCE = 50_000
+_KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Sites `synthetic-1`, `synthetic-2`... on a square grid, from `start` for `days`. It is a `History`.
+
+    `sensors` lists the quantities at every site; repeating one makes twins (`ghi`, `ghi2`). POA is on
+    the plane `array`, which is a single-axis tracker if `tracker_angle` is listed. Every value is a
+    function of the seed, the place and the time, so stretches can be asked for in any order.
+    """
+
+    sites: int = 1
+    days: float = 7
+    start: Moment = "2024-06-01"
+    seed: int = 0
+    sensors: Sequence[str] = ("ghi", "dni", "dhi", "poa", "temp_air")
+    faults: Sequence[Fault] = ()
+    weather: Weather = "mixed"
+    step: int = 60  # seconds
+    spacing: float = 20.0  # km
+    centre: tuple[float, float] = (44.0, 4.0)  # latitude and longitude
+    with_satellite: bool = False
+
+    def __post_init__(self) -> None:
+        quantities, skies = get_args(Quantity), get_args(Weather)
+        unknown = [name for name in self.sensors if name not in quantities]
+        for sound, problem in (
+            (self.sites >= 1, "a fleet needs at least one site"),
+            (0 < self.days < math.inf, "the number of days must be above 0"),
+            (0 <= self.seed < 2**63, "the seed must be a whole number from 0 to 2^63 - 1"),
+            (0 < self.spacing < math.inf, "the spacing must be above 0 km"),
+            (self.step >= 60 and self.step % 60 == 0 and 3600 % self.step == 0, "the step must divide an hour"),
+            (1 <= len(self.sensors) <= 1000, "a site has from 1 to 1,000 sensors"),
+            (not unknown, f"unknown quantities {unknown}; choose from {', '.join(quantities)}"),
+            (self.weather in skies, f"unknown weather {self.weather!r}; choose from {', '.join(skies)}"),
+            (abs(self.centre[0]) <= 90 and abs(self.centre[1]) <= 180, "the centre is not a latitude and longitude"),
+        ):
+            if not sound:
+                raise InputError(problem)
+        if np.abs(self._places.latitude).max() > 89:
+            raise InputError("the grid reaches a pole; use fewer sites, a smaller spacing or another centre")
+        moment(self.start)
+        for fault in self.faults:
+            self._affected(fault)
+
+    @cached_property
+    def ids(self) -> dict[str, int]:
+        """Each site's place in the fleet."""
+        return {f"synthetic-{number + 1}": number for number in range(self.sites)}
+
+    @cached_property
+    def sensor_ids(self) -> tuple[str, ...]:
+        seen: Counter[str] = Counter()
+        names = []
+        for quantity in self.sensors:
+            seen[quantity] += 1
+            names.append(quantity if seen[quantity] == 1 else f"{quantity}{seen[quantity]}")
+        return tuple(names)
+
+    @cached_property
+    def period(self) -> tuple[int, int]:
+        """The steps are those with period[0] < time <= period[1]."""
+        start = moment(self.start) // self.step * self.step
+        return start, start + max(1, round(self.days * DAY / self.step)) * self.step
+
+    @cached_property
+    def _places(self) -> Places:
+        width = math.ceil(math.sqrt(self.sites))
+        row, column = np.divmod(np.arange(self.sites), width)
+        east, north = (column - (width - 1) / 2) * self.spacing, (row - row[-1] / 2) * self.spacing
+        latitude = self.centre[0] + north / _KM_PER_DEGREE
+        longitude = self.centre[1] + east / (_KM_PER_DEGREE * np.cos(np.radians(latitude)))
+        return Places(latitude.round(5), ((longitude + 180) % 360 - 180).round(5), east, north)
+
+    def fleet_mapping(self) -> dict[str, Any]:
+        """The content of its fleet file."""
+        sensors = [
+            {"id": name, "quantity": quantity} | ({"plane": "array"} if quantity == "poa" else {})
+            for name, quantity in zip(self.sensor_ids, self.sensors, strict=True)
+        ]
+        tracker = {"axis_azimuth": 180, "max_angle": MAX_ANGLE, "angle_sensor": "tracker_angle"}
+        tilts, azimuths = fixed_plane(self._places)
+        sites = []
+        for name, n in self.ids.items():
+            latitude, longitude = float(self._places.latitude[n]), float(self._places.longitude[n])
+            site: dict[str, Any] = {"id": name, "latitude": latitude, "longitude": longitude, "altitude": ALTITUDE}
+            site["step"] = f"{self.step // 60}min"
+            if self.with_satellite:
+                site["satellite"] = {"step": f"{SATELLITE_STEP // 60}min", "delay": f"{SATELLITE_DELAY // 60}min"}
+            if "tracker_angle" in self.sensors:
+                site["planes"] = {"array": tracker}
+            elif "poa" in self.sensors:
+                site["planes"] = {"array": {"tilt": float(tilts[n]), "azimuth": float(azimuths[n])}}
+            sites.append(site | {"sensors": sensors})
+        return {"sites": sites}
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        return Fleet.model_validate(self.fleet_mapping())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the settings go to another process."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def span(self, site: str) -> tuple[int, int] | None:
+        return (self.period[0] + self.step, self.period[1]) if site in self.ids else None
+
+    def readings(self, site: str, start: int, end: int) -> Rows:
+        """What the site's sensors report, faults and all. A step at which all are silent has no row."""
+        times = self.steps(start, end)
+        values = self.values(times, np.array([self.ids[site]]))[:, 0]
+        heard = ~np.isnan(values).all(axis=1)
+        return Rows(times[heard], values[heard])
+
+    def truth(self, site: str, start: int, end: int) -> Rows:
+        """What perfect sensors would report."""
+        times = self.steps(start, end)
+        return Rows(times, self._in_pieces(times, np.array([self.ids[site]]), Instruments.truths)[:, 0])
+
+    def satellite(self, site: str, start: int, end: int) -> Rows:
+        times = self.steps(start, end if self.with_satellite else start, SATELLITE_STEP)
+        return Rows(times, self.satellite_values(times, np.array([self.ids[site]]))[:, 0])
+
+    def steps(self, start: int, end: int, step: int | None = None) -> Ints:
+        """The ends of the steps with start < time <= end, within the simulated period."""
+        step = step or self.step
+        return np.arange((max(start, self.period[0]) // step + 1) * step, min(end, self.period[1]) + 1, step)
+
+    def values(self, times: Ints, sites: Ints | None = None) -> Floats:
+        """Readings as (time, site, sensor), NaN where silent. `sites` are places in the fleet; all by default."""
+        sites = np.arange(self.sites) if sites is None else sites
+        values = self._in_pieces(times, sites, Instruments.readings)
+        for fault in self.faults:
+            onset, until = moment(fault.onset), math.inf if fault.until is None else moment(fault.until)
+            rows = np.flatnonzero((times > onset) & (times <= until))
+            kind = FAULT_KINDS[fault.kind]
+            size = kind.size if fault.size is None else fault.size
+            for place in np.flatnonzero(sites == self.ids[fault.site]) if len(rows) else ():
+                instruments = self._instruments(times[rows], sites[place : place + 1], self.step)
+                for column in self._affected(fault):
+                    before = values[rows, place, column]
+                    case = Case(before[:, None], instruments.one(column), onset, size, fault.direction)
+                    values[rows, place, column] = np.where(np.isnan(before), np.nan, kind.apply(case)[:, 0].round(5))
+        return values
+
+    def satellite_values(self, times: Ints, sites: Ints | None = None) -> Floats:
+        """Satellite estimates as (time, site, column of `SATELLITE_COLUMNS`)."""
+        sites = np.arange(self.sites) if sites is None else sites
+        if not len(times):
+            return np.empty((0, len(sites), len(SATELLITE_COLUMNS)))
+        return satellite_view(self._instruments(times, sites, SATELLITE_STEP))
+
+    def entries(self, start: int | None = None, end: int | None = None) -> Iterator[Reading | Satellite]:
+        """Log entries that arrive with start < time <= end, in order. A satellite value arrives after its delay."""
+        names = list(self.ids)
+        start, end = self.period[0] if start is None else start, self.period[1] if end is None else end
+        times = self.steps(start, end)
+        length = max(1, _SITE_STEPS_AT_ONCE // self.sites)
+        for first in range(0, len(times), length):
+            piece = times[first : first + length]
+            for time, rows in zip(piece.tolist(), self.values(piece), strict=True):
+                if self.with_satellite:
+                    due = self.steps(time - self.step - SATELLITE_DELAY, time - SATELLITE_DELAY, SATELLITE_STEP)
+                    for seen, view in zip(due.tolist(), self.satellite_values(due).tolist(), strict=True):
+                        for name, row in zip(names, view, strict=True):
+                            yield Satellite(name, seen, dict(zip(SATELLITE_COLUMNS, row, strict=True)))
+                for name, row in zip(names, rows.tolist(), strict=True):
+                    heard = {key: value for key, value in zip(self.sensor_ids, row, strict=True) if value == value}
+                    if heard:
+                        yield Reading(name, time, heard)
+
+    def messages(
+        self, start: int | None = None, end: int | None = None, kind: str = "readings"
+    ) -> Iterator[dict[str, Any]]:
+        """The `entries` of one kind, `readings` or `satellite`, as they are posted."""
+        wanted = {"readings": Reading, "satellite": Satellite}[kind]
+        last, stamp = None, ""
+        for entry in self.entries(start, end):
+            if isinstance(entry, wanted):
+                if entry.time != last:
+                    last, stamp = entry.time, f"{np.datetime64(entry.time, 's')}Z"
+                yield {"site": entry.site, "time": stamp, "values": entry.values}
+
+    def frame(self, site: str) -> Any:
+        """All of a site's readings as a pandas DataFrame, indexed by UTC `time`, with a column for each sensor."""
+        import pandas as pd
+
+        times, values = self.readings(site, *self.period)
+        return pd.DataFrame(values, pd.to_datetime(times, unit="s", utc=True).rename("time"), list(self.sensor_ids))
+
+    def _instruments(self, times: Ints, sites: Ints, step: int) -> Instruments:
+        places = Places(*(column[sites] for column in self._places))
+        return Instruments(self.seed, self.weather, tuple(self.sensors), sites, places, times, step)
+
+    def _in_pieces(self, times: Ints, sites: Ints, read: Callable[[Instruments], Floats]) -> Floats:
+        values = np.empty((len(times), len(sites), len(self.sensors)))
+        length = max(1, _SITE_STEPS_AT_ONCE // len(sites))
+        for first in range(0, len(times), length):
+            values[first : first + length] = read(self._instruments(times[first : first + length], sites, self.step))
+        return values
+
+    def _affected(self, fault: Fault) -> list[int]:
+        """The columns that a fault changes. Raises InputError if it doesn't fit this fleet."""
+        if fault.kind not in FAULT_KINDS:
+            raise InputError(f"unknown fault {fault.kind!r}; choose from {', '.join(FAULT_KINDS)}")
+        if fault.site not in self.ids:
+            raise InputError(f"no site {fault.site!r}; they are synthetic-1 to synthetic-{self.sites}")
+        if fault.sensor is not None and fault.sensor not in self.sensor_ids:
+            raise InputError(f"no sensor {fault.sensor!r}; each site has {', '.join(self.sensor_ids)}")
+        if moment(fault.onset) >= (math.inf if fault.until is None else moment(fault.until)):
+            raise InputError(f"the {fault.kind} fault must end after its onset")
+        able = set(FAULT_KINDS[fault.kind].quantities or self.sensors)
+        chosen = [n for n, name in enumerate(self.sensor_ids) if fault.sensor in (None, name)]
+        if fault.kind == "tracker":  # whatever rides on the same tracker goes with it
+            mounts = [{"dni", "dhi"}] + [{"poa", "tracker_angle"}] * ("tracker_angle" in self.sensors)
+            able = {name for mount in mounts if any(self.sensors[n] in mount for n in chosen) for name in mount}
+            chosen = list(range(len(self.sensors)))
+        if columns := [n for n in chosen if self.sensors[n] in able]:
+            return columns
+        needs = "dni, dhi, or poa with tracker_angle" if fault.kind == "tracker" else ", ".join(sorted(able))
+        raise InputError(f"a {fault.kind} fault needs a sensor of {needs}")
