@@ -1,96 +1,264 @@
 """The fleet: sites, planes and sensors, as the fleet file describes them."""
 
+import codecs
 import re
-from functools import cached_property
+from collections import Counter
+from collections.abc import Iterable
+from datetime import timedelta, timezone, tzinfo
+from difflib import get_close_matches
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
+
+from heliowatch.engine.units import UNITS, find_unit
+from heliowatch.processors.thresholds import THRESHOLDS
 
 Quantity = Literal[
     "ghi", "dni", "dhi", "poa", "temp_air", "temp_module", "wind_speed", "wind_direction", "tracker_angle",
     "relative_humidity", "pressure", "rain",
 ]  # fmt: skip
 IRRADIANCE = ("ghi", "dni", "dhi", "poa")
-_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+MAX_SENSORS = 1000
+MAX_ID_LENGTH = 64
+MAX_LATE_WINDOW = 31 * 86400
+_SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
+_DURATION = r"^(\d{1,9}) ?(s|min|h|d)$"
 
 
 def seconds(text: Any) -> int:
     """A duration such as `30s`, `15min`, `2h` or `3d`, in seconds."""
-    match = re.fullmatch(r"(\d{1,9}) ?(s|min|h|d)", str(text).strip())
+    match = re.fullmatch(_DURATION, text.strip()) if isinstance(text, str) else None
     if not match:
-        raise ValueError(f"{text!r} is not a duration; write it like 30s, 15min, 2h or 3d")
+        shown = repr(text)[:40] if isinstance(text, str | int | float) else "this"
+        raise ValueError(f"{shown} is not a duration; write it like 30s, 15min, 2h or 3d")
     return int(match[1]) * _SECONDS[match[2]]
 
 
-Duration = Annotated[int, BeforeValidator(seconds)]
-Id = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]+$", max_length=64)]
+def duration_text(length: int) -> str:
+    """Seconds as the fleet file writes them, in the largest unit that fits."""
+    return next((f"{length // size}{name}" for name, size in _SECONDS.items() if length and not length % size), "0s")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """`; did you mean ...?` if one of `known` is close to `word`, else nothing."""
+    close = get_close_matches(word[:100], list(known), 1)
+    return f"; did you mean {close[0]!r}?" if close else ""
+
+
+@lru_cache(maxsize=1024)
+def zone(name: str) -> tzinfo:
+    """A time zone by its IANA name, or a fixed offset such as `UTC-7` or `UTC+05:30`."""
+    if match := re.fullmatch(r"(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = suggestion(name, sorted(available_timezones())) or "; write it like Europe/Paris, UTC or UTC-7"
+        raise ValueError(f"{name[:64]!r} is not a time zone{hint}") from None
+
+
+def _known_zone(name: str) -> str:
+    zone(name)
+    return name
+
+
+def _divides_an_hour(step: int) -> int:
+    if step < 60 or step % 60 or 3600 % step:
+        raise ValueError(f"{duration_text(step)} must be whole minutes that divide an hour, such as 1min or 15min")
+    return step
+
+
+def _known_thresholds(values: dict[str, float]) -> dict[str, float]:
+    for name in values.keys() - THRESHOLDS.keys():
+        hint = suggestion(name, THRESHOLDS) or f"; there are {', '.join(THRESHOLDS)}"
+        raise ValueError(f"{name[:64]!r} is not a threshold{hint}")
+    for name, value in values.items():
+        if value < 0 <= THRESHOLDS[name].default:
+            raise ValueError(f"{name} can't be negative")
+    return values
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+def _repeated(names: Iterable[str]) -> str | None:
+    return next((name for name, count in Counter(names).items() if count > 1), None)
+
+
+Duration = Annotated[
+    int,
+    BeforeValidator(seconds),
+    PlainSerializer(duration_text, when_used="json"),
+    WithJsonSchema({"type": "string", "pattern": _DURATION}),
+]
+Step = Annotated[Duration, AfterValidator(_divides_an_hour)]
+Id = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]+$", max_length=MAX_ID_LENGTH)]
+Thresholds = Annotated[dict[str, float], AfterValidator(_known_thresholds)]
+Markers = Annotated[tuple[float, ...], BeforeValidator(_listed, json_schema_input_type=float | list[float])]
+Names = Annotated[tuple[str, ...], BeforeValidator(_listed, json_schema_input_type=str | list[str])]
 
 
 class _Model(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
 class Plane(_Model):
     """A fixed plane (`tilt`, `azimuth`) or a single-axis tracker (`axis_azimuth` and the rest)."""
 
-    tilt: float | None = Field(None, ge=0, le=180)
-    azimuth: float | None = Field(None, ge=0, le=360)
-    axis_azimuth: float | None = Field(None, ge=0, le=360)
-    axis_tilt: float = Field(0, ge=0, le=90)
-    max_angle: float = Field(60, gt=0, le=90)
-    backtrack: bool = False
-    gcr: float = Field(0.35, gt=0, le=1)
-    angle_sensor: Id | None = None
+    tilt: float | None = Field(None, ge=0, le=180, description="Degrees from horizontal")
+    azimuth: float | None = Field(None, ge=0, le=360, description="Degrees east of north; 180 faces south")
+    axis_azimuth: float | None = Field(None, ge=0, le=360, description="Direction of a tracker's axis")
+    axis_tilt: float = Field(0, ge=0, le=90, description="Degrees of the axis from horizontal")
+    max_angle: float = Field(60, gt=0, le=90, description="The tracker's limit of rotation, degrees")
+    backtrack: bool = Field(False, description="Whether the tracker turns back to avoid row shading")
+    gcr: float = Field(0.35, gt=0, le=1, description="Ground coverage ratio, for backtracking")
+    angle_sensor: Id | None = Field(None, description="The tracker_angle sensor that measures the rotation")
 
     @property
     def tracks(self) -> bool:
         return self.axis_azimuth is not None
 
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.tracks and (self.tilt is not None or self.azimuth is not None):
+            raise ValueError("a plane is fixed (tilt, azimuth) or tracking (axis_azimuth), not both")
+        if not self.tracks and (self.tilt is None or self.azimuth is None):
+            raise ValueError("give both tilt and azimuth for a fixed plane, or axis_azimuth for a tracker")
+        if not self.tracks and (self.angle_sensor or self.backtrack or self.axis_tilt):
+            raise ValueError("angle_sensor, backtrack and axis_tilt belong to a tracker, which has axis_azimuth")
+        return self
+
 
 class Sensor(_Model):
+    """One instrument. A reading is multiplied by `scale`, has `offset` added, and is then in `unit`."""
+
     id: Id
     quantity: Quantity
-    plane: Id | None = None
-    column: str | None = None
-    unit: str | None = None
-    cumulative: bool = False  # a rain gauge's running total, which the engine turns into rain per step
-    instrument_class: Literal["A", "B", "C"] = "B"  # ISO 9060
+    plane: Id | None = Field(None, description="For poa: one of the site's planes")
+    column: str | None = Field(None, min_length=1, description="Its column in files; the id by default")
+    unit: str | None = Field(None, description="The unit it reports in; the served unit by default")
+    sensitivity: float | None = Field(None, gt=0, description="µV per W/m², for a unit of V, mV or µV")
+    scale: float = Field(1, description="Multiplies each reading")
+    offset: float = Field(0, description="Is added after scale, in the sensor's unit")
+    missing: Markers = Field((), description="More numbers that mean no reading")
+    cumulative: bool = Field(False, description="The rain gauge reports a running total")
+    instrument_class: Literal["A", "B", "C"] = Field("B", description="ISO 9060 class")
 
     @property
     def channel(self) -> str:
         return f"poa:{self.plane}" if self.quantity == "poa" else self.quantity
 
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        unit = find_unit(self.quantity, self.unit)
+        if unit is None:
+            known = ", ".join(unit.name for unit in UNITS[self.quantity])
+            raise ValueError(f"unit {str(self.unit)[:40]!r} doesn't fit {self.quantity}; use one of {known}")
+        if (unit.per == "sensitivity") != (self.sensitivity is not None):
+            raise ValueError("a unit of V, mV or µV and a sensitivity (µV per W/m²) go together; give both or neither")
+        if self.cumulative and (self.quantity != "rain" or unit.per):
+            raise ValueError("cumulative is for a rain gauge's running total, in mm, cm or in")
+        if self.scale == 0:
+            raise ValueError("scale can't be 0")
+        if self.quantity == "poa" and self.plane is None:
+            raise ValueError("a poa sensor needs `plane`, the name of one of the site's planes")
+        return self
+
 
 class SatelliteFeed(_Model):
-    step: Duration = 900
-    delay: Duration = 1200
-    provider: Literal["open-meteo", "solcast", "cams"] | None = None
-    model: str | None = None
-    adaptation: str = "auto"
+    """The site's satellite irradiance. Its stamps mark the end of the interval."""
+
+    step: Step = 900
+    delay: Duration = Field(1200, description="How long after its interval a value arrives")
+    provider: Literal["open-meteo", "solcast", "cams"] | None = Field(None, description="A service to poll")
+    model: str | None = Field(None, description="The provider's product")
+    adaptation: str = Field("auto", description="How satellite values are corrected to the ground")
+
+
+class FileSettings(_Model):
+    """How to read the site's files, for the few cases that their content doesn't settle."""
+
+    time_column: Names = Field((), description="The column, or columns in order, that hold the time")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="How to read 01/02/03")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark")
+    encoding: str | None = Field(None, description="The code page of text that isn't Unicode, such as cp1251")
+    sheet: str | None = Field(None, description="The sheet of a workbook")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(codecs.lookup(name or "ascii").name)
+        except (LookupError, ValueError):
+            raise ValueError(f"{str(name)[:40]!r} is not an encoding; write it like cp1252 or utf-8") from None
+        return name
 
 
 class Site(_Model):
     """One plant or station. Durations are held in seconds."""
 
     id: Id
-    latitude: float = Field(ge=-90, le=90)
-    longitude: float = Field(ge=-180, le=180)
-    altitude: float | None = Field(None, ge=-450, le=9000)
-    albedo: float = Field(0.2, ge=0, le=1)
-    step: Duration = 60
-    timezone: str | None = None
-    stamp: Literal["end", "start", "middle"] = "end"
-    latency: Duration = 30
-    late_window: Duration = 3 * 86400
-    neighbours: tuple[Id, ...] | None = None
+    latitude: float = Field(ge=-90, le=90, description="Degrees north")
+    longitude: float = Field(ge=-180, le=180, description="Degrees east")
+    altitude: float | None = Field(None, ge=-450, le=9000, description="Metres; looked up if absent")
+    albedo: float = Field(0.2, ge=0, le=1, description="The ground's reflectance")
+    step: Step = Field(60, description="The served interval")
+    sample: Duration | None = Field(None, description="The logger's own interval, if shorter than the step")
+    timezone: Annotated[str, AfterValidator(_known_zone)] | None = Field(
+        None, description="For stamps without an offset: a name such as Europe/Paris, or UTC-7"
+    )
+    stamp: Literal["end", "start", "middle"] = Field("end", description="What a stamp marks")
+    latency: Duration = Field(30, description="How long a live step waits for its readings")
+    late_window: Duration = Field(3 * 86400, description="How late a reading may come and still be used")
+    neighbours: tuple[Id, ...] | None = Field(None, description="The nearest few within 50 km by default")
     harmonize: Literal["robust", "averaging", "segmentation"] = "robust"
     fill: Literal["auto", "gf0", "gf1", "gf2", "gf3", "gf4", "schwandt", "solargis"] = "auto"
     daily_sum: Literal["auto", "filled", "dsg0", "dsg1", "dsg2"] = "auto"
     clear_sky: Literal["ineichen", "esra"] = "ineichen"
     satellite: SatelliteFeed | None = None
-    thresholds: dict[str, float] = {}
-    planes: dict[Id, Plane] = {}
-    sensors: tuple[Sensor, ...] = Field(min_length=1, max_length=1000)
+    missing: Markers = Field((), description="More numbers that mean no reading, for every sensor")
+    files: FileSettings = FileSettings()
+    thresholds: Thresholds = Field(default_factory=dict)
+    planes: dict[Id, Plane] = Field(default_factory=dict)
+    sensors: tuple[Sensor, ...] = Field(min_length=1, max_length=MAX_SENSORS)
+
+    @model_validator(mode="after")
+    def _timing(self) -> Self:
+        if self.sample is not None and (not self.sample or self.step % self.sample):
+            raise ValueError(f"sample must divide the step of {duration_text(self.step)}")
+        if self.latency > 3600:
+            raise ValueError("latency can be 1h at most; readings that come later are used through late_window")
+        if not 3600 <= self.late_window <= MAX_LATE_WINDOW:
+            raise ValueError(f"late_window must be from 1h to {duration_text(MAX_LATE_WINDOW)}")
+        return self
+
+    @model_validator(mode="after")
+    def _references(self) -> Self:
+        if len(self.sensor_index) < len(self.sensors):
+            raise ValueError(f"two sensors have the id {_repeated(sensor.id for sensor in self.sensors)!r}")
+        for sensor in self.sensors:
+            if sensor.plane is not None and sensor.plane not in self.planes:
+                hint = suggestion(sensor.plane, self.planes) or "; add it there"
+                raise ValueError(f"sensor {sensor.id} names the plane {sensor.plane!r}, which isn't in planes{hint}")
+        for name, plane in self.planes.items():
+            place = self.sensor_index.get(plane.angle_sensor or "")
+            if plane.angle_sensor and (place is None or self.sensors[place].quantity != "tracker_angle"):
+                raise ValueError(f"plane {name}: angle_sensor must be the id of a sensor of quantity tracker_angle")
+        return self
 
     @cached_property
     def channels(self) -> tuple[str, ...]:
@@ -103,14 +271,24 @@ class Site(_Model):
 
 
 class Fleet(_Model):
+    """The sites that Heliowatch watches."""
+
     sites: tuple[Site, ...] = Field(min_length=1)
-    region_size: float = Field(8, ge=0.5, le=360)  # degrees: the side of a region's map cell
-    thresholds: dict[str, float] = {}  # for every site; a site's own come first
+    region_size: float = Field(8, ge=0.5, le=360, description="The side of a region's map cell, degrees")
+    thresholds: Thresholds = Field(default_factory=dict, description="For every site; a site's own come first")
 
     @model_validator(mode="after")
-    def _distinct(self) -> Self:
+    def _references(self) -> Self:
         if len(self.site_index) < len(self.sites):
-            raise ValueError("two sites have the same id")
+            raise ValueError(f"two sites have the id {_repeated(site.id for site in self.sites)!r}")
+        for site in self.sites:
+            for other in site.neighbours or ():
+                if other not in self.site_index:
+                    hint = suggestion(other, self.site_index.keys() - {site.id})
+                    raise ValueError(f"site {site.id}: neighbours lists {other!r}, which isn't a site{hint}")
+            if site.neighbours and (other_id := _repeated((site.id, *site.neighbours))):
+                fault = "the site itself" if other_id == site.id else f"{other_id!r} twice"
+                raise ValueError(f"site {site.id}: neighbours lists {fault}")
         return self
 
     @cached_property

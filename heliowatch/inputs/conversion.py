@@ -1,0 +1,58 @@
+"""From what a sensor reports to the served unit."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heliowatch.engine.fleet import Sensor, Site
+from heliowatch.engine.units import find_unit
+
+# What loggers and archives write for no reading. The positive ones count only where they can't be one.
+NEGATIVE_MARKERS = frozenset((-999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -999999, -(2**31)))
+POSITIVE_MARKERS = frozenset((6999, 7999, 9999, 9999.9, 65535, 99999, 2**31 - 1))
+MISSING_WORDS = frozenset((
+    "", "nan", "-nan", "+nan", "inf", "+inf", "-inf", "infinity", "-infinity", "na", "n/a", "n.a.", "#n/a", "#nv",
+    "null", "none", "-", "--", "---", "?", "missing", "\\n",
+))  # fmt: skip
+LARGEST = 1e15  # beyond this is a float's own limit, written in place of a reading
+_LARGEST_READING = 1900  # in any served unit
+_USUAL_MARKERS = NEGATIVE_MARKERS | POSITIVE_MARKERS
+
+
+class Conversion(NamedTuple):
+    """served = value × `factor` × interval ** `power` + `shift` × interval ** `power`, with the interval in seconds."""
+
+    factor: float = 1.0
+    shift: float = 0.0
+    power: int = 0
+    markers: frozenset[float] = _USUAL_MARKERS
+
+    @classmethod
+    def of(cls, site: Site, sensor: Sensor, unit_text: str | None = None) -> "Conversion":
+        """A sensor's conversion. `unit_text` is the unit that a file gives, used if the fleet file gives none."""
+        unit = find_unit(sensor.quantity, sensor.unit or unit_text)
+        assert unit is not None
+        factor = unit.factor / (3600 if unit.per == "rate" else sensor.sensitivity or 1)
+        power = {"interval": -1, "rate": 1}.get(unit.per or "", 0)
+        factor, shift = factor * sensor.scale, factor * sensor.offset + unit.shift
+        gain = abs(factor) * (site.sample or site.step) ** power
+        markers: frozenset[float] = _USUAL_MARKERS
+        if sensor.cumulative or gain * min(POSITIVE_MARKERS) <= _LARGEST_READING:
+            beyond = {one for one in POSITIVE_MARKERS if one * gain > _LARGEST_READING and not sensor.cumulative}
+            markers = NEGATIVE_MARKERS | beyond
+        if site.missing or sensor.missing:
+            markers = markers.union(site.missing, sensor.missing)
+        return cls(factor, shift, power, markers)
+
+    def apply(self, values: NDArray[np.floating]) -> NDArray[np.float64]:
+        """Values converted but for the interval, which `power` says how to apply. Markers become NaN."""
+        markers = np.array(sorted(self.markers), values.dtype)
+        size = np.abs(values)
+        suspects = np.flatnonzero(size >= min(np.abs(markers).min(initial=LARGEST), LARGEST))
+        with np.errstate(over="ignore", invalid="ignore"):
+            served = values.astype(np.float64)
+            if (self.factor, self.shift) != (1, 0):
+                served = served * self.factor + self.shift
+        served[suspects[np.isin(values[suspects], markers) | (size[suspects] >= LARGEST)]] = np.nan
+        return served
