@@ -1,0 +1,174 @@
+"""Prometheus metrics common to `serve` and the Kafka worker.
+
+Labels are bounded by the fleet file: regions, fixed sets of codes, and one series for each open alert.
+"""
+
+import threading
+import time
+from collections import Counter as Tally
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.process_collector import ProcessCollector
+from prometheus_client.registry import Collector
+
+from heliowatch.engine.regions import Layout
+from heliowatch.engine.tables import Output
+from heliowatch.processors.flags import LATE
+
+LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30, 60, 300)  # seconds
+FILLED_WINDOW = 900  # seconds of data over which the filled share is taken
+OUTCOMES = ("ok", "unfit", "late")
+_ALERT_LABELS = ["site", "sensor", "kind", "severity"]
+
+
+@dataclass
+class _Region:
+    readings: Tally[str] = field(default_factory=lambda: Tally(dict.fromkeys(OUTCOMES, 0)))
+    sources: Tally[str] = field(default_factory=Tally)
+    recent: dict[int, Tally[str]] = field(default_factory=dict)  # sources by step, within FILLED_WINDOW
+    alerts: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    watermark: float | None = None
+    snapshot: float | None = None
+
+    def filled_share(self) -> float:
+        sources = sum(self.recent.values(), Tally[str]())
+        daytime = sources.total() - sources["night"]
+        return (daytime - sources["measured"] - sources["missing"]) / daytime if daytime else 0.0
+
+
+class Metrics(Collector):
+    """One process's metrics. A region's series exist from `own` until `drop`. Safe to call from any thread."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._home = {site: regions[0] for site, regions in layout.members.items()}
+        self._regions: dict[str, _Region] = {}
+        self._lock = threading.Lock()
+        self.registry = registry = CollectorRegistry()
+        self._inputs = Counter("heliowatch_inputs", "Items received.", ["kind", "outcome"], registry=registry)
+        self._rejected = Counter("heliowatch_rejected", "Items rejected, by cause.", ["code"], registry=registry)
+        self.sink_failures = Counter(
+            "heliowatch_sink_failures", "Failed attempts to deliver output.", ["sink"], registry=registry
+        )
+        self.latency = Histogram(
+            "heliowatch_publish_latency_seconds",
+            "Time from the arrival of input until its rows are published.",
+            buckets=LATENCY_BUCKETS,
+            registry=registry,
+        )
+        for outcome in ("accepted", "rejected"):
+            self._inputs.labels("readings", outcome)
+        ProcessCollector(registry=registry)
+        registry.register(self)
+
+    def render(self) -> tuple[bytes, str]:
+        """The body of /metrics and its content type."""
+        return generate_latest(self.registry), CONTENT_TYPE_LATEST
+
+    def count_input(self, kind: str, accepted: int, codes: Iterable[str]) -> None:
+        """Count decoded items; `codes` has one code for each that was rejected."""
+        self._inputs.labels(kind, "accepted").inc(accepted)
+        for code, count in Tally(codes).items():
+            self._inputs.labels(kind, "rejected").inc(count)
+            self._rejected.labels(code).inc(count)
+
+    def own(self, region: str, open_alerts: pa.Table) -> None:
+        """Start exporting a region, with those of `open_alerts` that are its own."""
+        with self._lock:
+            self._regions[region] = _Region()
+            self._move_alerts(open_alerts)
+
+    def drop(self, region: str) -> None:
+        """Stop exporting a region, as when another worker has taken it."""
+        with self._lock:
+            self._regions.pop(region, None)
+
+    def mark_watermark(self, region: str, engine_now: int) -> None:
+        if engine_now and (state := self._regions.get(region)):
+            state.watermark = engine_now
+
+    def mark_snapshot(self, region: str, wall: float | None = None) -> None:
+        if state := self._regions.get(region):
+            state.snapshot = time.time() if wall is None else wall
+
+    def observe(self, output: Output) -> None:
+        """Count the rows of an output once it is published."""
+        with self._lock:
+            self._count_readings(output.readings)
+            self._count_served(output.live)
+            self._move_alerts(output.alerts)
+        if len(output.rejected):
+            self._rejected.labels("unusable").inc(len(output.rejected))
+
+    def collect(self) -> Iterator[Metric]:
+        now, by = time.time(), ["region"]
+        readings = CounterMetricFamily("heliowatch_readings", "Values checked live.", labels=[*by, "outcome"])
+        served = CounterMetricFamily("heliowatch_served_values", "Live values served.", labels=[*by, "source"])
+        filled = GaugeMetricFamily(
+            "heliowatch_filled_ratio", "Share of the last 15 minutes' live values that were estimates.", labels=by
+        )
+        watermark = GaugeMetricFamily(
+            "heliowatch_watermark_age_seconds", "How far the engine's clock is behind the wall clock.", labels=by
+        )
+        snapshot = GaugeMetricFamily("heliowatch_snapshot_age_seconds", "Time since the last snapshot.", labels=by)
+        active = GaugeMetricFamily("heliowatch_alert_active", "1 for each open alert.", labels=_ALERT_LABELS)
+        with self._lock:
+            for name, region in self._regions.items():
+                for outcome, count in region.readings.items():
+                    readings.add_metric([name, outcome], count)
+                for source, count in region.sources.items():
+                    served.add_metric([name, source], count)
+                filled.add_metric([name], region.filled_share())
+                if region.watermark is not None:
+                    watermark.add_metric([name], now - region.watermark)
+                if region.snapshot is not None:
+                    snapshot.add_metric([name], now - region.snapshot)
+                for labels in sorted(set(region.alerts.values())):
+                    active.add_metric(labels, 1)
+        yield from (readings, served, filled, watermark, snapshot, active)
+
+    def _by_region(self, rows: pa.Table) -> Iterator[tuple[_Region, pa.Table]]:
+        """The rows of each exported region."""
+        for batch in rows.combine_chunks().to_batches():
+            sites = batch["site"].dictionary_encode()
+            homes = [self._home.get(site, "") for site in sites.dictionary.to_pylist()]
+            names, places = np.unique(homes, return_inverse=True)
+            of_row = places[sites.indices.to_numpy()]
+            for place in np.unique(of_row):
+                if region := self._regions.get(names[place]):
+                    yield region, batch.filter(of_row == place)
+
+    def _count_readings(self, rows: pa.Table) -> None:
+        if not len(rows):
+            return
+        unsettled = rows.select(["site", "flags", "ok"]).filter(rows["flags_final"].is_null())
+        for region, own in self._by_region(unsettled):
+            late = (own["flags"].fill_null(0).to_numpy() & LATE) != 0
+            ok = own["ok"].fill_null(False).to_numpy(zero_copy_only=False) & ~late
+            region.readings.update(ok=int(ok.sum()), late=int(late.sum()), unfit=int((~ok & ~late).sum()))
+
+    def _count_served(self, rows: pa.Table) -> None:
+        for region, own in self._by_region(rows.select(["site", "time", "source"])):
+            names, codes = own["source"].dictionary.to_pylist(), own["source"].indices.to_numpy()
+            times = own["time"].cast(pa.int64()).to_numpy() // 1_000_000
+
+            def tally(chosen: np.ndarray, names: list[str] = names) -> dict[str, int]:
+                return {names[code]: count for code, count in enumerate(np.bincount(chosen).tolist()) if count}
+
+            region.sources.update(tally(codes))
+            since = max([int(times.max()), *region.recent]) - FILLED_WINDOW
+            region.recent = {step: sources for step, sources in region.recent.items() if step > since}
+            for step in np.unique(times[times > since]).tolist():
+                region.recent.setdefault(step, Tally()).update(tally(codes[times == step]))
+
+    def _move_alerts(self, rows: pa.Table) -> None:
+        for alert in rows.select(["id", "cleared", *_ALERT_LABELS]).to_pylist():
+            if region := self._regions.get(self._home.get(alert["site"], "")):
+                if alert["cleared"] is None:
+                    region.alerts[alert["id"]] = tuple(alert[label] or "" for label in _ALERT_LABELS)
+                else:
+                    region.alerts.pop(alert["id"], None)

@@ -1,0 +1,45 @@
+"""Small tables and fleets with values that follow from their arguments."""
+
+import pyarrow as pa
+
+from heliowatch.engine.fleet import Fleet
+from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
+
+DAY = 86400
+MIDNIGHT = 1_718_928_000  # 2024-06-21T00:00:00Z
+NOON = MIDNIGHT + DAY // 2
+
+
+def site(id_="roof", sensors=None, **settings):
+    sensors = sensors or {"ghi": "ghi", "air": "temp_air"}
+    listed = [{"id": name, "quantity": quantity} for name, quantity in sensors.items()]
+    return {"id": id_, "latitude": 45.0, "longitude": 1.0, "altitude": 100, "sensors": listed, **settings}
+
+
+def fleet_of(*sites):
+    return Fleet.model_validate({"sites": sites or [site()]})
+
+
+def output(**tables):
+    """An output from lists of rows, in which times are seconds."""
+    made = dict(EMPTY)
+    for name, rows in tables.items():
+        times = [field.name for field in SCHEMAS[name] if pa.types.is_timestamp(field.type)]
+        scaled = [row | {key: row[key] * 1_000_000 for key in times if row.get(key) is not None} for row in rows]
+        made[name] = pa.Table.from_pylist(scaled, SCHEMAS[name])
+    return Output(**made)
+
+
+def served(time, value, site="roof", channel="ghi", source="measured", **more):
+    return {"time": time, "site": site, "channel": channel, "value": value, "source": source, "sensors_used": 1, **more}
+
+
+def reading(time, value, site="roof", sensor="ghi", **more):
+    return {"time": time, "site": site, "sensor": sensor, "value": value, "flags": 0, "ok": True, "version": 0, **more}
+
+
+def alert(id_, raised, site="roof", **more):
+    return {
+        "id": id_, "site": site, "sensor": "ghi", "kind": "dead", "severity": "critical", "since": raised - 600,
+        "raised": raised, "message": "It reads nothing.", "action": "Check the cable.", "evidence": '{"minutes":10}',
+    } | more  # fmt: skip

@@ -1,0 +1,51 @@
+from heliowatch.engine.regions import Layout
+from heliowatch.processors.flags import LATE
+from heliowatch.service.metrics import Metrics
+from tests.service.made_up import NOON, alert, fleet_of, output, reading, served, site
+
+HOME, AWAY = "5_0", "1_0"  # 8° map cells of 45° N and 10° N
+DEAD = {"site": "roof", "sensor": "ghi", "kind": "dead", "severity": "critical"}
+
+
+def exporting(open_alerts=()):
+    metrics = Metrics(Layout(fleet_of(site(neighbours=[]), site("far", latitude=10, neighbours=[]))))
+    for region in (HOME, AWAY):
+        metrics.own(region, output(alerts=open_alerts).alerts)
+    return metrics, metrics.registry.get_sample_value
+
+
+def test_readings_are_counted_once_by_outcome_and_region():
+    metrics, sample = exporting()
+    live = [reading(NOON, 1), reading(NOON, 1, ok=False), reading(NOON, 1, flags=LATE), reading(NOON, 1, site="far")]
+    metrics.observe(output(readings=live))
+    metrics.observe(output(readings=[reading(NOON, 1, flags_final=0)]))
+    for region, counts in {HOME: [1, 1, 1], AWAY: [1, 0, 0]}.items():
+        labels = [{"region": region, "outcome": outcome} for outcome in ("ok", "unfit", "late")]
+        assert [sample("heliowatch_readings_total", one) for one in labels] == counts
+
+
+def test_the_filled_share_is_of_recent_daytime_values():
+    metrics, sample = exporting()
+    metrics.observe(output(live=[served(NOON - 3600, 1, source="persistence")]))
+    sources = ["measured", "measured", "missing", "satellite", "night"]
+    metrics.observe(output(live=[served(NOON + 60 * n, 1, source=source) for n, source in enumerate(sources)]))
+    assert sample("heliowatch_filled_ratio", {"region": HOME}) == 0.25
+    assert sample("heliowatch_served_values_total", {"region": HOME, "source": "measured"}) == 2
+
+
+def test_an_alert_is_exported_while_it_is_open():
+    metrics, sample = exporting([alert("a", NOON)])
+    assert sample("heliowatch_alert_active", DEAD) == 1
+    metrics.observe(output(alerts=[alert("a", NOON, cleared=NOON + 60)]))
+    assert sample("heliowatch_alert_active", DEAD) is None
+
+
+def test_a_lost_region_is_no_longer_exported():
+    metrics, _ = exporting([alert("a", NOON)])
+    metrics.mark_watermark(HOME, NOON)
+    metrics.drop(HOME)
+    metrics.observe(output(live=[served(NOON, 1)]))
+    text = metrics.render()[0].decode()
+    assert f'region="{AWAY}"' in text
+    assert f'region="{HOME}"' not in text
+    assert 'site="roof"' not in text
