@@ -23,6 +23,7 @@ from pydantic import (
 )
 
 from heliowatch.engine.units import UNITS, find_unit
+from heliowatch.processors.adaptation import METHODS
 from heliowatch.processors.thresholds import THRESHOLDS
 
 Quantity = Literal[
@@ -186,7 +187,22 @@ class SatelliteFeed(_Model):
     delay: Duration = Field(1200, description="How long after its interval a value arrives")
     provider: Literal["open-meteo", "solcast", "cams"] | None = Field(None, description="A service to poll")
     model: str | None = Field(None, description="The provider's product")
-    adaptation: str = Field("auto", description="How satellite values are corrected to the ground")
+    adaptation: str = Field(
+        "auto", description="How values are corrected to the ground", json_schema_extra={"enum": ["auto", *METHODS]}
+    )
+
+    @field_validator("adaptation")
+    @classmethod
+    def _known_method(cls, name: str) -> str:
+        if name not in ("auto", *METHODS):
+            raise ValueError(f"{name[:40]!r} is not a method; use one of auto, {', '.join(METHODS)}")
+        return name
+
+    @model_validator(mode="after")
+    def _provided(self) -> Self:
+        if self.provider == "solcast" and self.step % 300:
+            raise ValueError("solcast gives steps of 5, 10, 15, 20, 30 or 60min")
+        return self
 
 
 class FileSettings(_Model):

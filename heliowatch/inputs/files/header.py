@@ -1,0 +1,176 @@
+"""Finding the separator, the header rows and the first row of data in the first lines of a text."""
+
+import csv
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from heliowatch.engine.errors import InputError
+from heliowatch.inputs.files.numbers import is_missing, is_number
+from heliowatch.inputs.files.table import Column, fold
+from heliowatch.inputs.files.time_columns import is_time_name
+from heliowatch.inputs.files.time_text import kind_of
+
+SPACES = " "
+SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", SPACES: "spaces"}
+MAX_COLUMNS = 20_000
+_HEADER_ROWS = 8
+_JUDGED_ROWS, _JUDGED_CELLS = 24, 60
+_SPACED = re.compile(r'"([^"]*)"|(\S+)')
+
+
+class Header(NamedTuple):
+    """`start` is the number of lines before the data, and `names` the place of the line that names the columns."""
+
+    separator: str
+    columns: list[Column]
+    start: int
+    names: int | None = None
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        return [quoted or bare for quoted, bare in _SPACED.findall(line)] if '"' in line else line.split()
+    if '"' in line:
+        try:
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            pass
+    return line.split(separator)
+
+
+def filled_width(cells: list[str]) -> int:
+    """The number of cells up to the last that holds something."""
+    return next((len(cells) - back for back, cell in enumerate(reversed(cells)) if cell.strip()), 0)
+
+
+def header_cells(line: str, separator: str) -> list[str]:
+    return [cell.strip() for cell in split_line(line.lstrip("\ufeff").removeprefix("#"), separator)]
+
+
+def _kind(cell: str) -> str | None:
+    return "number" if is_number(cell) else "time" if kind_of(cell) else None
+
+
+def _judged(lines: list[str]) -> list[str]:
+    """Lines spread over the later part of the start, which is past any header and mostly data."""
+    lines = [line for line in lines if re.search(r"[0-9]", line) and not line.startswith("#")]
+    later = lines[len(lines) // 2 :] if len(lines) > 4 * _JUDGED_ROWS else lines
+    return later[:: max(1, len(later) // _JUDGED_ROWS)]
+
+
+def find_separator(lines: list[str]) -> str:
+    """The separator that gives the most cells that are numbers or times."""
+    judged = _judged(lines)
+
+    def score(separator: str) -> int:
+        rows = (split_line(line, separator)[:_JUDGED_CELLS] for line in judged)
+        return sum(_kind(cell) is not None for row in rows if len(row) > 1 for cell in row)
+
+    scores = {separator: score(separator) for separator in SEPARATORS if separator != SPACES}
+    best = max(scores, key=scores.__getitem__)
+    return SPACES if score(SPACES) > 2 * scores[best] else best
+
+
+def find_header(name: str, lines: list[str], separator: str, names: int | None = None) -> Header:
+    """`names` is the place of the line of names, if the format fixes it."""
+    judged = [split_line(line, separator) for line in _judged(lines)]
+    anchors = Counter((place, kind) for row in judged for place, kind in enumerate(map(_kind, row[:_JUDGED_CELLS])))
+    timed = [(place, count) for (place, kind), count in anchors.items() if kind == "time"]
+    place, count = max(timed, key=lambda pair: (pair[1], -pair[0]), default=(0, 0))
+    numeric = sum(sum(map(is_number, row[:_JUDGED_CELLS])) >= 2 for row in judged)
+
+    def is_data(row: list[str]) -> bool:
+        if 2 * count >= max(numeric, 1):
+            return len(row) > place and _kind(row[place]) == "time"
+        cells = [cell for cell in row[:_JUDGED_CELLS] if not is_missing(cell)]
+        return sum(map(is_number, cells)) >= max(2, len(cells) / 2)
+
+    rows = [split_line(line, separator) if line.strip() else [] for line in lines[:2000]]
+    filled = [number for number, row in enumerate(rows) if filled_width(row) and number > (names or -1)]
+    data = [number for number in filled[:600] if is_data(rows[number]) and not lines[number].startswith("#")]
+    if not data:
+        raise InputError(_no_rows(name, lines))
+    # A date in a title is not followed by more data, as the first real row is.
+    following = dict(zip(filled, filled[1:], strict=False))  # noqa: RUF007
+    start = next((number for number in data if filled_width(rows[number]) > 1 and following.get(number) in data), None)
+    start = next((number for number in data if filled_width(rows[number]) > 1), data[0]) if start is None else start
+    widths = Counter(filled_width(rows[number]) for number in data if number >= start)
+    width = max(width for width, rows_of_it in widths.items() if 4 * rows_of_it >= max(widths.values()))
+    if width > MAX_COLUMNS:
+        raise InputError(f"{name}: has more than {MAX_COLUMNS:,} columns")
+    above = {number: header_cells(lines[number], separator) for number in range(start) if filled_width(rows[number])}
+    above = {number: above[number] for number in list(above)[-_HEADER_ROWS:] if number >= (names or 0)}
+    if names is None:
+        names = _names_row({number: row for number, row in above.items() if number not in data}, width, rows[start])
+    if names is None or names not in above:
+        return Header(separator, [Column(f"#{number + 1}") for number in range(width)], data[0])
+    start = next(
+        (number for number, row in above.items() if number > names and (number in data or _numeric(row))), start
+    )
+    header = [_aligned(name, row, rows[start], width, separator) for number, row in above.items() if number == names]
+    header += [row for number, row in above.items() if names < number < start]
+    header += [row for number, row in above.items() if number < names and 1 < filled_width(row) <= len(header[0])][-3:]
+    return Header(separator, _columns(header), start, names)
+
+
+def _no_rows(name: str, lines: list[str]) -> str:
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+    if len(filled) < 2:
+        return f"{name}: {'has no rows of data' if filled else 'is empty'}"
+    number, line = filled[min(len(filled) - 1, 20)]
+    return f"{name}: no row holds a time and readings; line {number} is {line[:80]!r}"
+
+
+def _numeric(row: list[str]) -> bool:
+    return 2 * sum(map(is_number, row[:_JUDGED_CELLS])) >= len(row[:_JUDGED_CELLS])
+
+
+def _names_row(above: dict[int, list[str]], width: int, first: list[str]) -> int | None:
+    """The row that names the most columns differently; of equals, the first."""
+
+    def score(number: int) -> float:
+        row = above[number]
+        if filled_width(row) > max(width, len(first)) and number != max(above):
+            return 0.5 + 1.5 * is_time_name(row[0]) * width  # a title, unless rows leave out their last empty cells
+        words = {fold(cell) for cell in row if cell and not _kind(cell)}
+        return len(words) + 1.5 * any(map(is_time_name, row[:4])) + 0.25 * (len(row) == len(first))
+
+    return max(above, key=score, default=None)
+
+
+def _aligned(name: str, names: list[str], first: list[str], width: int, separator: str) -> list[str]:
+    """The names, with one for each cell of the data."""
+    if separator == SPACES:
+        joined: list[str] = []
+        for word in names:
+            joined += [f"{joined.pop()} {word}" if joined and word[:1] in ("(", "[") else word]
+        names = joined
+    if len(names) == width - 1 and width > 1 and len(first) > 1:
+        if separator == SPACES and (kind_of(first[0]), kind_of(first[1])) == ("date", "clock"):
+            return [names[0], "", *names[1:]]
+        if kind_of(first[0]) and not is_time_name(names[0]):  # R leaves out the name of the index
+            return ["", *names]
+    if len(names) < width or (separator == SPACES and len(names) > width):
+        cause = (
+            "decimal commas in a file separated by commas" if separator == "," else f"{SEPARATORS[separator]} in them"
+        )
+        raise InputError(
+            f"{name}: the header has {len(names)} names, but rows have {width} cells; "
+            f"name every column, and put quotes around cells that have {cause}"
+        )
+    return names[: max(width, filled_width(names))]
+
+
+def _columns(header: list[list[str]]) -> list[Column]:
+    """Columns from the row of names and the other header rows. A name that isn't enough takes in the one above."""
+    names, columns = header[0], []
+    counts = Counter(map(fold, names))
+    group = ""
+    for place, name in enumerate(names):
+        others = tuple(row[place] for row in header[1:] if place < len(row) and row[place])
+        group = header[-1][place] or group if len(header) > 1 and place < len(header[-1]) else ""
+        if name and counts[fold(name)] > 1 and group:
+            name, others = f"{group} {name}", (name, *others)
+        columns.append(Column(name or f"#{place + 1}", others))
+    return columns

@@ -1,0 +1,221 @@
+"""One pass over a table: its rows are given their site, their time in UTC and their served values."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.fleet import Fleet, Site
+from heliowatch.inputs.files.local_time import second_pass, zone_offsets
+from heliowatch.inputs.files.matching import Match, match_columns, no_match
+from heliowatch.inputs.files.numbers import NumberReader, UnclearDecimal, is_missing
+from heliowatch.inputs.files.remarks import Remarks
+from heliowatch.inputs.files.series import Series
+from heliowatch.inputs.files.table import Chunk, Floats, Ints, Mask, Table, distinct
+from heliowatch.inputs.files.time_text import DAY
+from heliowatch.inputs.files.times import read_times
+from heliowatch.inputs.stamps import AHEAD, EARLIEST, LATEST, offsets
+
+MAX_HELD_CELLS = 1 << 23  # of repeated autumn hours, which wait for the end of the file
+
+
+@dataclass
+class Source:
+    """A table to be read for one site, or for those that its column `site_column` names."""
+
+    table: Table
+    site: Site | None
+    satellite: bool = False
+    site_column: int | None = None
+    date_order: str | None = None
+
+
+@dataclass
+class _Target:
+    site: Site
+    matches: list[Match]
+    series: Series
+    held: list[tuple[Ints, Ints, Ints, Floats, Ints]] = field(default_factory=list)  # clock, offsets, values, lines
+    trend: int = 0  # above zero if the file runs forwards
+    rows: int = 0
+
+
+class Intake:
+    """`series` gives the series that a site's rows with these columns go to. `now` is in seconds."""
+
+    def __init__(
+        self, fleet: Fleet, source: Source, series: Callable[[Source, Site, list[Match]], Series], remarks: Remarks,
+        now: int | None,
+    ) -> None:  # fmt: skip
+        self._fleet, self._source, self._table, self._series = fleet, source, source.table, series
+        self._remarks, self._latest = remarks, (LATEST if now is None else now + AHEAD) * 1000
+        self._numbers = NumberReader((source.site or fleet.sites[0]).files.decimal, source.table.decimal)
+        self._targets: dict[str, _Target | None] = {}
+        self._held = 0
+        self._readable: dict[int, bool] = {}  # for each column with anything in it, whether some of it is numbers
+
+    def run(self, sites: Sequence[Site], progress: Callable[[int], None]) -> list[tuple[Site, list[Match]]]:
+        """Read the rows of `sites`, and say which had any. Raises if there is nothing to use."""
+        for site in sites:
+            matches = match_columns(self._table, site, self._source.satellite, self._remarks)
+            series = self._series(self._source, site, matches) if matches else None
+            self._targets[site.id] = series and _Target(site, matches, series)
+        targets = [target for target in self._targets.values() if target]
+        if not targets:
+            raise no_match(self._table, sites[0], self._source.satellite)
+        values = {match.source for target in targets for match in target.matches}
+        flags = {self._table.flags[place][0] for place in values if place in self._table.flags}
+        named = set() if self._source.site_column is None else {self._source.site_column}
+        for chunk in self._table.read(
+            sorted({*self._table.time_roles.values(), *values, *flags, *named}), self._remarks
+        ):
+            self._take(chunk, targets)
+            progress(len(chunk.lines))
+        for target in targets:
+            self._release(target)
+        causes = [one for one in self._remarks.skipped if one.file == self._table.name]
+        if not any(target.rows for target in targets) or (self._readable and not any(self._readable.values())):
+            worst = max(causes, key=lambda one: one.count, default=None)
+            raise NothingToUse(f"{worst}, which leaves nothing to use" if worst else f"{self._table.name}: has no rows")
+        return [(target.site, target.matches) for target in targets if target.rows]
+
+    def _take(self, chunk: Chunk, targets: list[_Target]) -> None:
+        if not len(chunk.lines):
+            return
+        times, absolute = read_times(self._table, chunk, self._source.date_order or "dmy")
+        usable = (times > EARLIEST * 1000 - DAY) & (times < self._latest + DAY)
+        if not usable.all():
+            self._untimed(chunk, np.isnan(times))
+            self._out_of_range(chunk.lines[~usable], times[~usable])
+        clock = np.where(usable, times, 0).astype(np.int64)
+        columns: dict[tuple[int, str], np.ndarray] = {}
+        for target, rows in self._by_site(chunk, usable, targets):
+            values = np.empty((len(target.matches), len(clock[rows])))
+            for place, match in enumerate(target.matches):
+                if (key := (match.source, match.unit.name)) not in columns:
+                    columns[key] = self._values(chunk, match, usable)
+                values[place] = match.conversion.apply(columns[key][rows])
+            self._place(target, clock[rows], absolute[rows], values.T, chunk.lines[rows])
+
+    def _untimed(self, chunk: Chunk, untimed: Mask) -> None:
+        """Report the rows without a time, but for those that are empty."""
+        if not untimed.any():
+            return
+        rows = np.flatnonzero(untimed)
+        filled = np.zeros(len(rows), bool)
+        for cells in chunk.cells.values():
+            texts, places = distinct(cells.take(rows).cast(pa.string()))
+            filled |= np.array([not is_missing(text) for text in texts])[places]
+        if len(rows := rows[filled]):
+            stamp = " ".join(_shown(chunk.cells[place], rows[0]) for place in self._table.time_roles.values())
+            self._remarks.skip(self._table.name, chunk.lines[rows], "a row whose time can't be read", stamp)
+
+    def _out_of_range(self, lines: Ints, times: Floats | Ints) -> None:
+        self._remarks.skip(self._table.name, lines[times < EARLIEST * 1000], "a row from before 1980")
+        self._remarks.skip(self._table.name, lines[times > self._latest], "a row more than 10 minutes in the future")
+
+    def _by_site(self, chunk: Chunk, usable: Mask, targets: list[_Target]) -> list[tuple[_Target, Ints | slice]]:
+        if self._source.site_column is None:
+            return [(targets[0], slice(None) if usable.all() else np.flatnonzero(usable))]
+        texts, places = distinct(chunk.cells[self._source.site_column])
+        names, trimmed = np.unique([text.strip()[:70] for text in texts], return_inverse=True)
+        places = trimmed[places]
+        rows = np.flatnonzero(usable)
+        rows = rows[np.argsort(places[rows], kind="stable")]
+        found: list[tuple[_Target, Ints | slice]] = []
+        for part in np.split(rows, np.flatnonzero(np.diff(places[rows])) + 1) if len(rows) else []:
+            name = str(names[places[part[0]]])
+            if target := self._targets.get(name):
+                found.append((target, part))
+            elif name in self._targets:
+                self._remarks.skip(
+                    self._table.name, chunk.lines[part], "a row of a site with no sensor in the file", name
+                )
+            elif name not in self._fleet.site_index:
+                self._remarks.skip(self._table.name, chunk.lines[part], "a row of a site that isn't in the fleet", name)
+        return found
+
+    def _values(self, chunk: Chunk, match: Match, usable: Mask) -> np.ndarray:
+        cells, name = chunk.cells[match.source], self._table.columns[match.source].name
+        try:
+            values, unreadable = self._numbers.read(cells, match.is_unit)
+        except UnclearDecimal as fault:
+            raise InputError(
+                f"{self._table.name}: nothing tells whether the comma in {fault} (column {name!r}) marks decimals or "
+                'thousands; set the site\'s `files: {decimal: ","}` or `files: {decimal: "."}`'
+            ) from None
+        if unreadable is not None and len(rows := np.flatnonzero(unreadable & usable)):
+            cause = f"a cell of {name[:60]!r} that isn't a number"
+            self._remarks.skip(self._table.name, chunk.lines[rows], cause, _shown(cells, rows[0]))
+            self._readable.setdefault(match.source, False)
+        if not self._readable.get(match.source) and not np.isnan(values).all():
+            self._readable[match.source] = True
+        if match.source in self._table.flags:
+            place, bad = self._table.flags[match.source]
+            values = np.where(np.isin(NumberReader(".", None).read(chunk.cells[place])[0], bad), np.nan, values)
+        return values
+
+    def _place(self, target: _Target, clock: Ints, absolute: Mask, values: Floats, lines: Ints) -> None:
+        if absolute.all():
+            return self._add(target, clock, values, lines)
+        zone = self._table.zone or target.site.timezone
+        if zone is None:
+            raise InputError(
+                f"{self._table.name}, line {lines[~absolute][0]}: the time has no offset from UTC; set `timezone` "
+                f"for site {target.site.id}, such as Europe/Paris, or UTC-7 for a logger that ignores summer time"
+            )
+        before, after = (np.where(absolute, 0, offset) for offset in zone_offsets(zone, clock))
+        target.trend += int(np.sign(np.diff(clock)).sum())
+        self._remarks.skip(
+            self._table.name, lines[before < after],
+            f"a time that the clocks of {zone} skip (if the logger ignores summer time, set `timezone` to its offset)",
+        )  # fmt: skip
+        if (twice := before > after).any():
+            target.held.append((clock[twice], before[twice], after[twice], values[twice], lines[twice]))
+            self._held += values[twice].size
+            if self._held > MAX_HELD_CELLS:
+                self._release(target)
+        once = before == after
+        return self._add(target, (clock - before)[once], values[once], lines[once])
+
+    def _release(self, target: _Target) -> None:
+        """Place the rows of repeated hours, now that their order is known."""
+        if not target.held:
+            return
+        direction = slice(None, None, -1 if target.trend < 0 else 1)
+        clock, before, after, values, lines = (
+            np.concatenate(part)[direction] for part in zip(*target.held, strict=True)
+        )
+        target.held.clear()
+        self._held -= values.size
+        zone = self._table.zone or target.site.timezone or "UTC"
+        nights = (clock + DAY // 2) // DAY
+        for night in set(nights.tolist()):
+            rows = np.flatnonzero(nights == night)
+            ends = np.array([len(set(offsets(zone, time // 1000))) == 1 for time in clock[rows].tolist()])
+            later, sure = second_pass(clock[rows], int(before[rows[0]] - after[rows[0]]), ends)
+            if not sure:
+                self._remarks.note(
+                    f"{self._table.name}, line {lines[rows].min()}: the hour that repeats in {zone} isn't there twice in "
+                    "order; a time's first row is taken as summer time. If the logger ignores summer time, set "
+                    "`timezone` to its offset"
+                )
+            self._add(target, clock[rows] - np.where(later, after[rows], before[rows]), values[rows], lines[rows])
+
+    def _add(self, target: _Target, times: Ints, values: Floats, lines: Ints) -> None:
+        inside = (times >= EARLIEST * 1000) & (times <= self._latest)
+        if not inside.all():
+            self._out_of_range(lines, times)
+            times, values, lines = times[inside], values[inside], lines[inside]
+        target.rows += len(times)
+        target.series.add(self._table.name, times, values, lines)
+
+
+class NothingToUse(InputError):
+    """Every row of a file was skipped."""
+
+
+def _shown(cells: pa.Array, row: int) -> str:
+    return cells.slice(row, 1).cast(pa.string())[0].as_py() or ""

@@ -1,0 +1,91 @@
+"""Which of a file's columns is which sensor, and in what unit."""
+
+from typing import NamedTuple
+
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.fleet import Sensor, Site, suggestion
+from heliowatch.engine.log import SATELLITE_COLUMNS
+from heliowatch.engine.units import UNITS, Unit, find_unit
+from heliowatch.inputs.conversion import Conversion
+from heliowatch.inputs.files.grid import Combine
+from heliowatch.inputs.files.remarks import Remarks
+from heliowatch.inputs.files.table import Table
+
+_SATELLITE = tuple(Sensor(id=name, quantity=name) for name in SATELLITE_COLUMNS)  # type: ignore[arg-type]
+
+
+class Match(NamedTuple):
+    """The file's column `source` fills the column `target` of the site's rows."""
+
+    sensor: Sensor
+    target: int
+    source: int
+    unit: Unit
+    conversion: Conversion
+
+    @property
+    def combine(self) -> Combine:
+        if self.sensor.quantity == "rain":
+            return "last" if self.sensor.cumulative else "sum"
+        return "direction" if self.sensor.quantity == "wind_direction" else "mean"
+
+    def is_unit(self, text: str) -> bool:
+        return find_unit(self.sensor.quantity, text) == self.unit
+
+
+def sensors_of(site: Site, satellite: bool) -> tuple[Sensor, ...]:
+    return _SATELLITE if satellite else site.sensors
+
+
+def match_columns(table: Table, site: Site, satellite: bool, remarks: Remarks) -> list[Match]:
+    """The site's sensors that the file has. One whose `column` isn't there is looked for by its id."""
+    matches = []
+    for target, sensor in enumerate(sensors_of(site, satellite)):
+        source = table.find(sensor.column or sensor.id)
+        if source is None and sensor.column:
+            source = table.find(sensor.id)
+            if source is not None and any(table.find(other.column or "") == source for other in site.sensors):
+                source = None
+        if source is not None and source not in table.time_roles.values():
+            unit = _unit(table, sensor, source, remarks)
+            in_unit = (
+                sensor.model_copy(update={"unit": unit.name})
+                if unit != find_unit(sensor.quantity, sensor.unit)
+                else sensor
+            )
+            matches.append(Match(sensor, target, source, unit, Conversion.of(site, in_unit)))
+    return matches
+
+
+def no_match(table: Table, site: Site, satellite: bool) -> InputError:
+    names = [column.name for column in table.columns]
+    wanted = [sensor.column or sensor.id for sensor in sensors_of(site, satellite)]
+    fix = "a satellite file needs a column ghi" if satellite else "set each sensor's `column`"
+    if any("\ufffd" in name or not name.isascii() for name in names) and not "".join(wanted).isascii():
+        fix += ", or the site's `files: {encoding: ...}` if the names are garbled"
+    return InputError(
+        f"{table.name}: has none of the columns of site {site.id} ({_some(wanted)}){suggestion(wanted[0], names)} "
+        f"Its columns are {_some(names)}; {fix}".replace(") Its", "). Its")
+    )
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(repr(name[:60]) for name in names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+def _unit(table: Table, sensor: Sensor, source: int, remarks: Remarks) -> Unit:
+    """The format's unit, or else the fleet file's, or else the header's, or else the served one."""
+    column, served = table.columns[source], UNITS[sensor.quantity][0]
+    stated, declared = column.unit(sensor.quantity), find_unit(sensor.quantity, sensor.unit) or served
+    if table.fixed_units and sensor.sensitivity is None:
+        return stated or served
+    if stated is None or stated == declared or (sensor.unit is None and (sensor.scale, sensor.offset) != (1, 0)):
+        return declared
+    about = f"{table.name}: the header gives {column.name!r} in {stated.name}"
+    if sensor.unit is not None:
+        remarks.note(f"{about}, but it is read in {declared.name}, the `unit` of sensor {sensor.id}")
+        return declared
+    if stated.per == "sensitivity" or (stated.per and sensor.cumulative):
+        raise InputError(f"{about}; set `unit` (and `sensitivity`, for a voltage) for sensor {sensor.id}")
+    remarks.note(f"{about}, so it is converted to {served.name}; a sensor's `unit` would come first")
+    return stated

@@ -1,0 +1,130 @@
+"""What every kind of file becomes: named columns, read a chunk of rows at a time."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.units import Unit, find_unit
+from heliowatch.inputs.files.remarks import Remarks
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Stamp = Literal["end", "start", "middle"]
+SAMPLE_ROWS = 200
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]{1,24})[)\]}]")
+
+
+def fold(name: str) -> str:
+    """A name without its case, stray spaces and invisible characters."""
+    return " ".join(re.sub("[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKC", name)).casefold().split())
+
+
+@dataclass(frozen=True)
+class Column:
+    """`others` are the column's cells in other header rows, such as a second name or a unit."""
+
+    name: str
+    others: tuple[str, ...] = ()
+
+    def unit(self, quantity: str) -> Unit | None:
+        """The unit of that quantity that the header states, in a row of its own or in brackets."""
+        bracketed = [text for cell in (self.name, *self.others) for text in _BRACKETS.findall(cell)]
+        stated = (find_unit(quantity, text[:24]) for text in (*self.others, *bracketed) if not text.isdigit())
+        return next(filter(None, stated), None)
+
+
+class Chunk(NamedTuple):
+    """Some rows: the line of each, and the cells of the columns that were asked for, by their place."""
+
+    lines: Ints
+    cells: dict[int, pa.Array]
+
+
+class Place(NamedTuple):
+    latitude: float
+    longitude: float
+    altitude: float | None = None
+
+
+@dataclass
+class Table:
+    """An opened file. What its format fixes, such as `zone` and `stamp`, comes before the site's own settings."""
+
+    name: str
+    format: str
+    columns: list[Column]
+    read: Callable[[Sequence[int], Remarks], Iterator[Chunk]]
+    sample: Callable[[int], list[str]]  # some cells of a column, as text
+    time_roles: dict[str, int] = field(default_factory=dict)  # see time_columns; found from the content if empty
+    zone: str | None = None
+    stamp: Stamp | None = None
+    interval: int | None = None  # seconds that a row covers
+    year: int | None = None  # if no column has it
+    date_order: str | None = None
+    decimal: str | None = None
+    place: Place | None = None
+    station: str | None = None
+    header_lines: int = 0
+    fixed_units: bool = False
+    modelled: bool = False  # satellite data, not measurements
+    flags: dict[int, tuple[int, tuple[int, ...]]] = field(default_factory=dict)  # column: its flags, the bad ones
+
+    def find(self, name: str) -> int | None:
+        """The place of the column with this name. `#3` is the third column."""
+        if re.fullmatch(r"#[0-9]{1,6}", name):
+            return int(name[1:]) - 1 if 0 < int(name[1:]) <= len(self.columns) else None
+        for form, index in zip(_FORMS, self._indexes(), strict=True):
+            places = index.get(form(name), [])
+            if len(places) > 1:
+                choices = " or ".join(f'"#{place + 1}"' for place in places[:5])
+                raise InputError(f"{self.name}: several columns are called {name!r}; set `column` to {choices}")
+            if places:
+                return places[0]
+        return None
+
+    def _indexes(self) -> list[dict[str, list[int]]]:
+        if "_names" not in self.__dict__:
+            indexes: list[dict[str, list[int]]] = [{} for _ in _FORMS]
+            for place, column in enumerate(self.columns):
+                every = (column.name, *column.others)
+                spellings = ([column.name], [column.name], every, every, [_BRACKETS.sub("", column.name)])
+                for form, index, names in zip(_FORMS, indexes, spellings, strict=True):
+                    for key in {form(name) for name in names} - {""}:
+                        index.setdefault(key, []).append(place)
+            self.__dict__["_names"] = indexes
+        return self.__dict__["_names"]  # type: ignore[no-any-return]
+
+
+def _bare(name: str) -> str:
+    """A name without spaces and the signs that a change of code page garbles."""
+    return re.sub(r"[\s_°º²³µ?\ufffdÂ]", "", name).casefold()
+
+
+_FORMS: tuple[Callable[[str], str], ...] = (str, fold, fold, _bare, _bare)
+
+
+def as_numpy(array: pa.Array, dtype: type[np.generic] | str) -> tuple[NDArray[np.generic], Mask | None]:
+    """An Arrow array's values, and which are null. Arrow's own conversion imports pandas, which is slow to load."""
+    validity, data = array.buffers()[:2]
+    values = np.frombuffer(data or b"", dtype, array.offset + len(array))[array.offset :]
+    if not array.null_count:
+        return values, None
+    valid = np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")
+    return values, valid[array.offset : array.offset + len(array)] == 0
+
+
+def distinct(cells: pa.Array) -> tuple[list[str], Ints]:
+    """The different texts in some cells, and the place of each cell's among them. A null is empty text."""
+    if not pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_encode()
+    texts = [text or "" for text in cells.dictionary.cast(pa.string()).to_pylist()]
+    places, null = as_numpy(cells.indices.cast(pa.int64()), np.int64)
+    return [*texts, ""], places if null is None else np.where(null, len(texts), places)  # type: ignore[return-value]

@@ -1,0 +1,158 @@
+"""Finding the columns that hold the time.
+
+The answer gives each one a role: a whole `stamp`; or a day (`date`; `year` with `doy`; `year`, `month`
+and `day`) with a time of day (`clock`; `hhmm`; `hour` and perhaps `minute` and `second`).
+"""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.fleet import suggestion, zone
+from heliowatch.inputs.files.numbers import is_missing, is_number
+from heliowatch.inputs.files.table import Column, Table, fold
+from heliowatch.inputs.files.time_text import kind_of, parse_stamp, period_length
+
+_NAMES = {
+    "year": "year|yr|yyyy|yy|jahr|année|annee|año|ano|anno|jaar",
+    "month": "month|mon|mo|monat|mois|mes|mese|maand",
+    "doy": "doy|jday|yday|julian ?day|julian|day of year|dayofyear|jd|ddd",
+    "day": "day|dd|dy|dom|tag|jour|día|dia|giorno|dag",
+    "hour": "hour|hours|hr|hh|stunde|uur|hour ending",
+    "minute": "minute|minutes|min|mn|mi|minuto|minuut",
+    "second": "second|seconds|sec|ss|sekunde",
+    "hhmm": "hhmm|hhmmss|hrmn|hrmin|hour ?minute",
+}
+_TIME_NAME = re.compile(r"time|date|stamp|epoch|unix|zeit|datum|fecha|hora|heure|\b(?:ts|t|utc|ora|data|tijd|period)\b")
+# MIDC names its time column after the station's standard time.
+_STANDARD_TIMES = {"hst": -10, "akst": -9, "pst": -8, "mst": -7, "cst": -6, "est": -5}
+_STATED_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?([+-] ?\d\d?(?::?\d\d|\.\d+)?)?")
+
+
+def is_time_name(name: str) -> bool:
+    return bool(_TIME_NAME.search(_words(name))) or fold(name) in _STANDARD_TIMES or _part(name) is not None
+
+
+def with_time_columns(table: Table, chosen: Sequence[str] = ()) -> Table:
+    """The table with its time roles, and the zone and stamp convention that their names or cells state."""
+    roles = _chosen(table, chosen) if chosen else table.time_roles or _roles(table, range(len(table.columns)))
+    if not roles:
+        first = ", ".join(repr(column.name[:30]) for column in table.columns[:4])
+        raise InputError(
+            f"{table.name}: no column holds a date with a time of day (the first are {first}); "
+            "write times like 2024-05-01 10:30, or name the columns in the site's `files: {time_column: ...}`"
+        )
+    named = [table.columns[place] for place in roles.values()]
+    stated = next(filter(None, map(_zone, named)), None)
+    table = replace(table, time_roles=roles, zone=table.zone or stated)
+    if "stamp" in roles and table.stamp is None:
+        words = _words(named[0].name).split()
+        table.stamp = "end" if {"end", "ending"} & {*words} else "start" if {"start", "begin"} & {*words} else None
+        if length := next(filter(None, map(period_length, table.sample(roles["stamp"])[:3])), None):
+            table.stamp, table.interval = "end", length if 0 < length <= 3600 else table.interval
+    return table
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
+
+
+def _part(name: str) -> str | None:
+    words = re.sub(r"\b(?:utc|gmt|lst|local|rtm)\b", "", _words(re.sub(r"[(\[].*", "", name))).strip()
+    return next((role for role, names in _NAMES.items() if re.fullmatch(names, words)), None)
+
+
+def _zone(column: Column) -> str | None:
+    if (name := fold(column.name)) in _STANDARD_TIMES:
+        return f"UTC{_STANDARD_TIMES[name]}"
+    for text in (column.name, *column.others):
+        if match := _STATED_ZONE.search(fold(text).replace("−", "-")):
+            offset = (match[1] or "").replace(" ", "")
+            if "." in offset:
+                offset = f"{offset.split('.')[0]}:{round(abs(float(offset)) % 1 * 60):02d}"
+            try:
+                zone(f"UTC{offset}")
+            except ValueError:
+                return None
+            return f"UTC{offset}"
+    return None
+
+
+def _chosen(table: Table, names: Sequence[str]) -> dict[str, int]:
+    places = []
+    for name in names:
+        if (place := table.find(name)) is None:
+            hint = suggestion(name, (column.name for column in table.columns))
+            raise InputError(f"{table.name}: there is no column {name!r}, which `files.time_column` names{hint}")
+        places.append(place)
+    if len(places) == 1:
+        return {"stamp": places[0]}
+    found = _roles(table, places)
+    if len(found) == len(places):
+        return found
+    in_order = {2: "date hhmm", 3: "year doy hhmm", 4: "year month day hour"}
+    roles = in_order.get(len(places), "year month day hour minute second").split()
+    if _kind(table.sample(places[-1])) == "clock":
+        roles[min(len(places), len(roles)) - 1] = "clock"
+    return dict(zip(roles, places, strict=False))
+
+
+def _kind(cells: list[str]) -> str | None:
+    """What most cells are: `stamp`, `date`, `clock`, `number`, or a `count` that could be a stamp."""
+    cells = [cell for cell in cells if not is_missing(cell)]
+    cells = cells[:: max(1, len(cells) // 12)]
+    kinds = Counter(kind_of(cell) or ("number" if is_number(cell) else None) for cell in cells)
+    if kinds["stamp"]:
+        kinds["stamp"] += kinds.pop("date", 0)
+    kind = kinds.most_common(1)[0][0] if cells else None
+    if kind == "number" and 2 * sum(bool(parse_stamp(cell, "ymd")) for cell in cells) > len(cells):
+        return "count"
+    return kind
+
+
+def _roles(table: Table, places: Sequence[int]) -> dict[str, int]:
+    found: dict[str | None, list[int]] = {}
+    for place in places:
+        name, kind = table.columns[place].name, _kind(table.sample(place))
+        if kind in ("number", "count"):
+            role = _part(name)
+            if fold(name) == "mm":
+                role = "minute" if "hour" in found else "month"
+            kind = role or _numeric_role(name, kind, table.sample(place))
+        found.setdefault(kind, []).append(place)
+    first = {role: places[0] for role, places in found.items() if role}
+
+    def preference(place: int) -> tuple[bool, ...]:
+        column = table.columns[place]
+        offset = any((parse_stamp(cell, "ymd") or (0, False))[1] for cell in table.sample(place)[:2])
+        ends = "end" in _words(column.name).split()
+        return fold(column.name) == "time", offset or bool(_zone(column)), ends, is_time_name(column.name)
+
+    stamps = found.get("stamp", []) + found.get("count", [])
+    # A spreadsheet's date column is midnight of each day, with the time of day in the next.
+    if stamps and first.keys() & {"clock", "hhmm", "hour"} and _all_midnight(table.sample(stamps[0])):
+        first.setdefault("date", stamps.pop(0))
+    if stamps:
+        return {"stamp": max(stamps, key=preference)}
+    days = (("date",), ("year", "month", "day"), ("year", "doy"))
+    clocks = (("clock",), ("hour", "minute", "second"), ("hour", "minute"), ("hhmm",), ("hour",))
+    day, clock = (next((roles for roles in forms if first.keys() >= {*roles}), ()) for forms in (days, clocks))
+    if day and clock:
+        return {role: first[role] for role in (*day, *clock)}
+    return {"stamp": first["unnamed count"]} if "unnamed count" in first else {}
+
+
+def _numeric_role(name: str, kind: str, cells: list[str]) -> str | None:
+    if is_time_name(name):
+        plain = re.fullmatch(r"(?:local |utc )?(?:time|zeit|uhrzeit|hora|heure|\w{1,2}st|utc)(?: \w+)?", _words(name))
+        return "count" if kind == "count" else "hhmm" if plain and "solar" not in fold(name) else None
+    times = [moment.time for cell in cells if (moment := parse_stamp(cell, "ymd"))] if kind == "count" else []
+    gaps = [abs(later - earlier) for earlier, later in zip(times, times[1:], strict=False)]  # noqa: RUF007
+    return "unnamed count" if gaps and 2 * sum(0 < gap <= 3_600_000 for gap in gaps) > len(gaps) else None
+
+
+def _all_midnight(cells: list[str]) -> bool:
+    moments = [parse_stamp(cell, "dmy") or parse_stamp(cell, "mdy") for cell in cells]
+    return all(moment.time % 86_400_000 == 0 for moment in moments if moment)
