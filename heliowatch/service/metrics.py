@@ -6,12 +6,12 @@ Labels are bounded by the fleet file: regions, fixed sets of codes, and one seri
 import threading
 import time
 from collections import Counter as Tally
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
-from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Counter, Gauge, Histogram, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.process_collector import ProcessCollector
 from prometheus_client.registry import Collector
@@ -45,7 +45,7 @@ class Metrics(Collector):
     """One process's metrics. A region's series exist from `own` until `drop`. Safe to call from any thread."""
 
     def __init__(self, layout: Layout) -> None:
-        self._home = {site: regions[0] for site, regions in layout.members.items()}
+        self.use(layout)
         self._regions: dict[str, _Region] = {}
         self._lock = threading.Lock()
         self.registry = registry = CollectorRegistry()
@@ -65,9 +65,17 @@ class Metrics(Collector):
         ProcessCollector(registry=registry)
         registry.register(self)
 
+    def use(self, layout: Layout) -> None:
+        """Take the sites' regions from another layout, after the fleet has changed."""
+        self._home = {site: regions[0] for site, regions in layout.members.items()}
+
     def render(self) -> tuple[bytes, str]:
         """The body of /metrics and its content type."""
         return generate_latest(self.registry), CONTENT_TYPE_LATEST
+
+    def gauge(self, name: str, meaning: str, read: Callable[[], float]) -> None:
+        """Add `heliowatch_<name>`, which is read at each scrape."""
+        Gauge(f"heliowatch_{name}", meaning, registry=self.registry).set_function(read)
 
     def count_input(self, kind: str, accepted: int, codes: Iterable[str]) -> None:
         """Count decoded items; `codes` has one code for each that was rejected."""
@@ -87,12 +95,13 @@ class Metrics(Collector):
         with self._lock:
             self._regions.pop(region, None)
 
-    def mark_watermark(self, region: str, engine_now: int) -> None:
-        if engine_now and (state := self._regions.get(region)):
-            state.watermark = engine_now
+    def mark_watermark(self, region: str | None, engine_now: int) -> None:
+        """Note the engine's time in a region, or with None in all."""
+        for state in self._chosen(region):
+            state.watermark = engine_now or None
 
-    def mark_snapshot(self, region: str, wall: float | None = None) -> None:
-        if state := self._regions.get(region):
+    def mark_snapshot(self, region: str | None, wall: float | None = None) -> None:
+        for state in self._chosen(region):
             state.snapshot = time.time() if wall is None else wall
 
     def observe(self, output: Output) -> None:
@@ -130,6 +139,10 @@ class Metrics(Collector):
                 for labels in sorted(set(region.alerts.values())):
                     active.add_metric(labels, 1)
         yield from (readings, served, filled, watermark, snapshot, active)
+
+    def _chosen(self, region: str | None) -> list[_Region]:
+        with self._lock:
+            return [state for name, state in self._regions.items() if region in (None, name)]
 
     def _by_region(self, rows: pa.Table) -> Iterator[tuple[_Region, pa.Table]]:
         """The rows of each exported region."""

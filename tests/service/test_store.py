@@ -36,7 +36,7 @@ def test_the_last_row_of_each_key_is_read_however_it_was_merged(db, store):
         ]
         rows = [served(time, dice.random(), site, channel, revision=revision) for site, time, channel in keys]
         expected |= {key: row["value"] for key, row in zip(keys, rows, strict=True)}
-        results.save(db, output(final=rows))
+        results.save(db, output(final=rows), NOON)
         if dice.random() < 0.2:
             compact(db)
         found = store.read("final")
@@ -48,8 +48,8 @@ def test_the_last_row_of_each_key_is_read_however_it_was_merged(db, store):
 
 
 def test_a_correction_is_kept_beside_the_first_value(db, store):
-    results.save(db, output(readings=[reading(NOON, 1.0), reading(NOON, 2.0, version=1)]))
-    results.save(db, output(readings=[reading(NOON, 1.0, flags_final=4, ok_final=False)]))
+    results.save(db, output(readings=[reading(NOON, 1.0), reading(NOON, 2.0, version=1)]), NOON)
+    results.save(db, output(readings=[reading(NOON, 1.0, flags_final=4, ok_final=False)]), NOON)
     assert store.read("readings", columns=["value", "ok_final"]).to_pydict() == {
         "value": [1.0, 2.0],
         "ok_final": [False, None],
@@ -59,7 +59,7 @@ def test_a_correction_is_kept_beside_the_first_value(db, store):
 @pytest.mark.parametrize("merged", [False, True])
 def test_a_period_holds_the_steps_that_end_in_it(db, store, merged):
     hours = [served(MIDNIGHT + 3600 * hour, hour, channel=name) for hour in range(49) for name in ("ghi", "dhi")]
-    results.save(db, output(live=hours))
+    results.save(db, output(live=hours), NOON)
     if merged:
         compact(db)
 
@@ -75,8 +75,8 @@ def test_a_period_holds_the_steps_that_end_in_it(db, store, merged):
 
 
 def test_latest_rows_and_source_counts(db, store):
-    results.save(db, output(live=[served(NOON, 5), served(NOON + 60, 6), served(NOON, 20, channel="temp_air")]))
-    results.save(db, output(live=[served(NOON + 120, 7), served(NOON + DAY, None, source="missing")]))
+    results.save(db, output(live=[served(NOON, 5), served(NOON + 60, 6), served(NOON, 20, channel="temp_air")]), NOON)
+    results.save(db, output(live=[served(NOON + 120, 7), served(NOON + DAY, None, source="missing")]), NOON)
     assert store.latest("roof").select(["channel", "value"]).to_pylist() == [
         {"channel": "ghi", "value": None},
         {"channel": "temp_air", "value": 20},
@@ -91,14 +91,14 @@ def test_daily_rows_are_revised_and_chosen_by_their_noon(db, store):
     def day(number, irradiation):
         return {"date": date(2024, 6, number), "site": "roof", "channel": "ghi", "irradiation": irradiation}
 
-    results.save(db, output(daily=[day(20, 1.0), day(21, 2.0), day(22, 3.0), day(21, 4.0)]))
+    results.save(db, output(daily=[day(20, 1.0), day(21, 2.0), day(22, 3.0), day(21, 4.0)]), NOON)
     found = store.read("daily", start=MIDNIGHT, end=MIDNIGHT + DAY, columns=["date", "irradiation"])
     assert found.to_pylist() == [{"date": date(2024, 6, 21), "irradiation": 4.0}]
 
 
 def test_alerts_by_state_and_period(db, store):
-    results.save(db, output(alerts=[alert("a", NOON), alert("b", NOON + DAY)]))
-    results.save(db, output(alerts=[alert("a", NOON, cleared=NOON + 60)]))
+    results.save(db, output(alerts=[alert("a", NOON), alert("b", NOON + DAY)]), NOON)
+    results.save(db, output(alerts=[alert("a", NOON, cleared=NOON + 60)]), NOON)
     for query, ids in [
         ({}, ["b", "a"]),
         ({"state": "open"}, ["b"]),

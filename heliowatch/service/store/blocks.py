@@ -29,13 +29,18 @@ def seconds(rows: pa.Table) -> Ints:
     return times
 
 
+def spelled_out(rows: pa.Table) -> pa.Table:
+    """Names as text, so that a few rows don't carry the dictionary of the whole fleet."""
+    columns = [column.cast(pa.string()) if pa.types.is_dictionary(column.type) else column for column in rows.columns]
+    return pa.table(columns, names=rows.column_names)
+
+
 def split(rows: pa.Table) -> Iterator[tuple[str, int, pa.RecordBatch]]:
-    """The rows of each site and day, in their order. Names become text, so that a part carries only its own."""
+    """The rows of each site and day, in their order."""
     sites, days = _codes(rows, "site"), (seconds(rows) - 1) // DAY
     order = np.lexsort((days, sites))
     starts = np.flatnonzero(np.r_[True, (np.diff(sites[order]) != 0) | (np.diff(days[order]) != 0)]).tolist()
-    plain = [column.cast(pa.string()) if pa.types.is_dictionary(column.type) else column for column in rows.columns]
-    [batch] = pa.table(plain, names=rows.column_names).take(order).combine_chunks().to_batches()
+    [batch] = spelled_out(rows).take(order).combine_chunks().to_batches()
     for start, end in zip(starts, [*starts[1:], len(order)], strict=True):
         yield batch["site"][start].as_py(), int(days[order[start]]), batch.slice(start, end - start)
 

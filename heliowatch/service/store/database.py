@@ -18,7 +18,7 @@ WAL_BYTES = 32 << 20  # the write-ahead log is cut back to this after a burst
 _TABLES = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, value) WITHOUT ROWID;
 
--- Input. `kind` is 'entries' or 'setup'; `weight` estimates the engine's work, in values.
+-- Input. `kind` is 'entries', 'ticks' or 'setup'; `weight` estimates the engine's work, in values.
 CREATE TABLE log (
     position INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL, arrived REAL NOT NULL, weight INTEGER NOT NULL,
     body BLOB NOT NULL);

@@ -1,7 +1,7 @@
 """Reading a data folder, while `serve` runs or after it."""
 
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from os import PathLike
 from pathlib import Path
@@ -17,6 +17,7 @@ from heliowatch.engine.tables import EMPTY, SCHEMAS, TIME
 from heliowatch.service.store import blocks
 from heliowatch.service.store.blocks import DAY, NAME_COLUMN, SERIES
 from heliowatch.service.store.database import FILE_NAME, open_for_reading, recall, transaction
+from heliowatch.service.store.log import Setup
 
 _TEXT = pa.string()
 EVENTS = pa.schema(
@@ -46,10 +47,10 @@ class Store:
     def fleet(self) -> Fleet:
         """The fleet that `serve` was last started with."""
         with self._open() as db:
-            stored = recall(db, "fleet", None)
+            stored = recall(db, "setup", None)
         if stored is None:
             raise InputError(f"the store in {self.folder} is empty; start `heliowatch serve` on it first")
-        return Fleet.model_validate_json(stored)
+        return Setup.unpack(stored).fleet
 
     def read(
         self,
@@ -77,7 +78,7 @@ class Store:
         start: int | None = None,
         end: int | None = None,
         columns: Sequence[str] | None = None,
-    ) -> Iterator[pa.Table]:
+    ) -> Generator[pa.Table, None, None]:
         """The rows of `read` in pieces of bounded size: a site's day, or for daily tables a site."""
         if table not in NAME_COLUMN:
             raise InputError(f"{table!r} is not one of the tables {', '.join(NAME_COLUMN)}")
@@ -220,7 +221,7 @@ def _days(db: sqlite3.Connection, table: str, site: str, start: int, end: int) -
 
 
 def _table(found: list[Any], schema: pa.Schema) -> pa.Table:
-    columns = list(zip(*found, strict=True)) or [[] for _ in schema]
+    columns = list(zip(*found, strict=True)) or [() for _ in schema]
     return pa.table(
         [pa.array(column, field.type) for column, field in zip(columns, schema, strict=True)], schema=schema
     )

@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
+from heliowatch.engine.fleet import Fleet
 from heliowatch.engine.tables import Output
 from heliowatch.service.store import blocks
 from heliowatch.service.store.blocks import DAY, NAME_COLUMN, SERIES
@@ -30,7 +31,7 @@ class Rejected(NamedTuple):
     item: str
 
 
-def save(db: sqlite3.Connection, output: Output) -> None:
+def save(db: sqlite3.Connection, output: Output, wall: float) -> None:
     """Add an output. Each live row must be saved only once, since its source is counted."""
     for table in SERIES:
         if len(rows := getattr(output, table)):
@@ -54,13 +55,12 @@ def save(db: sqlite3.Connection, output: Output) -> None:
             "INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?)",
             (row["id"], row["site"], row["sensor"], *times, msgspec.json.encode(row)),
         )
-    reject(
-        db,
-        (
-            Rejected(row["time"] // 1_000_000, row["site"], "engine", "unusable", row["reason"], row["item"])
-            for row in blocks.plain_rows(output.rejected)
-        ),
-    )
+    reject(db, from_table(output.rejected, "engine", "unusable", wall))
+
+
+def from_table(rejected: pa.Table, kind: str, code: str, wall: float) -> list[Rejected]:
+    """Rows of the `rejected` table as the store keeps them: by when they were rejected."""
+    return [Rejected(int(wall), row["site"], kind, code, row["reason"], row["item"]) for row in rejected.to_pylist()]
 
 
 def reject(db: sqlite3.Connection, items: Iterable[Rejected]) -> None:
@@ -73,6 +73,13 @@ def reject(db: sqlite3.Connection, items: Iterable[Rejected]) -> None:
         Counter(item.code for item in kept).items(),
     )
     db.execute("DELETE FROM rejected WHERE id <= (SELECT max(id) FROM rejected) - ?", (REJECTED_KEPT,))
+
+
+def forget_others(db: sqlite3.Connection, fleet: Fleet) -> None:
+    """Channels that have left the fleet keep their history, but no longer have a latest row."""
+    known = {(site.id, channel) for site in fleet.sites for channel in site.channels}
+    gone = set(db.execute("SELECT site, channel FROM latest")) - known
+    db.executemany("DELETE FROM latest WHERE site = ? AND channel = ?", gone)
 
 
 def due_blocks(db: sqlite3.Connection, now: int) -> list[tuple[str, str, int]]:

@@ -1,0 +1,139 @@
+"""The ordered log. Besides entries it holds each change of the fleet file, at the place where it took effect."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal, NamedTuple, Self
+
+import msgspec
+
+from heliowatch.engine.fleet import Fleet
+from heliowatch.engine.log import Entry, Event, Reading, Tick
+from heliowatch.service.store.database import recall, remember
+
+RECORD_WEIGHT = 50_000  # values in and rows out: bounds what the engine is fed at once, and so its memory
+_ENTRIES = msgspec.msgpack.Decoder(list[Entry])
+
+
+class Setup(NamedTuple):
+    """What the engine's output depends on, apart from the entries."""
+
+    fleet: Fleet
+    clock: Literal["wall", "data"]
+
+    def pack(self) -> bytes:
+        return f"{self.clock} {self.fleet.model_dump_json(exclude_defaults=True)}".encode()
+
+    @classmethod
+    def unpack(cls, body: bytes) -> Self:
+        clock, _, fleet = body.partition(b" ")
+        return cls(Fleet.model_validate_json(fleet), "data" if clock == b"data" else "wall")
+
+
+class Record(NamedTuple):
+    position: int
+    kind: str
+    arrived: float
+    weight: int
+    body: bytes
+
+    def entries(self) -> list[Entry]:
+        return _ENTRIES.decode(self.body)
+
+
+class Appender:
+    """Adds to the log under one setup. Its methods run inside a transaction."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._rows_a_second = sum(len(site.channels) / site.step for site in setup.fleet.sites)
+        self._stride = max(60, int(RECORD_WEIGHT / self._rows_a_second))
+
+    def begin(self, db: sqlite3.Connection, arrived: float) -> None:
+        """Log the setup, unless it is the one already in force."""
+        if (body := self._setup.pack()) != recall(db, "setup"):
+            remember(db, "setup", body)
+            _insert(db, "setup", arrived, 1, body)
+
+    def append(self, db: sqlite3.Connection, entries: Sequence[Entry], arrived: float) -> int:
+        """Returns the weight that was added."""
+        total = weight = 0
+        held: list[Entry] = []
+
+        def flush() -> None:
+            kind = "ticks" if all(isinstance(entry, Tick) for entry in held) else "entries"
+            _insert(db, kind, arrived, weight, msgspec.msgpack.encode(held))
+
+        for entry, work in self._paced(db, entries):
+            held.append(entry)
+            weight, total = weight + work, total + work
+            if weight >= RECORD_WEIGHT:
+                flush()
+                held, weight = [], 0
+        if held:
+            flush()
+        events = (msgspec.structs.asdict(entry) for entry in entries if isinstance(entry, Event))
+        db.executemany(
+            "INSERT INTO events SELECT :time, :site, :sensor, :event, :until, :note, :alert WHERE NOT EXISTS ("
+            "SELECT 1 FROM events WHERE site = :site AND time = :time AND event = :event AND sensor IS :sensor "
+            "AND until IS :until AND note IS :note AND alert IS :alert)",
+            events,
+        )
+        return total
+
+    def _paced(self, db: sqlite3.Connection, entries: Iterable[Entry]) -> Iterator[tuple[Entry, int]]:
+        """Each entry with its weight. Ticks cut up a leap of the clock, which gives a row for every step it passes."""
+        moves_clock = (Tick, Reading) if self._setup.clock == "data" else (Tick,)
+        clock = before = log_clock(db)
+        for entry in entries:
+            work = 1 if isinstance(entry, Tick | Event) else len(entry.values)
+            if isinstance(entry, moves_clock) and entry.time > clock:
+                while clock and entry.time - clock > self._stride:
+                    clock += self._stride
+                    yield Tick(clock), RECORD_WEIGHT
+                work += int((entry.time - clock) * self._rows_a_second) if clock else 0
+                clock = entry.time
+            yield entry, work
+        if clock != before:
+            remember(db, "clock", clock)
+
+
+def log_clock(db: sqlite3.Connection) -> int:
+    """The time that the engine will have reached at the end of the log; 0 if none."""
+    return int(recall(db, "clock"))
+
+
+def end(db: sqlite3.Connection) -> int:
+    """The position of the last record ever added."""
+    return int(db.execute("SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'log'").fetchone()[0])
+
+
+def weight_after(db: sqlite3.Connection, position: int) -> int:
+    return int(db.execute("SELECT total(weight) FROM log WHERE position > ?", (position,)).fetchone()[0])
+
+
+def read(db: sqlite3.Connection, after: int, until: int) -> list[Record]:
+    """The next records that can be fed together. A setup comes alone."""
+    found: list[Record] = []
+    weight = 0
+    cursor = db.execute("SELECT * FROM log WHERE position > ? AND position <= ? ORDER BY position", (after, until))
+    for record in map(Record._make, cursor):
+        if found and (weight >= RECORD_WEIGHT or "setup" in (record.kind, found[0].kind)):
+            break
+        found.append(record)
+        weight += record.weight
+    cursor.close()
+    return found
+
+
+def pruned(db: sqlite3.Connection) -> int:
+    """The position up to which records have been deleted."""
+    return int(recall(db, "log_pruned"))
+
+
+def prune(db: sqlite3.Connection, position: int) -> None:
+    db.execute("DELETE FROM log WHERE position <= ?", (position,))
+    remember(db, "log_pruned", max(position, pruned(db)))
+
+
+def _insert(db: sqlite3.Connection, kind: str, arrived: float, weight: int, body: bytes) -> None:
+    db.execute("INSERT INTO log (kind, arrived, weight, body) VALUES (?, ?, ?, ?)", (kind, arrived, weight, body))
