@@ -69,6 +69,17 @@ def test_weights_of_a_library_in_hundredths():
     assert not analog_weights(today, library, np.zeros(3, bool), True, weights, 0.01)
 
 
+@pytest.mark.parametrize("known", [0, 1, 40])
+@pytest.mark.parametrize("days", [3, 60])
+@pytest.mark.parametrize(("use_kernel", "method"), [(False, iea.gf2), (True, iea.gf3)])
+def test_the_live_kernel_agrees_with_the_array_forms(use_kernel, method, days, known):
+    rng, weights = np.random.default_rng(0), np.empty(days)
+    library = rng.integers(40, 80, (days, 96), np.uint8)
+    today = np.where(np.arange(96) < known, rng.uniform(0.4, 0.8, 96), _).astype(np.float32)
+    assert analog_weights(today, library, np.ones(days, bool), use_kernel, weights, 0.01)
+    assert_allclose((weights @ library / 100)[known:], method(today.astype(float), library / 100)[known:])
+
+
 def test_without_a_library_nothing_is_filled():
     assert_allclose(iea.gf2(DAY, np.empty((0, 7))), DAY)
 

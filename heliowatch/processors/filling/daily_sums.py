@@ -41,7 +41,8 @@ def daily_sum(
         elif name in ("dsg1", "dsg2") and (model := clear if name == "dsg1" else satellite) is not None:
             model = np.where(np.isnan(model) & (clear < DIM_SHARE * clear.max()), clear, model)
             part = float(model[valid].sum())
-            total = known * (1 + float(model[missing].sum()) / part) if part > 0 else math.nan
+            gain = float(measured[valid].sum()) / part if part > 0 else math.nan
+            total = known + gain * float(model[missing].sum()) * step_hours
         if math.isfinite(total):
             return total, name
     return math.nan, "missing"

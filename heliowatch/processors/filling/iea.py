@@ -6,9 +6,11 @@ for each complete past day at the same step, without NaN (see `gf1`). The `live_
 the steps before the one they fill.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from heliowatch.processors.filling.analogs import analog_weights
+from heliowatch.processors.filling.analogs import NEAREST_DAYS, SIGMA_SQUARED
 from heliowatch.processors.jit import Array, Floats, Ints
 
 
@@ -29,14 +31,21 @@ def gf1(index: Floats) -> Floats:
     return np.interp(np.arange(len(index)), known, index[known]) if len(known) else index.copy()
 
 
-def gf2(index: Floats, library: Array) -> Floats:
-    """The mean of the ten most similar days (eq. 12)."""
-    return np.where(np.isnan(index), _analog_day(index, library, False), index)
+def gf2(index: Floats, library: Array, nearest: int = NEAREST_DAYS) -> Floats:
+    """The mean of the most similar days (eq. 12), or of all while nothing is known."""
+    if not len(library):
+        return index.copy()
+    order = np.argsort(_distances(index, library), kind="stable")
+    return np.where(np.isnan(index), library[order if np.isnan(index).all() else order[:nearest]].mean(axis=0), index)
 
 
-def gf3(index: Floats, library: Array) -> Floats:
+def gf3(index: Floats, library: Array, sigma_squared: float = SIGMA_SQUARED) -> Floats:
     """The mean of all days, weighted by a Gaussian kernel of their distance (eq. 14)."""
-    return np.where(np.isnan(index), _analog_day(index, library, True), index)
+    if not len(library):
+        return index.copy()
+    exponent = -0.5 * (_distances(index, library) / sigma_squared) ** 2
+    weights = np.exp(exponent - exponent.max())  # or every one of them could underflow
+    return np.where(np.isnan(index), weights @ library / weights.sum(), index)
 
 
 def gf4(values: Floats, satellite: Floats) -> Floats:
@@ -49,12 +58,12 @@ def live_gf0(index: Floats) -> Floats:
     return index[np.maximum.accumulate(np.where(np.isnan(index), 0, np.arange(len(index))))]
 
 
-def live_gf2(index: Floats, library: Array) -> Floats:
-    return _live_analogs(index, library, False)
+def live_gf2(index: Floats, library: Array, nearest: int = NEAREST_DAYS) -> Floats:
+    return _from_the_past(index, lambda past: gf2(past, library, nearest))
 
 
-def live_gf3(index: Floats, library: Array) -> Floats:
-    return _live_analogs(index, library, True)
+def live_gf3(index: Floats, library: Array, sigma_squared: float = SIGMA_SQUARED) -> Floats:
+    return _from_the_past(index, lambda past: gf3(past, library, sigma_squared))
 
 
 def live_gf4(index: Floats, satellite_index: Floats, lag: int) -> Floats:
@@ -63,16 +72,15 @@ def live_gf4(index: Floats, satellite_index: Floats, lag: int) -> Floats:
     return gf4(gf4(index, seen), live_gf0(index))
 
 
-def _analog_day(index: Floats, library: Array, use_kernel: bool) -> Floats:
-    days, weights = np.ascontiguousarray(library, np.float32), np.empty(len(library))
-    if not analog_weights(index.astype(np.float32), days, np.ones(len(days), np.bool_), use_kernel, weights, 1.0):
-        return np.full(len(index), np.nan)
-    return np.asarray(weights @ library)
+def _distances(index: Floats, library: Array) -> Floats:
+    """Each day's mean square difference over the known steps (eq. 10)."""
+    known = ~np.isnan(index)
+    return np.asarray(((library[:, known] - index[known]) ** 2).sum(axis=1) / max(known.sum(), 1))
 
 
-def _live_analogs(index: Floats, library: Array, use_kernel: bool) -> Floats:
+def _from_the_past(index: Floats, method: Callable[[Floats], Floats]) -> Floats:
     filled, steps = index.copy(), np.arange(len(index))
     edges = np.flatnonzero(np.diff(np.isnan(index), prepend=False, append=False))
     for start, end in edges.reshape(-1, 2):  # nothing new is learned during a gap
-        filled[start:end] = _analog_day(np.where(steps < start, index, np.nan), library, use_kernel)[start:end]
+        filled[start:end] = method(np.where(steps < start, index, np.nan))[start:end]
     return filled
