@@ -1,0 +1,1 @@
+"""Site adaptation of a long satellite record with a short ground campaign."""
