@@ -41,7 +41,9 @@ def distribution_errors(estimate: Floats, reference: Floats) -> dict[str, float]
     values = np.unique(np.concatenate([estimate, reference]))
     below = [np.searchsorted(np.sort(series), values[:-1], "right") / len(series) for series in (estimate, reference)]
     distance, width = np.abs(below[0] - below[1]), np.diff(values)
-    critical = 1.63 / math.sqrt(len(reference)) if len(reference) >= KSI_LEAST_PAIRS else math.nan
-    ksi, over = float(distance @ width), float(np.maximum(distance - critical, 0) @ width)
+    ksi, critical = float(distance @ width), 1.63 / math.sqrt(len(reference))
+    if len(reference) < KSI_LEAST_PAIRS:
+        return {"ksi": ksi} | dict.fromkeys(("ksi_percent", "over", "over_percent"), math.nan)
+    over = float(np.maximum(distance - critical, 0) @ width)
     area = critical * (float(width.sum()) or 1.0)
     return {"ksi": ksi, "ksi_percent": 100 * ksi / area, "over": over, "over_percent": 100 * over / area}

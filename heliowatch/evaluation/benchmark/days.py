@@ -1,17 +1,20 @@
 """A site's record as a row for each solar day, and its split into training, validation and test days."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from heliowatch.engine.fleet import Site
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.fleet import Site, duration_text, seconds
 from heliowatch.evaluation.series import DAY, HOUR, feed_of, means, sky, stamps
 from heliowatch.processors.jit import Array, Bools, Floats, Ints
 
 DAYLIGHT_COSINE = float(np.cos(np.radians(85)))  # the clear-sky index is noise at a lower sun
 LARGEST_INDEX = 1.5
+USUAL_STEP = 900  # that of the report's results
 SHARES = (0.30, 0.15)  # for training and validation; the rest is for the test
 TRAIN, VALIDATION, TEST = range(3)
 YEARS_TO_SPLIT = 4
@@ -52,6 +55,20 @@ class Days:
 
     def as_index(self, ghi: Floats) -> Floats:
         return np.where(self.daylight, np.clip(ghi / np.maximum(self.clear, 1), 0, LARGEST_INDEX), np.nan)
+
+
+def common_step(sites: list[Site], wanted: str | None) -> int:
+    """The step asked for, in seconds; by default the shortest from 15 minutes up that suits every site."""
+    steps = [
+        step for step in range(60, HOUR + 1, 60) if not HOUR % step and not any(step % site.step for site in sites)
+    ]
+    if wanted is None:
+        return next(step for step in steps if step >= USUAL_STEP)
+    with suppress(ValueError):
+        if seconds(wanted) in steps:
+            return seconds(wanted)
+    choices = ", ".join(map(duration_text, steps))
+    raise InputError(f"--step must divide an hour and be a multiple of each site's step: one of {choices}")
 
 
 def as_days(site: Site, ghi: pd.Series, satellite: pd.Series, step: int) -> Days:

@@ -1,0 +1,65 @@
+"""The user's files, opened for an analysis."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.fleet import FileSettings, Fleet, suggestion, zone
+from heliowatch.engine.history import History
+from heliowatch.inputs.files.opening import open_table
+from heliowatch.inputs.files.remarks import Remarks
+from heliowatch.inputs.fleet_file import parse_fleet
+from heliowatch.inputs.history import open_history
+
+STAMPS = ("end", "start", "middle")
+
+
+@contextmanager
+def opened(fleet: Fleet, files: Sequence[str], satellite: Sequence[str]) -> Iterator[History]:
+    """The files as a history. What was skipped or decided in reading them goes to standard error."""
+    with TemporaryDirectory(prefix="heliowatch-") as spool:
+        history = open_history(fleet, files, satellite, Path(spool))
+        for line in history.remarks():
+            print(line, file=sys.stderr)
+        yield history
+
+
+def hourly_column(file: str, column: str | None, timezone: str | None, stamp: str) -> pd.Series:
+    """Hourly means in W/m² of one column of a file that no fleet file describes."""
+    if stamp not in STAMPS:
+        raise InputError(f"--stamp must be {', '.join(STAMPS[:-1])} or {STAMPS[-1]}")
+    try:
+        zone("UTC" if timezone is None else timezone)
+    except ValueError as error:
+        raise InputError(f"--timezone: {error}") from None
+    sensor = {"id": "series", "quantity": "ghi", "column": _column(file, column)}
+    site = {"id": "file", "latitude": 0, "longitude": 0, "step": "1h", "timezone": timezone, "stamp": stamp}
+    try:
+        with opened(parse_fleet({"sites": [site | {"sensors": [sensor]}]}), [f"file={file}"], []) as history:
+            first, last = history.span("file") or (0, 0)
+            rows = history.readings("file", first - 1, last)
+    except InputError as error:
+        if "set `timezone`" in str(error):
+            raise InputError(f"{file}: its times have no offset from UTC; give --timezone, such as UTC-7") from None
+        raise
+    if (series := pd.Series(rows.values[:, 0], rows.times).groupby(level=0).last().dropna()).empty:
+        raise InputError(f"{file}: no hour has 75 % of its values in the column {sensor['column']!r}")
+    return series
+
+
+def _column(file: str, wanted: str | None) -> str:
+    """The column asked for, or else `ghi`, or else the only one."""
+    table = open_table(file, FileSettings.model_validate({}), Remarks())
+    names = [column.name for place, column in enumerate(table.columns) if place not in table.time_roles.values()]
+    if table.find(wanted or "ghi") not in (None, *table.time_roles.values()):
+        return wanted or "ghi"
+    if not wanted and len(names) == 1 and names[0]:
+        return names[0]
+    listed = ", ".join(repr(name[:60]) for name in names[:12]) + (", ..." if len(names) > 12 else "")
+    hint = suggestion(wanted or "", names) or f"; choose with --column from {listed}"
+    raise InputError(f"{file}: has no column {wanted or 'ghi'!r}{hint}")
