@@ -1,0 +1,81 @@
+"""Arrow tables as NumPy arrays and plain rows."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from heliowatch.processors.jit import Array, Ints
+
+Row = dict[str, Any]
+
+
+def plain(table: pa.Table) -> list[Row]:
+    """Rows of a small table, with times in seconds."""
+    columns = [
+        [None if time is None else time // 1_000_000 for time in column.cast(pa.int64()).to_pylist()]
+        if pa.types.is_timestamp(column.type)
+        else column.to_pylist()
+        for column in table.columns
+    ]
+    return [dict(zip(table.column_names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+class Columns:
+    """A table's columns as arrays, each converted once. Null is NaN, or -1 in a column of whole numbers.
+
+    It reads Arrow's buffers itself because `to_numpy` loads pandas, which takes longer than a whole report.
+    """
+
+    def __init__(self, table: pa.Table) -> None:
+        self._table = table
+        self._arrays: dict[str, Array] = {}
+        self._names: dict[str, tuple[list[str], Array]] = {}
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._table.column_names
+
+    def __getitem__(self, column: str) -> Array:
+        if column not in self._arrays:
+            self._arrays[column] = _numbers(self._whole(column))
+        return self._arrays[column]
+
+    @cached_property
+    def times(self) -> Ints:
+        return self["time"] // 1_000_000
+
+    def names(self, column: str) -> tuple[list[str], Array]:
+        """The distinct texts of a column, and each row's place among them."""
+        if column not in self._names:
+            coded = self._whole(column)
+            coded = coded if pa.types.is_dictionary(coded.type) else coded.dictionary_encode()
+            self._names[column] = coded.dictionary.to_pylist(), _numbers(coded.indices)
+        return self._names[column]
+
+    def places(self, column: str, among: Sequence[str], rows: Array | slice = slice(None)) -> Ints:
+        """The place of each row's text in `among`, or -1."""
+        texts, codes = self.names(column)
+        known = {name: place for place, name in enumerate(among)}
+        return np.array([*(known.get(text, -1) for text in texts), -1], np.int64).take(codes[rows])
+
+    def _whole(self, column: str) -> pa.Array:
+        chunks = self._table[column].chunks or [pa.nulls(0, self._table[column].type)]
+        return chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)
+
+
+def _numbers(array: pa.Array) -> Array:
+    real = pa.types.is_floating(array.type)
+    dtype = np.dtype(f"{'f' if real else 'i'}{array.type.bit_width // 8}")
+    if not len(array):
+        return np.empty(0, dtype)
+    valid, data = array.buffers()
+    values = np.frombuffer(data, dtype, len(array), array.offset * dtype.itemsize)
+    if not array.null_count:
+        return values
+    present = np.unpackbits(np.frombuffer(valid, np.uint8), count=array.offset + len(array), bitorder="little")
+    return np.where(present[array.offset :].view(bool), values, np.nan if real else -1)

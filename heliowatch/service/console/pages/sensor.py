@@ -1,0 +1,61 @@
+"""A sensor: its days side by side, its drift, its shade and its flags."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from heliowatch.engine.fleet import IRRADIANCE
+from heliowatch.processors import flags
+from heliowatch.service.console.clock import DAY
+from heliowatch.service.console.columns import plain
+from heliowatch.service.console.pages.visit import Visit, pieces
+from heliowatch.service.console.plots import days, sky
+from heliowatch.service.console.trend import Grid, Trend, reading_columns, verdicts
+from heliowatch.service.console.words import flag_lines, urgency
+
+_DAYS = 90
+_CELLS = 55_000
+
+
+def page(visit: Visit) -> dict[str, Any]:
+    site, sensor, store, clock = visit.site, visit.sensor, visit.store, visit.clock(visit.site.id)
+    alerts = sorted(plain(store.alerts(site.id, sensor.id, limit=50)), key=urgency)
+    context: dict[str, Any] = {"site": site, "sensor": sensor, "clock": clock, "alerts": alerts}
+    if (span := store.span(site.id, "readings")) is None:
+        return context | {"period": None}
+    period = visit.period(span[1], _DAYS)
+    start, end = max(period.start, span[0] - 1), min(period.end, span[1])
+    light = sensor.quantity in IRRADIANCE
+    grid = sky.day_grid(site, clock, start, max(end, start + 1), _CELLS)
+    trend = Trend(site, grid, [sensor.id], [sensor.channel] * light, final=True)
+    patterns: Counter[int] = Counter()
+    for rows in pieces(store.blocks("readings", site.id, [sensor.id], start, end, reading_columns(final=True))):
+        trend.add_readings(rows)
+        patterns.update(dict(np.column_stack(np.unique(verdicts(rows, True), return_counts=True)).tolist()))
+    if light:
+        for rows in pieces(store.blocks("live", site.id, None, start, end, ("time", "channel", "clear_sky"))):
+            trend.add_series(rows)
+    rain = None
+    if light and "rain" in site.channels:
+        rain = Trend(site, Grid.of(grid.start, grid.end, DAY), [], ["rain"], final=False)
+        visit.fill(rain, series=("time", "channel", "value"))
+    health = plain(store.read("health", site.id, [sensor.id], grid.start, grid.end))
+    events = [row for row in plain(store.events(site.id, start, period.end)) if row["sensor"] in (None, sensor.id)]
+    total = patterns.total()
+    counts = {bit: sum(count for marks, count in patterns.items() if marks & bit) for bit in flags.MEANINGS}
+    unfit = sum(count for marks, count in patterns.items() if marks & flags.REJECTING)
+    return context | {
+        "period": period,
+        "span": span,
+        "light": light,
+        "heat": sky.heat_map(trend, sensor.id),
+        "drift": days.drift_plot(health, events, rain, clock),
+        "shade": sky.shade_map(trend, sensor.id, visit.shade) if light else None,
+        "flags": flag_lines(counts, total),
+        "received": total,
+        "availability": min(1, total * site.step / (end - start)) if end > start else None,
+        "kept": 1 - unfit / total if total else None,
+        "compared": next((row for row in reversed(health) if row["bias"] is not None), None),
+        "events": events[:20],
+    }

@@ -1,0 +1,53 @@
+"""A site: each channel through a period, and the state of its sensors."""
+
+from typing import Any
+
+from heliowatch.engine.fleet import IRRADIANCE
+from heliowatch.service.console.clock import DAY
+from heliowatch.service.console.columns import plain
+from heliowatch.service.console.pages.visit import Visit
+from heliowatch.service.console.plots.series import channel_plot, mark_alerts
+from heliowatch.service.console.trend import Grid, Trend
+from heliowatch.service.console.words import quantity_of
+
+_DAYS = 3
+_PLOTS_A_PAGE = 12
+_SENSORS_A_PLOT = 8
+
+
+def page(visit: Visit) -> dict[str, Any]:
+    site, store, clock = visit.site, visit.store, visit.clock(visit.site.id)
+    stage = visit.choice("stage", ("live", "final"))
+    alerts = [alert for alert in visit.open_alerts if alert["site"] == site.id]
+    context: dict[str, Any] = {"site": site, "clock": clock, "stage": stage, "alerts": alerts}
+    if (span := store.span(site.id)) is None:
+        return context | {"period": None}
+    period = visit.period(span[1], _DAYS)
+
+    groups = []  # a channel with many sensors takes several plots
+    for channel in sorted(site.channels, key=lambda name: quantity_of(name) not in IRRADIANCE):
+        names = [sensor.id for sensor in site.sensors if sensor.channel == channel]
+        groups += [(channel, names[n : n + _SENSORS_A_PLOT]) for n in range(0, len(names), _SENSORS_A_PLOT)]
+    shown = visit.paged(groups, _PLOTS_A_PAGE)
+    sensors = [name for _, names in shown.rows for name in names]
+    channels = list(dict.fromkeys(channel for channel, _ in shown.rows))
+    start, end = max(period.start, clock.midnight(span[0] - 1)), min(period.end, clock.midnight(span[1] - 1, 1))
+    plots = []
+    if start < end:
+        trend = visit.fill(Trend(site, Grid.fitting(start, end, site.step), sensors, channels, stage == "final"))
+        episodes = plain(store.alerts(site.id, start=start, end=end))
+        for channel, names in shown.rows:
+            plot = channel_plot(trend, channel, clock, names)
+            mark_alerts(plot, [alert for alert in episodes if alert["sensor"] in (None, *names)], trend, clock)
+            plots.append((channel, plot, quantity_of(channel) in IRRADIANCE))
+    settled = store.span(site.id, "final") if stage == "final" else None
+    return context | {
+        "period": period,
+        "span": span,
+        "shown": shown,
+        "plots": plots,
+        "settled": settled and settled[1],
+        "latest": {row["channel"]: row for row in plain(store.latest(site.id))},
+        "health": {row["sensor"]: row for row in plain(store.read("health", site.id, start=span[1] - 7 * DAY))},
+        "events": plain(store.events(site.id, limit=8)),
+    }

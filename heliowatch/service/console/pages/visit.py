@@ -1,0 +1,163 @@
+"""A request for a page: what it asks for, checked, and links that keep its choices."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar
+from urllib.parse import urlencode
+
+import pyarrow as pa
+from aiohttp import web
+
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.fleet import Sensor, Site
+from heliowatch.service.console.clock import DAY, Clock
+from heliowatch.service.console.columns import Columns, Row, plain
+from heliowatch.service.console.trend import SERIES_COLUMNS, Trend, reading_columns
+from heliowatch.service.console.words import urgency
+from heliowatch.service.rows import stamp
+from heliowatch.service.view import ServiceView
+
+_T = TypeVar("_T")
+_ROWS_AT_ONCE = 100_000
+_MOST_DAYS = 36_500
+
+
+class NotFoundError(InputError):
+    """The address names a site, sensor or alert that isn't here."""
+
+
+@dataclass(frozen=True)
+class Period:
+    """start < time <= end. `days` is set if it is that many days up to the newest, and so moves on by itself."""
+
+    start: int
+    end: int
+    days: int | None
+
+    @property
+    def query(self) -> dict[str, object]:
+        return {"days": None, "from": stamp(self.start), "to": stamp(self.end)}
+
+    def moved(self, by: int, clock: Clock) -> "Period":
+        if self.start == clock.midnight(self.start) and self.end == clock.midnight(self.end):
+            days = by * max(1, round((self.end - self.start) / DAY))
+            return Period(clock.midnight(self.start, days), clock.midnight(self.end, days), None)
+        shift = by * (self.end - self.start)
+        return Period(self.start + shift, self.end + shift, None)
+
+
+@dataclass(frozen=True)
+class Paged(Generic[_T]):
+    rows: Sequence[_T]
+    number: int
+    pages: int
+    total: int
+
+
+class Visit:
+    def __init__(self, service: ServiceView, request: web.Request) -> None:
+        self.service, self.store, self.fleet, self.now = service, service.store, service.fleet, service.now
+        self.query = {name: value for name, value in request.query.items() if value}
+        self.path = request.path.lstrip("/")
+        self.origin = f"{'https' if request.headers.get('X-Forwarded-Proto') == 'https' else 'http'}://{request.host}"
+        self.utc = self.query.get("tz") == "utc"
+        self.shade: list[tuple[float, float]] = []
+
+    async def fetch_shade(self) -> None:
+        """Ask the engine for the sensor's shade map, which the page's own thread can't."""
+        try:
+            site, sensor = self.site.id, self.sensor.id
+        except NotFoundError:
+            return  # the page says so
+        self.shade = await self.service.shade_map(site, sensor)
+
+    @cached_property
+    def site(self) -> Site:
+        if (name := self.query.get("site", "")) not in self.fleet.site_index:
+            raise NotFoundError(f"The fleet has no site {name[:64]!r}.")
+        return self.fleet.site(name)
+
+    @cached_property
+    def sensor(self) -> Sensor:
+        if (name := self.query.get("sensor", "")) not in self.site.sensor_index:
+            raise NotFoundError(f"The site {self.site.id} has no sensor {name[:64]!r}.")
+        return self.site.sensors[self.site.sensor_index[name]]
+
+    @cached_property
+    def open_alerts(self) -> list[Row]:
+        """Of the whole fleet, the most urgent first."""
+        return sorted(plain(self.store.alerts(state="open")), key=urgency)
+
+    def clock(self, site: str | None) -> Clock:
+        return Clock.of(self.fleet.site(site) if site and site in self.fleet.site_index else None, self.utc)
+
+    def choice(self, name: str, options: Sequence[str]) -> str:
+        """The first option is the default."""
+        if (value := self.query.get(name, options[0])) not in options:
+            raise InputError(f"{name} must be one of {', '.join(filter(None, options))}, not {value[:40]!r}.")
+        return value
+
+    def whole(self, name: str, default: int, most: int = 2**62) -> int:
+        text = self.query.get(name, str(default))
+        if not (text.isascii() and text.isdigit() and len(text) < 20 and 1 <= int(text) <= most):
+            raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {text[:40]!r}.")
+        return int(text)
+
+    def paged(self, rows: Sequence[_T], size: int) -> Paged[_T]:
+        pages = max(1, math.ceil(len(rows) / size))
+        number = min(self.whole("page", 1), pages)
+        return Paged(rows[(number - 1) * size : number * size], number, pages, len(rows))
+
+    def period(self, latest: int, days: int) -> Period:
+        """What `from`, `to` and `days` ask for. A date alone as `to` includes that day."""
+        clock, days = self.clock(self.site.id), self.whole("days", days, _MOST_DAYS)
+        first, last = self.query.get("from"), self.query.get("to")
+
+        def bound(text: str, later: int) -> int:
+            time = clock.parse(text)
+            return clock.midnight(time + DAY // 2, later) if len(text) <= len("2024-06-01") else time
+
+        end = bound(last, 1) if last else clock.midnight(latest - 1, 1)
+        start = bound(first, 0) if first else max(clock.midnight(end - 1, 1 - days), 0)
+        if start >= end:
+            raise InputError("The period must start before it ends.")
+        return Period(start, end, None if first or last else days)
+
+    def fill(self, trend: Trend, expected: bool = False, series: Sequence[str] = SERIES_COLUMNS) -> Trend:
+        """Read a trend's rows from the store."""
+        if trend.sensors:
+            for rows in self._pieces("readings", trend, reading_columns(trend.final, expected)):
+                trend.add_readings(rows)
+        if trend.channels:
+            for rows in self._pieces("final" if trend.final else "live", trend, series):
+                trend.add_series(rows)
+        return trend
+
+    def _pieces(self, table: str, trend: Trend, columns: Sequence[str]) -> Iterator[Columns]:
+        return pieces(self.store.blocks(table, trend.site.id, None, trend.grid.start, trend.grid.end, columns))
+
+    def link(self, page: str, /, **query: object) -> str:
+        """The address of a page, on the same clock as this one."""
+        chosen = {name: value for name, value in ({"tz": self.query.get("tz")} | query).items() if value is not None}
+        return (page or "./") + (f"?{urlencode(chosen, safe=':')}" if chosen else "")
+
+    def changed(self, /, **changes: object) -> str:
+        """This page's address with some choices changed, or dropped by None."""
+        query: dict[str, object] = {**self.query, **changes}
+        kept = {name: value for name, value in query.items() if value is not None}
+        return (self.path or "./") + (f"?{urlencode(kept, safe=':')}" if kept else "")
+
+
+def pieces(blocks: Iterator[pa.Table]) -> Iterator[Columns]:
+    """The store's days, gathered into pieces that are worth a pass of NumPy."""
+    waiting: list[pa.Table] = []
+    count = 0
+    for block in blocks:
+        waiting.append(block)
+        if (count := count + len(block)) >= _ROWS_AT_ONCE:
+            yield Columns(pa.concat_tables(waiting))
+            waiting, count = [], 0
+    if waiting:
+        yield Columns(pa.concat_tables(waiting))

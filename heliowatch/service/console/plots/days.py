@@ -1,0 +1,89 @@
+"""Plots of the daily tables: a sensor's drift, a fleet's availability, and monthly irradiation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from heliowatch.processors.jit import Floats
+from heliowatch.service.console.clock import DAY, Clock
+from heliowatch.service.console.columns import Row
+from heliowatch.service.console.plots import style
+from heliowatch.service.console.plots.style import Plot, faded, line, numbers
+from heliowatch.service.console.trend import Trend
+
+_CARE = {"cleaned": "triangle-up", "maintenance": "square", "recalibrated": "diamond", "replaced": "star"}
+
+
+def drift_plot(
+    health: Sequence[Row], events: Sequence[Row], rain: Trend | None, clock: Clock, column: str = "bias"
+) -> Plot | None:
+    """A sensor's daily `bias` or night `offset` from its health rows, with rain and what people did to it."""
+    known = {row["date"]: row for row in health if row[column] is not None and np.isfinite(row[column])}
+    if not known:
+        return None
+    dates = np.arange(np.datetime64(min(known)), np.datetime64(max(known)) + 1)
+    x = {"x0": f"{dates[0]} 12:00", "dx": 1000 * DAY}
+    values, spread = (
+        np.array([known.get(date, {}).get(name) for date in dates.tolist()], float) for name in (column, "u95")
+    )
+    bias = column == "bias"
+    data = style.band("its U95", x, values - spread, values + spread, faded(style.MUTED, 0.13)) if bias else []
+    name, unit = ("difference from references", "%") if bias else ("reading at night", "W/m²")
+    points = {"mode": "lines+markers", "marker": {"size": 5 if len(dates) < 120 else 3}, "connectgaps": True}
+    data.append(line(name, style.INK, y=numbers(values, 2), hovertemplate=f"%{{y:+}} {unit}", **x) | points)
+    reach = np.nanpercentile(values, [0, 100]).tolist()
+    room = max(1.5, 0.15 * (reach[1] - reach[0]))
+    limits = [min(reach[0], 0) - room, max(reach[1], 0) + room]
+    y = style.axis(f"{name.capitalize()} ({unit})", range=limits, zeroline=True, zerolinecolor=style.MUTED)
+    last = max([str(dates[-1] + 1), *(clock.wall(event["time"] + DAY // 2) for event in events)])
+    days = style.date_axis(f"Date ({clock.name})", str(dates[0]), last, hoverformat="%-d %b %Y")
+    figure = style.layout(days | ({"dtick": 1000 * DAY} if len(dates) < 7 else {}), y)
+    if rain is not None and np.nansum(fallen := rain.served.total(0)) > 0:
+        bars = {"x": [clock.wall(time) for time in rain.grid.middles.tolist()], "y": numbers(fallen), "yaxis": "y2"}
+        data.append({"type": "bar", "name": "rain", "marker": {"color": faded(style.FILLED, 0.5)}, **bars})
+        top = 2.5 * float(np.nanmax(fallen))
+        figure["yaxis2"] = style.axis("Rain (mm)", overlaying="y", side="right", showgrid=False, range=[0, top])
+        figure["yaxis2"]["tickmode"] = "auto"
+    for kind, symbol in _CARE.items():
+        if times := [clock.wall(event["time"]) for event in events if event["event"] == kind]:
+            marker = {"symbol": symbol, "size": 11, "color": "#007a5a"}
+            at = {"x": times, "y": [limits[1] - room / 3] * len(times), "hovertemplate": "logged"}
+            data.append({"mode": "markers", "name": kind, "marker": marker, "cliponaxis": False, **at})
+    reading = "Dirt is a slow fall that rain or cleaning undoes; a change of calibration is a step." if bias else ""
+    return Plot(data, figure, f"One point a day. {reading}".strip())
+
+
+def availability_map(labels: Sequence[str], first_day: int, days_each: int, shares: Floats) -> Plot:
+    """The share of steps with a usable reading, by sensor (rows) and stretch of days from `first_day` since 1970."""
+    first = np.datetime64(first_day * DAY, "s")
+    width = np.timedelta64(days_each * DAY, "s")
+    cells = {"x0": str(first + width // 2), "dx": 1000 * days_each * DAY, "y": list(labels), "ygap": 2}
+    colours = {
+        "colorscale": [[0, "#7a1f04"], [0.5, "#e8743b"], [0.9, "#f9dcc0"], [1, "#d6e6f2"]],
+        "zmin": 0,
+        "zmax": 100,
+        "colorbar": {"title": {"text": "% usable", "side": "right"}, "thickness": 9, "outlinewidth": 0, "xpad": 4},
+    }
+    hover = {"hovertemplate": "%{y}, %{x|%-d %b %Y}: %{z} %<extra></extra>", "hoverongaps": False}
+    figure = style.layout(
+        style.date_axis("Solar day", str(first), str(first + width * shares.shape[1]), showgrid=False),
+        style.axis("", type="category", autorange="reversed", showgrid=False, dtick=1),
+        hovermode="closest",
+        showlegend=False,
+        height=max(170, 90 + 20 * len(labels)),
+    )
+    trace = {"type": "heatmap", "z": numbers(100 * shares, 0), **cells, **colours, **hover}
+    return Plot([trace], figure, "The share of steps that had a reading fit for use.")
+
+
+def monthly_plot(months: Sequence[str], measured: Floats, filled: Floats) -> Plot:
+    """Irradiation in kWh/m² by month (`2024-06`), split by where it came from."""
+    x = {"x": [f"{month}-01" for month in months], "xperiod": "M1", "xperiodalignment": "middle", "type": "bar"}
+    hatched = {"color": style.FILLED, "pattern": {"shape": "/", "fgcolor": "#fff", "bgcolor": style.FILLED, "size": 6}}
+    data = [
+        x | {"name": "measured", "y": numbers(measured), "marker": {"color": style.MEASURED}},
+        x | {"name": "filled", "y": numbers(filled), "marker": hatched},
+    ]
+    ticks = {"tickformat": "%b\n%Y", "ticklabelmode": "period", "dtick": f"M{1 + len(months) // 13}", "tickangle": 0}
+    months_axis = style.axis("Month", type="date", showgrid=False, hoverformat="%B %Y", **ticks)
+    return Plot(data, style.layout(months_axis, style.axis("kWh/m²"), barmode="stack", bargap=0.25), "")

@@ -1,0 +1,90 @@
+"""The one plot that proves an alert."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from heliowatch.engine.fleet import IRRADIANCE, Site
+from heliowatch.service.console.clock import DAY, HOUR, Clock
+from heliowatch.service.console.columns import Row
+from heliowatch.service.console.plots import days, series, sky, style
+from heliowatch.service.console.plots.style import Plot
+from heliowatch.service.console.trend import Grid, Trend
+from heliowatch.service.console.words import evidence
+
+_DRIFTS = {"gain": "bias", "soiling": "bias", "disagreement": "bias", "offset": "offset"}
+_MOST_PEERS = 3
+_LOOK_BACK = 21 * DAY
+
+
+class Proof:
+    """Says which rows the plot needs. Add them to `trends`, then call `plot`."""
+
+    def __init__(self, site: Site, alert: Row, clock: Clock, latest: int, final: bool) -> None:
+        self.alert, self.clock = alert, clock
+        known = alert["sensor"] in site.sensor_index  # else the alert is on the whole site
+        lit = next((sensor for sensor in site.sensors if sensor.quantity in IRRADIANCE), site.sensors[0])
+        self.sensor = site.sensors[site.sensor_index[alert["sensor"]]] if known else lit
+        kind, since, raised = alert["kind"], alert["since"], alert["raised"]
+        # Slow faults are shown from some weeks before their onset to some weeks after they were found.
+        self.start = clock.midnight(max(since, raised - 365 * DAY) - _LOOK_BACK)
+        self.end = clock.midnight(
+            max(raised, min(latest, (alert["cleared"] or latest) + 7 * DAY, raised + 60 * DAY)), 1
+        )
+
+        related = {self.sensor.channel}
+        if kind in ("closure", "tracker") and self.sensor.quantity in ("ghi", "dni", "dhi"):
+            related = {"ghi", "dni", "dhi"}
+        peers = [other.id for other in site.sensors if other.channel in related and other is not self.sensor]
+        grid = Grid.fitting(*self._close_up(latest), site.step)
+        self.near = Trend(site, grid, [self.sensor.id, *peers[:_MOST_PEERS]], [self.sensor.channel], final)
+        self.far: Trend | None = None
+        if kind in ("shading", "tilt"):
+            grid = sky.day_grid(site, clock, self.start if kind == "tilt" else since, self.end, 60_000)
+            self.far = Trend(site, grid, [self.sensor.id], [self.sensor.channel], final)
+        elif kind in _DRIFTS and "rain" in site.channels:
+            self.far = Trend(site, Grid.of(self.start, self.end, DAY), [], ["rain"], final)
+        self.trends = [trend for trend in (self.near, self.far) if trend]
+
+    def _close_up(self, latest: int) -> tuple[int, int]:
+        since, raised, midnight = self.alert["since"], self.alert["raised"], self.clock.midnight
+        if self.alert["kind"] == "erratic":
+            return max(since, raised - 6 * HOUR) - 3 * HOUR, raised + 3 * HOUR
+        if self.alert["kind"] == "clock":
+            return midnight(raised - DAY // 2), midnight(raised - DAY // 2, 1)
+        end = midnight(max(raised, min(latest, raised + DAY // 2)) - 1, 1)
+        return midnight(max(since, end - 5 * DAY), -1), end
+
+    def plot(self, health: Sequence[Row], events: Sequence[Row] = ()) -> Plot:
+        """`health` and `events` are the sensor's, from `start` to `end`."""
+        return self._slow(health, events) or self._readings()
+
+    def _slow(self, health: Sequence[Row], events: Sequence[Row]) -> Plot | None:
+        kind, since = self.alert["kind"], self.alert["since"]
+        if kind == "shading" and self.far:
+            return sky.shade_map(self.far, self.sensor.id, evidence(self.alert).get("cells", ()))
+        if kind == "tilt" and self.far:
+            return sky.daily_shape(self.far, self.sensor.id, since)
+        if kind not in _DRIFTS:
+            return None
+        onset = self.clock.at(since).date()
+        shown = [row["date"] for row in health if row[_DRIFTS[kind]] is not None]
+        if len(shown) < 3 or max(shown) < onset:
+            return None
+        plot = days.drift_plot(health, events, self.far, self.clock, _DRIFTS[kind])
+        return plot and self._with_moments(plot, self.start, self.end)
+
+    def _readings(self) -> Plot:
+        plot = series.channel_plot(self.near, self.sensor.channel, self.clock, self.near.sensors, expected=True)
+        caption = f"What {self.sensor.id} read, beside what was served in its place or with it. {plot.caption}"
+        return self._with_moments(replace(plot, caption=caption.strip()), self.near.grid.start, self.near.grid.end)
+
+    def _with_moments(self, plot: Plot, start: int, end: int) -> Plot:
+        raised, cleared = self.alert["raised"], self.alert["cleared"]
+        moments = [("onset", self.alert["since"], "right"), ("raised", raised, "left")]
+        if cleared is not None and cleared - raised > (end - start) / 12:
+            moments.append(("cleared", cleared, "left"))
+        for name, time, side in moments:
+            if start <= time <= end:
+                colour = style.REJECTED if name == "raised" else style.MUTED
+                style.mark(plot.layout, self.clock.wall(time), name, colour, side)
+        return plot

@@ -1,0 +1,140 @@
+"""A channel through time: its sensors against the served series, its band and clear sky."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from heliowatch.engine.fleet import IRRADIANCE, duration_text
+from heliowatch.processors import flags
+from heliowatch.processors.jit import Floats
+from heliowatch.service.console.clock import DAY, Clock
+from heliowatch.service.console.columns import Row
+from heliowatch.service.console.plots import style
+from heliowatch.service.console.plots.style import Plot, Spec, Timeline, faded, line, numbers
+from heliowatch.service.console.trend import Trend
+from heliowatch.service.console.words import quantity_of, unit_of
+
+_UNFILLED = (flags.MISSING, flags.MEASURED, flags.NIGHT)
+_CROSSES = 45  # along the whole axis, on a run of rejected readings
+_MOST_MARKS = 8
+
+
+def channel_plot(trend: Trend, channel: str, clock: Clock, sensors: Sequence[str], expected: bool = False) -> Plot:
+    """`expected` adds what the references of the first of `sensors` say that it should read."""
+    timeline, row = Timeline(trend.grid, trend.site.step, clock), trend.channels.index(channel)
+    light, rain = quantity_of(channel) in IRRADIANCE, channel == "rain"
+    served = trend.served.total(row) if rain else trend.served[row]
+    decimals = 1 if light else 2
+    data = _areas(trend, row, timeline) if light else _ribbons(trend, row, served, timeline)
+    if channel not in ("rain", "wind_direction"):
+        data += style.band("95 % band", timeline.x, trend.low[row], trend.high[row], faded(style.MUTED, 0.16), decimals)
+    if light and np.isfinite(clear := trend.clear_sky[row]).any():
+        data.append(line("clear sky", style.MUTED, 1, "2px,3px", y=numbers(clear, 0), legendrank=3000, **timeline.x))
+    hidden = {"showlegend": False, "text": _provenance(trend, row), "hovertemplate": "%{y} %{text}"}
+    data.append(line("served", style.MEASURED, 0, y=numbers(served, decimals), **hidden, **timeline.x))
+    places = [trend.sensors.index(name) for name in sensors]
+    if expected and places and np.isfinite(said := trend.expected[places[0]]).any():
+        data.append(line("its references", "#0060a8", 1.1, y=numbers(said, decimals), legendrank=20, **timeline.x))
+    readings = [trend.read.total(place) if rain else trend.read[place] for place in places]
+    for number in reversed(range(len(places))):  # the first on top
+        data += _sensor(trend, places[number], readings[number], number, timeline, decimals)
+    for number, (place, values) in enumerate(zip(places, readings, strict=True)):
+        data += _rejections(trend, place, values, timeline, legend=not trend.rejected[places[:number]].any())
+    y = style.axis(unit_of(channel), rangemode="tozero" if light or rain else "normal")
+    caption = ""
+    if timeline.thinned:
+        over = "each day" if trend.grid.width == DAY else duration_text(trend.grid.width)
+        caption = f"{'Sums' if rain else 'Means'} over {over}."
+    return Plot(data, style.layout(timeline.axis(), y), caption)
+
+
+def mark_alerts(plot: Plot, alerts: Sequence[Row], trend: Trend, clock: Clock) -> None:
+    """A line at the onset of each alert, while they are few enough to read."""
+    shown = [alert for alert in alerts if trend.grid.start < alert["since"] <= trend.grid.end]
+    labelled = -np.inf
+    for alert in sorted(shown, key=lambda alert: alert["since"]) if len(shown) <= _MOST_MARKS else ():
+        position = (alert["since"] - trend.grid.start) / (trend.grid.end - trend.grid.start)
+        label = f"{alert['sensor'] or 'site'} {alert['kind']}" if position - labelled > 0.1 else " "
+        labelled = position if label.strip() else labelled
+        style.mark(
+            plot.layout, clock.wall(alert["since"]), label, style.REJECTED, "right" if position > 0.9 else "left"
+        )
+
+
+def _filling(trend: Trend, row: int) -> list[int]:
+    return [
+        source for source in np.flatnonzero(trend.steps_from[:, row].any(axis=1)).tolist() if source not in _UNFILLED
+    ]
+
+
+def _label(source: int) -> str:
+    return "served: measured" if source == flags.MEASURED else f"filled: {flags.SOURCES[source]}"
+
+
+def _areas(trend: Trend, row: int, timeline: Timeline) -> list[Spec]:
+    """The served series as an area, stacked by what each source gave to it."""
+    traces = []
+    for source in (flags.MEASURED, *_filling(trend, row)):
+        if trend.steps_from[source, row].any():
+            part = trend.sum_from[source, row] / trend.served.count(row).clip(1)
+            colour = style.source_colour(flags.SOURCES[source])
+            area = {"stackgroup": "served", "fillcolor": faded(colour, 0.55), "hoverinfo": "skip"}
+            traces.append(line(_label(source), colour, 0, y=numbers(part), **area, **timeline.x))
+    return traces
+
+
+def _ribbons(trend: Trend, row: int, served: Floats, timeline: Timeline) -> list[Spec]:
+    """The served series as a broad line, coloured by the source of most of each bin."""
+    main, traces = trend.steps_from[:, row].argmax(axis=0), []
+    for source in (flags.MEASURED, *_filling(trend, row)):
+        if (here := main == source).any():
+            here[1:] |= here[:-1].copy()  # join up with what follows
+            colour = faded(style.source_colour(flags.SOURCES[source]), 0.55)
+            y = numbers(np.where(here, served, np.nan), 2)
+            traces.append(line(_label(source), colour, 5, y=y, hoverinfo="skip", **timeline.x))
+    return traces
+
+
+def _provenance(trend: Trend, row: int) -> list[str]:
+    steps, texts = trend.steps_from[:, row], [""] * trend.grid.count
+    totals = steps.sum(axis=0)
+    for source in _filling(trend, row):
+        for n in np.flatnonzero(steps[source]).tolist():
+            share = "" if steps[source, n] == totals[n] else f"{100 * steps[source, n] / totals[n]:.2g} % "
+            texts[n] += f" ({share}{flags.SOURCES[source]})"
+    return texts
+
+
+def _sensor(trend: Trend, place: int, values: Floats, number: int, timeline: Timeline, decimals: int) -> list[Spec]:
+    name, colour = trend.sensors[place], style.SENSORS[number % len(style.SENSORS)]
+    trace = line(name, colour, 0.9, y=numbers(values, decimals), legendrank=number, legendgroup=name, **timeline.x)
+    if len(unfit := np.flatnonzero(trend.rejected[place])):
+        texts, shares = [""] * len(values), trend.rejected_share(place)
+        words = {bits: ", ".join(flags.describe(bits)) for bits in set(trend.reasons[place, unfit].tolist())}
+        for n in unfit.tolist():
+            share = "" if shares[n] == 1 else f"{100 * shares[n]:.2g} % "
+            texts[n] = f"({share}rejected: {words[trend.reasons[place, n]]})"
+        trace |= {"text": texts, "hovertemplate": "%{y} %{text}"}
+    known = np.r_[False, np.isfinite(values), False]
+    if not len(alone := np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:])):
+        return [trace]
+    dots = {"mode": "markers", "marker": {"color": colour, "size": 4}, "showlegend": False, "hoverinfo": "skip"}
+    return [trace, dots | {"x": timeline.at(alone), "y": numbers(values[alone], decimals), "legendgroup": name}]
+
+
+def _rejections(trend: Trend, place: int, values: Floats, timeline: Timeline, legend: bool) -> list[Spec]:
+    """A heavy line where most readings were rejected, and crosses, so that the colour is never the only sign."""
+    share = trend.rejected_share(place)
+    if not len(unfit := np.flatnonzero(share)):
+        return []
+    starts = np.r_[True, (np.diff(unfit) > 1) & (np.diff(unfit // max(1, len(share) // 400)) > 0)]
+    crosses = unfit[starts | (unfit % max(1, len(share) // _CROSSES) == 0)]
+    common = {"legendgroup": "rejected", "hoverinfo": "skip", "legendrank": 100}
+    y = numbers(np.where(share > 0.5, values, np.nan), 2)
+    marker = {"symbol": "x-thin", "size": numbers(3.5 + 3.5 * share[crosses]), "opacity": 1}
+    marker["line"] = {"color": style.REJECTED, "width": 1.5}
+    points = {"x": timeline.at(crosses), "y": numbers(values[crosses], 2), "marker": marker, "cliponaxis": False}
+    return [
+        line("rejected", style.REJECTED, 2, y=y, showlegend=False, **common, **timeline.x),
+        {"mode": "markers", "name": "rejected", "showlegend": legend, **points, **common},
+    ]

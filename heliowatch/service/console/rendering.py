@@ -1,0 +1,98 @@
+"""The templates, their filters, and the files that pages load."""
+
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import msgspec
+from markupsafe import Markup
+
+from heliowatch.engine.fleet import duration_text
+from heliowatch.service.console import words
+from heliowatch.service.console.clock import length_text
+from heliowatch.service.console.plots.style import Plot
+
+_HERE = Path(__file__).parent
+ASSETS = {
+    "console.css": "text/css",
+    "plots.js": "text/javascript",
+    "console.js": "text/javascript",
+    "plotly.min.js": "text/javascript",
+    "icon.svg": "image/svg+xml",
+}
+NOTHING = "–"
+
+
+def asset_path(name: str) -> Path:
+    if name != "plotly.min.js":
+        return _HERE / "static" / name
+    package = find_spec("plotly")  # found, not imported
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError("the plotly package is not installed")
+    return Path(package.origin).parent / "package_data" / name
+
+
+def render(template: str, **context: Any) -> str:
+    return _environment().get_template(template).render(context)
+
+
+def percent(share: float | None) -> str:
+    """Never 0 % or 100 % unless it is exactly that."""
+    if share is None or share != share:
+        return NOTHING
+    if share <= 1e-9 or share >= 1 - 1e-9:
+        return f"{100 * round(share)}\u00a0%"
+    return "<0.1\u00a0%" if share < 0.001 else f"{min(100 * share, 99.9):.1f}\u00a0%"
+
+
+def number(value: float | None, decimals: int = 0, sign: bool = False) -> str:
+    if value is None or value != value:
+        return NOTHING
+    if abs(value) >= 1e12:
+        return f"{value:.3g}"
+    return f"{value:{'+' * sign}z,.{decimals}f}".replace("-", "−")
+
+
+def _fact(value: object) -> str:
+    """An item of an alert's evidence."""
+    if isinstance(value, list):
+        return ", ".join(value) if all(isinstance(item, str) for item in value) else str(len(value))
+    return f"{value:g}" if isinstance(value, float) else NOTHING if value is None else str(value)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _plot_json(plot: Plot) -> Markup:
+    """Safe inside a script element, whatever text the plot holds."""
+    text = msgspec.json.encode({"data": plot.data, "layout": plot.layout}, enc_hook=float).decode()
+    return Markup(text.replace("<", "\\u003c"))
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_HERE / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters.update(
+        percent=percent,
+        number=number,
+        fact=_fact,
+        counted=_counted,
+        plot_json=_plot_json,
+        length_text=length_text,
+        duration=duration_text,
+        headline=words.headline,
+        evidence=words.evidence,
+        channel_title=words.channel_title,
+        unit=words.unit_of,
+    )
+    return environment

@@ -1,0 +1,102 @@
+"""The console's HTTP routes. Pages are made on the server, in a thread, and the browser asks again to stay live."""
+
+import asyncio
+import gzip
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from heliowatch.engine.errors import InputError
+from heliowatch.service.console.download import download
+from heliowatch.service.console.pages import alerts, fleet, rejected, sensor, site
+from heliowatch.service.console.pages.visit import NotFoundError, Visit
+from heliowatch.service.console.rendering import ASSETS, asset_path, render
+from heliowatch.service.view import ServiceView
+
+Page = Callable[[Visit], dict[str, Any]]
+
+# Every page is at the top level and links are relative, so the console also works under a proxy's prefix.
+_PAGES: dict[str, tuple[str, Page]] = {
+    "/": ("fleet.html", fleet.page),
+    "/site": ("site.html", site.page),
+    "/sensor": ("sensor.html", sensor.page),
+    "/alerts": ("alerts.html", alerts.list_page),
+    "/alert": ("alert.html", alerts.page),
+    "/rejected": ("rejected.html", rejected.page),
+}
+_PAGES_AT_ONCE = 2  # so that readers never take all the threads from ingestion
+
+
+def routes(service: ServiceView) -> list[web.RouteDef]:
+    turns = asyncio.Semaphore(_PAGES_AT_ONCE)
+
+    def handler(template: str, page: Page) -> Handler:
+        async def handle(request: web.Request) -> web.Response:
+            visit = Visit(service, request)
+            if page is sensor.page:
+                await visit.fetch_shade()
+            async with turns:
+                status, body = await asyncio.to_thread(_make, template, page, visit, _takes_gzip(request))
+            return _response(request, body, "text/html", "no-store", status)
+
+        return handle
+
+    async def download_rows(request: web.Request) -> web.StreamResponse:
+        visit = Visit(service, request)
+        try:
+            return await download(visit, request)
+        except InputError as error:
+            return web.Response(text=_problem(visit, error), status=_status(error), content_type="text/html")
+
+    pages = [web.get(path, handler(*how)) for path, how in _PAGES.items()]
+    return [*pages, web.get("/download", download_rows), web.get("/static/{name}", _static)]
+
+
+def _make(template: str, page: Page, visit: Visit, compress: bool) -> tuple[int, bytes]:
+    try:
+        status, text = 200, render(template, visit=visit, static=_address, **page(visit))
+    except InputError as error:
+        status, text = _status(error), _problem(visit, error)
+    return status, gzip.compress(text.encode(), 1) if compress else text.encode()
+
+
+def _status(error: InputError) -> int:
+    return 404 if isinstance(error, NotFoundError) else 400
+
+
+def _problem(visit: Visit, error: InputError) -> str:
+    return render("problem.html", visit=visit, static=_address, problem=str(error))
+
+
+def _takes_gzip(request: web.Request) -> bool:
+    return "gzip" in request.headers.get("Accept-Encoding", "")
+
+
+def _response(request: web.Request, body: bytes, kind: str, caching: str, status: int = 200) -> web.Response:
+    headers = {"Cache-Control": caching, "Vary": "Accept-Encoding"}
+    if _takes_gzip(request):
+        headers["Content-Encoding"] = "gzip"
+    return web.Response(body=body, status=status, content_type=kind, charset="utf-8", headers=headers)
+
+
+@cache
+def _asset(name: str, compress: bool) -> bytes:
+    content = asset_path(name).read_bytes()
+    return gzip.compress(content, 3) if compress else content
+
+
+@cache
+def _address(name: str) -> str:
+    """Changes with the content, so that browsers can keep a file for good."""
+    return f"static/{name}?v={hashlib.sha256(_asset(name, False)).hexdigest()[:10]}"
+
+
+async def _static(request: web.Request) -> web.Response:
+    if (name := request.match_info["name"]) not in ASSETS:
+        raise web.HTTPNotFound
+    body = await asyncio.to_thread(_asset, name, _takes_gzip(request))
+    return _response(request, body, ASSETS[name], "private, max-age=31536000, immutable")

@@ -1,0 +1,172 @@
+// Keeps a page live by asking for it again and patching what changed, and posts the logbook's events.
+"use strict";
+
+(() => {
+  const SHORTEST_PAUSE = 2000; // ms
+  const PAUSE_PER_COST = 10; // so that an open page takes a tenth of a core at most
+  const page = document.getElementById("page");
+  const trouble = document.getElementById("trouble");
+  let timer = 0;
+  let newest = 0; // answers to older requests are dropped
+  let pressed = false;
+
+  const alike = (a, b) => a.nodeName === b.nodeName && a.id === b.id;
+
+  // Makes `old` like `fresh` in place, which keeps focus, selections, typed text and plots.
+  function patch(old, fresh) {
+    if (old.nodeType !== Node.ELEMENT_NODE) {
+      if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
+      return;
+    }
+    if (old.hasAttribute("data-keep") && fresh.hasAttribute("data-keep")) return;
+    for (const { name } of [...old.attributes]) {
+      if (name !== "open" && !fresh.hasAttribute(name)) old.removeAttribute(name);
+    }
+    for (const { name, value } of fresh.attributes) {
+      if (old.getAttribute(name) === value) continue;
+      old.setAttribute(name, value);
+      if (name === "value" && old !== document.activeElement) old.value = value;
+    }
+    let here = old.firstChild;
+    const wanted = new Set([...fresh.children].map((child) => child.id));
+    for (const child of [...fresh.childNodes]) {
+      const moved = child.id && [...old.children].find((other) => alike(other, child));
+      while (here && (moved ? here !== moved : here.id && !wanted.has(here.id))) here = drop(here);
+      if (here && alike(here, child)) {
+        patch(here, child);
+        here = here.nextSibling;
+      } else {
+        old.insertBefore(child, here);
+      }
+    }
+    while (here) here = drop(here);
+  }
+
+  function drop(node) {
+    const next = node.nextSibling;
+    for (const canvas of node.querySelectorAll?.(".canvas[data-drawn]") ?? []) Plotly.purge(canvas);
+    node.remove();
+    return next;
+  }
+
+  function complain(text) {
+    trouble.textContent = text;
+    trouble.hidden = !text;
+  }
+
+  // Shows `address`, as a new step of the history if `push`.
+  async function show(address = location.href, push = false) {
+    const mine = ++newest;
+    const started = performance.now();
+    clearTimeout(timer);
+    if (push) document.body.classList.add("loading");
+    try {
+      const response = await fetch(address, { headers: { Accept: "text/html" } });
+      const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
+      if (mine !== newest) return;
+      if (response.status === 401 || response.redirected) return location.assign(address); // signed out
+      if (!fresh.getElementById("page")) throw new Error(`HTTP ${response.status}`);
+      if (push && !response.ok) return alert(fresh.getElementById("problem").textContent);
+      if (push) history.pushState(null, "", address);
+      if (push || !pressed) patch(page, fresh.getElementById("page"));
+      document.title = fresh.title;
+      complain("");
+      await Plots.update();
+    } catch {
+      if (mine === newest) complain("The service isn't answering, so this page may be out of date. Trying again…");
+    } finally {
+      if (mine === newest) {
+        document.body.classList.remove("loading");
+        pause(performance.now() - started);
+      }
+    }
+  }
+
+  function pause(cost) {
+    const wait = Math.min(60000, Math.max(SHORTEST_PAUSE, PAUSE_PER_COST * cost));
+    timer = setTimeout(() => document.hidden || show(), wait);
+  }
+
+  function query(form) {
+    const fields = [...new FormData(form)].filter(([, value]) => value);
+    if (form.checkValidity()) show(`${form.action}?${new URLSearchParams(fields)}`, true);
+  }
+
+  async function log(form, button) {
+    if (button.dataset.confirm && !confirm(button.dataset.confirm)) return;
+    const output = form.querySelector("output");
+    const stamp = (seconds) => new Date(1000 * seconds).toISOString().replace(".000", "");
+    const { site, sensor, alert } = form.dataset;
+    const { note, ago, lasts } = form.elements;
+    const seen = button.value === "acknowledged";
+    const time = page.dataset.now - (seen ? 0 : ago.value);
+    const event = { site, event: button.value, time: stamp(time) };
+    if (sensor) event.sensor = sensor;
+    if (note.value.trim()) event.note = note.value.trim();
+    if (seen) event.alert = alert;
+    if (button.value === "maintenance") event.until = stamp(time + Number(lasts.value));
+    output.value = "Sending…";
+    output.className = "";
+    try {
+      const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(event) };
+      const response = await fetch("v1/events?wait=true", options);
+      const answer = await response.json().catch(() => ({}));
+      const reason = answer.rejected?.[0]?.reason ?? (response.ok ? "" : answer.message ?? `HTTP ${response.status}`);
+      if (reason) throw new Error(reason);
+      form.reset();
+      await show();
+      output.value = seen ? "Acknowledged." : "Logged.";
+    } catch (error) {
+      output.value = `Not logged: ${error.message}`;
+      output.className = "failed";
+    }
+  }
+
+  document.addEventListener("submit", async (event) => {
+    const form = event.target;
+    if (form.method === "post") return;
+    event.preventDefault();
+    if (form.method === "get") return query(form);
+    if (form.sending) return;
+    form.sending = true;
+    await log(form, event.submitter);
+    form.sending = false;
+  });
+
+  let typing = 0;
+  document.addEventListener("input", ({ target }) => {
+    if (target.form?.method !== "get") return;
+    clearTimeout(typing);
+    typing = setTimeout(() => query(target.form), target.type === "search" ? 250 : 900);
+  });
+
+  // Other views of the same page are patched in, so the plots stay where they are.
+  document.addEventListener("click", (event) => {
+    for (const menu of document.querySelectorAll("details.menu[open]")) {
+      if (!menu.firstElementChild.contains(event.target)) menu.open = false;
+    }
+    const link = event.target.closest(".toolbar a[href], .switch a[href]");
+    if (!link || link.pathname !== location.pathname || event.ctrlKey || event.metaKey || event.shiftKey) return;
+    event.preventDefault();
+    show(link.href, true);
+  });
+
+  // Dragging across a plot asks for that period, at the detail that it allows.
+  document.addEventListener("zoom", ({ detail }) => {
+    const address = new URL(location.href);
+    const [from, to] = detail.map((text) => `${text} 00:00`.slice(0, 16).replace(" ", "T"));
+    address.searchParams.delete("days");
+    address.searchParams.set("from", from);
+    address.searchParams.set("to", to);
+    if (from < to) show(address.href, true);
+  });
+
+  document.addEventListener("pointerdown", () => { pressed = true; }, true);
+  for (const name of ["pointerup", "pointercancel", "pointermove"]) {
+    document.addEventListener(name, (event) => { pressed = event.buttons > 0; }, true);
+  }
+  document.addEventListener("visibilitychange", () => document.hidden || show());
+  addEventListener("popstate", () => show());
+  const [arrival] = performance.getEntriesByType("navigation");
+  pause(arrival ? arrival.responseEnd - arrival.requestStart : 0);
+})();

@@ -1,0 +1,64 @@
+// Draws every figure.plot from the JSON inside it. Used by the console and the report.
+"use strict";
+
+const Plots = (() => {
+  const source = document.currentScript.dataset.plotly;
+  const touch = matchMedia("(pointer: coarse)").matches;
+  const config = { displayModeBar: false, responsive: true, showTips: false };
+  const drawn = new WeakMap(); // canvas -> the JSON that it shows
+  let library = null;
+  let queue = Promise.resolve();
+
+  function load() {
+    library ??= window.Plotly ?? new Promise((resolve, reject) => {
+      const onerror = () => {
+        library = null;
+        reject(new Error("The plotting script did not load."));
+      };
+      document.head.append(Object.assign(document.createElement("script"), { src: source, onload: resolve, onerror }));
+    });
+    return library;
+  }
+
+  async function draw(figure) {
+    const canvas = figure.querySelector(".canvas");
+    const text = figure.querySelector("script").textContent;
+    if (!figure.isConnected || drawn.get(canvas) === text) return;
+    const { data, layout } = JSON.parse(text);
+    const first = !drawn.has(canvas);
+    const reloads = Boolean(figure.closest("[data-zoom]"));
+    // A redraw of the same view keeps the series that the reader hid, and their zoom.
+    layout.uirevision = location.href;
+    layout.dragmode = touch ? false : "zoom"; // on a phone, dragging scrolls the page
+    if (canvas.clientWidth < 520) {
+      layout.font.size = 11;
+      layout.margin.l = 44;
+      if (layout.xaxis.type === "date") Object.assign(layout.xaxis, { nticks: 5, dtick: undefined });
+    }
+    await Plotly.react(canvas, data, layout, { ...config, doubleClick: reloads ? false : "reset" });
+    drawn.set(canvas, text);
+    canvas.dataset.drawn = "";
+    if (first && reloads) {
+      canvas.on("plotly_relayout", (change) => {
+        const detail = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
+        if (detail[0]) canvas.dispatchEvent(new CustomEvent("zoom", { bubbles: true, detail }));
+      });
+    }
+    await new Promise((resolve) => setTimeout(resolve)); // let the page paint between plots
+  }
+
+  // Draws what is new or changed, nearest the top of the window first.
+  function update() {
+    queue = queue.catch(() => {}).then(async () => {
+      const figures = [...document.querySelectorAll("figure.plot")];
+      if (figures.length) await load();
+      const away = (figure) => Math.abs(figure.getBoundingClientRect().top);
+      for (const figure of figures.sort((a, b) => away(a) - away(b))) await draw(figure);
+    });
+    return queue;
+  }
+
+  return { update };
+})();
+
+Plots.update();

@@ -1,0 +1,86 @@
+"""What things are called on the pages, and the order in which alerts matter."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import msgspec
+
+from heliowatch.engine.units import UNITS
+from heliowatch.processors import flags
+from heliowatch.service.console.columns import Row
+
+SEVERITIES = ("critical", "warning", "info")
+UNTESTED = flags.UNTESTED_CLOSURE | flags.UNTESTED_DIFFUSE | flags.UNTESTED_PEERS | flags.UNTESTED_STEP
+_QUANTITIES = {
+    "ghi": "Global horizontal irradiance",
+    "dni": "Direct normal irradiance",
+    "dhi": "Diffuse horizontal irradiance",
+    "poa": "Plane-of-array irradiance",
+    "temp_air": "Air temperature",
+    "temp_module": "Module temperature",
+    "rain": "Rain",
+}
+_HEADLINES = {
+    "silent": "is sending nothing",
+    "dead": "reads nothing in daylight",
+    "stuck": "is stuck on one value",
+    "range": "reads impossible values",
+    "erratic": "is jumping about",
+    "closure": "doesn't add up with the other components",
+    "tracker": "is not following the sun",
+    "gain": "has stepped out of calibration",
+    "soiling": "is getting dirty",
+    "shading": "is shaded for part of the day",
+    "tilt": "is leaning",
+    "clock": "has the wrong time",
+    "covered": "is covered",
+    "offset": "has an offset",
+    "units": "reports in the wrong unit",
+    "disagreement": "disagrees with its references",
+}
+
+
+def quantity_of(channel: str) -> str:
+    return channel.partition(":")[0]
+
+
+def channel_title(channel: str) -> str:
+    quantity, _, plane = channel.partition(":")
+    return _QUANTITIES.get(quantity, quantity.replace("_", " ").capitalize()) + (f", {plane}" if plane else "")
+
+
+def unit_of(channel: str) -> str:
+    return UNITS[quantity_of(channel)][0].name
+
+
+def headline(alert: Row) -> str:
+    return f"{alert['sensor'] or 'The site'} {_HEADLINES.get(alert['kind'], 'has a fault: ' + alert['kind'])}"
+
+
+def evidence(alert: Row) -> dict[str, Any]:
+    return msgspec.json.decode(alert["evidence"] or "{}", type=dict[str, Any])
+
+
+def urgency(alert: Row) -> tuple[bool, bool, bool, int, int]:
+    """Sorts first the open alerts that page people and that nobody has seen, the gravest and then the newest."""
+    severity = SEVERITIES.index(alert["severity"])
+    return alert["cleared"] is not None, severity == 2, alert["acknowledged"] is not None, severity, -alert["raised"]
+
+
+class FlagLine(NamedTuple):
+    name: str
+    meaning: str
+    effect: str  # rejected, noted or untested
+    readings: int
+    share: float
+
+
+def flag_lines(counts: Mapping[int, int], total: int) -> list[FlagLine]:
+    """The flags that were set, from counts by bit: those that reject first, the commonest first."""
+    effects = ("rejected", "noted", "untested")
+    lines = [
+        FlagLine(*words, effects[0 if bit & flags.REJECTING else 2 if bit & UNTESTED else 1], count, count / total)
+        for bit, words in flags.MEANINGS.items()
+        if (count := counts.get(bit))
+    ]
+    return sorted(lines, key=lambda line: (effects.index(line.effect), -line.readings))

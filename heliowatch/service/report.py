@@ -1,0 +1,254 @@
+"""report.html: the findings of a replay in one file that needs nothing else.
+
+Each long table is read once, a piece at a time. The report of a large fleet plots and lists the worst
+cases and says how many it leaves to the tables, so its size is bounded.
+"""
+
+import base64
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from heliowatch.engine.fleet import IRRADIANCE, Fleet, Site, duration_text
+from heliowatch.processors.thresholds import THRESHOLDS
+from heliowatch.service.console.clock import DAY, Clock
+from heliowatch.service.console.columns import Columns, Row, plain
+from heliowatch.service.console.plots import days, sky
+from heliowatch.service.console.plots.proof import Proof
+from heliowatch.service.console.rendering import asset_path, render
+from heliowatch.service.console.totals import Availability, FlagCounts, Monthly, Pairs
+from heliowatch.service.console.trend import SERIES_COLUMNS, Trend, reading_columns
+from heliowatch.service.console.words import SEVERITIES, flag_lines
+
+_PROOFS = 8
+_HEAT_MAPS = 3
+_HEAT_CELLS = 27_000
+_MONTHLY_PLOTS = 6
+_MAPPED_SENSORS = 30
+_TABLE_ROWS = 300
+_ROWS_AT_ONCE = 1 << 18
+
+
+def write_report(folder: Path, fleet: Fleet) -> Path:
+    """Write `folder`/report.html from the Parquet tables in `folder`."""
+    sensors = Pairs(fleet, "sensor")
+    health = _read(folder, "health")
+    health_columns = Columns(health)
+    availability = Availability(sensors, health_columns)
+    spans = _spans(fleet, health_columns)
+    first, last = _time_range(pq.read_metadata(folder / "final.parquet")) or (0, 0)
+
+    alerts = plain(_read(folder, "alerts"))
+    alerts.sort(key=lambda alert: _weight(alert, last))
+    proofs = [
+        Proof(site, alert, Clock.of(site), min(last, spans.get(site.id, (0, last))[1]), final=True)
+        for alert in _varied(alerts)
+        for site in [fleet.site(alert["site"])]
+    ]
+    worst = np.argsort(np.nan_to_num(availability.usable, nan=2).round(3), kind="stable").tolist()
+    maps = _heat_trends(fleet, [sensors.names[number] for number in worst], spans, first, last)
+    counts = FlagCounts(sensors)
+    _scan(folder, [trend for proof in proofs for trend in proof.trends], maps, counts)
+
+    mapped = [number for number in worst[:_MAPPED_SENSORS] if np.isfinite(availability.usable[number])]
+    labels = [_label(fleet, *sensors.names[number]) for number in mapped]
+    shown = {proof.alert["id"] for proof in proofs}
+    context = {
+        "fleet": fleet,
+        "first": first,
+        "last": last,
+        "clock": Clock.of(fleet.sites[0] if len(fleet.sites) == 1 else None),
+        "clock_of": lambda name: Clock.of(fleet.site(name)),
+        "alerts": alerts,
+        "severities": dict.fromkeys(SEVERITIES, 0) | Counter(alert["severity"] for alert in alerts),
+        "kinds": Counter(alert["kind"] for alert in alerts).most_common(),
+        "proofs": [(proof.alert, proof.plot(_health_of(proof, health, health_columns))) for proof in proofs],
+        "others": [alert for alert in alerts if alert["id"] not in shown],
+        "most_rows": _TABLE_ROWS,
+        "sensor_count": len(sensors),
+        "usable": float(np.nanmean(availability.usable)) if mapped else None,
+        "availability_map": days.availability_map(labels, *availability.by_day(mapped, 400)) if mapped else None,
+        "sensors": [_sensor_line(sensors, number, availability, counts) for number in worst[:_TABLE_ROWS]],
+        "heat_maps": [(_label(fleet, t.site.id, t.sensors[0]), sky.heat_map(t, t.sensors[0])) for t in maps],
+        "readings": (total := int(counts.readings.sum())),
+        "kept": 1 - int(counts.rejected.sum()) / total if total else None,
+        "flags": flag_lines(counts.by_flag(), total),
+        **_irradiation(fleet, Columns(_read(folder, "daily"))),
+        **_settings(fleet),
+    }
+    return _write(folder / "report.html", context)
+
+
+def _write(path: Path, context: dict[str, Any]) -> Path:
+    icon = base64.b64encode(asset_path("icon.svg").read_bytes()).decode()
+    style = asset_path("console.css").read_text("utf-8")
+    page = render("report.html", version=version("heliowatch"), icon=icon, style=style, **context)
+    with path.open("wb") as file:
+        file.write(page.encode())
+        for script in ("plotly.min.js", "plots.js"):  # last, so that the text shows while they load
+            file.writelines([b"<script>", asset_path(script).read_bytes(), b"</script>\n"])
+        file.write(b"</body>\n</html>\n")
+    return path
+
+
+def _read(folder: Path, table: str) -> pa.Table:
+    with pq.ParquetFile(folder / f"{table}.parquet") as file:
+        return file.read()
+
+
+def _label(fleet: Fleet, site: str, name: str) -> str:
+    return name if len(fleet.sites) == 1 else f"{site} / {name}"
+
+
+def _time_range(metadata: pq.FileMetaData, groups: Sequence[int] | None = None) -> tuple[int, int] | None:
+    """The first and last time in some row groups, from their statistics."""
+    column = metadata.schema.names.index("time")
+    chosen = range(metadata.num_row_groups) if groups is None else groups
+    known = [s for n in chosen if (s := metadata.row_group(n).column(column).statistics) and s.has_min_max]
+    return (min(s.min_raw for s in known) // 10**6, max(s.max_raw for s in known) // 10**6) if known else None
+
+
+def _spans(fleet: Fleet, health: Columns) -> dict[str, tuple[int, int]]:
+    """Each site's period, from the start of its first solar day to the end of its last."""
+    names, codes = health.names("site")
+    first, last = np.full(len(names), 2**31 - 1, np.int32), np.zeros(len(names), np.int32)
+    np.minimum.at(first, codes, health["date"])
+    np.maximum.at(last, codes, health["date"])
+    shifts = [round(240 * fleet.site(name).longitude) for name in names]
+    return {
+        name: (start * DAY - shift, (end + 1) * DAY - shift)
+        for name, shift, start, end in zip(names, shifts, first.tolist(), last.tolist(), strict=True)
+    }
+
+
+def _weight(alert: Row, last: int) -> tuple[int, bool, int]:
+    """The gravest first; among those, what is still wrong; then the longest."""
+    lasted = (alert["cleared"] or last) - alert["since"]
+    return SEVERITIES.index(alert["severity"]), alert["cleared"] is not None, -lasted
+
+
+def _varied(alerts: list[Row]) -> list[Row]:
+    """The alerts to plot: one of each kind before any second one, and no fault of a sensor twice."""
+    distinct: dict[tuple[str, str, str], int] = {}
+    for number, alert in enumerate(alerts):
+        distinct.setdefault((alert["site"], alert["sensor"], alert["kind"]), number)
+    seen: Counter[str] = Counter()
+    turns = []
+    for (_, _, kind), number in distinct.items():
+        turns.append((alerts[number]["severity"] == "info", seen[kind], number))
+        seen[kind] += 1
+    return [alerts[number] for number in sorted(turn[-1] for turn in sorted(turns)[:_PROOFS])]
+
+
+def _heat_trends(
+    fleet: Fleet, worst: list[tuple[str, str]], spans: dict[str, tuple[int, int]], first: int, last: int
+) -> list[Trend]:
+    trends = []
+    for name, sensor in worst:
+        site = fleet.site(name)
+        if name in spans and site.sensors[site.sensor_index[sensor]].quantity in IRRADIANCE:
+            start, end = max(first - 1, spans[name][0]), min(last, spans[name][1])
+            trends.append(Trend(site, sky.day_grid(site, Clock.of(site), start, end, _HEAT_CELLS), [sensor], [], True))
+            if len(trends) == _HEAT_MAPS:
+                break
+    return trends
+
+
+def _scan(folder: Path, proofs: list[Trend], maps: list[Trend], counts: FlagCounts) -> None:
+    with pq.ParquetFile(folder / "readings.parquet") as file:
+        for group in range(file.num_row_groups):
+            near = _overlapping(proofs, file, group)
+            for rows in _pieces(file, group, reading_columns(final=True, expected=bool(near))):
+                counts.add(rows)
+                for trend in near + maps:
+                    trend.add_readings(rows)
+    with pq.ParquetFile(folder / "final.parquet") as file:
+        for group in range(file.num_row_groups):
+            if near := _overlapping(proofs, file, group):
+                for rows in _pieces(file, group, SERIES_COLUMNS):
+                    for trend in near:
+                        trend.add_series(rows)
+
+
+def _overlapping(trends: list[Trend], file: pq.ParquetFile, group: int) -> list[Trend]:
+    span = _time_range(file.metadata, [group])
+    return [trend for trend in trends if span is None or (trend.grid.start < span[1] and span[0] <= trend.grid.end)]
+
+
+def _pieces(file: pq.ParquetFile, group: int, columns: Sequence[str]) -> Iterator[Columns]:
+    for batch in file.iter_batches(_ROWS_AT_ONCE, [group], ["site", *columns]):
+        yield Columns(pa.Table.from_batches([batch]))
+
+
+def _health_of(proof: Proof, health: pa.Table, columns: Columns) -> list[Row]:
+    noons = columns["date"].astype(np.int64) * DAY + DAY // 2
+    own = (columns.places("site", [proof.alert["site"]]) == 0) & (columns.places("sensor", [proof.sensor.id]) == 0)
+    rows = np.flatnonzero(own & (noons > proof.start) & (noons <= proof.end))
+    return plain(health.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(rows)])))
+
+
+def _sensor_line(sensors: Pairs, number: int, availability: Availability, counts: FlagCounts) -> Row:
+    readings = int(counts.readings[number])
+    return {
+        "site": sensors.names[number][0],
+        "sensor": sensors.names[number][1],
+        "readings": readings,
+        "received": float(availability.received[number]),
+        "kept": 1 - int(counts.rejected[number]) / readings if readings else None,
+        "reasons": counts.reasons(number),
+    }
+
+
+def _irradiation(fleet: Fleet, daily: Columns) -> dict[str, Any]:
+    channels = Pairs(fleet, "channel")
+    monthly = Monthly.of(channels, daily)
+    sums = monthly.measured + monthly.filled
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shares, whole_shares = monthly.filled / sums, monthly.filled.sum(axis=1) / sums.sum(axis=1)
+    order = np.flatnonzero((monthly.days + monthly.days_missing).any(axis=1))
+    if len(order) > _MONTHLY_PLOTS:
+        order = order[np.argsort(-np.nan_to_num(whole_shares[order], nan=1).round(3), kind="stable")]
+    lines = [
+        {
+            "label": _label(fleet, *channels.names[n]),
+            "total": float(sums[n].sum()),
+            "filled": float(whole_shares[n]),
+            "missing": int(monthly.days_missing[n].sum()),
+            "months": np.c_[np.where(monthly.days[n] > 0, sums[n], np.nan), shares[n]].tolist(),
+            "plot": days.monthly_plot(monthly.months, monthly.measured[n], monthly.filled[n])
+            if place < _MONTHLY_PLOTS
+            else None,
+        }
+        for place, n in enumerate(order[:_TABLE_ROWS].tolist())
+    ]
+    return {
+        "months": monthly.months,
+        "irradiation": lines,
+        "channel_count": len(order),
+        "filled": float(monthly.filled.sum() / sums.sum()) if sums.sum() > 0 else None,
+        "sum_methods": Counter(np.array(daily.names("method")[0])[daily.names("method")[1]].tolist()).most_common(),
+    }
+
+
+def _settings(fleet: Fleet) -> dict[str, Any]:
+    """Sites that are set up alike share a line."""
+    alike: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for site in fleet.sites:
+        alike[_setup(site)].append(site.id)
+    return {
+        "setups": sorted(alike.items(), key=lambda item: -len(item[1])),
+        "thresholds": [(name, fleet.thresholds.get(name, about.default), about) for name, about in THRESHOLDS.items()],
+    }
+
+
+def _setup(site: Site) -> tuple[str, ...]:
+    feed = site.satellite
+    satellite = f"{duration_text(feed.step)}, adaptation {feed.adaptation}" if feed else "none"
+    own = ", ".join(f"{name} = {value:g}" for name, value in site.thresholds.items()) or "none"
+    return duration_text(site.step), site.harmonize, site.fill, site.daily_sum, site.clear_sky, satellite, own

@@ -1,0 +1,77 @@
+import re
+import subprocess
+import sys
+
+import pyarrow.parquet as pq
+import pytest
+
+from heliowatch.engine.tables import EMPTY, Output
+from heliowatch.service.report import write_report
+from tests.service.console import plant
+from tests.service.console.plant import plots, trace, words
+
+
+def report_of(folder, fleet, output):
+    for name, rows in output.tables().items():
+        pq.write_table(rows, folder / f"{name}.parquet", row_group_size=1000)
+    return write_report(folder, fleet).read_text("utf-8")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("out")
+
+
+@pytest.fixture(scope="module")
+def report(folder):
+    return report_of(folder, plant.fleet(), plant.output())
+
+
+def test_findings_come_first_with_their_proof(report):
+    assert re.findall(r'<h2 id="(\w+)"', report) == ["findings", "availability", "flags", "irradiation", "methods"]
+    assert "ghi is stuck on one value from 28 Oct 2024, 01:00 CET, still open at the end" in words(report)
+    proof = plots(report)["proof-1"]
+    assert set(trace(proof, "rejected")["y"]) == {578.96}
+    assert max(trace(proof, "filled: transposition")["y"]) == 630
+
+
+def test_the_figures_add_up(report):
+    text = words(report)
+    assert "air 1,728 50.0 % 100 % ghi 1,728 100 % 66.7 % stuck" in text
+    assert "not used 576 11.1 %" in text
+    assert "24.0 kWh/m², 33.3 % filled" in text
+    months = plots(report)["months-1"]
+    assert (trace(months, "measured")["y"], trace(months, "filled")["y"]) == ([16], [8])
+    assert plots(report)["availability"]["data"][0]["z"] == [[50] * 6, [100] * 4 + [0] * 2]
+
+
+def test_it_stands_alone_and_text_stays_text(report):
+    markup = re.sub(r"<script.*?</script>", "", report, flags=re.DOTALL)
+    assert all(address.startswith(("#", "data:")) for address in re.findall(r'(?:href|src)="([^"]*)"', markup))
+    assert "plotly.js v" in report
+    assert "<img src=x" not in report
+
+
+def test_a_large_fleet_gives_a_report_of_bounded_size(tmp_path):
+    names = [f"site-{number}" for number in range(1000)]
+    alerts = plant.table("alerts", 1000, **plant.alert().to_pylist()[0] | {
+        "id": names, "site": names, "since": plant.STICKS, "raised": plant.STICKS
+    })  # fmt: skip
+    report = report_of(tmp_path, plant.fleet(*names), Output.join([plant.output(), plant.only_alerts([alerts])]))
+    assert "the first 300 of 3,003 sensors" in words(report)
+    assert "993 more findings" in words(report)
+    assert len(report) < 6_500_000  # of which plotly.js is nearly 5 MB
+
+
+def test_a_replay_of_nothing_still_has_a_report(tmp_path):
+    assert "There were no readings" in report_of(tmp_path, plant.fleet(), Output(**EMPTY))
+
+
+def test_writing_it_loads_no_slow_library(folder, report):
+    script = (
+        "import sys, pathlib; from heliowatch.engine.fleet import Fleet; from heliowatch.service import report;"
+        "report.write_report(pathlib.Path(sys.argv[1]), Fleet.model_validate_json(sys.argv[2]));"
+        "print(sorted({'pandas', 'plotly', 'aiohttp', 'pvlib'} & set(sys.modules)))"
+    )
+    command = [sys.executable, "-c", script, folder, plant.fleet().model_dump_json()]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "[]\n"
