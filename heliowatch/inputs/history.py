@@ -3,9 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
-from glob import glob
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +17,7 @@ from heliowatch.inputs.files import grid
 from heliowatch.inputs.files.date_order import WORDS, UnclearOrder, decide_order
 from heliowatch.inputs.files.intake import Intake, Source
 from heliowatch.inputs.files.matching import Match, sensors_of
-from heliowatch.inputs.files.opening import open_table
+from heliowatch.inputs.files.opening import exists, matching_files, open_table
 from heliowatch.inputs.files.remarks import Remarks, Skipped
 from heliowatch.inputs.files.series import HOUR, Series
 from heliowatch.inputs.files.spool import Spool, Spooled, in_order
@@ -99,13 +97,13 @@ def frames_history(
 def split_argument(fleet: Fleet, argument: str) -> tuple[Site | None, str]:
     """`[SITE=]FILE` as its site, which is the only one if there is one, and its file."""
     name, equals, file = argument.partition("=")
-    if equals and (name in fleet.site_index or not (_exists(argument) or "/" in name)):
+    if equals and (name in fleet.site_index or not (exists(argument) or "/" in name)):
         return _site(fleet, name), str(Path(file).expanduser()) if file.startswith("~/") else file
     return fleet.sites[0] if len(fleet.sites) == 1 else None, argument
 
 
 def open_sources(fleet: Fleet, files: Sequence[str], satellite: Sequence[str], remarks: Remarks) -> list[Source]:
-    """Open each argument's file, or the files that its pattern matches, as a shell leaves `SITE=*.csv` alone."""
+    """Open the files of each `[SITE=]FILE`."""
     sources = []
     for is_satellite, arguments in ((False, files), (True, satellite)):
         for argument in arguments:
@@ -113,15 +111,9 @@ def open_sources(fleet: Fleet, files: Sequence[str], satellite: Sequence[str], r
             settings = (site or fleet.sites[0]).files
             if is_satellite:
                 settings = type(settings)()  # those of the site describe its logger
-            for name in [pattern] if _exists(pattern) else sorted(glob(pattern)) or [pattern]:  # noqa: PTH207
+            for name in matching_files(pattern):
                 sources.append(Source(open_table(name, settings, remarks), site, is_satellite))
     return sources
-
-
-def _exists(name: str) -> bool:
-    with suppress(OSError):
-        return Path(name).exists()
-    return False
 
 
 def _site(fleet: Fleet, name: str) -> Site:
@@ -186,8 +178,8 @@ class Loader:
     def _sites(self, source: Source) -> list[Site]:
         """The sites that a source has rows for. A `site` column that has just one name yields to `SITE=`."""
         table = source.table
-        column = next((place for place, one in enumerate(table.columns) if fold(one.name) == "site"), None)
-        names = _site_names(table, column) if column is not None else set()
+        column = site_column(table)
+        names = site_names(table, column) if column is not None else set()
         if source.site and len(names) <= 1:
             return [source.site]
         if column is None:
@@ -257,9 +249,8 @@ class Loader:
         for hour, following in zip(hours, [*hours[1:], hours[-1] + 4], strict=True):
             cells += counts[hour] * (width + 2)
             if cells > _MAX_HOUR_CELLS:
-                raise InputError(
-                    f"{series[0].files[0]}: has {counts[hour]:,} rows in the hour from {iso_text(hour * 3600)}; is its time column right?"
-                )
+                crowd = f"{counts[hour]:,} rows in the hour from {iso_text(hour * 3600)}"
+                raise InputError(f"{series[0].files[0]}: has {crowd}; is its time column right?")
             if following - hour > _LONG_GAP:
                 gap = f"{iso_text(hour * 3600)[:10]} and {iso_text(following * 3600)[:10]}"
                 self.remarks.note(f"{series[0].files[0]}: has no rows between {gap}; was the logger's clock reset?")
@@ -269,7 +260,11 @@ class Loader:
                 start, cells = end, 0
 
 
-def _site_names(table: Table, column: int) -> set[str]:
+def site_column(table: Table) -> int | None:
+    return next((place for place, column in enumerate(table.columns) if fold(column.name) == "site"), None)
+
+
+def site_names(table: Table, column: int) -> set[str]:
     names: set[str] = set()
     for chunk in table.read([column], Remarks()):
         if len(names) < _MAX_NAMES:

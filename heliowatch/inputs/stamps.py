@@ -50,6 +50,12 @@ def iso_text(time: int) -> str:
     return f"{_EPOCH + timedelta(seconds=time):%Y-%m-%dT%H:%M:%SZ}"
 
 
+def offset_name(hours: float) -> str:
+    """A fixed offset as the fleet file writes it."""
+    minutes = round(min(abs(hours), 14) * 60)
+    return f"UTC{'-' if hours < 0 else '+'}{minutes // 60}:{minutes % 60:02d}".removesuffix(":00").removesuffix("+0")
+
+
 def offsets(zone_name: str, clock: int) -> tuple[int, int]:
     """A zone's offsets at a local clock time, before and after a change. They differ in a repeated or skipped hour."""
     moment = (_EPOCH + timedelta(seconds=clock)).replace(tzinfo=zone(zone_name))

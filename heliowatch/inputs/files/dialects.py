@@ -8,6 +8,7 @@ from heliowatch.engine.errors import InputError
 from heliowatch.inputs.files.header import SEPARATORS, Header, find_header, header_cells, split_line
 from heliowatch.inputs.files.numbers import is_number, parse_number
 from heliowatch.inputs.files.table import Column, Place, fold
+from heliowatch.inputs.stamps import offset_name
 
 
 class Dialect(NamedTuple):
@@ -48,11 +49,6 @@ def _stated_place(lines: list[str]) -> Place | None:
     return None if found[0] is None or found[1] is None else _place(found[0], found[1], found[2])
 
 
-def _fixed_offset(hours: float) -> str:
-    minutes = round(min(abs(hours), 14) * 60) if hours == hours else 0
-    return f"UTC{'-' if hours < 0 else '+'}{minutes // 60}:{minutes % 60:02d}".removesuffix(":00")
-
-
 def _toa5(name: str, lines: list[str], filled: list[int], separator: str) -> Dialect | None:
     first = header_cells(lines[filled[0]], separator)
     if first[:1] != ["TOA5"]:
@@ -79,7 +75,7 @@ def _nsrdb(name: str, lines: list[str], filled: list[int], separator: str) -> Di
     place = _place(*(_number(about.get(key, "")) for key in ("latitude", "longitude", "elevation")))
     header = find_header(name, lines, separator, names=filled[2])
     columns = [Column(one.name, (about.get(f"{fold(one.name)} units", ""),)) for one in header.columns]
-    facts = {"stamp": "middle", "zone": _fixed_offset(_number(about["time zone"])), "place": place, "modelled": True}
+    facts = {"stamp": "middle", "zone": offset_name(_number(about["time zone"])), "place": place, "modelled": True}
     return Dialect("NSRDB", header._replace(columns=columns), {**facts, "fixed_units": True})
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from heliowatch.engine.errors import InputError
 from heliowatch.inputs.files.numbers import is_missing, is_number
+from heliowatch.inputs.files.remarks import NothingToUse
 from heliowatch.inputs.files.table import Column, fold
 from heliowatch.inputs.files.time_columns import is_time_name
 from heliowatch.inputs.files.time_text import kind_of
@@ -90,7 +91,7 @@ def find_header(name: str, lines: list[str], separator: str, names: int | None =
     filled = [number for number, row in enumerate(rows) if filled_width(row) and number > (names or -1)]
     data = [number for number in filled[:600] if is_data(rows[number]) and not lines[number].startswith("#")]
     if not data:
-        raise InputError(_no_rows(name, lines))
+        raise NothingToUse(_no_rows(name, lines))
     # A date in a title is not followed by more data, as the first real row is.
     following = dict(zip(filled, filled[1:], strict=False))  # noqa: RUF007
     start = next((number for number in data if filled_width(rows[number]) > 1 and following.get(number) in data), None)

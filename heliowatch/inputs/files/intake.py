@@ -11,7 +11,7 @@ from heliowatch.engine.fleet import Fleet, Site
 from heliowatch.inputs.files.local_time import second_pass, zone_offsets
 from heliowatch.inputs.files.matching import Match, match_columns, no_match
 from heliowatch.inputs.files.numbers import NumberReader, UnclearDecimal, is_missing
-from heliowatch.inputs.files.remarks import Remarks
+from heliowatch.inputs.files.remarks import NothingToUse, Remarks
 from heliowatch.inputs.files.series import Series
 from heliowatch.inputs.files.table import Chunk, Floats, Ints, Mask, Table, distinct
 from heliowatch.inputs.files.time_text import DAY
@@ -30,6 +30,7 @@ class Source:
     satellite: bool = False
     site_column: int | None = None
     date_order: str | None = None
+    local: bool = False  # whether it turned out to have stamps without an offset
 
 
 @dataclass
@@ -160,7 +161,7 @@ class Intake:
     def _place(self, target: _Target, clock: Ints, absolute: Mask, values: Floats, lines: Ints) -> None:
         if absolute.all():
             return self._add(target, clock, values, lines)
-        zone = self._table.zone or target.site.timezone
+        self._source.local, zone = True, self._table.zone or target.site.timezone
         if zone is None:
             raise InputError(
                 f"{self._table.name}, line {lines[~absolute][0]}: the time has no offset from UTC; set `timezone` "
@@ -198,9 +199,9 @@ class Intake:
             later, sure = second_pass(clock[rows], int(before[rows[0]] - after[rows[0]]), ends)
             if not sure:
                 self._remarks.note(
-                    f"{self._table.name}, line {lines[rows].min()}: the hour that repeats in {zone} isn't there twice in "
-                    "order; a time's first row is taken as summer time. If the logger ignores summer time, set "
-                    "`timezone` to its offset"
+                    f"{self._table.name}, line {lines[rows].min()}: the hour that repeats in {zone} isn't there "
+                    "twice in order; a time's first row is taken as summer time. If the logger ignores summer time, "
+                    "set `timezone` to its offset"
                 )
             self._add(target, clock[rows] - np.where(later, after[rows], before[rows]), values[rows], lines[rows])
 
@@ -211,10 +212,6 @@ class Intake:
             times, values, lines = times[inside], values[inside], lines[inside]
         target.rows += len(times)
         target.series.add(self._table.name, times, values, lines)
-
-
-class NothingToUse(InputError):
-    """Every row of a file was skipped."""
 
 
 def _shown(cells: pa.Array, row: int) -> str:

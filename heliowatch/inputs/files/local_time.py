@@ -33,7 +33,7 @@ def zone_offsets(zone: str, clock: Ints) -> tuple[Ints, Ints]:
 
 
 def second_pass(clock: Ints, length: int, ends: Mask) -> tuple[Mask, bool]:
-    """Which rows of one repeated hour, in the order they were written, are of its second pass; and whether that is sure.
+    """Which rows of one repeated hour, in written order, are of its second pass; and whether that is sure.
 
     `length` is that of the repeat, and `ends` marks the stamps at its very end.
     """

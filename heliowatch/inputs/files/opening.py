@@ -6,8 +6,9 @@ import io
 import lzma
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
+from glob import glob
 from pathlib import Path
 from typing import IO, Any
 from zipfile import ZipFile
@@ -37,6 +38,17 @@ _OTHER_KINDS = {
     b'{"': "JSON, not a table; post it to /v1/readings, or save it as CSV",
     b'[{"': "JSON, not a table; post it to /v1/readings, or save it as CSV",
 }
+
+
+def exists(name: str) -> bool:
+    with suppress(OSError):
+        return Path(name).exists()
+    return False
+
+
+def matching_files(pattern: str) -> list[str]:
+    """A file's name, or the files that it matches as a pattern: a shell leaves `SITE=*.csv` alone."""
+    return [pattern] if exists(pattern) else sorted(glob(pattern)) or [pattern]  # noqa: PTH207
 
 
 def open_table(name: str, settings: FileSettings, remarks: Remarks) -> Table:

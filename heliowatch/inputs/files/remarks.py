@@ -5,6 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from heliowatch.engine.errors import InputError
+
+
+class NothingToUse(InputError):
+    """A file has no rows of data, or every one was skipped."""
+
 
 class Skipped(NamedTuple):
     """`count` rows or cells of a file weren't used for one cause; `line` is the first (a row's number in Parquet)."""

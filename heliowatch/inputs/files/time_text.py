@@ -19,7 +19,10 @@ _MONTHS = (
     "jan jän ene gen", "feb fév fev", "mar mär mrz mrt maa", "apr avr abr", "may mai mag mei", "jun juin giu",
     "jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott out", "nov", "dec dez déc dic",
 )  # fmt: skip
-_OFFSET = r"(?:\s*(?P<zone>z|[a-z]{2,4}t|ut|utc|mes?z)(?![a-z]))?(?:\s*(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?"
+_OFFSET = (
+    r"(?:\s*(?P<zone>z|[a-z]{2,4}t|ut|utc|mes?z)(?![a-z]))?"
+    r"(?:\s*(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?"
+)
 _CLOCK = re.compile(
     r"(?P<h>\d\d?)(?:[:.h](?P<m>\d\d?)(?:[:.](?P<s>\d\d?)(?:[.,:](?P<f>\d{1,9}))?)?|(?=\s*[ap]\.? ?m))"
     r"(?:\s*(?P<half>[ap])\.? ?m\.?)?(?: uhr| h)?" + _OFFSET + r"(?:\s*\[[\w/+-]+\]|\s+[a-z]{3,4})?",
@@ -146,7 +149,7 @@ def from_number(number: float) -> Moment | None:
 def kind_of(text: str) -> str | None:
     """`stamp`, `date` or `clock` for a cell that spells one out; None for others, bare numbers among them."""
     text = tidy(text)
-    if not re.search(r"\d", text) or re.fullmatch(r"[\d+-]*[.,]?\d*(?:e[+-]?\d+)?", text):
+    if not re.search(r"\d", text) or re.fullmatch(r"[+-]?\d*[.,]?\d*(?:e[+-]?\d+)?", text):
         return None
     if ":" in text and parse_clock(text):
         return "clock"

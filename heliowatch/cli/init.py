@@ -1,0 +1,57 @@
+"""`heliowatch init`: draft a fleet file from data."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from heliowatch.engine.errors import InputError
+
+
+def init(
+    files: Annotated[list[str], Argument(metavar="[SITE=]FILE...", help="Logger files or exports.")],
+    latitude: Annotated[float | None, Option("--latitude", "--lat", min=-90, max=90, help="Degrees north.")] = None,
+    longitude: Annotated[float | None, Option("--longitude", "--lon", min=-180, max=180, help="Degrees east.")] = None,
+    altitude: Annotated[float | None, Option(min=-450, max=9000, help="Metres.")] = None,
+    timezone: Annotated[str | None, Option(help="Of stamps without an offset: Europe/Paris, UTC-7.")] = None,
+    site: Annotated[str | None, Option("--site", "--id", help="The site's id.")] = None,
+    step: Annotated[str | None, Option(help="The served interval, such as 5min.")] = None,
+    tilt: Annotated[float | None, Option(min=0, max=180, help="Of the plane of the POA sensors.")] = None,
+    azimuth: Annotated[float | None, Option(min=0, max=360, help="Of that plane; 180 faces south.")] = None,
+    satellite: Annotated[list[str] | None, Option(metavar="[SITE=]FILE", help="A satellite file.")] = None,
+    time_column: Annotated[list[str] | None, Option(help="A column that holds the time, or part of it.")] = None,
+    date_order: Annotated[str | None, Option(help="dmy, mdy or ymd, if the dates don't tell.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark, if the numbers don't tell.")] = None,
+    encoding: Annotated[str | None, Option(help="The code page, such as cp1251.")] = None,
+    sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
+    out: Annotated[Path | None, Option("--out", "-o", help="A new file to write; else standard output.")] = None,
+) -> None:
+    """Draft a commented fleet file from data files."""
+    from heliowatch.inputs.drafting.draft import Given
+    from heliowatch.inputs.drafting.fleet_text import draft_fleet
+    from heliowatch.inputs.fleet_file import parse_fleet
+
+    if any(degrees != degrees for degrees in (latitude, longitude, altitude, tilt, azimuth)):
+        raise InputError("nan is not a number of degrees or metres")
+    if azimuth is not None and tilt is None:
+        raise InputError("--azimuth needs --tilt")
+    settings = {"time_column": time_column or [], "date_order": date_order, "decimal": decimal, "encoding": encoding}
+    # The options are the fleet file's keys, so a site made of them is checked in the same words.
+    keys = {"id": site or "site", "timezone": timezone, "step": step or "1min", "files": {**settings, "sheet": sheet}}
+    probe = parse_fleet(
+        {"sites": [{**keys, "latitude": 0, "longitude": 0, "sensors": [{"id": "a", "quantity": "ghi"}]}]}
+    )
+    checked = probe.sites[0]
+    given = Given(latitude, longitude, altitude, timezone, checked.step if step else None, tilt, azimuth, checked.files)
+    text, remarks = draft_fleet(files, satellite or [], site, given)
+    if out is None:
+        sys.stdout.buffer.write(text.encode())
+        sys.stdout.flush()
+    else:
+        try:
+            with out.open("x", encoding="utf-8") as file:
+                file.write(text)
+        except OSError as error:
+            raise InputError(f"{out}: {error.strerror}; name a new file for the draft") from None
+    print(*remarks, *[f"Wrote {out}."] * bool(out), sep="\n", file=sys.stderr)

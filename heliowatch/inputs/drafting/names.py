@@ -1,0 +1,102 @@
+"""What a column's name and unit say it measures."""
+
+import re
+from typing import NamedTuple
+
+from heliowatch.engine.units import Unit, find_unit
+from heliowatch.inputs.files.table import Column, fold
+
+LIGHT = "irradiance"  # of a kind that the name doesn't give
+
+
+def _any(words: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{words})\b")
+
+
+_NOT_A_READING = _any(
+    r"std\w*|sd|sdev|dev|sigma|minimum|max|maximum|peak|gust\w*|smm|flags?|qc|quality|status|state|valid|uncert\w*"
+    r"|source|clear\w*|extra\w*|toa|etrn?|accumulated|daily|no corr|uv\w*|par|pyrg\w*|ir|lw\w*|longwave|net\w*|albedo"
+    r"|reflected|upwelling|uw|dew\w*|wet|batt\w*|power|current|voltage|zenith|zen|elevation|illum|count|sunshine|sens"
+    r"|vapou?r|sea level|hail|precipitable|pvlib|model\w*|expected|forecast|setpoint|target|depth|(?<!\d )min"
+)
+_TEMPERATURE = _any(r"\w*temp\w*|t|te|ta|tair|tamb|tmod|tcell|dry bulb")
+_MODULE = _any(r"mod|module|modul\w*|tmod|tcell|(?<!ref )cell|bom|backsheet|back|pv|mod\w*temp\w*")
+_AIR = _any(
+    r"air|amb|ambient\w*|outdoor|outside|dry bulb|drybulb|ta|tair|tamb|(?:air|amb|luft|aussen|umgebungs)temp\w*"
+)
+_PLAIN_TEMPERATURE = re.compile(
+    r"(?:temp|temperature|temperatur[ae]?|température|tempf|tempc)(?: (?:[cfk]|deg\w*|avg|mean|smp|\d+ m))*"
+)
+# The first that fits a name decides.
+_QUANTITIES = (
+    (None, _any(r"bti|dti|bhi|gni|global normal|(?:direct|beam) horiz\w*")),
+    ("wind_direction", _any(r"wind ?dir\w*|wdir|wd|windrichtung|dir\w* wind")),
+    ("wind_speed", _any(r"wind|wind ?sp\w*|wspd|ws(?! \d+ \w)|windgeschwindigkeit|wind ?vel\w*")),
+    ("relative_humidity", _any(r"rh|r ?hum|\w*humid\w*|\w*feuchte\w*|humedad")),
+    ("pressure", _any(r"pres|press|pressure|baro\w*|bp|luftdruck|pression")),
+    ("rain", _any(r"rain\w*|precip\w*|niederschlag|pluie|lluvia")),
+    ("tracker_angle", _any(r"tracker (?:\d+ )?(?:angle|position|theta|pos|tilt)|rotation")),
+    ("dni", _any(r"dni|bni|direct|direkt\w*|beam|pyrh\w*")),
+    ("dhi", _any(r"dhi|dif|diff|diffuse?\w*|pyrad")),
+    ("poa", _any(r"g?poa|gti|gii|tilt\w*|plane|inclin\w*|inplane")),
+    ("ghi", _any(r"ghi|gh|glob\w*|hor|horiz\w*|swd|dw solar|shortwave")),
+    (LIGHT, _any(r"irr|irrad\w*|pyra\w*|radiation|solar|slr|sun|\w*strahlung|insolation")),
+)
+_REFERENCE_CELL = _any(r"ref ?cell")
+
+
+class Guess(NamedTuple):
+    """`doubt` says why the column is only offered, as a comment."""
+
+    quantity: str
+    unit: Unit | None
+    doubt: str | None = None
+
+
+def guess_column(column: Column) -> Guess | None:
+    """None for a column that is nothing Heliowatch watches."""
+    name = column.name
+    for group in column.others:  # such as the device's name, in front of each of its columns
+        if len(name) > len(group) + 1 > 4 and name.startswith(group) and not name[len(group)].isalnum():
+            name = name[len(group) :]
+    words = _words(name)
+    if _NOT_A_READING.search(words):
+        return None
+    if _TEMPERATURE.search(words) or ((unit := column.unit("temp_air")) and unit.name != "K"):
+        return _temperature(column, words)
+    quantity = next((quantity or "" for quantity, pattern in _QUANTITIES if pattern.search(words)), None)
+    light = _unit(column, "ghi")
+    if quantity is None and light and light.per != "sensitivity":
+        quantity = LIGHT
+    if not quantity:
+        return None
+    unit = _unit(column, "ghi" if quantity == LIGHT else quantity)
+    if unit and unit.per == "sensitivity":
+        return Guess(quantity, unit, "needs its sensitivity")
+    if quantity == LIGHT and _REFERENCE_CELL.search(words):
+        return Guess("poa", unit, "a reference cell, whose plane isn't known")
+    return Guess(quantity, unit)
+
+
+def _temperature(column: Column, words: str) -> Guess | None:
+    unit = _unit(column, "temp_air")
+    if _MODULE.search(words):
+        return Guess("temp_module", unit)
+    height = re.search(r"\b(\d+) m\b", words)
+    if height and int(height[1]) > 10:
+        return Guess("temp_air", unit, "high above the ground")
+    if _AIR.search(words) or _PLAIN_TEMPERATURE.fullmatch(words):
+        return Guess("temp_air", unit)
+    return Guess("temp_module", unit, "or temp_air") if re.fullmatch(r"temp\w* \d+", words) else None
+
+
+def _words(name: str) -> str:
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", fold(name)))
+
+
+def _unit(column: Column, quantity: str) -> Unit | None:
+    """The header's unit, or one that is a word of the name, as in `AirPres_kPa_Avg` and `TempF`."""
+    words = re.split(r"[_ ,]+|(?<=[Tt]emp)(?=[CFK]\b)", column.name)[1:]
+    named = (find_unit(quantity, word[:24]) for word in words if not word.isdigit() and word not in ("", "in", "of"))
+    return column.unit(quantity) or next(filter(None, named), None)

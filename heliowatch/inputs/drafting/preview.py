@@ -1,0 +1,86 @@
+"""What `check` shows: a fleet in brief, and how its files would be read."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from heliowatch.engine.fleet import Fleet, Site, duration_text
+from heliowatch.engine.units import UNITS
+from heliowatch.inputs.drafting.daylight import clock_warning
+from heliowatch.inputs.files.date_order import WORDS
+from heliowatch.inputs.files.intake import Source
+from heliowatch.inputs.files.matching import Match, sensors_of
+from heliowatch.inputs.files.table import Place
+from heliowatch.inputs.history import Feed
+from heliowatch.inputs.stamps import iso_text
+
+_SITES_SHOWN = 10
+_WEEK = 7 * 86_400
+
+
+def describe_fleet(fleet: Fleet) -> Iterator[str]:
+    for site in fleet.sites[:_SITES_SHOWN]:
+        channels = Counter(sensor.channel for sensor in site.sensors)
+        listed = ", ".join(name + f" ×{count}" * (count > 1) for name, count in channels.items())
+        yield f"  {site.id}: {site.latitude:g}, {site.longitude:g}; every {duration_text(site.step)}; {listed}"
+    if len(fleet.sites) > _SITES_SHOWN:
+        yield f"  and {len(fleet.sites) - _SITES_SHOWN:,} more"
+
+
+def describe_source(source: Source, site: Site, matches: Sequence[Match]) -> Iterator[str]:
+    table = source.table
+    yield f"{table.name}: {table.format}; {'satellite data' if source.satellite else 'readings'} of {site.id}"
+    names = " + ".join(repr(table.columns[place].name) for place in table.time_roles.values())
+    zone = table.zone or site.timezone
+    yield f"  time: {names}" + (f", {WORDS[source.date_order]}" if source.date_order else "")
+    yield f"  zone: {'that of each stamp' if not source.local else zone + ', as the file states' * bool(table.zone)}"  # type: ignore[operator]
+    yield f"  a stamp marks the {table.stamp or ('end' if source.satellite else site.stamp)} of its interval"
+    rows = [(match.sensor.id, repr(table.columns[match.source].name), match.unit.name) for match in matches]
+    yield from _aligned([("sensor", "column", "read as"), *rows], left=3)
+    if unused := len(table.columns) - len({*table.time_roles.values(), *(match.source for match in matches)}):
+        yield f"  other columns, not used: {unused}"
+
+
+def describe_feed(site: Site, satellite: bool, feed: Feed) -> Iterator[str]:
+    """The rows as the engine gets them, and whether their daylight fits the sun."""
+    if feed.rows.span is None:
+        yield f"{site.id}: no step is left"
+        return
+    (first, last), columns = feed.rows.span, list(feed.columns)
+    sensors = [sensors_of(site, satellite)[column] for column in columns]
+    step = site.satellite.step if satellite and site.satellite else site.step
+    count, total = np.zeros(len(columns), int), np.zeros(len(columns))
+    least, most = np.full(len(columns), np.nan), np.full(len(columns), np.nan)
+    light = next((at for kind in ("ghi", "dhi", "poa") for at, one in enumerate(sensors) if one.quantity == kind), None)
+    spread, steps, stride = [], 0, ((last - first) // step // 50_000) | 1
+    for start in range(first - 1, last, _WEEK):
+        times, values = feed.rows.between(start, start + _WEEK)
+        if len(times):
+            values, steps = values[:, columns], steps + len(np.unique(times))
+            count, total = count + (~np.isnan(values)).sum(axis=0), total + np.nansum(values, axis=0)
+            least, most = np.fmin(least, np.fmin.reduce(values)), np.fmax(most, np.fmax.reduce(values))
+            spread.append((times[::stride].copy(), values[::stride, light or 0].copy()))
+    yield (
+        f"{site.id}{' (satellite)' * satellite}: {steps:,} of {(last - first) // step + 1:,} steps of "
+        f"{duration_text(step)}, ending {iso_text(first)} to {iso_text(last)}"
+    )
+    rows = [("sensor", "unit", "values", "least", "mean", "most")]
+    for at, sensor in enumerate(sensors):
+        figures = (
+            f"{value:.6g}" if count[at] else "-" for value in (least[at], total[at] / (count[at] or 1), most[at])
+        )
+        rows.append((sensor.id, UNITS[sensor.quantity][0].name, f"{count[at]:,}", *figures))  # type: ignore[arg-type]
+    yield from _aligned(rows, left=2)
+    if light is not None:
+        times, values = (np.concatenate(part) for part in zip(*spread, strict=True))
+        warning = clock_warning(times - step // 2, values, Place(site.latitude, site.longitude))
+        if warning is not None:
+            yield f"  CHECK: {warning}" if warning else "  the daylight fits the sun"
+
+
+def _aligned(rows: Sequence[Sequence[str]], left: int) -> Iterator[str]:
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (cell.ljust(widths[at]) if at < left else cell.rjust(widths[at]) for at, cell in enumerate(row))
+        yield "  " + "  ".join(cells).rstrip()

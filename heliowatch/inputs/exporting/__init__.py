@@ -1,0 +1,1 @@
+"""Writing the engine's tables as files for other tools."""
