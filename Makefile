@@ -25,3 +25,8 @@ $(BIN)/python:
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install -q -c constraints.txt -e '.[demo,dev]'
 	touch $@
+
+.PHONY: test-stack
+test-stack: .venv/dev
+	deploy/local/install.sh
+	$(BIN)/pytest -q -m stack
