@@ -137,6 +137,17 @@ class Process:
             return self.child.wait()
 
 
+class Worker(Process):
+    def __init__(self, log: Path, command: Sequence[object], address: str, env: Mapping[str, str] | None) -> None:
+        super().__init__(log, command, partial(get, f"http://{address}/readyz"), env)
+        self.address = address
+
+    def metric(self, name: str) -> list[float]:
+        """The values of the series that start with `heliowatch_<name>`."""
+        lines = get(f"http://{self.address}/metrics").decode().splitlines()
+        return [float(line.rpartition(" ")[2]) for line in lines if line.startswith(f"heliowatch_{name}")]
+
+
 class Stack:
     """The servers, each started when it is first asked for, with their files and logs in `folder`."""
 
@@ -201,6 +212,13 @@ class Stack:
         get(f"{self.url('influx')}/query?q=CREATE+DATABASE+%22{bucket}%22")
         return self.url("influx")
 
+    def worker(self, fleet: Path, *flags: object, env: Mapping[str, str] | None = None) -> Worker:
+        """Start `heliowatch worker` on this Kafka, without waiting for it."""
+        name, port = f"worker-{len(self.processes)}", free_port()
+        command = [sys.executable, "-m", "heliowatch", "worker", fleet, "--kafka", self.kafka(), "--port", port, *flags]
+        self.processes[name] = worker = Worker(self.folder / f"{name}.log", command, f"{HOST}:{port}", env)
+        return worker.start()
+
     def prometheus(self, workers: Sequence[str], webhook: str | None, quick: bool = False) -> str:
         """The URL of Prometheus, set up as for the containers but for the addresses. `quick` shortens the waits."""
         rules = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
@@ -228,13 +246,13 @@ class Stack:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--worker-port", type=int, action="append", help="a worker to scrape (default: 8000)")
+    parser.add_argument("--worker-port", type=int, action="append", help="a worker to scrape (default: 8766 and 8767)")
     parser.add_argument("--webhook", help="where Alertmanager sends alerts (default: nowhere)")
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     with tempfile.TemporaryDirectory(prefix="heliowatch-stack-") as folder, Stack(Path(folder)) as stack:
         print(f"export HELIOWATCH_KAFKA={stack.kafka()}\nexport HELIOWATCH_INFLUX_URL={stack.influx()}")
-        workers = [f"{HOST}:{port}" for port in options.worker_port or [8000]]
+        workers = [f"{HOST}:{port}" for port in options.worker_port or [8766, 8767]]
         prometheus = stack.prometheus(workers, options.webhook)
         print(f"# Prometheus: {prometheus}\n# Alertmanager: {stack.url('alertmanager')}")
         print(f"# Data and logs, deleted at the end: {folder}", flush=True)

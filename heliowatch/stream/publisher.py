@@ -33,9 +33,11 @@ def partition_of(key: str, partitions: int) -> int:
 
 
 class Publisher:
-    """An idempotent producer. `guard` is awaited right before every request, retries included, and may raise."""
+    """An idempotent producer. `guard` is awaited right before every request, retries included."""
 
-    def __init__(self, settings: KafkaSettings, guard: Callable[[], Awaitable[None]] | None = None) -> None:
+    def __init__(
+        self, settings: KafkaSettings, guard: Callable[[], Awaitable[None]] = lambda: asyncio.sleep(0)
+    ) -> None:
         self._settings = settings
         self._producer = AIOKafkaProducer(
             **settings.client_options(),
@@ -45,26 +47,24 @@ class Publisher:
         )
         self._turns: dict[tuple[str, int], asyncio.Lock] = defaultdict(asyncio.Lock)
         self._failure: Exception | None = None
-        self._guard = guard
+        self._closed = False
+        self.guard = guard
 
     async def start(self) -> None:
         await self._producer.start()
-        if guard := self._guard:
-            send = self._producer.client.send
+        send = self._producer.client.send
 
-            async def guarded(*arguments: Any, **options: Any) -> Any:
-                await guard()
-                return await send(*arguments, **options)
+        async def guarded(*arguments: Any, **options: Any) -> Any:
+            await self.guard()
+            if self._closed:
+                raise asyncio.CancelledError
+            return await send(*arguments, **options)
 
-            self._producer.client.send = guarded
+        self._producer.client.send = guarded
 
     async def close(self) -> None:
         """Stop at once. Whatever has not been confirmed is given up."""
-
-        async def refuse(*_: Any, **__: Any) -> None:
-            raise asyncio.CancelledError
-
-        self._producer.client.send = refuse
+        self._closed = True
         if sender := self._producer._sender.sender_task:
             sender.cancel()
         with suppress(Exception):

@@ -27,7 +27,7 @@ class KafkaSender:
         self._settings = KafkaSettings.load(url, prefix)
         self._runner = asyncio.Runner()
         try:
-            self._runner.run(self._start())
+            self._runner.run(self._confirmed(self._start()))
         except BaseException:
             self._runner.close()
             raise

@@ -10,7 +10,7 @@ from typing import Any, Self
 from heliowatch.engine.errors import InputError
 
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
-_COMPRESSIONS = ("lz4", "zstd", "snappy", "gzip", "none")
+_COMPRESSIONS = ("zstd", "snappy", "lz4", "gzip", "none")  # aiokafka's lz4 and gzip are several times slower
 
 
 def variable(name: str) -> str | None:
@@ -40,7 +40,7 @@ class KafkaSettings:
     prefix: str = "heliowatch."
     partitions: int | None = None
     replication: int | None = None
-    compression: str = "lz4"
+    compression: str = "zstd"
     tls: bool = False
     ca_file: str | None = None
     cert_file: str | None = None

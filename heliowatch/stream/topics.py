@@ -48,15 +48,14 @@ class UnreachableError(InputError):
 async def admin_client(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminClient]:
     admin = AIOKafkaAdminClient(**settings.client_options(), request_timeout_ms=30_000)
     try:
-        try:
-            await admin.start()
-        except (errors.SaslAuthenticationFailed, errors.UnsupportedSaslMechanismError) as error:
-            raise InputError(f"Kafka refused the user {settings.username!r}: {error}") from error
-        except errors.KafkaError as error:
-            raise UnreachableError(
-                f"can't reach Kafka at {','.join(settings.servers)}; check the address and the TLS and SASL settings"
-            ) from error
+        await admin.start()
         yield admin
+    except (errors.SaslAuthenticationFailed, errors.UnsupportedSaslMechanismError) as error:
+        raise InputError(f"Kafka refused the user {settings.username!r}: {error}") from error
+    except (errors.KafkaConnectionError, errors.NodeNotReadyError, errors.RequestTimedOutError) as error:
+        raise UnreachableError(
+            f"can't reach Kafka at {','.join(settings.servers)}; check the address and the TLS and SASL settings."
+        ) from error
     finally:
         await admin.close()
 

@@ -1,0 +1,17 @@
+global:
+  scrape_interval: 15s
+  evaluation_interval: 15s
+
+rule_files: [rules.yml]
+
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: [alertmanager:9093]
+
+scrape_configs:
+  - job_name: heliowatch
+    authorization:
+      credentials_file: /tmp/heliowatch-token
+    dns_sd_configs:  # every replica of the service
+      - {names: [worker], type: A, port: 8766, refresh_interval: 10s}
