@@ -1,6 +1,7 @@
 """Faults that can be put into a synthetic fleet: one for each kind of alert."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple, Protocol
@@ -8,12 +9,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import IRRADIANCE
+from heliowatch.engine.fleet import IRRADIANCE, seconds
 from heliowatch.evaluation.simulator.noise import normal, smooth
 from heliowatch.evaluation.simulator.sky import DAY, Sky
 from heliowatch.processors.jit import Floats, Ints
 
 Moment = int | str | datetime
+_KEYS = ("site", "sensor", "onset", "until", "size", "direction")
 
 
 def moment(when: Moment) -> int:
@@ -43,6 +45,32 @@ class Fault:
     until: Moment | None = None
     size: float | None = None
     direction: float | None = None
+
+
+def parse_fault(text: str, start: int) -> Fault:
+    """A fault as typed: `KIND,site=1,sensor=ghi,onset=2d`. Times are ISO 8601, or durations after `start`."""
+    kind, *pairs = (part.strip() for part in text.split(","))
+    given = {key.strip(): value.strip() for key, _, value in (pair.partition("=") for pair in pairs)}
+    if given.keys() - set(_KEYS) or not all(given.values()):
+        raise InputError(f"can't read the fault {text!r}; write it like dead,site=1,sensor=ghi with {', '.join(_KEYS)}")
+
+    def when(key: str) -> int | None:
+        if key not in given:
+            return None
+        try:
+            return start + seconds(given[key])
+        except ValueError:
+            return moment(given[key])
+
+    def amount(key: str) -> float | None:
+        with suppress(ValueError):
+            if key not in given or abs(float(given[key])) < 1e6:
+                return float(given[key]) if key in given else None
+        raise InputError(f"in the fault {text!r}, {key} must be a number under a million")
+
+    site = given.get("site", "1")
+    site = f"synthetic-{site}" if site.isdigit() else site
+    return Fault(kind, site, given.get("sensor"), when("onset") or start, when("until"), *map(amount, _KEYS[-2:]))
 
 
 class Instrument(Protocol):

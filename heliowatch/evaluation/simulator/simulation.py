@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, get_args
 
 import numpy as np
@@ -21,6 +21,7 @@ from heliowatch.processors.jit import Floats, Ints
 
 SATELLITE_STEP, SATELLITE_DELAY = 900, 1200
 _SITE_STEPS_AT_ONCE = 50_000
+_YEAR_1980, _YEAR_2100 = 315_532_800, 4_102_444_800
 _KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
 
 
@@ -63,7 +64,8 @@ class Simulation:
                 raise InputError(problem)
         if np.abs(self._places.latitude).max() > 89:
             raise InputError("the grid reaches a pole; use fewer sites, a smaller spacing or another centre")
-        moment(self.start)
+        if not _YEAR_1980 <= moment(self.start) <= _YEAR_2100 - self.days * DAY:
+            raise InputError("the simulated period must lie between 1980 and 2100")
         for fault in self.faults:
             self._affected(fault)
 
@@ -198,12 +200,7 @@ class Simulation:
     ) -> Iterator[dict[str, Any]]:
         """The `entries` of one kind, `readings` or `satellite`, as they are posted."""
         wanted = {"readings": Reading, "satellite": Satellite}[kind]
-        last, stamp = None, ""
-        for entry in self.entries(start, end):
-            if isinstance(entry, wanted):
-                if entry.time != last:
-                    last, stamp = entry.time, f"{np.datetime64(entry.time, 's')}Z"
-                yield {"site": entry.site, "time": stamp, "values": entry.values}
+        return (wire_message(entry) for entry in self.entries(start, end) if isinstance(entry, wanted))
 
     def frame(self, site: str) -> Any:
         """All of a site's readings as a pandas DataFrame, indexed by UTC `time`, with a column for each sensor."""
@@ -243,3 +240,12 @@ class Simulation:
             return columns
         needs = "dni, dhi, or poa with tracker_angle" if fault.kind == "tracker" else ", ".join(sorted(able))
         raise InputError(f"a {fault.kind} fault needs a sensor of {needs}")
+
+
+def wire_message(entry: Reading | Satellite) -> dict[str, Any]:
+    return {"site": entry.site, "time": _stamp(entry.time), "values": entry.values}
+
+
+@lru_cache(maxsize=4)
+def _stamp(time: int) -> str:
+    return f"{np.datetime64(time, 's')}Z"
