@@ -30,3 +30,7 @@ $(BIN)/python:
 test-stack: .venv/dev
 	deploy/local/install.sh
 	$(BIN)/pytest -q -m stack
+
+.PHONY: test-browser
+test-browser: .venv/dev
+	$(BIN)/pytest -q -m browser
