@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -172,3 +173,8 @@ def test_a_silent_site_has_no_rows():
 def test_bad_settings_are_named(options, words):
     with pytest.raises(InputError, match=words):
         Simulation(**options)
+
+
+def test_the_manual_lists_every_fault():
+    manual = (Path(__file__).parents[2] / "docs" / "simulator.md").read_text("utf-8")
+    assert [name for name, kind in FAULT_KINDS.items() if f"| `{name}` | {kind.meaning} |" not in manual] == []

@@ -176,7 +176,7 @@ FAULT_KINDS: dict[str, Kind] = {
     "erratic": Kind(_erratic, 25, "has noise of SIZE %"),
     "closure": Kind(_gain, -30, "is off by SIZE %, so the components don't add up", ("ghi", "dni", "dhi")),
     "tracker": Kind(
-        _tracker, -30, "DNI and DHI lose the sun; a PV tracker stops at SIZE°", ("dni", "dhi", "poa", "tracker_angle")
+        _tracker, -30, "loses the sun (DNI, DHI), or stops at SIZE° (POA)", ("dni", "dhi", "poa", "tracker_angle")
     ),
     "gain": Kind(_gain, -8, "is off by SIZE %"),
     "soiling": Kind(_soiling, 0.4, "loses SIZE % a day, down to half", IRRADIANCE),

@@ -88,7 +88,6 @@ def page(visit: Visit) -> dict[str, Any]:
         "days": DAYS,
         "whole": whole,
         "needy": sum(bool(standing.paging) for standing in standings),
-        "sensors_to_visit": len({(a["site"], a["sensor"]) for standing in standings for a in standing.paging}),
         "severities": {name: severities[name] for name in SEVERITIES},
         "waiting": not len(sources) and not len(visit.store.latest()),
         "rejections": sum(visit.store.rejected_counts().values()),

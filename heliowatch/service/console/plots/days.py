@@ -11,7 +11,7 @@ from heliowatch.service.console.plots import style
 from heliowatch.service.console.plots.style import Plot, faded, line, numbers
 from heliowatch.service.console.trend import Trend
 
-_CARE = {"cleaned": "triangle-up", "maintenance": "square", "recalibrated": "diamond", "replaced": "star"}
+_CARE = {"cleaned": "triangle-up", "maintenance": "square", "recalibrated": "diamond", "replaced": "circle"}
 
 
 def drift_plot(
@@ -43,7 +43,7 @@ def drift_plot(
         data.append({"type": "bar", "name": "rain", "marker": {"color": faded(style.FILLED, 0.5)}, **bars})
         top = 2.5 * float(np.nanmax(fallen))
         figure["yaxis2"] = style.axis("Rain (mm)", overlaying="y", side="right", showgrid=False, range=[0, top])
-        figure["yaxis2"]["tickmode"] = "auto"
+        figure["yaxis2"]["tickmode"], figure["margin"]["r"] = "auto", 48
     for kind, symbol in _CARE.items():
         if times := [clock.wall(event["time"]) for event in events if event["event"] == kind]:
             marker = {"symbol": symbol, "size": 11, "color": "#007a5a"}
@@ -67,9 +67,8 @@ def availability_map(labels: Sequence[str], first_day: int, days_each: int, shar
     hover = {"hovertemplate": "%{y}, %{x|%-d %b %Y}: %{z} %<extra></extra>", "hoverongaps": False}
     figure = style.layout(
         style.date_axis("Solar day", str(first), str(first + width * shares.shape[1]), showgrid=False),
-        style.axis("", type="category", autorange="reversed", showgrid=False, dtick=1),
+        style.axis("", type="category", autorange="reversed", automargin=True, showgrid=False, dtick=1),
         hovermode="closest",
-        showlegend=False,
         height=max(170, 90 + 20 * len(labels)),
     )
     trace = {"type": "heatmap", "z": numbers(100 * shares, 0), **cells, **colours, **hover}

@@ -75,7 +75,7 @@ class Proof:
 
     def _readings(self) -> Plot:
         plot = series.channel_plot(self.near, self.sensor.channel, self.clock, self.near.sensors, expected=True)
-        caption = f"What {self.sensor.id} read, beside what was served in its place or with it. {plot.caption}"
+        caption = f"What {self.sensor.id} read, against the series that was served. {plot.caption}"
         return self._with_moments(replace(plot, caption=caption.strip()), self.near.grid.start, self.near.grid.end)
 
     def _with_moments(self, plot: Plot, start: int, end: int) -> Plot:

@@ -73,13 +73,13 @@ def _label(source: int) -> str:
 
 def _areas(trend: Trend, row: int, timeline: Timeline) -> list[Spec]:
     """The served series as an area, stacked by what each source gave to it."""
-    traces = []
+    traces, floor = [], np.zeros(trend.grid.count)
     for source in (flags.MEASURED, *_filling(trend, row)):
         if trend.steps_from[source, row].any():
-            part = trend.sum_from[source, row] / trend.served.count(row).clip(1)
-            colour = style.source_colour(flags.SOURCES[source])
-            area = {"stackgroup": "served", "fillcolor": faded(colour, 0.55), "hoverinfo": "skip"}
-            traces.append(line(_label(source), colour, 0, y=numbers(part), **area, **timeline.x))
+            top = floor + trend.sum_from[source, row] / trend.served.count(row).clip(1)
+            colour = faded(style.source_colour(flags.SOURCES[source]), 0.55)
+            traces += style.band(_label(source), timeline.x, floor, top, colour, rank=1000)
+            floor = top
     return traces
 
 
@@ -107,7 +107,7 @@ def _provenance(trend: Trend, row: int) -> list[str]:
 
 def _sensor(trend: Trend, place: int, values: Floats, number: int, timeline: Timeline, decimals: int) -> list[Spec]:
     name, colour = trend.sensors[place], style.SENSORS[number % len(style.SENSORS)]
-    trace = line(name, colour, 0.9, y=numbers(values, decimals), legendrank=number, legendgroup=name, **timeline.x)
+    trace = line(name, colour, 0.9, y=numbers(values, decimals), legendrank=number, **timeline.x)
     if len(unfit := np.flatnonzero(trend.rejected[place])):
         texts, shares = [""] * len(values), trend.rejected_share(place)
         words = {bits: ", ".join(flags.describe(bits)) for bits in set(trend.reasons[place, unfit].tolist())}
@@ -119,7 +119,7 @@ def _sensor(trend: Trend, place: int, values: Floats, number: int, timeline: Tim
     if not len(alone := np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:])):
         return [trace]
     dots = {"mode": "markers", "marker": {"color": colour, "size": 4}, "showlegend": False, "hoverinfo": "skip"}
-    return [trace, dots | {"x": timeline.at(alone), "y": numbers(values[alone], decimals), "legendgroup": name}]
+    return [trace, dots | {"x": timeline.at(alone), "y": numbers(values[alone], decimals), "name": name}]
 
 
 def _rejections(trend: Trend, place: int, values: Floats, timeline: Timeline, legend: bool) -> list[Spec]:
@@ -129,7 +129,7 @@ def _rejections(trend: Trend, place: int, values: Floats, timeline: Timeline, le
         return []
     starts = np.r_[True, (np.diff(unfit) > 1) & (np.diff(unfit // max(1, len(share) // 400)) > 0)]
     crosses = unfit[starts | (unfit % max(1, len(share) // _CROSSES) == 0)]
-    common = {"legendgroup": "rejected", "hoverinfo": "skip", "legendrank": 100}
+    common = {"hoverinfo": "skip", "legendrank": 100}
     y = numbers(np.where(share > 0.5, values, np.nan), 2)
     marker = {"symbol": "x-thin", "size": numbers(3.5 + 3.5 * share[crosses]), "opacity": 1}
     marker["line"] = {"color": style.REJECTED, "width": 1.5}

@@ -53,14 +53,22 @@ def heat_map(trend: Trend, sensor: str) -> Plot | None:
         z = numbers(np.where(unfit >= 0.5, values, np.nan), 1)
         data.append(cells | flat | {"z": z, "name": "rejected", "hovertemplate": f"{hover}%{{z}} {unit}"})
     for number, hours in enumerate(_sunrise_and_sunset(site, grid)):
-        common = {"legendgroup": "sun", "showlegend": number == 0, "hoverinfo": "skip", "y": numbers(hours, 2)}
+        common = {"showlegend": number == 0, "hoverinfo": "skip", "y": numbers(hours, 2)}
         trace = line("sunrise and sunset", style.MEASURED, 1.5, **common, **x)
         data.append(trace | ({"mode": "markers", "marker": {"color": style.MEASURED}} if len(hours) == 1 else {}))
     last = first + np.timedelta64(grid.end - grid.start, "s")
     days = style.date_axis(
-        "Date", str(first), str(last), showgrid=False, **({"dtick": 1000 * DAY} if values.shape[1] < 7 else {})
+        "Date",
+        str(first),
+        str(last),
+        showgrid=False,
+        ticks="outside",
+        **({"dtick": 1000 * DAY} if values.shape[1] < 7 else {}),
     )
-    figure = style.layout(days, _hours_axis(offset, showgrid=False), plot_bgcolor=style.BLANK, hovermode="closest")
+    figure = style.layout(
+        days, _hours_axis(offset, showgrid=False, ticks="outside"), plot_bgcolor=style.BLANK, hovermode="closest"
+    )
+    figure["margin"]["pad"] = 0
     return Plot(data, figure, f"Means over {grid.width // 60} min. Grey is where nothing was received.")
 
 

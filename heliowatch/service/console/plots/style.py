@@ -1,12 +1,12 @@
 """The look that all plots share. Colours are from the colour-blind-safe sets of Okabe and Ito, and of Paul Tol."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from heliowatch.processors.jit import Array
-from heliowatch.service.console.clock import Clock
+from heliowatch.service.console.clock import DAY, Clock
 from heliowatch.service.console.trend import Grid
 
 Spec = dict[str, Any]
@@ -22,6 +22,12 @@ _SOURCES = {
 _FONT = "Inter, system-ui, -apple-system, 'Segoe UI', Roboto, sans-serif"
 
 
+class Key(NamedTuple):
+    name: str
+    shape: str  # line, dots, area, or a marker's symbol
+    colour: str
+
+
 @dataclass(frozen=True)
 class Plot:
     """A figure, and the sentence that says how to read it."""
@@ -29,6 +35,23 @@ class Plot:
     data: list[Spec]
     layout: Spec
     caption: str
+
+    @property
+    def keys(self) -> list[Key]:
+        """The legend, which the page lays out itself: it wraps better than Plotly's, and spares it a second draw."""
+        named = [trace for trace in self.data if trace.get("showlegend", "name" in trace)]
+        return [_key(trace) for trace in sorted(named, key=lambda trace: trace.get("legendrank", 1000))]
+
+
+def _key(trace: Spec) -> Key:
+    marker = trace.get("marker", {})
+    if "colorscale" in trace:
+        return Key(trace["name"], "area", trace["colorscale"][0][1])
+    if "line" in trace:
+        drawn = trace["line"]
+        shape = "area" if "fillcolor" in trace or drawn["width"] > 3 else "line" if drawn["dash"] == "solid" else "dots"
+        return Key(trace["name"], shape, trace.get("fillcolor", drawn["color"]))
+    return Key(trace["name"], marker.get("symbol", "area"), marker.get("line", marker)["color"])
 
 
 def source_colour(source: str) -> str:
@@ -47,7 +70,7 @@ def numbers(values: Array, decimals: int = 1) -> list[Any]:
 
 def axis(title: str, **more: Any) -> Spec:
     text = {"text": title, "font": {"size": 12}, "standoff": 8}
-    return {"title": text, "gridcolor": RULE, "zeroline": False, "automargin": True, "fixedrange": True} | more
+    return {"title": text, "gridcolor": RULE, "zeroline": False, "ticks": "", "fixedrange": True} | more
 
 
 def date_axis(title: str, first: str, last: str, **more: Any) -> Spec:
@@ -65,11 +88,10 @@ def layout(x: Spec, y: Spec, **more: Any) -> Spec:
         "xaxis": x,
         "yaxis": y,
         "font": {"family": _FONT, "size": 12, "color": MUTED},
-        "margin": {"l": 58, "r": 10, "t": 28, "b": 40},
+        "margin": {"l": 58, "r": 16, "t": 8, "b": 60, "pad": 4},
         "paper_bgcolor": "#fff",
         "plot_bgcolor": "#fff",
-        "showlegend": True,
-        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        "showlegend": False,
         "hovermode": "x unified",
         "hoverlabel": {"bgcolor": "#fff", "bordercolor": BLANK, "font": {"color": INK}, "namelength": -1},
     } | more
@@ -84,14 +106,14 @@ def line(name: str, colour: str, width: float = 1.3, dash: str = "solid", /, **m
     } | more
 
 
-def band(name: str, x: Spec, low: Array, high: Array, colour: str, decimals: int = 1) -> list[Spec]:
+def band(name: str, x: Spec, low: Array, high: Array, colour: str, decimals: int = 1, rank: int = 2000) -> list[Spec]:
     """The area between two series. Plotly would bridge their gaps, so there it is pinched to nothing."""
     known = np.flatnonzero(np.isfinite(low) & np.isfinite(high))
     if not len(known):
         return []
     edges = np.tile(np.interp(np.arange(len(low)), known, (low + high)[known] / 2), (2, 1))
     edges[:, known] = low[known], high[known]
-    edge = line(name, colour, 0, hoverinfo="skip", legendgroup=name, legendrank=2000, **x)
+    edge = line(name, colour, 0, hoverinfo="skip", legendrank=rank, **x)
     return [
         edge | {"y": numbers(edges[0], decimals), "showlegend": False},
         edge | {"y": numbers(edges[1], decimals), "fill": "tonexty", "fillcolor": colour},
@@ -116,6 +138,8 @@ class Timeline:
     def __init__(self, grid: Grid, step: int, clock: Clock) -> None:
         self.grid, self.clock, self.thinned = grid, clock, grid.width > step
         self._walls = clock.walls(grid.middles if self.thinned else grid.middles + grid.width // 2)
+        if grid.width >= DAY:  # an hour of summer time is too little to see
+            self._walls = grid.middles + clock.offset(grid.start)
         even = (np.diff(self._walls) == grid.width).all()
         self.x: Spec = (
             {"x0": self.at(np.array([0]))[0], "dx": 1000 * grid.width} if even else {"x": self.at(slice(None))}
@@ -127,5 +151,5 @@ class Timeline:
 
     def axis(self) -> Spec:
         first, last = self.clock.wall(self.grid.start), self.clock.wall(self.grid.end)
-        hover = "%-d %b %Y" + (", %H:%M" if self.grid.width < 86400 else "")
+        hover = "%-d %b %Y" + (", %H:%M" if self.grid.width < DAY else "")
         return date_axis(f"Time ({self.clock.name})", first, last, fixedrange=False, hoverformat=hover)

@@ -23,16 +23,18 @@ const Plots = (() => {
   async function draw(figure) {
     const canvas = figure.querySelector(".canvas");
     const text = figure.querySelector("script").textContent;
+    const off = (figure.hiddenSeries ??= new Set());
+    for (const key of figure.querySelectorAll(".legend button")) key.ariaPressed = !off.has(key.textContent);
     if (!figure.isConnected || drawn.get(canvas) === text) return;
     const { data, layout } = JSON.parse(text);
+    for (const trace of data) trace.visible = !off.has(trace.name);
     const first = !drawn.has(canvas);
     const reloads = Boolean(figure.closest("[data-zoom]"));
-    // A redraw of the same view keeps the series that the reader hid, and their zoom.
-    layout.uirevision = location.href;
+    layout.uirevision = location.href; // a redraw of the same view keeps the reader's zoom
     layout.dragmode = touch ? false : "zoom"; // on a phone, dragging scrolls the page
     if (canvas.clientWidth < 520) {
       layout.font.size = 11;
-      layout.margin.l = 44;
+      layout.margin.l = 54;
       if (layout.xaxis.type === "date") Object.assign(layout.xaxis, { nticks: 5, dtick: undefined });
     }
     await Plotly.react(canvas, data, layout, { ...config, doubleClick: reloads ? false : "reset" });
@@ -57,6 +59,16 @@ const Plots = (() => {
     });
     return queue;
   }
+
+  // A key of the legend hides and shows its series.
+  document.addEventListener("click", ({ target }) => {
+    const key = target.closest(".legend button");
+    const figure = key?.closest("figure");
+    if (!figure?.hiddenSeries) return;
+    if (!figure.hiddenSeries.delete(key.textContent)) figure.hiddenSeries.add(key.textContent);
+    drawn.set(figure.querySelector(".canvas"), "");
+    update();
+  });
 
   return { update };
 })();
