@@ -120,14 +120,14 @@ class _Model(BaseModel):
 class Plane(_Model):
     """A fixed plane (`tilt`, `azimuth`) or a single-axis tracker (`axis_azimuth` and the rest)."""
 
-    tilt: float | None = Field(None, ge=0, le=180, description="Degrees from horizontal")
-    azimuth: float | None = Field(None, ge=0, le=360, description="Degrees east of north; 180 faces south")
-    axis_azimuth: float | None = Field(None, ge=0, le=360, description="Direction of a tracker's axis")
-    axis_tilt: float = Field(0, ge=0, le=90, description="Degrees of the axis from horizontal")
-    max_angle: float = Field(60, gt=0, le=90, description="The tracker's limit of rotation, degrees")
-    backtrack: bool = Field(False, description="Whether the tracker turns back to avoid row shading")
-    gcr: float = Field(0.35, gt=0, le=1, description="Ground coverage ratio, for backtracking")
-    angle_sensor: Id | None = Field(None, description="The tracker_angle sensor that measures the rotation")
+    tilt: float | None = Field(default=None, ge=0, le=180, description="Degrees from horizontal")
+    azimuth: float | None = Field(default=None, ge=0, le=360, description="Degrees east of north; 180 faces south")
+    axis_azimuth: float | None = Field(default=None, ge=0, le=360, description="Direction of a tracker's axis")
+    axis_tilt: float = Field(default=0, ge=0, le=90, description="Degrees of the axis from horizontal")
+    max_angle: float = Field(default=60, gt=0, le=90, description="The tracker's limit of rotation, degrees")
+    backtrack: bool = Field(default=False, description="Whether the tracker turns back to avoid row shading")
+    gcr: float = Field(default=0.35, gt=0, le=1, description="Ground coverage ratio, for backtracking")
+    angle_sensor: Id | None = Field(default=None, description="The tracker_angle sensor that measures the rotation")
 
     @property
     def tracks(self) -> bool:
@@ -149,15 +149,15 @@ class Sensor(_Model):
 
     id: Id
     quantity: Quantity
-    plane: Id | None = Field(None, description="For poa: one of the site's planes")
-    column: str | None = Field(None, min_length=1, description="Its column in files; the id by default")
-    unit: str | None = Field(None, description="The unit it reports in; the served unit by default")
-    sensitivity: float | None = Field(None, gt=0, description="µV per W/m², for a unit of V, mV or µV")
-    scale: float = Field(1, description="Multiplies each reading")
-    offset: float = Field(0, description="Is added after scale, in the sensor's unit")
-    missing: Markers = Field((), description="More numbers that mean no reading")
-    cumulative: bool = Field(False, description="The rain gauge reports a running total")
-    instrument_class: Literal["A", "B", "C"] = Field("B", description="ISO 9060 class")
+    plane: Id | None = Field(default=None, description="For poa: one of the site's planes")
+    column: str | None = Field(default=None, min_length=1, description="Its column in files; the id by default")
+    unit: str | None = Field(default=None, description="The unit it reports in; the served unit by default")
+    sensitivity: float | None = Field(default=None, gt=0, description="µV per W/m², for a unit of V, mV or µV")
+    scale: float = Field(default=1, description="Multiplies each reading")
+    offset: float = Field(default=0, description="Is added after scale, in the sensor's unit")
+    missing: Markers = Field(default=(), description="More numbers that mean no reading")
+    cumulative: bool = Field(default=False, description="The rain gauge reports a running total")
+    instrument_class: Literal["A", "B", "C"] = Field(default="B", description="ISO 9060 class")
 
     @property
     def channel(self) -> str:
@@ -184,11 +184,13 @@ class SatelliteFeed(_Model):
     """The site's satellite irradiance. Its stamps mark the end of the interval."""
 
     step: Step = 900
-    delay: Duration = Field(1200, description="How long after its interval a value arrives")
-    provider: Literal["open-meteo", "solcast", "cams"] | None = Field(None, description="A service to poll")
-    model: str | None = Field(None, description="The provider's product")
+    delay: Duration = Field(default=1200, description="How long after its interval a value arrives")
+    provider: Literal["open-meteo", "solcast", "cams"] | None = Field(default=None, description="A service to poll")
+    model: str | None = Field(default=None, description="The provider's product")
     adaptation: str = Field(
-        "auto", description="How values are corrected to the ground", json_schema_extra={"enum": ["auto", *METHODS]}
+        default="auto",
+        description="How values are corrected to the ground",
+        json_schema_extra={"enum": ["auto", *METHODS]},
     )
 
     @field_validator("adaptation")
@@ -208,11 +210,11 @@ class SatelliteFeed(_Model):
 class FileSettings(_Model):
     """How to read the site's files, for the few cases that their content doesn't settle."""
 
-    time_column: Names = Field((), description="The column, or columns in order, that hold the time")
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="How to read 01/02/03")
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark")
-    encoding: str | None = Field(None, description="The code page of text that isn't Unicode, such as cp1251")
-    sheet: str | None = Field(None, description="The sheet of a workbook")
+    time_column: Names = Field(default=(), description="The column, or columns in order, that hold the time")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(default=None, description="How to read 01/02/03")
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark")
+    encoding: str | None = Field(default=None, description="The code page of text that isn't Unicode, such as cp1251")
+    sheet: str | None = Field(default=None, description="The sheet of a workbook")
 
     @field_validator("encoding")
     @classmethod
@@ -230,23 +232,23 @@ class Site(_Model):
     id: Id
     latitude: float = Field(ge=-90, le=90, description="Degrees north")
     longitude: float = Field(ge=-180, le=180, description="Degrees east")
-    altitude: float | None = Field(None, ge=-450, le=9000, description="Metres; looked up if absent")
-    albedo: float = Field(0.2, ge=0, le=1, description="The ground's reflectance")
-    step: Step = Field(60, description="The served interval")
-    sample: Duration | None = Field(None, description="The logger's own interval, if shorter than the step")
+    altitude: float | None = Field(default=None, ge=-450, le=9000, description="Metres; looked up if absent")
+    albedo: float = Field(default=0.2, ge=0, le=1, description="The ground's reflectance")
+    step: Step = Field(default=60, description="The served interval")
+    sample: Duration | None = Field(default=None, description="The logger's own interval, if shorter than the step")
     timezone: Annotated[str, AfterValidator(_known_zone)] | None = Field(
-        None, description="For stamps without an offset: a name such as Europe/Paris, or UTC-7"
+        default=None, description="For stamps without an offset: a name such as Europe/Paris, or UTC-7"
     )
-    stamp: Literal["end", "start", "middle"] = Field("end", description="What a stamp marks")
-    latency: Duration = Field(30, description="How long a live step waits for its readings")
-    late_window: Duration = Field(3 * 86400, description="How late a reading may come and still be used")
-    neighbours: tuple[Id, ...] | None = Field(None, description="The nearest few within 50 km by default")
+    stamp: Literal["end", "start", "middle"] = Field(default="end", description="What a stamp marks")
+    latency: Duration = Field(default=30, description="How long a live step waits for its readings")
+    late_window: Duration = Field(default=3 * 86400, description="How late a reading may come and still be used")
+    neighbours: tuple[Id, ...] | None = Field(default=None, description="The nearest few within 50 km by default")
     harmonize: Literal["robust", "averaging", "segmentation"] = "robust"
     fill: Literal["auto", "gf0", "gf1", "gf2", "gf3", "gf4", "schwandt", "solargis"] = "auto"
     daily_sum: Literal["auto", "filled", "dsg0", "dsg1", "dsg2"] = "auto"
     clear_sky: Literal["ineichen", "esra"] = "ineichen"
     satellite: SatelliteFeed | None = None
-    missing: Markers = Field((), description="More numbers that mean no reading, for every sensor")
+    missing: Markers = Field(default=(), description="More numbers that mean no reading, for every sensor")
     files: FileSettings = FileSettings()
     thresholds: Thresholds = Field(default_factory=dict)
     planes: dict[Id, Plane] = Field(default_factory=dict)
@@ -290,7 +292,7 @@ class Fleet(_Model):
     """The sites that Heliowatch watches."""
 
     sites: tuple[Site, ...] = Field(min_length=1)
-    region_size: float = Field(8, ge=0.5, le=360, description="The side of a region's map cell, degrees")
+    region_size: float = Field(default=8, ge=0.5, le=360, description="The side of a region's map cell, degrees")
     thresholds: Thresholds = Field(default_factory=dict, description="For every site; a site's own come first")
 
     @model_validator(mode="after")

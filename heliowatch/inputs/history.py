@@ -18,7 +18,7 @@ from heliowatch.inputs.files.date_order import WORDS, UnclearOrder, decide_order
 from heliowatch.inputs.files.intake import Intake, Source
 from heliowatch.inputs.files.matching import Match, sensors_of
 from heliowatch.inputs.files.opening import exists, matching_files, open_table
-from heliowatch.inputs.files.remarks import Remarks, Skipped
+from heliowatch.inputs.files.remarks import NothingToUse, Remarks, Skipped
 from heliowatch.inputs.files.series import HOUR, Series
 from heliowatch.inputs.files.spool import Spool, Spooled, in_order
 from heliowatch.inputs.files.table import Table, distinct, fold
@@ -104,7 +104,7 @@ def split_argument(fleet: Fleet, argument: str) -> tuple[Site | None, str]:
 
 def open_sources(fleet: Fleet, files: Sequence[str], satellite: Sequence[str], remarks: Remarks) -> list[Source]:
     """Open the files of each `[SITE=]FILE`."""
-    sources = []
+    sources, empty = [], []
     for is_satellite, arguments in ((False, files), (True, satellite)):
         for argument in arguments:
             site, pattern = split_argument(fleet, argument)
@@ -112,8 +112,20 @@ def open_sources(fleet: Fleet, files: Sequence[str], satellite: Sequence[str], r
             if is_satellite:
                 settings = type(settings)()  # those of the site describe its logger
             for name in matching_files(pattern):
-                sources.append(Source(open_table(name, settings, remarks), site, is_satellite))
+                try:
+                    sources.append(Source(open_table(name, settings, remarks), site, is_satellite))
+                except NothingToUse as fault:
+                    empty.append(fault)
+    pass_over(empty, bool(sources), remarks)
     return sources
+
+
+def pass_over(empty: list[NothingToUse], others: bool, remarks: Remarks) -> None:
+    """A file with nothing in it, as a logger leaves on a day off, is an error only if no other has anything."""
+    if empty and not others:
+        raise empty[0]
+    for fault in empty:
+        remarks.note(f"{fault}; the file is left out")
 
 
 def _site(fleet: Fleet, name: str) -> Site:
@@ -140,10 +152,13 @@ class Loader:
         history = FileHistory({site.id: len(site.sensors) for site in self._fleet.sites})
         try:
             self._settle_date_orders(sources)
+            empty = []
             for source in sources:
-                intake = Intake(self._fleet, source, self._series_for, self.remarks, self._now)
-                found = intake.run(self._sites(source), lambda rows, name=source.table.name: self._advance(name, rows))  # type: ignore[misc]
-                self.matches += [(source, site, matches) for site, matches in found]
+                try:
+                    self._read(source)
+                except NothingToUse as fault:
+                    empty.append(fault)
+            pass_over(empty, bool(self.matches), self.remarks)
             for (name, satellite), series in self._series.items():
                 if filled := [one for one in series.values() if one.rows.span]:
                     history.feeds[name, satellite] = self._feed(self._fleet.site(name), satellite, filled)
@@ -152,9 +167,13 @@ class Loader:
         history.skipped, history.notes = self.remarks.skipped, self.remarks.notes
         return history
 
-    def _advance(self, name: str, rows: int) -> None:
-        if self._progress:
-            self._progress(name, rows)
+    def _read(self, source: Source) -> None:
+        def advance(rows: int) -> None:
+            if self._progress:
+                self._progress(source.table.name, rows)
+
+        intake = Intake(self._fleet, source, self._series_for, self.remarks, self._now)
+        self.matches += [(source, site, matches) for site, matches in intake.run(self._sites(source), advance)]
 
     def _settle_date_orders(self, sources: Sequence[Source]) -> None:
         """Each file's own dates decide; where they can't, those of all the site's files do."""

@@ -31,7 +31,7 @@ def lead(times: Ints, light: Floats, place: Place) -> int | None:
     turn = np.exp(2j * np.pi * best / 86_400).mean()
     if len(best) * 600 > 3 * 3600 or abs(turn) < 0.95 or wrong.min() > 0.3:
         return None
-    return round(np.angle(turn) / 2 / np.pi * 86_400)
+    return round(float(np.angle(turn)) / 2 / np.pi * 86_400)
 
 
 def monthly_leads(times: Ints, light: Floats, place: Place) -> list[tuple[int, int]]:
@@ -63,7 +63,7 @@ def clock_warning(times: Ints, light: Floats, place: Place) -> str | None:
 
 
 def guess_zone(clock: Ints, light: Floats, place: Place) -> str | None:
-    """The fixed offset or nearby civil zone that fits the light best. A fixed offset wins a tie, but for summer time."""
+    """The fixed offset or nearby civil zone that fits the light best. The offset wins a tie, but in summer time."""
     found = monthly_leads(clock, light, place)
     if not found:
         return None

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -146,7 +147,7 @@ def _light(found: list[_Found], file: int) -> Floats | None:
     ):
         low, high = np.nanpercentile(one.values, (10, 99))
         if one.file == file and high > 0 and (one.guess.quantity or abs(low) < high / 50):
-            return one.values if 50 < high < 2000 or (low < -0.1 and high < 50) else one.values * (800 / high)  # type: ignore[no-any-return]
+            return one.values if 50 < high < 2000 or (low < -0.1 and high < 50) else one.values * (800 / high)
     return None
 
 
@@ -163,7 +164,8 @@ def _utc(
         draft.keys["timezone"] = Line(given.timezone)
     elif local:
         lit = [(clocks[number], light) for number in local if (light := _light(found, number)) is not None]
-        zone = guess_zone(*(np.concatenate(part) for part in zip(*lit, strict=True)), place) if lit else None  # type: ignore[call-arg]
+        clock, brightness = (np.concatenate(part) for part in zip(*lit or [([], [])], strict=True))
+        zone = guess_zone(clock, brightness, place) if lit else None
         if zone is None:
             raise InputError(
                 f"{tables[local[0]].name}: its times have no offset, and it has too little daylight to tell; "
@@ -223,26 +225,43 @@ def _sensors(draft: Draft, found: list[_Found], skies: list[content.Sky], given:
             f"{draft.files[0]}: no column looks like irradiance or weather ({names}); "
             "name them ghi, dni, dhi, poa, temp_air and so on, or write the fleet file by hand"
         )
-    totals = Counter(one.guess.quantity for one in used)
-    numbers: Counter[str] = Counter()
-    ids: dict[str, str] = {}
-    for one in [*used, *(one for one in found if one.guess.doubt)]:
-        quantity = one.guess.quantity
-        id_ = one.name if re.fullmatch(rf"{quantity}_?\d*", one.name, re.ASCII) and len(one.name) < 40 else None
-        while id_ is None or id_ in ids.values():
-            numbers[quantity] += 1
-            alone = totals[quantity] == numbers[quantity] == 1 and id_ is None
-            id_ = quantity if alone else f"{_SHORT.get(quantity, quantity)}{numbers[quantity]}"
-            id_ = "" if id_ != one.name and any(other.name == id_ for other in found) else id_
-            id_ = id_ or None
-        ids[one.name] = id_
-        keys = {"id": id_, "quantity": quantity, **({"plane": "array"} if quantity == "poa" else {}), **one.keys}
-        keys |= {} if id_ == one.name else {"column": one.name}
+    ids = _ids([*used, *(one for one in found if one.guess.doubt)], Counter(one.guess.quantity for one in used))
+    angle = next((one for one in used if one.guess.quantity == "tracker_angle"), None)
+    planes: dict[str, _Found] = {}  # the first sensor in each
+    for one in sorted(found, key=lambda one: bool(one.guess.doubt)):
+        keys = {"id": ids[one.name], "quantity": one.guess.quantity}
+        if one.guess.quantity == "poa":
+            alike = (name for name, first in planes.items() if given.tilt is not None or _face_alike(first, one))
+            keys["plane"] = next(alike, f"array{len(planes) + 1}" if planes else "array")
+            if not one.guess.doubt and planes.setdefault(keys["plane"], one) is one:
+                draft.planes[keys["plane"]] = _plane(
+                    one, angle, ids[angle.name] if angle else None, skies[one.file], given
+                )
+        keys |= one.keys | ({} if keys["id"] == one.name else {"column": one.name})
         comment = one.guess.doubt or "; ".join(one.guessed)
         draft.sensors.append(Line(keys, comment, bool(one.guessed) and not one.guess.doubt, bool(one.guess.doubt)))
-    if poa := next((one for one in used if one.guess.quantity == "poa"), None):
-        angle = next((one for one in used if one.guess.quantity == "tracker_angle"), None)
-        draft.planes["array"] = _plane(poa, angle, angle and ids[angle.name], skies[poa.file], given)
+
+
+def _ids(found: list[_Found], totals: Counter[str]) -> dict[str, str]:
+    """Each column's sensor id: as its name numbers it, or its quantity, or that and a count."""
+    ids: dict[str, str] = {}
+    for one in found:
+        own = re.match(rf"{one.guess.quantity}(?:_?[0-9]{{1,3}}(?![0-9a-z])|$)", one.name.lower())
+        if own and own[0] not in ids.values():
+            ids[one.name] = own[0]
+    for one in found:
+        quantity = one.guess.quantity
+        numbered = (f"{_SHORT.get(quantity, quantity)}{number}" for number in range(1, 2 * len(found) + 2))
+        choices = chain([quantity] * (totals[quantity] == 1), numbered)
+        ids[one.name] = ids.get(one.name) or next(id_ for id_ in choices if id_ not in ids.values())
+    return ids
+
+
+def _face_alike(first: _Found, other: _Found) -> bool:
+    """Whether two sensors mostly read within 12 % of each other in bright light, or can't be compared."""
+    if first.file != other.file or (bright := (first.values > 300) & (other.values > 30)).sum() < 10:
+        return True
+    return bool(np.median(np.abs(other.values[bright] / first.values[bright] - 1)) < 0.12)
 
 
 def _plane(poa: _Found, angle: _Found | None, angle_id: str | None, sky: content.Sky, given: Given) -> Line:

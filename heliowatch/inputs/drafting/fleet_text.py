@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from heliowatch.engine.fleet import MAX_ID_LENGTH, FileSettings
 from heliowatch.inputs.drafting.draft import Draft, Given, Line, draft_site
 from heliowatch.inputs.files.opening import matching_files, open_table
-from heliowatch.inputs.files.remarks import Remarks
+from heliowatch.inputs.files.remarks import NothingToUse, Remarks
 from heliowatch.inputs.files.table import Table
 from heliowatch.inputs.fleet_file import parse_fleet
-from heliowatch.inputs.history import site_column, site_names
+from heliowatch.inputs.history import pass_over, site_column, site_names
 from heliowatch.inputs.yaml_text import parse_yaml
 
 _ID = re.compile(rf"[A-Za-z0-9_.-]{{1,{MAX_ID_LENGTH}}}")
@@ -32,7 +32,7 @@ def draft_fleet(files: Sequence[str], satellite: Sequence[str], site: str | None
     """Files given as `[SITE=]FILE` are of one site, unless they name others or state other places."""
     remarks = Remarks()
     sites: dict[str, tuple[list[Table], list[Table]]] = {}
-    opened = []
+    opened, empty = [], []
     for modelled, arguments in ((False, files), (True, satellite)):
         for argument in arguments:
             name, equals, file = argument.partition("=")
@@ -40,8 +40,12 @@ def draft_fleet(files: Sequence[str], satellite: Sequence[str], site: str | None
                 (name, file) if equals and _ID.fullmatch(name) and not Path(argument).exists() else (site, argument)
             )
             for path in matching_files(pattern):
-                table = open_table(path, FileSettings() if modelled else given.files, remarks)
-                opened.append((modelled or table.modelled, named, table))
+                try:
+                    table = open_table(path, FileSettings() if modelled else given.files, remarks)
+                    opened.append((modelled or table.modelled, named, table))
+                except NothingToUse as fault:
+                    empty.append(fault)
+    pass_over(empty, bool(opened), remarks)
     for modelled, named, table in sorted(opened, key=lambda one: one[0]):
         column = site_column(table)
         listed = sorted(filter(_ID.fullmatch, site_names(table, column))) if column is not None else []

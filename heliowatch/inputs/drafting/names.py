@@ -17,7 +17,8 @@ _NOT_A_READING = _any(
     r"std\w*|sd|sdev|dev|sigma|minimum|max|maximum|peak|gust\w*|smm|flags?|qc|quality|status|state|valid|uncert\w*"
     r"|source|clear\w*|extra\w*|toa|etrn?|accumulated|daily|no corr|uv\w*|par|pyrg\w*|ir|lw\w*|longwave|net\w*|albedo"
     r"|reflected|upwelling|uw|dew\w*|wet|batt\w*|power|current|voltage|zenith|zen|elevation|illum|count|sunshine|sens"
-    r"|vapou?r|sea level|hail|precipitable|pvlib|model\w*|expected|forecast|setpoint|target|depth|(?<!\d )min"
+    r"|vapou?r|sea level|hail|precipitable|pvlib|model\w*|expected|forecast|setpoint|target|depth"
+    r"|code|flow|calc\w*|azimuth?|az|(?<!\d )min"
 )
 _TEMPERATURE = _any(r"\w*temp\w*|t|te|ta|tair|tamb|tmod|tcell|dry bulb")
 _MODULE = _any(r"mod|module|modul\w*|tmod|tcell|(?<!ref )cell|bom|backsheet|back|pv|mod\w*temp\w*")
@@ -40,13 +41,14 @@ _QUANTITIES = (
     ("dhi", _any(r"dhi|dif|diff|diffuse?\w*|pyrad")),
     ("poa", _any(r"g?poa|gti|gii|tilt\w*|plane|inclin\w*|inplane")),
     ("ghi", _any(r"ghi|gh|glob\w*|hor|horiz\w*|swd|dw solar|shortwave")),
-    (LIGHT, _any(r"irr|irrad\w*|pyra\w*|radiation|solar|slr|sun|\w*strahlung|insolation")),
+    (LIGHT, _any(r"irr|irrad\w*|pyra\w*|radiation|slr|\w*strahlung|insolation")),
 )
+_HINT = _any(r"solar|sun|rad")
 _REFERENCE_CELL = _any(r"ref ?cell")
 
 
 class Guess(NamedTuple):
-    """`doubt` says why the column is only offered, as a comment."""
+    """With no quantity, only its values can tell. `doubt` says why the column is only offered, as a comment."""
 
     quantity: str
     unit: Unit | None
@@ -57,7 +59,7 @@ def guess_column(column: Column) -> Guess | None:
     """None for a column that is nothing Heliowatch watches."""
     name = column.name
     for group in column.others:  # such as the device's name, in front of each of its columns
-        if len(name) > len(group) + 1 > 4 and name.startswith(group) and not name[len(group)].isalnum():
+        if name.startswith(group) and re.match(r",|:| - |/|\.", name[len(group) :]):
             name = name[len(group) :]
     words = _words(name)
     if _NOT_A_READING.search(words):
@@ -68,6 +70,8 @@ def guess_column(column: Column) -> Guess | None:
     light = _unit(column, "ghi")
     if quantity is None and light and light.per != "sensitivity":
         quantity = LIGHT
+    if quantity is None and _HINT.search(words):
+        return Guess("", None)
     if not quantity:
         return None
     unit = _unit(column, "ghi" if quantity == LIGHT else quantity)

@@ -39,7 +39,7 @@ def sensor_lines(site: Site) -> list[Line]:
 
 def at_own_step(rows: pd.DataFrame, lines: list[Line], intervals: bool) -> pd.DataFrame:
     """`rows` has `time`, `name`, `value`, `source`, `low` and `high`."""
-    parts = {}
+    parts: dict[str, pd.Series] = {}
     for line in lines:
         own = rows[rows["name"] == line.name].set_index("time")
         parts[line.column] = own["value"]
@@ -67,7 +67,7 @@ def resampled(rows: pd.DataFrame, lines: list[Line], site: Site, period: Period,
     if not isinstance(period, int):
         rows["daylight"] = _is_daylight(site, middles.as_unit("s").asi8)
         daylight = pd.Series([_daylight_steps(site, *edges) for edges in _edges(labels, period, zone)], labels, float)
-    parts = {}
+    parts: dict[str, pd.Series] = {}
     for line in lines:
         own = rows[rows["name"] == line.name].sort_values("time")
         by = own.groupby("label")

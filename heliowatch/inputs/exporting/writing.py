@@ -35,7 +35,9 @@ def write_table(pieces: Iterable[pa.Table], schema: pa.Schema, out: Path | None,
 
 
 def _write(pieces: Iterable[pa.Table], schema: pa.Schema, file: IO[bytes], parquet: bool) -> int:
-    prepare = (lambda table: table) if parquet else _for_spreadsheets
+    def prepare(table: pa.Table) -> pa.Table:
+        return table if parquet else _for_spreadsheets(table)
+
     plain, rows = prepare(schema.empty_table()).schema, 0
     with pq.ParquetWriter(file, plain, compression="zstd") if parquet else csv.CSVWriter(file, plain) as writer:
         for piece in pieces:

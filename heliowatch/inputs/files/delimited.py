@@ -81,7 +81,7 @@ class Rows:
         self._places: dict[int, int | None] = {place: place for place in wanted}
         self._width = len(header.columns)
         self._cells = len(split_line(head[header.start], header.separator)) if header.start < len(head) else 0
-        self._above = {line.strip() for line in head[: header.start]}
+        self._above = {line.strip() for line in head[: header.start] if re.search(r"\w", line)}
         self._names = [] if header.names is None else header_cells(head[header.names], header.separator)
         self._known = {fold(name) for name in self._names if re.search(r"[^\W\d]", name)}
         named = [name for name in self._names if fold(name) in self._known]

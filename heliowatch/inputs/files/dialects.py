@@ -10,6 +10,8 @@ from heliowatch.inputs.files.numbers import is_number, parse_number
 from heliowatch.inputs.files.table import Column, Place, fold
 from heliowatch.inputs.stamps import offset_name
 
+_TITLE_ROWS = 8  # that someone may have put above a format's own first line
+
 
 class Dialect(NamedTuple):
     """`facts` are fields of the Table."""
@@ -21,9 +23,10 @@ class Dialect(NamedTuple):
 
 def recognise(name: str, lines: list[str], separator: str) -> Dialect:
     filled = [number for number, line in enumerate(lines) if line.strip(f" \t{separator}")]
-    for reader in _READERS:
-        if len(filled) > 1 and (dialect := reader(name, lines, filled, separator)):
-            return dialect
+    for titles in range(min(_TITLE_ROWS, len(filled) - 1)):
+        for reader in _READERS:
+            if dialect := reader(name, lines, filled[titles:], separator):
+                return dialect
     header = find_header(name, lines, separator)
     place = _stated_place(lines[: header.start])
     return Dialect(f"text separated by {SEPARATORS[separator]}", header, {"place": place})

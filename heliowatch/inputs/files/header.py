@@ -96,7 +96,10 @@ def find_header(name: str, lines: list[str], separator: str, names: int | None =
     following = dict(zip(filled, filled[1:], strict=False))  # noqa: RUF007
     start = next((number for number in data if filled_width(rows[number]) > 1 and following.get(number) in data), None)
     start = next((number for number in data if filled_width(rows[number]) > 1), data[0]) if start is None else start
-    widths = Counter(filled_width(rows[number]) for number in data if number >= start)
+    stop = next(
+        (number for number in filled if number > start and number not in data and _wordy(rows[number])), len(rows)
+    )
+    widths = Counter(filled_width(rows[number]) for number in data if start <= number < stop)
     width = max(width for width, rows_of_it in widths.items() if 4 * rows_of_it >= max(widths.values()))
     if width > MAX_COLUMNS:
         raise InputError(f"{name}: has more than {MAX_COLUMNS:,} columns")
@@ -104,7 +107,7 @@ def find_header(name: str, lines: list[str], separator: str, names: int | None =
     above = {number: above[number] for number in list(above)[-_HEADER_ROWS:] if number >= (names or 0)}
     if names is None:
         names = _names_row({number: row for number, row in above.items() if number not in data}, width, rows[start])
-    if names is None or names not in above:
+    if names is None or names not in above or (len(above[names]) == 1 and width > 2):
         return Header(separator, [Column(f"#{number + 1}") for number in range(width)], data[0])
     start = next(
         (number for number, row in above.items() if number > names and (number in data or _numeric(row))), start
@@ -119,8 +122,12 @@ def _no_rows(name: str, lines: list[str]) -> str:
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
     if len(filled) < 2:
         return f"{name}: {'has no rows of data' if filled else 'is empty'}"
-    number, line = filled[min(len(filled) - 1, 20)]
+    number, line = filled[min(len(filled) - 1, 100)]
     return f"{name}: no row holds a time and readings; line {number} is {line[:80]!r}"
+
+
+def _wordy(row: list[str]) -> bool:
+    return sum(not _kind(cell) and not is_missing(cell) for cell in row[:_JUDGED_CELLS]) > 1
 
 
 def _numeric(row: list[str]) -> bool:

@@ -61,8 +61,9 @@ class Intake:
         """Read the rows of `sites`, and say which had any. Raises if there is nothing to use."""
         for site in sites:
             matches = match_columns(self._table, site, self._source.satellite, self._remarks)
-            series = self._series(self._source, site, matches) if matches else None
-            self._targets[site.id] = series and _Target(site, matches, series)
+            self._targets[site.id] = (
+                _Target(site, matches, self._series(self._source, site, matches)) if matches else None
+            )
         targets = [target for target in self._targets.values() if target]
         if not targets:
             raise no_match(self._table, sites[0], self._source.satellite)

@@ -1,6 +1,7 @@
 """Cells as numbers, whichever decimal mark they were saved with."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
@@ -16,7 +17,7 @@ _NUMBER = re.compile(
 )
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:[{mark} '’][0-9]{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
-_SIGNS = str.maketrans("−–\u00a0\u202f\u2009", "--   ", "\u200b\ufeff\x00")
+_SIGNS = str.maketrans("−–º", "--°", "\u200b\ufeff\x00")
 
 
 class UnclearDecimal(ValueError):
@@ -24,8 +25,12 @@ class UnclearDecimal(ValueError):
 
 
 def _trimmed(text: str) -> str:
-    text = text.translate(_SIGNS).strip().removeprefix("'")
-    return text.removeprefix("=").strip('"').strip()
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text[:200].translate(_SIGNS))
+    text = text.strip(" \t\x00").removeprefix("'").removeprefix("=").strip('" ')
+    if text[-1:] in (")", "-") and (negative := re.fullmatch(r"\(([0-9., ]+)\)|([0-9., ]+)-", text)):
+        return f"-{negative[1] or negative[2]}"  # as accountants write it
+    return text
 
 
 def is_number(text: str) -> bool:

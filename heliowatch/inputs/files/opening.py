@@ -65,7 +65,7 @@ def open_table(name: str, settings: FileSettings, remarks: Remarks) -> Table:
         raise InputError(f"{name}: {error.strerror}") from None
     if start.startswith(b"PAR1"):
         return with_time_columns(typed.parquet_table(name, path), settings.time_column)
-    unpack = next((opener for mark, opener in _PACKED.items() if start.startswith(mark)), partial(Path.open, mode="rb"))
+    unpack = next((opener for mark, opener in _PACKED.items() if start.startswith(mark)), _as_it_is)
     try:
         if start.startswith(b"PK\x03\x04"):
             with ZipFile(path) as archive:
@@ -136,6 +136,10 @@ def text_table(
         if stated := re.search(r"(?i)\b(d)d.(m)m.(y)y|\b(m)m.(d)d.(y)y|\b(y)y.(m)m.(d)d", repr(table.columns[place])):
             table.date_order = "".join(filter(None, stated.groups())).lower()
     return table
+
+
+def _as_it_is(path: Path) -> Any:
+    return path.open("rb")
 
 
 @contextmanager

@@ -95,7 +95,13 @@ class Table:
             indexes: list[dict[str, list[int]]] = [{} for _ in _FORMS]
             for place, column in enumerate(self.columns):
                 every = (column.name, *column.others)
-                spellings = ([column.name], [column.name], every, every, [_BRACKETS.sub("", column.name)])
+                spellings = (
+                    [column.name],
+                    [column.name],
+                    every,
+                    (*every, _ungarbled(column.name)),
+                    [_BRACKETS.sub("", column.name)],
+                )
                 for form, index, names in zip(_FORMS, indexes, spellings, strict=True):
                     for key in {form(name) for name in names} - {""}:
                         index.setdefault(key, []).append(place)
@@ -105,7 +111,12 @@ class Table:
 
 def _bare(name: str) -> str:
     """A name without spaces and the signs that a change of code page garbles."""
-    return re.sub(r"[\s_°º²³µ?\ufffdÂ]", "", name).casefold()
+    return re.sub(r"[\s_°º²³µ?\ufffdÂ‹]", "", name).casefold()
+
+
+def _ungarbled(name: str) -> str:
+    """A name without what a sign such as ° becomes when its code page is taken for Windows-1252."""
+    return re.sub(r"[\x80-\xff\u0152-\u0192\u2013-\u203a]{2}", "", name)
 
 
 _FORMS: tuple[Callable[[str], str], ...] = (str, fold, fold, _bare, _bare)

@@ -42,7 +42,7 @@ def frame_table(name: str, frame: Any) -> Table:
     if not isinstance(frame.index, pd.RangeIndex):
         index = frame.index.to_frame(index=False)
         titles = [str(title) if title else "time" * ("time" not in frame) or "index" for title in frame.index.names]
-        columns = [(title, index.iloc[:, place]) for place, title in enumerate(titles)] + columns
+        columns = [(title, index.iloc[:, place]) for place, title in enumerate(titles) if title not in frame] + columns
     arrays = []
     for _, cells in columns:
         try:
@@ -59,7 +59,9 @@ def bsrn_table(name: str, text: str) -> Table:
 
     if len(text) > MAX_BSRN:
         raise InputError(f"{name}: is too large for a BSRN file, which holds one month")
-    lines = [line.rstrip() for line in text.split("\n")[:-1] if line.strip()]
+    lines = [line.rstrip() for line in text.split("\n") if line.strip()]
+    cut_off = not text.endswith("\n") and len(lines) > 2 and len(lines[-1]) < len(lines[-3])
+    lines = lines[: len(lines) - cut_off]
     start = next((at + 1 for at, line in enumerate(lines) if line[:6] in ("*C0100", "*U0100")), len(lines))
     end = next((at for at in range(start, len(lines)) if lines[at].startswith("*")), len(lines))
     kept = end - (end - start) % 2  # a minute takes two lines
@@ -74,7 +76,7 @@ def bsrn_table(name: str, text: str) -> Table:
     read = table.read
 
     def numbered(wanted: Sequence[int], remarks: Remarks) -> Iterator[Chunk]:
-        if kept < end or not text.endswith("\n"):
+        if kept < end or cut_off:
             remarks.skip(name, kept + 1, "the last line, which is cut off")
         return (Chunk(start - 1 + 2 * chunk.lines, chunk.cells) for chunk in read(wanted, remarks))
 

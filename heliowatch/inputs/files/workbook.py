@@ -25,6 +25,8 @@ def _workbook(name: str, path: Path) -> Iterator[Any]:
             parts = ZipFile(file).infolist()
             if sum(part.file_size for part in parts if not part.filename.startswith("xl/worksheets/")) > MAX_SHARED:
                 raise ValueError("it holds more than 128 MiB of text; save the sheet as CSV")
+            if any(part.file_size > max(200 * part.compress_size, 16 << 20) for part in parts):
+                raise ValueError("it unpacks to hundreds of times its size, as no table does")
             book = load_workbook(file, read_only=True, data_only=True, keep_links=False)
         except Exception as error:  # openpyxl lets out whatever its parsing meets
             raise InputError(f"{name}: can't be read as a workbook: {error}") from None
