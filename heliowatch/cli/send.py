@@ -50,7 +50,7 @@ def _tell(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def _connect(url: str, patience: float) -> "Sender":
+def connect(url: str, patience: float) -> "Sender":
     from heliowatch.inputs.sending import HttpSender
 
     if url.startswith("kafka://"):
@@ -60,7 +60,7 @@ def _connect(url: str, patience: float) -> "Sender":
     return HttpSender(url, patience)
 
 
-def _tell_rejections(sender: "Sender") -> None:
+def tell_rejections(sender: "Sender") -> None:
     from heliowatch.inputs.sending import HttpSender
 
     if isinstance(sender, HttpSender):
@@ -74,7 +74,7 @@ def _send_files(fleet: "Fleet", files: list[str], satellite: list[str], url: str
     from heliowatch.inputs.history import open_history
     from heliowatch.inputs.sending import HttpSender, history_messages
 
-    with TemporaryDirectory(prefix="heliowatch-") as spool, closing(_connect(url, 60)) as sender:
+    with TemporaryDirectory(prefix="heliowatch-") as spool, closing(connect(url, 60)) as sender:
         history = open_history(fleet, files, satellite, Path(spool))
         for remark in history.remarks():
             _tell(remark)
@@ -82,7 +82,7 @@ def _send_files(fleet: "Fleet", files: list[str], satellite: list[str], url: str
         for kind, messages in history_messages(fleet, history):
             sender.send(kind, messages)
             sent += len(messages)
-        _tell_rejections(sender)
+        tell_rejections(sender)
     if sent and isinstance(sender, HttpSender) and not sender.accepted:
         raise InputError(f"{url} accepted none of the {sent:,} messages; does it run with the same fleet file?")
     print(f"Sent {sent:,} messages to {url}.")
@@ -109,12 +109,12 @@ def _follow(fleet: "Fleet", files: list[str], satellite: list[str], url: str, st
     pause = 0.0  # above 0 while the service is down
     while True:
         try:
-            with closing(_connect(url, 1)) as sender:
+            with closing(connect(url, 1)) as sender:
                 while True:
                     if sum(follower.poll(sender.send) for follower in followers) and pause:
                         pause = 0
                         _tell(f"{url} is back.")
-                    _tell_rejections(sender)
+                    tell_rejections(sender)
                     time.sleep(poll)
         except down as error:
             if not pause:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Option
 
-from heliowatch.cli.send import _connect, _tell_rejections
+from heliowatch.cli.send import connect, tell_rejections
 from heliowatch.engine.errors import InputError
 
 if TYPE_CHECKING:
@@ -107,14 +107,14 @@ def _send(simulation: "Simulation", url: str, speed: float | None, real_time: bo
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sent = 0
-    with closing(_connect(url, 60)) as sender, suppress(KeyboardInterrupt):
+    with closing(connect(url, 60)) as sender, suppress(KeyboardInterrupt):
         hint = "" if real_time else " The service needs --clock data to follow their times."
         print(f"Sending readings of {_about(simulation)} to {url}.{hint}", flush=True)
         for reached, sent in play(simulation, sender, speed, real_time):
             if isinstance(sender, HttpSender) and sent and not sender.accepted:
-                _tell_rejections(sender)
+                tell_rejections(sender)
                 raise InputError(f"{url} accepted nothing; start it with the fleet file that --fleet-only prints")
             if sys.stderr.isatty():
                 print(time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(reached)), end="\r", file=sys.stderr)
-    _tell_rejections(sender)
+    tell_rejections(sender)
     print(f"Sent {sent:,} synthetic messages.")
