@@ -34,3 +34,11 @@ test-stack: .venv/dev
 .PHONY: test-browser
 test-browser: .venv/dev
 	$(BIN)/pytest -q -m browser
+
+.PHONY: fuzz
+FUZZ_SECONDS ?= 60
+fuzz: .venv/dev
+	$(BIN)/pip install -q -c constraints.txt -e '.[fuzz]'
+	for target in messages fleet tables drafts following; do \
+		$(BIN)/python -m fuzz.run $$target -max_total_time=$(FUZZ_SECONDS) || exit 1; \
+	done
