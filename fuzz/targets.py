@@ -110,7 +110,7 @@ def seeds(target: str) -> list[bytes]:
         return [
             b'{"site":"a","time":"2024-05-01T10:00:00.5+02:00","values":{"ghi":1.5,"dni":null},"v":1}',
             b'[{"site":"a","time":1714557600,"values":{"wd":"7","x":NaN},"converted":true},{"site":"a"}]',
-            b'{"site":"a","time":"2024-10-27 02:30","event":"cleaned","sensor":"ghi","until":1730000000,"note":"n"}\n{}',
+            b'{"site":"a","time":"2024-10-27 02:30","event":"cleaned","sensor":"ghi","until":1730000000,"note":""}\n{}',
             b'w,site=a,sensor=ghi value=1i,dni="2",a\\ b=t 1714557600\n# note\na ghi=1e2',
         ]
     if target == "fleet":

@@ -1,5 +1,6 @@
 """`heliowatch init`: draft a fleet file from data."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -44,7 +45,11 @@ def init(
     )
     checked = probe.sites[0]
     given = Given(latitude, longitude, altitude, timezone, checked.step if step else None, tilt, azimuth, checked.files)
-    text, remarks = draft_fleet(files, satellite or [], site, given)
+    try:
+        text, remarks = draft_fleet(files, satellite or [], site, given)
+    except InputError as error:  # there is no fleet file yet, so its keys are given as options
+        told = re.sub(r"the site's `files: \{(\w+): ([^}]*)\}`", r"`--\1 \2`", str(error))
+        raise InputError(re.sub(r"(--\w+)_", r"\1-", told)) from None
     if out is None:
         sys.stdout.buffer.write(text.encode())
         sys.stdout.flush()

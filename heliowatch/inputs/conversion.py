@@ -9,7 +9,9 @@ from heliowatch.engine.fleet import Sensor, Site
 from heliowatch.engine.units import find_unit
 
 # What loggers and archives write for no reading. The positive ones count only where they can't be one.
-NEGATIVE_MARKERS = frozenset((-999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -999999, -(2**31)))
+NEGATIVE_MARKERS = frozenset(
+    (-999, -999.9, -999.99, -6999, -7999, -9900, -9999, -9999.9, -9999.99, -99999, -999999, -(2**31))
+)
 POSITIVE_MARKERS = frozenset((6999, 7999, 9999, 9999.9, 65535, 99999, 2**31 - 1))
 MISSING_WORDS = frozenset((
     "", "nan", "-nan", "+nan", "inf", "+inf", "-inf", "infinity", "-infinity", "na", "n/a", "n.a.", "#n/a", "#nv",

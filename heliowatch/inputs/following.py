@@ -34,6 +34,9 @@ STATE_VERSION = 1
 _MARK = 256  # bytes
 _HEAD = 1 << 18
 _LEAST_KEPT, _MOST_KEPT = 24, 20_000  # lines
+_QUIET = 10**9  # nanoseconds by which another file must be newer for this one to count as finished
+_Status = tuple[int, int]  # the time of the last change, and the size
+_Deliver = Callable[[Kind, list[Message]], None]
 _WITHOUT_MARK = {
     codecs.BOM_UTF32_LE: "utf-32-le", codecs.BOM_UTF32_BE: "utf-32-be", codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be", codecs.BOM_UTF8: "utf-8",
@@ -65,24 +68,27 @@ class Follower:
         self._site, self._pattern = split_argument(fleet, argument)
         self._settings = FileSettings() if satellite else (self._site or fleet.sites[0]).files
         self._told: set[str] = set()
-        self._idle: dict[str, tuple[int, int]] = {}  # the size and time of change of files that had nothing new
+        self._idle: dict[str, tuple[_Status, bool]] = {}  # how each file was when it had nothing new
         self._state = self._load()
 
-    def poll(self, deliver: Callable[[Kind, list[Message]], None]) -> int:
+    def poll(self, deliver: _Deliver) -> int:
         """Deliver what is new, and return the number of messages. If `deliver` raises, the next poll has them again."""
         sent = 0
-        for path, status in self._files():
+        for path, status, finished in self._files():
             try:
                 position = self._state.positions.get(str(path)) or _Position()
-                while (count := self._advance(path, position, deliver)) is not None:
+                while (count := self._advance(path, position, finished, deliver)) is not None:
                     sent, position = sent + count, self._state.positions[str(path)]
-                self._idle[str(path)] = status
+                self._idle[str(path)] = (status, finished)
             except (FileNotFoundError, PermissionError) as error:  # being rotated, or locked by the logger
                 self._once(f"{path}: {error.strerror}; waiting for it")
         return sent
 
-    def _files(self) -> Iterator[tuple[Path, tuple[int, int]]]:
-        """The files that changed, oldest first. One that was renamed or copied away comes before its successor."""
+    def _files(self) -> Iterator[tuple[Path, _Status, bool]]:
+        """The files that changed, oldest first, and whether each has a successor.
+
+        One that was renamed or copied away is found again, so that its last rows aren't lost.
+        """
         found = []
         for path in (Path(name).absolute() for name in matching_files(self._pattern)):
             if path.is_dir():
@@ -92,20 +98,22 @@ class Follower:
                 found.append((path, (status.st_mtime_ns, status.st_size)))
             except OSError as error:
                 self._once(f"{path}: {error.strerror}; waiting for it")
-        for path, changed in sorted(found, key=lambda one: (one[1][0], one[0])):
-            if self._idle.get(str(path)) == changed:
+        found.sort(key=lambda one: (one[1][0], one[0]))
+        for path, changed in found:
+            finished = path != found[-1][0] and changed[0] < found[-1][1][0] - _QUIET
+            if self._idle.get(str(path)) == (changed, finished):
                 continue
             known = self._state.positions.get(str(path))
             if known and not _is_at(path, known):
                 others = (other for other in sorted(path.parent.iterdir()) if other.is_file() and _is_at(other, known))
                 if moved := next(others, None):
                     self._state.positions[str(moved)] = known
-                    yield moved, (0, 0)
+                    yield moved, (0, 0), True
                 self._state.positions.pop(str(path), None)
-            yield path, changed
+            yield path, changed, finished
 
-    def _advance(self, path: Path, position: _Position, deliver: Callable[[Kind, list[Message]], None]) -> int | None:
-        """Deliver the next stretch of whole lines; None if there is none."""
+    def _advance(self, path: Path, position: _Position, finished: bool, deliver: _Deliver) -> int | None:
+        """Deliver the next stretch of whole lines; None if there is none. A finished file's last line needs no end."""
         with path.open("rb") as file:
             start = file.read(_HEAD)
             file.seek(position.offset)
@@ -114,7 +122,7 @@ class Follower:
             raise InputError(f"{path}: only plain text with a row on each line can be followed; leave out --follow")
         encoding = text_encoding(str(path), start, self._settings)
         encoding = next((name for mark, name in _WITHOUT_MARK.items() if start.startswith(mark)), encoding)
-        whole = _whole_lines(new, encoding)
+        whole = _whole_lines(new, encoding) or (new if finished else b"")
         if not whole:
             if len(new) > MAX_LINE:
                 raise InputError(f"{path}, line {position.line + 1}: a line can be 1 MiB at most")
@@ -135,7 +143,10 @@ class Follower:
             deliver("satellite" if self._satellite else "readings", messages)
         mark = (position.mark + whole[-_MARK:])[-_MARK:]
         self._state.positions[str(path)] = _Position(position.offset + len(whole), position.line + len(lines), mark)
-        self._state.header, self._state.kept = "".join(header), (kept + data)[-lines_to_keep:]
+        self._state.header, self._state.kept = (
+            "".join(header),
+            [line for line in (kept + data)[-lines_to_keep:] if line.endswith("\n")],
+        )
         self._save()
         return len(messages)
 

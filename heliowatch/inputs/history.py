@@ -29,7 +29,7 @@ from heliowatch.inputs.stamps import LATEST, iso_text
 
 Progress = Callable[[str, int], None]  # a file's name, and how many more of its rows were read
 _WINDOW_CELLS = 1 << 19
-_MAX_HOUR_CELLS = 1 << 24
+_MAX_HOUR_CELLS = 1 << 22
 _MAX_NAMES = 100_000  # different dates or site names that a first look at a file keeps
 _LONG_GAP = 366 * 24  # hours
 

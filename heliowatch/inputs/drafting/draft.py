@@ -111,7 +111,7 @@ def _columns(draft: Draft, tables: list[Table], given: Given) -> tuple[list[Surv
         guesses = {place: guess for place in places if (guess := guess_column(table.columns[place]))}
         if not any(guess.quantity in (*IRRADIANCE, LIGHT) for guess in guesses.values()) and not table.fixed_units:
             guesses |= {place: Guess("", None) for place in places[:_MAX_UNNAMED] if place not in guesses}
-        surveys.append(survey(table, list(guesses)[:MAX_SENSORS], given.files.date_order))
+        surveys.append(survey(table, list(guesses)[:MAX_SENSORS], given.files.date_order, given.files.decimal))
         if (order := surveys[-1].order).order and order.guess:
             draft.warnings.append(f"{table.name}: dates are read {WORDS[order.order]}, since {order.guess}")
         repeated = Counter(column.name for column in table.columns)

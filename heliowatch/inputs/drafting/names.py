@@ -41,7 +41,7 @@ _QUANTITIES = (
     ("dhi", _any(r"dhi|dif|diff|diffuse?\w*|pyrad")),
     ("poa", _any(r"g?poa|gti|gii|tilt\w*|plane|inclin\w*|inplane")),
     ("ghi", _any(r"ghi|gh|glob\w*|hor|horiz\w*|swd|dw solar|shortwave")),
-    (LIGHT, _any(r"irr|irrad\w*|pyra\w*|radiation|slr|\w*strahlung|insolation")),
+    (LIGHT, _any(r"irr|irrad\w*|pyra\w*|radiation|slr\w*|\w*strahlung|insolation")),
 )
 _HINT = _any(r"solar|sun|rad")
 _REFERENCE_CELL = _any(r"ref ?cell")
@@ -77,6 +77,8 @@ def guess_column(column: Column) -> Guess | None:
     unit = _unit(column, "ghi" if quantity == LIGHT else quantity)
     if unit and unit.per == "sensitivity":
         return Guess(quantity, unit, "needs its sensitivity")
+    if unit and unit.per == "interval" and words.startswith("slr"):
+        return Guess("ghi", unit, "the same pyranometer's total")
     if quantity == LIGHT and _REFERENCE_CELL.search(words):
         return Guess("poa", unit, "a reference cell, whose plane isn't known")
     return Guess(quantity, unit)
@@ -102,5 +104,7 @@ def _words(name: str) -> str:
 def _unit(column: Column, quantity: str) -> Unit | None:
     """The header's unit, or one that is a word of the name, as in `AirPres_kPa_Avg` and `TempF`."""
     words = re.split(r"[_ ,]+|(?<=[Tt]emp)(?=[CFK]\b)", column.name)[1:]
+    if campbell := re.match(r"Slr(k?W|[kM]J)", column.name):
+        words.append(f"{campbell[1]}/m2")
     named = (find_unit(quantity, word[:24]) for word in words if not word.isdigit() and word not in ("", "in", "of"))
     return column.unit(quantity) or next(filter(None, named), None)

@@ -30,12 +30,14 @@ class Survey(NamedTuple):
     order: Order
 
 
-def survey(table: Table, places: Sequence[int] = (), date_order: str | None = None) -> Survey:
+def survey(
+    table: Table, places: Sequence[int] = (), date_order: str | None = None, decimal: str | None = None
+) -> Survey:
     latest = int(time.time()) + 86_400
     order = Order(date_order or table.date_order)
     if order.order is None:
         order = decide_order(table.name, set(unordered_dates(table)), latest)
-    numbers, draws = NumberReader(None, table.decimal), np.random.default_rng(0)
+    numbers, draws = NumberReader(decimal, table.decimal), np.random.default_rng(0)
     gaps, absolute = np.zeros(len(grid.INTERVALS), np.int64), True
     kept = np.empty((0, len(places) + 2))  # a random draw, the time, the values
     for chunk in table.read(sorted({*table.time_roles.values(), *places}), Remarks()):
@@ -46,7 +48,7 @@ def survey(table: Table, places: Sequence[int] = (), date_order: str | None = No
         try:
             columns = [_UNMARKED.apply(numbers.read(chunk.cells[place], bool)[0]) for place in places]
         except UnclearDecimal as fault:
-            raise InputError(f"{table.name}: nothing tells whether the comma in {fault} marks decimals") from None
+            raise fault.explained(table.name) from None
         kept = np.r_[kept, np.column_stack([draws.random(len(times)), times, *columns])[timed]]
         if len(kept) > (most := _KEPT_CELLS // kept.shape[1]):
             kept = kept[np.argpartition(kept[:, 0], most)[:most]]

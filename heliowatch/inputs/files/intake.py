@@ -144,10 +144,7 @@ class Intake:
         try:
             values, unreadable = self._numbers.read(cells, match.is_unit)
         except UnclearDecimal as fault:
-            raise InputError(
-                f"{self._table.name}: nothing tells whether the comma in {fault} (column {name!r}) marks decimals or "
-                'thousands; set the site\'s `files: {decimal: ","}` or `files: {decimal: "."}`'
-            ) from None
+            raise fault.explained(self._table.name) from None
         if unreadable is not None and len(rows := np.flatnonzero(unreadable & usable)):
             cause = f"a cell of {name[:60]!r} that isn't a number"
             self._remarks.skip(self._table.name, chunk.lines[rows], cause, _shown(cells, rows[0]))

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from heliowatch.engine.errors import InputError
 from heliowatch.inputs.conversion import MISSING_WORDS
 from heliowatch.inputs.files.table import Mask, as_numpy, distinct
 
@@ -22,6 +23,12 @@ _SIGNS = str.maketrans("−–º", "--°", "\u200b\ufeff\x00")
 
 class UnclearDecimal(ValueError):
     """A number such as 1,234 with nothing to tell which it is."""
+
+    def explained(self, file: str) -> InputError:
+        return InputError(
+            f"{file}: nothing tells whether the comma in {self} marks decimals or thousands; "
+            'set the site\'s `files: {decimal: ","}` (or ".")'
+        )
 
 
 def _trimmed(text: str) -> str:

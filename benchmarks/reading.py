@@ -1,0 +1,94 @@
+"""Time and peak memory of reading one year of 1-minute rows against ten: python benchmarks/reading.py [YEARS...]
+
+Each read runs in a process of its own. The baseline is pandas reading the same file whole, with its times parsed.
+"""
+
+import json
+import resource
+import subprocess
+import sys
+import time
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+SENSORS = ("ghi", "dni", "dhi", "temp_air", "wind_speed")
+FORMS = ("Parquet", "CSV, ISO stamps", "CSV, local day-first, decimal commas")
+SITE = {"id": "a", "latitude": 45, "longitude": 5, "timezone": "Europe/Paris"}
+
+
+def write(path: Path, form: str, years: float) -> None:
+    import numpy as np
+    import pandas as pd
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    import pyarrow.parquet as pq
+    from pyarrow import csv
+
+    times = pa.array(pd.date_range("2010-01-01", periods=round(years * 525_600), freq="min", tz="UTC", unit="s"))
+    random = np.random.default_rng(0)
+    columns = {name: pa.array(random.uniform(0, 900, len(times)).round(2)) for name in SENSORS}
+    if form == "Parquet":
+        return pq.write_table(pa.table({"time": times, **columns}), path)
+    if "local" in form:
+        times = pc.strftime(times.cast(pa.timestamp("s", SITE["timezone"])), "%d/%m/%Y %H:%M")
+        columns = {name: pc.replace_substring(cells.cast(pa.string()), ".", ",") for name, cells in columns.items()}
+    options = csv.WriteOptions(delimiter=";" if "local" in form else ",", quoting_style="none")
+    return csv.write_csv(pa.table({"time": times, **columns}), path, options)
+
+
+def with_heliowatch(path: Path, form: str) -> int:
+    from heliowatch.inputs.fleet_file import parse_fleet
+    from heliowatch.inputs.history import open_history
+
+    fleet = parse_fleet({"sites": [{**SITE, "sensors": [{"id": name, "quantity": name} for name in SENSORS]}]})
+    history = open_history(fleet, [str(path)], [], path.parent / "spool")
+    assert not history.skipped
+    first, last = history.span("a")
+    month = 30 * 86400
+    return sum(len(history.readings("a", start, start + month).times) for start in range(first - 1, last, month))
+
+
+def with_pandas(path: Path, form: str) -> int:
+    import pandas as pd
+
+    if form == "Parquet":
+        return len(pd.read_parquet(path))
+    if "local" not in form:
+        return len(pd.read_csv(path, index_col="time", parse_dates=True))
+    frame = pd.read_csv(path, sep=";", decimal=",", index_col="time", parse_dates=True, dayfirst=True)
+    return len(frame.tz_localize(SITE["timezone"], ambiguous="infer"))
+
+
+def measure(reader: str, path: Path, form: str) -> None:
+    import_module("heliowatch.inputs.history" if reader == "heliowatch" else "pandas")
+    started = time.process_time()
+    rows = {"heliowatch": with_heliowatch, "pandas": with_pandas}[reader](path, form)
+    print(json.dumps([rows, time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024]))
+
+
+def main() -> None:
+    print(f"{'file':38}{'years':>6}{'rows':>11}{'CPU s':>8}{'peak MB':>9}{'pandas s':>10}{'pandas MB':>11}")
+    for form in FORMS:
+        for years in sys.argv[1:] or ("1", "10"):
+            with TemporaryDirectory() as folder:
+                path = Path(folder) / "readings"
+                subprocess.run([sys.executable, __file__, "--write", path, form, years], check=True)
+                own, peer = (
+                    json.loads(subprocess.check_output([sys.executable, __file__, "--read", reader, path, form]))
+                    for reader in ("heliowatch", "pandas")
+                )
+            assert own[0] == peer[0]
+            print(
+                f"{form:38}{years:>6}{own[0]:11,}{own[1]:8.2f}{own[2]:9.0f}{peer[1]:10.2f}{peer[2]:11.0f}", flush=True
+            )
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["--write", path, form, years]:
+            write(Path(path), form, float(years))
+        case ["--read", reader, path, form]:
+            measure(reader, Path(path), form)
+        case _:
+            main()
