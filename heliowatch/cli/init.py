@@ -20,6 +20,7 @@ def init(
     step: Annotated[str | None, Option(help="The served interval, such as 5min.")] = None,
     tilt: Annotated[float | None, Option(min=0, max=180, help="Of the plane of the POA sensors.")] = None,
     azimuth: Annotated[float | None, Option(min=0, max=360, help="Of that plane; 180 faces south.")] = None,
+    column: Annotated[list[str] | None, Option(metavar="NAME=QUANTITY[,UNIT]", help="What a column is.")] = None,
     satellite: Annotated[list[str] | None, Option(metavar="[SITE=]FILE", help="A satellite file.")] = None,
     time_column: Annotated[list[str] | None, Option(help="A column that holds the time, or part of it.")] = None,
     date_order: Annotated[str | None, Option(help="dmy, mdy or ymd, if the dates don't tell.")] = None,
@@ -31,6 +32,7 @@ def init(
     """Draft a commented fleet file from data files."""
     from heliowatch.inputs.drafting.draft import Given
     from heliowatch.inputs.drafting.fleet_text import draft_fleet
+    from heliowatch.inputs.drafting.names import told_column
     from heliowatch.inputs.fleet_file import parse_fleet
 
     if any(degrees != degrees for degrees in (latitude, longitude, altitude, tilt, azimuth)):
@@ -44,7 +46,17 @@ def init(
         {"sites": [{**keys, "latitude": 0, "longitude": 0, "sensors": [{"id": "a", "quantity": "ghi"}]}]}
     )
     checked = probe.sites[0]
-    given = Given(latitude, longitude, altitude, timezone, checked.step if step else None, tilt, azimuth, checked.files)
+    given = Given(
+        latitude,
+        longitude,
+        altitude,
+        timezone,
+        checked.step if step else None,
+        tilt,
+        azimuth,
+        checked.files,
+        tuple(map(told_column, column or ())),
+    )
     try:
         text, remarks = draft_fleet(files, satellite or [], site, given)
     except InputError as error:  # there is no fleet file yet, so its keys are given as options

@@ -229,7 +229,7 @@ class Loader:
 
     def _feed(self, site: Site, satellite: bool, series: list[Series]) -> Feed:
         sensors = sensors_of(site, satellite)
-        rows = Spooled(self._rows, len(sensors))
+        rows, corrections, since = Spooled(self._rows, len(sensors)), 0, 0
         for one in series:
             self._check_interval(site, satellite, one)
         for start, end in self._windows(series, len(sensors)):
@@ -241,6 +241,13 @@ class Loader:
                 done += len(part)
             times, values, _ = grid.versions(*in_order(times, values))
             rows.add(times // 1000, values)
+            repeated = times[1:][times[1:] == times[:-1]]
+            corrections, since = corrections + len(repeated), since or int(repeated[:1].sum()) // 1000
+        if corrections:
+            self.remarks.note(
+                f"site {site.id}: {corrections:,} rows repeat a time with another value, first {iso_text(since)}; "
+                "the first value is used live, and the last at settlement"
+            )
         columns = tuple(sorted({target for one in series for target in one.targets}))
         absent = [sensor.column or sensor.id for place, sensor in enumerate(sensors) if place not in columns]
         if absent and not satellite:

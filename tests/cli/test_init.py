@@ -77,6 +77,14 @@ def test_columns_without_telling_names_go_by_their_shape(sky):
     assert brief(drafted("a.csv", *PLACE)[0][0]) == [("ch1", "dni", None), ("ch2", "ghi", None)]
 
 
+def test_a_column_can_be_told(sky):
+    (sky.ghi * 0.06).rename("GS_10").to_csv("a.csv")
+    assert brief(drafted("a.csv", *PLACE, "--column", "gs_10=ghi,J/cm2")[0][0]) == [("GS_10", "ghi", "J/cm²")]
+    for words, told in (("GS_1=ghi", "did you mean 'GS_10'"), ("GS_10=sun", "one of ghi"), ("GS_10=ghi,K", "W/m²")):
+        with pytest.raises(InputError, match=told):
+            run("init", "a.csv", *PLACE, "--column", words)
+
+
 def test_a_tracker_whose_angle_is_positive_to_the_east(sky):
     sky[["poa", "angle"]].rename(columns={"angle": "Tracker angle"}).to_csv("a.csv")
     (site,), _ = drafted("a.csv", *PLACE)

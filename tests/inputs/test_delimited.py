@@ -50,6 +50,7 @@ FORMS = {
     "quoted decimal commas": each_line(
         lambda line: '"' + line.replace(",", '";"').replace(".", ",").replace(";", ",") + '"'
     ),
+    "each line in quotes": each_line(lambda line: f'"{line}"'),
     "quoted thousands": TEXT.replace("1012.5", '"1,012.5"'),
     "other minus": TEXT.replace("-3", "−3"),
     "units in the cells": TEXT.replace(",4", ",4 °C"),
@@ -66,6 +67,11 @@ FORMS = {
     "title as wide as the table": "Station,Roof,North\n" + TEXT,
     "units row": HEADER + "UTC,W/m2,degC\n" + ROWS,
     "group row": ",Mast,\n" + TEXT,
+    "names over several lines": 'time,"ghi\n","Air\n(°C)"\n' + ROWS,
+    "fixed columns": "Date and time      ghi   Air (°C)\n" + ROWS.replace(",", "   "),
+    "index named below the header": ",ghi,Air (°C)\n,W/m2,degC\ntime,,\n" + ROWS,
+    "a constant stamp beside the time": "Time of export,when,ghi,Air (°C)\n"
+    + each_line(lambda line: f"2024-06-01T00:00Z,{line}", ROWS),
     "second names": "Time,Sun (S1),Air (T1)\n" + TEXT,
     "header as a comment": "# made by a logger\n# " + TEXT,
     "header without the index": TEXT.removeprefix("time,"),

@@ -86,7 +86,8 @@ def test_rows_slower_than_the_step_name_the_key(tmp_path):
 
 def test_another_value_for_a_time_is_a_correction(tmp_path):
     rows = [(0, 1, ""), (60, 5, 5), (0, 1, 2), (0, 3, 2), (0, 3, 2), (0, 1, "")]
-    times, values, _ = read(tmp_path, table("ghi,dni", *rows), ("ghi", "dni"))
+    times, values, history = read(tmp_path, table("ghi,dni", *rows), ("ghi", "dni"))
+    assert "2 rows repeat a time with another value, first 2024-05-13T12:00:00Z" in history.notes[0]
     assert times == [NOON] * 3 + [NOON + 60]
     same(values, [[1, 2], [3, NAN], [1, NAN], [5, 5]])
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import IRRADIANCE, MAX_SENSORS, FileSettings, duration_text
+from heliowatch.engine.fleet import IRRADIANCE, MAX_SENSORS, FileSettings, duration_text, suggestion
 from heliowatch.engine.units import UNITS, find_unit
 from heliowatch.inputs.drafting import content
 from heliowatch.inputs.drafting.daylight import clock_warning, guess_zone
@@ -34,6 +34,7 @@ class Given(NamedTuple):
     tilt: float | None = None
     azimuth: float | None = None
     files: FileSettings = FileSettings()
+    columns: tuple[tuple[str, Guess], ...] = ()
 
 
 @dataclass
@@ -109,6 +110,7 @@ def _columns(draft: Draft, tables: list[Table], given: Given) -> tuple[list[Surv
     for number, table in enumerate(tables):
         places = [place for place in range(len(table.columns)) if place not in table.time_roles.values()]
         guesses = {place: guess for place in places if (guess := guess_column(table.columns[place]))}
+        guesses |= {place: guess for name, guess in given.columns if (place := table.find(name)) is not None}
         if not any(guess.quantity in (*IRRADIANCE, LIGHT) for guess in guesses.values()) and not table.fixed_units:
             guesses |= {place: Guess("", None) for place in places[:_MAX_UNNAMED] if place not in guesses}
         surveys.append(survey(table, list(guesses)[:MAX_SENSORS], given.files.date_order, given.files.decimal))
@@ -122,6 +124,10 @@ def _columns(draft: Draft, tables: list[Table], given: Given) -> tuple[list[Surv
                 found.setdefault(name, _Found(name, guesses[place], values, number))
             elif name not in draft.unused:
                 draft.unused.append(name)
+    for name, _ in given.columns:
+        if all(table.find(name) is None for table in tables):
+            hint = suggestion(name, (column.name for column in tables[0].columns))
+            raise InputError(f"{tables[0].name}: has no column {name!r}, which --column names{hint}")
     draft.unused = [name for name in draft.unused if name not in found]
     return surveys, list(found.values())
 
@@ -223,7 +229,7 @@ def _sensors(draft: Draft, found: list[_Found], skies: list[content.Sky], given:
         names = ", ".join(repr(name[:40]) for name in [*draft.unused, *(one.name for one in found)][:8])
         raise InputError(
             f"{draft.files[0]}: no column looks like irradiance or weather ({names}); "
-            "name them ghi, dni, dhi, poa, temp_air and so on, or write the fleet file by hand"
+            "say what one is, such as --column NAME=ghi or --column NAME=temp_air,°F"
         )
     ids = _ids([*used, *(one for one in found if one.guess.doubt)], Counter(one.guess.quantity for one in used))
     angle = next((one for one in used if one.guess.quantity == "tracker_angle"), None)

@@ -3,7 +3,8 @@
 import re
 from typing import NamedTuple
 
-from heliowatch.engine.units import Unit, find_unit
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.units import UNITS, Unit, find_unit
 from heliowatch.inputs.files.table import Column, fold
 
 LIGHT = "irradiance"  # of a kind that the name doesn't give
@@ -18,7 +19,7 @@ _NOT_A_READING = _any(
     r"|source|clear\w*|extra\w*|toa|etrn?|accumulated|daily|no corr|uv\w*|par|pyrg\w*|ir|lw\w*|longwave|net\w*|albedo"
     r"|reflected|upwelling|uw|dew\w*|wet|batt\w*|power|current|voltage|zenith|zen|elevation|illum|count|sunshine|sens"
     r"|vapou?r|sea level|hail|precipitable|pvlib|model\w*|expected|forecast|setpoint|target|depth"
-    r"|code|flow|calc\w*|azimuth?|az|(?<!\d )min"
+    r"|code|^hi|^low|flow|calc\w*|azimuth?|az|(?<!\d )min"
 )
 _TEMPERATURE = _any(r"\w*temp\w*|t|te|ta|tair|tamb|tmod|tcell|dry bulb")
 _MODULE = _any(r"mod|module|modul\w*|tmod|tcell|(?<!ref )cell|bom|backsheet|back|pv|mod\w*temp\w*")
@@ -40,7 +41,7 @@ _QUANTITIES = (
     ("dni", _any(r"dni|bni|direct|direkt\w*|beam|pyrh\w*")),
     ("dhi", _any(r"dhi|dif|diff|diffuse?\w*|pyrad")),
     ("poa", _any(r"g?poa|gti|gii|tilt\w*|plane|inclin\w*|inplane")),
-    ("ghi", _any(r"ghi|gh|glob\w*|hor|horiz\w*|swd|dw solar|shortwave")),
+    ("ghi", _any(r"ghi|gh|glob\w*|hor|horiz\w*|swd|sw (?:in|dwn|down)|dw solar|shortwave")),
     (LIGHT, _any(r"irr|irrad\w*|pyra\w*|radiation|slr\w*|\w*strahlung|insolation")),
 )
 _HINT = _any(r"solar|sun|rad")
@@ -69,7 +70,7 @@ def guess_column(column: Column) -> Guess | None:
     quantity = next((quantity or "" for quantity, pattern in _QUANTITIES if pattern.search(words)), None)
     light = _unit(column, "ghi")
     if quantity is None and light and light.per != "sensitivity":
-        quantity = LIGHT
+        quantity = "dni" if words.startswith("dir ") else LIGHT
     if quantity is None and _HINT.search(words):
         return Guess("", None)
     if not quantity:
@@ -84,6 +85,19 @@ def guess_column(column: Column) -> Guess | None:
     return Guess(quantity, unit)
 
 
+def told_column(text: str) -> tuple[str, Guess]:
+    """A column's name and what it is, from `NAME=QUANTITY[,UNIT]`."""
+    name, _, what = text.rpartition("=")
+    quantity, _, spelled = what.partition(",")
+    if not name or quantity not in UNITS:
+        raise InputError(f"--column must be NAME=QUANTITY[,UNIT], with one of {', '.join(UNITS)}")
+    unit = find_unit(quantity, spelled) if spelled else None
+    if spelled and (unit is None or unit.per == "sensitivity"):
+        units = ", ".join(unit.name for unit in UNITS[quantity] if unit.per != "sensitivity")
+        raise InputError(f"--column: the unit of {quantity} must be one of {units}; set others in the fleet file")
+    return name, Guess(quantity, unit)
+
+
 def _temperature(column: Column, words: str) -> Guess | None:
     unit = _unit(column, "temp_air")
     if _MODULE.search(words):
@@ -91,7 +105,8 @@ def _temperature(column: Column, words: str) -> Guess | None:
     height = re.search(r"\b(\d+) m\b", words)
     if height and int(height[1]) > 10:
         return Guess("temp_air", unit, "high above the ground")
-    if _AIR.search(words) or _PLAIN_TEMPERATURE.fullmatch(words):
+    bare = _words(re.sub(r"[(\[].*", "", column.name))
+    if _AIR.search(words) or any(map(_PLAIN_TEMPERATURE.fullmatch, (words, bare))) or words == "t 2 m":
         return Guess("temp_air", unit)
     return Guess("temp_module", unit, "or temp_air") if re.fullmatch(r"temp\w* \d+", words) else None
 

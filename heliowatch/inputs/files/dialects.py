@@ -28,7 +28,7 @@ def recognise(name: str, lines: list[str], separator: str) -> Dialect:
             if dialect := reader(name, lines, filled[titles:], separator):
                 return dialect
     header = find_header(name, lines, separator)
-    place = _stated_place(lines[: header.start])
+    place = _stated_place(lines[: header.start]) or _tabled_place(lines[: header.start], separator)
     return Dialect(f"text separated by {SEPARATORS[separator]}", header, {"place": place})
 
 
@@ -50,6 +50,15 @@ def _stated_place(lines: list[str]) -> Place | None:
         )
         found.append(_number(match[1]) * (-1 if match[2] else 1) if match else None)
     return None if found[0] is None or found[1] is None else _place(found[0], found[1], found[2])
+
+
+def _tabled_place(lines: list[str], separator: str) -> Place | None:
+    """The place in a first row of keys and a second of values."""
+    keys, values = (header_cells(line, separator) for line in [*lines, "", ""][:2])
+    about = {fold(key): _number(value) for key, value in zip(keys, values, strict=False) if is_number(value)}
+    if not {"latitude", "longitude"} <= about.keys():
+        return None
+    return _place(about["latitude"], about["longitude"], about.get("elevation"))
 
 
 def _toa5(name: str, lines: list[str], filled: list[int], separator: str) -> Dialect | None:
@@ -75,7 +84,7 @@ def _nsrdb(name: str, lines: list[str], filled: list[int], separator: str) -> Di
     about = dict(zip(keys, header_cells(lines[filled[1]], separator), strict=False))
     if not is_number(about.get("time zone", "")):
         raise InputError(f"{name}, line {filled[1] + 1}: an NSRDB file's Time Zone must be a number of hours")
-    place = _place(*(_number(about.get(key, "")) for key in ("latitude", "longitude", "elevation")))
+    place = _tabled_place([lines[at] for at in filled[:2]], separator)
     header = find_header(name, lines, separator, names=filled[2])
     columns = [Column(one.name, (about.get(f"{fold(one.name)} units", ""),)) for one in header.columns]
     facts = {"stamp": "middle", "zone": offset_name(_number(about["time zone"])), "place": place, "modelled": True}

@@ -6,6 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from heliowatch.engine.errors import InputError
+from heliowatch.engine.units import UNITS, find_unit
 from heliowatch.inputs.files.numbers import is_missing, is_number
 from heliowatch.inputs.files.remarks import NothingToUse
 from heliowatch.inputs.files.table import Column, fold
@@ -34,7 +35,10 @@ def split_line(line: str, separator: str) -> list[str]:
         return [quoted or bare for quoted, bare in _SPACED.findall(line)] if '"' in line else line.split()
     if '"' in line:
         try:
-            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            if len(cells) == 1 and separator in cells[0]:  # a spreadsheet kept the whole line in one cell
+                cells = next(csv.reader(cells, delimiter=separator, skipinitialspace=True))
+            return cells
         except csv.Error:
             pass
     return line.split(separator)
@@ -60,6 +64,18 @@ def _judged(lines: list[str]) -> list[str]:
     return later[:: max(1, len(later) // _JUDGED_ROWS)]
 
 
+def with_whole_names(lines: list[str]) -> list[str]:
+    """The lines with a row joined up if a quoted name breaks it. Empty lines keep the others in their places."""
+    lines = lines.copy()
+    for start in range(min(len(lines), _HEADER_ROWS * 4)):
+        if lines[start].count('"') % 2 and re.search(r'(?:^|[,;\t|])"[^"]*$', lines[start]):
+            for end in range(start + 2, min(start + 200, len(lines)) + 1):
+                if not (whole := " ".join(lines[start:end])).count('"') % 2:
+                    lines[start:end] = [whole, *[""] * (end - start - 1)]
+                    break
+    return lines
+
+
 def find_separator(lines: list[str]) -> str:
     """The separator that gives the most cells that are numbers or times."""
     judged = _judged(lines)
@@ -70,7 +86,8 @@ def find_separator(lines: list[str]) -> str:
 
     scores = {separator: score(separator) for separator in SEPARATORS if separator != SPACES}
     best = max(scores, key=scores.__getitem__)
-    return SPACES if score(SPACES) > 2 * scores[best] else best
+    spaced = any(is_number(cell) for line in judged for cell in split_line(line, SPACES)[:_JUDGED_CELLS])
+    return SPACES if spaced and score(SPACES) > 2 * scores[best] else best
 
 
 def find_header(name: str, lines: list[str], separator: str, names: int | None = None) -> Header:
@@ -112,7 +129,9 @@ def find_header(name: str, lines: list[str], separator: str, names: int | None =
     start = next(
         (number for number, row in above.items() if number > names and (number in data or _numeric(row))), start
     )
-    header = [_aligned(name, row, rows[start], width, separator) for number, row in above.items() if number == names]
+    if separator == SPACES and len(apart := re.split(r"\s{2,}", lines[names].strip("# "))) in (width, width - 1):
+        above[names] = above[names] if len(above[names]) == width else apart  # names with spaces, in fixed columns
+    header = [_aligned(name, above[names], rows[start], width, separator)]
     header += [row for number, row in above.items() if names < number < start]
     header += [row for number, row in above.items() if number < names and 1 < filled_width(row) <= len(header[0])][-3:]
     return Header(separator, _columns(header), start, names)
@@ -124,6 +143,10 @@ def _no_rows(name: str, lines: list[str]) -> str:
         return f"{name}: {'has no rows of data' if filled else 'is empty'}"
     number, line = filled[min(len(filled) - 1, 100)]
     return f"{name}: no row holds a time and readings; line {number} is {line[:80]!r}"
+
+
+def _is_unit(cell: str) -> bool:
+    return 1 < len(cell) < 16 and any(find_unit(quantity, cell.strip("[]()")) for quantity in UNITS)
 
 
 def _wordy(row: list[str]) -> bool:
@@ -141,8 +164,9 @@ def _names_row(above: dict[int, list[str]], width: int, first: list[str]) -> int
         row = above[number]
         if filled_width(row) > max(width, len(first)) and number != max(above):
             return 0.5 + 1.5 * is_time_name(row[0]) * width  # a title, unless rows leave out their last empty cells
-        words = {fold(cell) for cell in row if cell and not _kind(cell)}
-        return len(words) + 1.5 * any(map(is_time_name, row[:4])) + 0.25 * (len(row) == len(first))
+        words = {fold(cell) for cell in row if cell and not _kind(cell) and not _is_unit(cell)}
+        timed = len(words) > 1 and any(map(is_time_name, row[:8]))
+        return len(words) + 1.5 * timed + 0.25 * (len(row) == len(first))
 
     return max(above, key=score, default=None)
 

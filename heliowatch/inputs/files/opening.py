@@ -19,7 +19,7 @@ from heliowatch.inputs.encoding import find_encoding
 from heliowatch.inputs.files import typed, workbook
 from heliowatch.inputs.files.delimited import DAMAGE, Opener, Rows, first_lines
 from heliowatch.inputs.files.dialects import recognise
-from heliowatch.inputs.files.header import find_separator, split_line
+from heliowatch.inputs.files.header import find_separator, split_line, with_whole_names
 from heliowatch.inputs.files.numbers import decimal_mark
 from heliowatch.inputs.files.remarks import Remarks
 from heliowatch.inputs.files.table import SAMPLE_ROWS, Chunk, Table
@@ -108,14 +108,16 @@ def text_table(
     name: str, opener: Opener, settings: FileSettings, separator: str | None = None, first: int = 1
 ) -> Table:
     """Text in any of the formats. `first` is the number to give its first line."""
-    lines = first_lines(name, opener)
+    lines = with_whole_names(first_lines(name, opener))
     if re.match(r"\s*\*[UC]0001", "".join(lines[:3])):
         with opener() as text:
             try:
                 return with_time_columns(typed.bsrn_table(name, text.read(typed.MAX_BSRN + 1)))
             except DAMAGE as error:
                 raise InputError(f"{name}: is damaged or cut off: {error}") from None
-    format_, header, facts = recognise(name, lines, separator or find_separator(lines))
+    if not separator or not any(separator in line for line in lines):  # a sheet may hold CSV in its first column
+        separator = find_separator(lines)
+    format_, header, facts = recognise(name, lines, separator)
     data = [line for line in lines[header.start :] if line.strip() and not line.startswith("#")]
     kept = max(8, min(SAMPLE_ROWS, 20_000 // len(header.columns)))
     rows = [

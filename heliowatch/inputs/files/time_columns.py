@@ -25,7 +25,9 @@ _NAMES = {
     "second": "second|seconds|sec|ss|sekunde",
     "hhmm": "hhmm|hhmmss|hrmn|hrmin|hour ?minute",
 }
-_TIME_NAME = re.compile(r"time|date|stamp|epoch|unix|zeit|datum|fecha|hora|heure|\b(?:ts|t|utc|ora|data|tijd|period)\b")
+_TIME_NAME = re.compile(
+    r"time|date|stamp|yymmdd|epoch|unix|zeit|datum|fecha|hora|heure|\b(?:ts|t|utc|ora|data|tijd|period)\b"
+)
 # MIDC names its time column after the station's standard time.
 _STANDARD_TIMES = {"hst": -10, "akst": -9, "pst": -8, "mst": -7, "cst": -6, "est": -5}
 _STATED_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?([+-] ?\d\d?(?::?\d\d|\.\d+)?)?")
@@ -128,7 +130,8 @@ def _roles(table: Table, places: Sequence[int]) -> dict[str, int]:
         column = table.columns[place]
         offset = any((parse_stamp(cell, "ymd") or (0, False))[1] for cell in table.sample(place)[:2])
         ends = "end" in _words(column.name).split()
-        return fold(column.name) == "time", offset or bool(_zone(column)), ends, is_time_name(column.name)
+        varies = len(set(table.sample(place))) > 1
+        return varies, fold(column.name) == "time", offset or bool(_zone(column)), ends, is_time_name(column.name)
 
     stamps = found.get("stamp", []) + found.get("count", [])
     # A spreadsheet's date column is midnight of each day, with the time of day in the next.

@@ -25,7 +25,7 @@ _OFFSET = (
 )
 _CLOCK = re.compile(
     r"(?P<h>\d\d?)(?:[:.h](?P<m>\d\d?)(?:[:.](?P<s>\d\d?)(?:[.,:](?P<f>\d{1,9}))?)?|(?=\s*[ap]\.? ?m))"
-    r"(?:\s*(?P<half>[ap])\.? ?m\.?)?(?: uhr| h)?" + _OFFSET + r"(?:\s*\[[\w/+-]+\]|\s+[a-z]{3,4})?",
+    r"(?:\s*(?P<half>[ap])(?:\.? ?m\.?)?(?![a-z]))?(?: uhr| h)?" + _OFFSET + r"(?:\s*\[[\w/+-]+\]|\s+[a-z]{3,4})?",
     re.ASCII,
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t _:-]?(\d\d):?(\d\d)?:?(\d\d)?(?:\.0+)?(z|[+-][\d:]+)?)?", re.ASCII)
@@ -151,7 +151,7 @@ def kind_of(text: str) -> str | None:
     text = tidy(text)
     if not re.search(r"\d", text) or re.fullmatch(r"[+-]?\d*[.,]?\d*(?:e[+-]?\d+)?", text):
         return None
-    if ":" in text and parse_clock(text):
+    if (":" in text or "h" in text) and parse_clock(text):
         return "clock"
     if not any(parse_stamp(text, order) for order in ("dmy", "mdy", "ymd")):
         return None
