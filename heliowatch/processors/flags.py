@@ -29,9 +29,7 @@ UNTESTED_PEERS = 1 << 21
 UNTESTED_STEP = 1 << 22
 
 # A reading with any of these is not used. The other failures are recorded, but don't say which sensor is wrong.
-REJECTING = (
-    IMPOSSIBLE | STEP | STUCK | DEAD | BLAMED | OUTVOTED | SHADED | SUSPECT | MAINTENANCE | SUPERSEDED
-)
+REJECTING = IMPOSSIBLE | STEP | STUCK | DEAD | BLAMED | OUTVOTED | SHADED | SUSPECT | MAINTENANCE | SUPERSEDED
 
 MEANINGS: dict[int, tuple[str, str]] = {
     IMPOSSIBLE: ("impossible", "outside the physically possible range"),

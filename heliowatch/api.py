@@ -1,0 +1,63 @@
+"""The public Python API. Only what `heliowatch.__all__` names is kept stable from release to release."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+import pyarrow as pa
+
+from heliowatch.engine import replay as replaying
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.fleet import Fleet
+from heliowatch.engine.regions import Layout
+from heliowatch.engine.tables import EMPTY
+from heliowatch.inputs.fleet_file import load_fleet, parse_fleet
+from heliowatch.inputs.history import frames_history
+
+Frames = pd.DataFrame | Mapping[str, pd.DataFrame]
+
+
+class Tables(NamedTuple):
+    """The engine's tables, with one row for each key. New tables may be added at the end: use them by name."""
+
+    readings: pd.DataFrame
+    live: pd.DataFrame
+    final: pd.DataFrame
+    alerts: pd.DataFrame
+    daily: pd.DataFrame
+    health: pd.DataFrame
+    rejected: pd.DataFrame
+
+
+def replay(
+    fleet: Fleet | Mapping[str, Any] | str | PathLike[str], readings: Frames, satellite: Frames | None = None
+) -> Tables:
+    """Run readings through the engine as if they were live, and settle every day.
+
+    `fleet` is a fleet file's path or its content. `readings` has times as its index (or a `time` column) and a
+    column for each sensor; `satellite` has `ghi` and perhaps `dni`. For a fleet of several sites, give a mapping
+    from site id to DataFrame. Raises `InputError` for input that can't be used.
+    """
+    if not isinstance(fleet, Fleet):
+        fleet = parse_fleet(fleet) if isinstance(fleet, Mapping) else load_fleet(Path(fleet))
+    history = frames_history(fleet, _by_site(fleet, readings), {} if satellite is None else _by_site(fleet, satellite))
+    layout, parts = Layout(fleet), {name: [table] for name, table in EMPTY.items()}
+    for group in replaying.groups(layout):
+        for tables, _ in replaying.replay(layout, group, history):
+            for name, table in tables.items():
+                parts[name].append(table)
+    frames = {name: pa.concat_tables(tables).to_pandas() for name, tables in parts.items()}
+    for name, frame in frames.items():
+        order = [column for column in ("site", "time", "date", "raised") if column in frame]
+        frames[name] = frame.sort_values(order, kind="stable", ignore_index=True)
+    return Tables(**frames)
+
+
+def _by_site(fleet: Fleet, frames: Frames) -> dict[str, pd.DataFrame]:
+    if isinstance(frames, Mapping):
+        return dict(frames)
+    if len(fleet.sites) > 1:
+        raise InputError("the fleet has several sites, so give the data as {site id: DataFrame}")
+    return {fleet.sites[0].id: frames}

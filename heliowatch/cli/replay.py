@@ -1,0 +1,33 @@
+"""`heliowatch replay`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def replay(
+    fleet: Annotated[Path, typer.Argument(metavar="FLEET", help="The fleet file.")],
+    files: Annotated[list[str], typer.Argument(metavar="[SITE=]FILE...", help="Files of readings.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables and report.html.")],
+    satellite: Annotated[list[str] | None, typer.Option(metavar="[SITE=]FILE", help="Satellite values.")] = None,
+    influx: Annotated[str | None, typer.Option(metavar="URL", help="Also write to this InfluxDB.")] = None,
+    influx_bucket: Annotated[str | None, typer.Option(metavar="NAME", help="Its bucket.")] = None,
+) -> None:
+    """Run history through the engine, as if it were live."""
+    from contextlib import ExitStack
+
+    from heliowatch.inputs.fleet_file import load_fleet
+    from heliowatch.service.replay import replay_files
+
+    loaded = load_fleet(fleet)
+    with ExitStack() as stack:
+        sink = None
+        if influx or influx_bucket:  # only when asked: a service's environment must not make a trial write to it
+            from heliowatch.stream.influx import InfluxSettings, InfluxWriter
+
+            settings = InfluxSettings.load(influx, influx_bucket)
+            if settings is None:
+                raise typer.BadParameter("--influx-bucket needs --influx or HELIOWATCH_INFLUX_URL")
+            sink = stack.enter_context(InfluxWriter(settings)).write
+        print(replay_files(loaded, files, satellite or [], out, sink))

@@ -1,0 +1,87 @@
+"""The tests that need only a sensor's own readings and the sun."""
+
+import math
+
+from heliowatch.engine.sky import orient
+from heliowatch.engine.state import MOST_MAINTENANCE
+from heliowatch.processors import flags
+from heliowatch.processors.diagnosis.shading import SUNLIT, shaded
+from heliowatch.processors.jit import Array, Record, kernel
+from heliowatch.processors.quality import limits, temporal
+from heliowatch.processors.quantities import DHI, DNI, PLAUSIBLE, POA, SUSPECT_STEP, WIND_SPEED, WRONG_STEP
+
+DAYLIGHT = 0.17  # cosine of the zenith above which every sky gives some light
+CALM = 0.5  # m/s
+_UNTESTED = flags.UNTESTED_CLOSURE | flags.UNTESTED_DIFFUSE
+
+
+@kernel
+def serviced(sensor: Record, time: int) -> bool:
+    for window in range(MOST_MAINTENANCE):  # noqa: SIM110 (a kernel can't hold a generator)
+        if sensor.maintenance[window, 0] < time <= sensor.maintenance[window, 1]:
+            return True
+    return False
+
+
+@kernel
+def _weather(site: Record, channels: Array, sensor: Record, step: int) -> int:
+    if sensor.cumulative:  # a total that falls has been reset
+        total = sensor.value
+        sensor.value, sensor.total = total if total < sensor.total else total - sensor.total, total
+        if math.isnan(sensor.value):
+            return 0
+    quantity, longer = sensor.quantity, math.sqrt(site.minutes)
+    failed = limits.limits_wmo(quantity, sensor.value, site.minutes)
+    suspect, wrong = PLAUSIBLE[quantity, SUSPECT_STEP] * longer, PLAUSIBLE[quantity, WRONG_STEP] * longer
+    failed |= temporal.step_test(sensor, sensor.value, step, suspect, wrong)
+    temporal.follow(sensor, sensor.value, step, 0.0)
+    wind = sensor.value if quantity == WIND_SPEED else channels[site.anemometer].last if site.anemometer >= 0 else 0.0
+    return failed | temporal.persistence_wmo(
+        sensor, quantity, site.minutes, site.limits.weather_stuck_hours, not wind > CALM
+    )
+
+
+@kernel
+def _irradiance(site: Record, channel: Record, sensor: Record, sun: Record) -> int:
+    value, quantity, limit = sensor.value, sensor.quantity, site.limits
+    if quantity == POA:
+        failed = limits.limits_lorenz(value, sun.cos_high, channel.incidence + sun.cos_high - sun.cos, sun.extra)
+    else:
+        failed = limits.limits_bsrn(quantity, value, sun.cos_high, sun.extra)
+    # A cloud's edge can switch the whole beam within a step, so no step is wrong for a sensor that faces it.
+    wrong = max(limit.step_irradiance, 1.1 * channel.clear) if quantity in (DNI, POA) else limit.step_irradiance
+    failed |= temporal.step_test(sensor, value, sun.step, 0.8 * limit.step_irradiance, wrong)
+    temporal.follow(sensor, value, sun.step, float(channel.clear))
+    failed |= temporal.stuck_irradiance(sensor, site.minutes, limit.stuck_minutes)
+    sensor.level = value - sensor.offset
+    if sun.zenith > 100:
+        sensor.dark_level += site.rate[0] * (abs(value) - sensor.dark_level)
+    lit = quantity != DNI and sun.cos > DAYLIGHT
+    if lit and temporal.reads_nothing(value, sensor.offset, sun.cos, sun.extra, limit.dead_level):
+        failed |= flags.DEAD
+    dim = quantity != DHI and sensor.level < SUNLIT * channel.clear
+    if dim and shaded(sensor.shade, sun.solar_time, limit.shading_evidence):
+        failed |= flags.SHADED
+    return failed
+
+
+@kernel
+def check(site: Record, sensors: Array, channels: Array, sun: Record) -> None:
+    """Add to each sensor's `flags`. Weather comes first, because the trackers' angles are among it."""
+    for s in range(len(sensors)):
+        sensor = sensors[s]
+        sensor.expected = sensor.spread = sensor.level = math.nan
+        sensor.jumped = False
+        if not math.isnan(sensor.value):
+            sensor.flags |= _UNTESTED | flags.UNTESTED_PEERS | (flags.SUSPECT if sensor.suspect else 0)
+            if serviced(sensor, sun.step * site.step):
+                sensor.flags |= flags.MAINTENANCE
+            if sensor.quantity > POA:
+                sensor.flags |= _weather(site, channels, sensor, sun.step)
+                sensor.level = sensor.value
+    for c in range(len(channels)):
+        if channels[c].quantity <= POA:
+            orient(site, sensors, channels[c], sun)
+    for s in range(len(sensors)):
+        if sensors[s].quantity <= POA and not math.isnan(sensors[s].value):
+            sensors[s].flags |= _irradiance(site, channels[sensors[s].channel], sensors[s], sun)

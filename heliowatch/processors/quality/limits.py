@@ -1,0 +1,53 @@
+"""Range tests of one reading. Irradiance is in W/m², and `extra` is the extraterrestrial normal irradiance."""
+
+import math
+
+from heliowatch.processors import flags
+from heliowatch.processors.jit import kernel
+from heliowatch.processors.quantities import DHI, DNI, HIGHEST, LOWEST, PLAUSIBLE, RAIN
+
+DEEPEST_OFFSET = -30.0  # W/m²: down to here, a value under BSRN's -4 is a thermal offset rather than a fault
+
+
+@kernel
+def _below(value: float) -> int:
+    if value < DEEPEST_OFFSET:
+        return flags.IMPOSSIBLE | flags.RARE
+    if value < -4:
+        return flags.OFFSET | flags.RARE
+    return flags.RARE if value < -2 else 0
+
+
+@kernel
+def limits_bsrn(quantity: int, value: float, cos_zenith: float, extra: float) -> int:
+    """The physically possible and extremely rare limits of GHI, DNI or DHI (Long & Dutton 2002)."""
+    if value <= 10:
+        return _below(value)
+    if quantity == DNI:
+        possible, rare = extra, 0.95 * extra * math.pow(cos_zenith, 0.2) + 10
+    else:
+        top = extra * math.pow(cos_zenith, 1.2)
+        possible, rare = (0.95 * top + 50, 0.75 * top + 30) if quantity == DHI else (1.5 * top + 100, 1.2 * top + 50)
+    return (flags.IMPOSSIBLE if value > possible else 0) | (flags.RARE if value > rare else 0)
+
+
+@kernel
+def limits_lorenz(value: float, cos_zenith: float, cos_incidence: float, extra: float) -> int:
+    """Limits of POA. Those of Lorenz et al. (2022) mark it as rare.
+
+    Bright cloud exceeds them, and a tracker may not be where it says. So impossible is only what no plane could get.
+    """
+    if value < 0:
+        return _below(value)
+    upper = 0.9 * extra * math.pow(max(cos_incidence, 0.0), 1.2) + 300 if cos_zenith > 0 else 10.0
+    lower = 0.01 * extra * cos_zenith if cos_zenith > 0.2588 else 0.0
+    if value > 1.5 * extra * min(1.0, 6 * cos_zenith) + 100:
+        return flags.IMPOSSIBLE | flags.RARE
+    return 0 if lower <= value <= upper else flags.RARE
+
+
+@kernel
+def limits_wmo(quantity: int, value: float, minutes: float) -> int:
+    """The plausible range of a weather value that covers `minutes`."""
+    highest = PLAUSIBLE[quantity, HIGHEST] * (math.sqrt(minutes) if quantity == RAIN else 1.0)
+    return 0 if PLAUSIBLE[quantity, LOWEST] <= value <= highest else flags.IMPOSSIBLE

@@ -1,0 +1,93 @@
+"""Tests of a reading against the same sensor's earlier ones: step, stuck and dead."""
+
+import math
+
+import numpy as np
+
+from heliowatch.processors import flags
+from heliowatch.processors.jit import Record, kernel
+from heliowatch.processors.quantities import (
+    HUMIDITY,
+    LEAST_CHANGE,
+    PLAUSIBLE,
+    WIND_DIRECTION,
+    WIND_SPEED,
+)
+
+# What the tests remember of a sensor, with the starting values.
+TRACE = [
+    ("previous", np.float64, np.nan),  # the last reading
+    ("previous_step", np.int64, 0),
+    ("accepted", np.float64, np.nan),  # the last reading that passed the step test
+    ("repeats", np.int64, 0),  # steps for which the value has stayed exactly the same
+    ("run_start", np.int64, 0),
+    ("run_clear_low", np.float64, 0),  # the range of the clear sky during those repeats
+    ("run_clear_high", np.float64, 0),
+    ("anchor", np.float64, np.nan),  # a weather value, and the step since which it has hardly changed
+    ("anchor_step", np.int64, 0),
+]
+DARK_LEVEL = 20.0  # W/m²: a constant reading under this is an offset or a dead sensor, not a stuck one
+STUCK_RESOLUTIONS = 4  # how many of its own counts a sensor must have failed to move
+CALM_HOURS = 72
+
+
+@kernel
+def step_test(trace: Record, value: float, step: int, suspect: float, wrong: float) -> int:
+    """The change since the step before. The return from a spike passes."""
+    if trace.previous_step != step - 1:
+        trace.accepted = value
+        return flags.UNTESTED_STEP
+    change = min(abs(value - trace.previous), abs(value - trace.accepted))
+    if change > wrong:
+        return flags.STEP
+    trace.accepted = value
+    return flags.RARE if change > suspect else 0
+
+
+@kernel
+def follow(trace: Record, value: float, step: int, clear: float) -> None:
+    """Take in a reading: count its repeats, and learn the sensor's resolution from its smallest change."""
+    if value == trace.previous:
+        trace.repeats += 1
+        trace.run_clear_low, trace.run_clear_high = min(trace.run_clear_low, clear), max(trace.run_clear_high, clear)
+    else:
+        if abs(value - trace.previous) < trace.resolution:
+            trace.resolution = abs(value - trace.previous)
+        elif clear > 0 and trace.resolution < abs(value - trace.previous) < 30:
+            trace.resolution *= 1.002  # forgets a stray small change, and finds a logger that counts in fives
+        trace.repeats, trace.run_start = 0, step
+        trace.run_clear_low = trace.run_clear_high = clear
+    trace.previous, trace.previous_step = value, step
+
+
+@kernel
+def stuck_irradiance(trace: Record, minutes: float, least_minutes: float) -> int:
+    """Repeats while the sun's own movement should have changed the reading, or a bright value all night."""
+    if trace.previous < DARK_LEVEL or trace.repeats < 2 or trace.repeats * minutes < least_minutes:
+        return 0
+    if trace.run_clear_low <= 0:
+        return flags.STUCK
+    due = trace.previous * (1 - trace.run_clear_low / trace.run_clear_high)
+    return flags.STUCK if due > STUCK_RESOLUTIONS * trace.resolution else 0
+
+
+@kernel
+def persistence_wmo(trace: Record, quantity: int, minutes: float, stuck_hours: float, calm: bool) -> int:
+    """Rare if a weather value has moved less than the WMO's least change for an hour; stuck after hours of repeats."""
+    value, least = trace.previous, PLAUSIBLE[quantity, LEAST_CHANGE]
+    if not abs(value - trace.anchor) < 0.999 * least:
+        trace.anchor, trace.anchor_step = value, trace.previous_step
+    if least == 0:
+        return 0
+    hours = trace.repeats * minutes / 60
+    if (quantity == HUMIDITY and value >= 95) or (calm and quantity in (WIND_SPEED, WIND_DIRECTION)):
+        return flags.STUCK if hours >= CALM_HOURS else 0
+    if trace.repeats >= 12 and hours >= stuck_hours * (3 if trace.resolution > 2 * least else 1):
+        return flags.STUCK | flags.RARE
+    return flags.RARE if (trace.previous_step - trace.anchor_step) * minutes >= max(60, 3 * minutes) else 0
+
+
+@kernel
+def reads_nothing(value: float, offset: float, cos_zenith: float, extra: float, level: float) -> bool:
+    """Whether GHI, DHI or POA is lower than any sky allows, given daylight."""
+    return value - max(offset, 0.0) <= level + 0.002 * extra * cos_zenith and not math.isnan(value)

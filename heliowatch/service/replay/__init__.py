@@ -1,0 +1,69 @@
+"""Files through the engine, to a folder of tables and a report."""
+
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pyarrow as pa
+
+from heliowatch.engine.engine import is_compiled
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.fleet import Fleet
+from heliowatch.engine.regions import Layout
+from heliowatch.engine.rows import small_table
+from heliowatch.inputs.fleet_file import dump_fleet
+from heliowatch.inputs.history import open_history
+from heliowatch.service.replay import workers
+from heliowatch.service.replay.folder import ParquetFolder, Tables
+from heliowatch.service.replay.summary import Summary
+from heliowatch.service.report import write_report
+
+Sink = Callable[[Tables], pa.Table]  # writes tables elsewhere, and returns what was refused as `rejected` rows
+
+
+def replay_files(fleet: Fleet, files: list[str], satellite: list[str], out: Path, sink: Sink | None = None) -> str:
+    """Replay `[SITE=]FILE` arguments into `out`, and return a summary to print."""
+    began, summary = time.monotonic(), Summary()
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        scratch = tempfile.TemporaryDirectory(prefix=".replay-", dir=out)
+    except OSError as error:
+        raise InputError(f"can't write to the folder {out}: {error.strerror}") from None
+    with scratch, _progress() as show:
+        spool = Path(scratch.name)
+        history = open_history(fleet, files, satellite, spool, lambda name, _: show(f"Reading {Path(name).name}", 0))
+        for remark in history.remarks():
+            print(remark, file=sys.stderr)
+        if not is_compiled():
+            print("Compiling the numerical kernels. This takes about a minute, and only once.", file=sys.stderr)
+        with ParquetFolder(out) as folder:
+            skipped = [(None, None, str(item), None) for item in history.skipped]
+            folder.write({"rejected": small_table("rejected", skipped)})
+            for tables in workers.run(Layout(fleet), history, spool, lambda share: show("Replaying", share)):
+                folder.write(tables)
+                summary.add(tables)
+                if sink and len(refused := sink(tables)):
+                    folder.write({"rejected": refused})
+                    summary.add({"rejected": refused})
+        show("Writing the report", 1)
+        (out / "fleet.yaml").write_text(dump_fleet(fleet), encoding="utf-8")
+        write_report(out, fleet)
+    return summary.text(out, time.monotonic() - began)
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str, float], None]]:
+    """A progress bar on a terminal, and nothing elsewhere."""
+    if not sys.stderr.isatty():
+        yield lambda task, share: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        line = bar.add_task("Starting", total=1)
+        yield lambda task, share: bar.update(line, description=task, completed=share)

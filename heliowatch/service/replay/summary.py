@@ -1,0 +1,49 @@
+"""The few lines that `replay` prints when it is done."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from heliowatch.service.replay.folder import Tables
+
+LISTED = 10
+_SEVERITIES = ("critical", "warning")
+
+
+class Summary:
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self.sites: set[str] = set()
+        self.alerts: list[dict[str, Any]] = []
+        self.energy = self.measured = 0.0
+
+    def add(self, tables: Tables) -> None:
+        self.counts.update({name: len(table) for name, table in tables.items()})
+        if "readings" in tables:
+            self.counts["kept"] += sum(chunk.true_count for chunk in tables["readings"]["ok_final"].chunks)
+        if "daily" in tables:
+            for row in tables["daily"].select(["site", "irradiation", "measured_share"]).to_pylist():
+                self.sites.add(row["site"])
+                self.energy += row["irradiation"] or 0
+                self.measured += (row["irradiation"] or 0) * (row["measured_share"] or 0)
+        if "alerts" in tables:
+            rows = tables["alerts"].select(["site", "kind", "severity", "message"]).to_pylist()
+            self.alerts += [row for row in rows if row["severity"] in _SEVERITIES]
+
+    def text(self, folder: Path, seconds: float) -> str:
+        readings = self.counts["readings"]
+        lines = [
+            f"Replayed {readings:,} readings in {seconds:.1f} s; {self.counts['kept'] / max(1, readings):.1%} were fit to use."
+        ]
+        if self.energy:
+            lines.append(f"{1 - self.measured / self.energy:.1%} of the irradiation was filled in.")
+        if self.counts["rejected"]:
+            lines.append(f"{self.counts['rejected']:,} items were rejected: see rejected.parquet.")
+        lines.append(f"{len(self.alerts)} alert{'s' * (len(self.alerts) != 1)}{':' if self.alerts else '.'}")
+        worst = sorted(self.alerts, key=lambda alert: _SEVERITIES.index(alert["severity"]))[:LISTED]
+        for alert in worst:
+            site = f"{alert['site']}: " if len(self.sites) > 1 else ""
+            lines.append(f"  {alert['severity']:<8}  {alert['kind']:<12}  {site}{alert['message']}")
+        if len(self.alerts) > LISTED:
+            lines.append(f"  and {len(self.alerts) - LISTED} more")
+        return "\n".join([*lines, f"Tables and report: {folder / 'report.html'}"])

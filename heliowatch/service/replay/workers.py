@@ -1,0 +1,70 @@
+"""Replay on every core: sets of sites that never read each other go to different processes."""
+
+import multiprocessing
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from heliowatch.engine import replay as replaying
+from heliowatch.engine.engine import is_compiled, warm_up
+from heliowatch.engine.history import History
+from heliowatch.engine.regions import Layout, Region
+from heliowatch.engine.tables import SCHEMAS
+from heliowatch.service.replay.folder import Tables
+
+_job: dict[str, Any] = {}  # what a worker process is given once
+
+
+def run(layout: Layout, history: History, spool: Path, progress: Callable[[float], None]) -> Iterator[Tables]:
+    """The tables of the whole fleet, in pieces. `progress` is told the share that is done."""
+    groups = [group for group in replaying.groups(layout) if any(history.span(site) for site in group.sites)]
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if min(cores, len(groups)) < 2:
+        for number, group in enumerate(groups):
+            for tables, done in replaying.replay(layout, group, history):
+                progress((number + done) / len(groups))
+                yield tables
+        return
+    if not is_compiled():
+        warm_up()  # once, rather than in every process
+    context = multiprocessing.get_context("spawn")
+    shares = context.Array("d", len(groups), lock=False)
+    with ProcessPoolExecutor(min(cores, len(groups)), context, _start, (layout, history, shares)) as pool:
+        jobs = [pool.submit(_replay_group, number, group, spool) for number, group in enumerate(groups)]
+        try:
+            for job in jobs:
+                while not job.done():
+                    wait([job], 0.2, FIRST_COMPLETED)
+                    progress(sum(shares) / len(groups))
+                for name, path in job.result().items():
+                    with pa.OSFile(str(path)) as file:
+                        for batch in pa.ipc.open_stream(file):
+                            yield {name: pa.Table.from_batches([batch])}
+                    path.unlink()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _start(layout: Layout, history: History, shares: Any) -> None:
+    _job.update(layout=layout, history=history, shares=shares)
+
+
+def _replay_group(number: int, group: Region, spool: Path) -> dict[str, Path]:
+    paths, options = (
+        {name: spool / f"{number}.{name}.arrows" for name in SCHEMAS},
+        pa.ipc.IpcWriteOptions(compression="lz4"),
+    )
+    with ExitStack() as stack:
+        writers = {
+            name: stack.enter_context(pa.ipc.new_stream(str(path), SCHEMAS[name], options=options))
+            for name, path in paths.items()
+        }
+        for tables, _job["shares"][number] in replaying.replay(_job["layout"], group, _job["history"]):
+            for name, table in tables.items():
+                writers[name].write_table(table)
+    return paths
