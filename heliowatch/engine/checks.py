@@ -10,7 +10,6 @@ from heliowatch.processors.jit import Array, Record, kernel
 from heliowatch.processors.quality import limits, temporal
 from heliowatch.processors.quantities import DHI, DNI, PLAUSIBLE, POA, SUSPECT_STEP, WIND_SPEED, WRONG_STEP
 
-DAYLIGHT = 0.17  # cosine of the zenith above which every sky gives some light
 CALM = 0.5  # m/s
 _UNTESTED = flags.UNTESTED_CLOSURE | flags.UNTESTED_DIFFUSE
 
@@ -33,7 +32,7 @@ def _weather(site: Record, channels: Array, sensor: Record, step: int) -> int:
     quantity, longer = sensor.quantity, math.sqrt(site.minutes)
     failed = limits.limits_wmo(quantity, sensor.value, site.minutes)
     suspect, wrong = PLAUSIBLE[quantity, SUSPECT_STEP] * longer, PLAUSIBLE[quantity, WRONG_STEP] * longer
-    failed |= temporal.step_test(sensor, sensor.value, step, suspect, wrong)
+    failed |= temporal.step_test(sensor, sensor.value, step, suspect, wrong, 2 / site.minutes)
     temporal.follow(sensor, sensor.value, step, 0.0)
     wind = sensor.value if quantity == WIND_SPEED else channels[site.anemometer].last if site.anemometer >= 0 else 0.0
     return failed | temporal.persistence_wmo(
@@ -50,15 +49,14 @@ def _irradiance(site: Record, channel: Record, sensor: Record, sun: Record) -> i
         failed = limits.limits_bsrn(quantity, value, sun.cos_high, sun.extra)
     # A cloud's edge can switch the whole beam within a step, so no step is wrong for a sensor that faces it.
     wrong = max(limit.step_irradiance, 1.1 * channel.clear) if quantity in (DNI, POA) else limit.step_irradiance
-    failed |= temporal.step_test(sensor, value, sun.step, 0.8 * limit.step_irradiance, wrong)
+    failed |= temporal.step_test(sensor, value, sun.step, 0.8 * limit.step_irradiance, wrong, 0.0)
     temporal.follow(sensor, value, sun.step, float(channel.clear))
     failed |= temporal.stuck_irradiance(sensor, site.minutes, limit.stuck_minutes)
     sensor.level = value - sensor.offset
     if sun.zenith > 100:
         sensor.dark_level += site.rate[0] * (abs(value) - sensor.dark_level)
-    lit = quantity != DNI and sun.cos > DAYLIGHT
-    if lit and temporal.reads_nothing(value, sensor.offset, sun.cos, sun.extra, limit.dead_level):
-        failed |= flags.DEAD
+    if quantity != DNI and sun.cos > 0:
+        failed |= temporal.dead_test(sensor, sun, site.minutes, limit.dead_level)
     dim = quantity != DHI and sensor.level < SUNLIT * channel.clear
     if dim and shaded(sensor.shade, sun.solar_time, limit.shading_evidence):
         failed |= flags.SHADED

@@ -87,7 +87,13 @@ class Engine:
         return self._snapshots.take(self.now)
 
     def open_alerts(self) -> pa.Table:
-        rows = [site.book.row(alert) for site in self._sites if site.reported for alert in site.book.open()]
+        rows = [
+            site.book.row(alert)
+            for site in self._sites
+            if site.reported
+            for alert in site.book.open()
+            if not alert.hidden
+        ]
         return small_table("alerts", rows)
 
     def shade_map(self, site: str, sensor: str) -> list[tuple[float, float]]:

@@ -31,6 +31,7 @@ class Alert(msgspec.Struct):
     cleared: int | None = None
     until: int | None = None  # when the fault itself ended, which is before that was proved
     acknowledged: int | None = None
+    hidden: bool = False  # an alert on the whole site stands for it
 
 
 class Ledger(msgspec.Struct):
@@ -64,35 +65,43 @@ class AlertBook:
                 return alert
         return None
 
-    def report(self, slot: str, sensor: str | None, finding: Finding, now: int) -> None:
+    def report(self, slot: str, sensor: str | None, finding: Finding, now: int, hidden: bool = False) -> None:
         """Raise an alert, or bring an open one of the same kind up to date. One of another kind is replaced."""
         alert = self.get(slot, sensor)
         if alert and alert.finding.kind == finding.kind:
             if alert.finding != finding:
                 alert.finding = finding
-                self.rows.append(self.row(alert))
+                self._write(alert)
             return
         self.clear(slot, sensor, now, now)
         name = hashlib.sha256(f"{self.site}|{slot}|{sensor}|{finding.kind}|{now}".encode()).hexdigest()[:16]
-        self.ledger.alerts.append(Alert(name, slot, sensor, finding, now))
-        self.rows.append(self.row(self.ledger.alerts[-1]))
+        self.ledger.alerts.append(Alert(name, slot, sensor, finding, now, hidden=hidden))
+        self._write(self.ledger.alerts[-1])
 
     def clear(self, slot: str, sensor: str | None, now: int, until: int, epilogue: str = "") -> None:
         if alert := self.get(slot, sensor):
             alert.cleared, alert.until = now, until
             if epilogue:
                 alert.finding = msgspec.structs.replace(alert.finding, message=f"{alert.finding.message} {epilogue}")
-            self.rows.append(self.row(alert))
+            self._write(alert)
 
     def acknowledge(self, time: int, sensor: str | None, name: str | None) -> None:
         for alert in self.ledger.alerts:
             named = alert.id == name if name else alert.cleared is None and sensor in (None, alert.sensor)
             if named and alert.acknowledged is None:
                 alert.acknowledged = time
-                self.rows.append(self.row(alert))
+                self._write(alert)
 
     def forget(self, before: int) -> None:
         self.ledger.alerts = [alert for alert in self.ledger.alerts if alert.cleared is None or alert.cleared >= before]
+
+    def reveal(self, alert: Alert, now: int) -> None:
+        alert.hidden, alert.raised = False, now
+        self._write(alert)
+
+    def _write(self, alert: Alert) -> None:
+        if not alert.hidden:
+            self.rows.append(self.row(alert))
 
     def row(self, alert: Alert) -> tuple[Any, ...]:
         found = alert.finding

@@ -6,7 +6,7 @@ from heliowatch.engine import state
 from heliowatch.engine.peers import best_plane, usable
 from heliowatch.processors import flags
 from heliowatch.processors.filling import blend, memory
-from heliowatch.processors.filling.reverse import backward
+from heliowatch.processors.filling.reverse import FACING, backward, backward_unlit
 from heliowatch.processors.fusion import envelope, references
 from heliowatch.processors.harmonize.averaging import average_direction, average_robust, average_solargis
 from heliowatch.processors.jit import Array, Floats, Record, kernel
@@ -110,8 +110,12 @@ def ground(site: Record, sensors: Array, channels: Array, sun: Record) -> None:
         if math.isnan(ghi) and best >= 0 and (site.fill == state.AUTO or level < 0):
             plane, source = channels[best], flags.TRANSPOSITION
             factor, scatter = transposition_error(site, sensors, channels[level if level >= 0 else best])
-            ghi = backward(plane.value, sun, plane, site.albedo, site.minutes) * (factor if level >= 0 else 1.0)
-            sigma = scatter * max(ghi, references.FLOOR) if plane.incidence > 0.3 * sun.cos else 0.3 * sun.clear_ghi
+            if plane.incidence > FACING * sun.cos:
+                ghi = backward(plane.value, sun, plane, site.albedo, site.minutes) * (factor if level >= 0 else 1.0)
+                sigma = scatter * max(ghi, references.FLOOR)
+            else:
+                lately = site.memory[memory.MEAN + 1] if site.memory[memory.WEIGHT] else site.typical
+                ghi, sigma = backward_unlit(plane.value, sun, plane, site.albedo, site.minutes, lately)
     site.ghi, site.ghi_source = ghi, source
     site.ghi_sigma = max(sigma, 0.02 * ghi + ZERO_ERROR / 2)
     if sun.of_day == 0:

@@ -19,6 +19,10 @@ WORDS = {
                "Check its cable, its channel on the logger and its column in the feed."),
     "site silent": ("No sensor at {name} has reported since {since}.",
                     "Check the logger's power and its connection."),
+    "site dead": ("Every irradiance sensor at {name} has read next to nothing in daylight since {since}.",
+                  "Check the power of the logger's inputs; in winter, look for snow."),
+    "site stuck": ("Every irradiance sensor at {name} has repeated its value since {since}.",
+                   "Restart the logger or gateway: it is sending old values."),
     "dead": ("{name} has read next to nothing in daylight since {since}: {value}{expected}.",
              "Check its cable, its power and the logger's input; replace it if those are sound."),
     "units": ("{name} has followed the sun at 0.001 times the right size since {since}: {value}. It is sending kW/m².",
@@ -55,6 +59,8 @@ def record(site: SiteState, notice: Any, now: int) -> None:
     slot, sensor = "silent" if kind == "silent" else "live", site.names[s] if s >= 0 else None
     if not notice["raised"]:
         site.book.clear(slot, sensor, now, now if kind == "silent" else since)
+        if not any(alert.hidden for alert in site.book.open()):
+            site.book.clear("logger", None, now, now)
         return
     quantity = site.config.sensors[s].quantity if sensor else ""
     value, expected, unit = float(notice["value"]), float(notice["expected"]), UNITS.get(quantity, "W/m²")
@@ -83,4 +89,23 @@ def record(site: SiteState, notice: Any, now: int) -> None:
         evidence,
         masks,
     )
-    site.book.report(slot, sensor, finding, now)
+    logger = site.book.get("logger", None)
+    if notice["shared"] and kind != "units" and not logger:
+        message, action = WORDS[f"site {kind}"]
+        message = message.format(name=site.id, since=moment(since))
+        site.book.report("logger", None, Finding(kind, "critical", since, message, action, evidence), now)
+        logger = site.book.get("logger", None)
+    hidden = bool(logger and kind in ("dead", "stuck") and (notice["shared"] or kind == logger.finding.kind == "stuck"))
+    site.book.report(slot, sensor, finding, now, hidden)
+
+
+def split_logger_fault(site: SiteState, now: int) -> None:
+    """Once some sensors are back from a fault of the whole site, those that are not get alerts of their own."""
+    logger = site.book.get("logger", None)
+    if logger and not all(
+        site.book.get("live", site.names[s]) for s in site.irradiance if site.config.sensors[s].quantity != "dni"
+    ):
+        site.book.clear("logger", None, now, now)
+        for alert in site.book.open():
+            if alert.hidden:
+                site.book.reveal(alert, now)

@@ -5,7 +5,7 @@ import math
 from heliowatch.engine import state
 from heliowatch.processors import flags
 from heliowatch.processors.filling import memory
-from heliowatch.processors.filling.reverse import backward, beam_engerer2, forward
+from heliowatch.processors.filling.reverse import FACING, backward, beam_engerer2, forward
 from heliowatch.processors.fusion import outvote, references
 from heliowatch.processors.fusion.blame import repair_cost, repaired
 from heliowatch.processors.fusion.envelope import SPELL_MINUTES
@@ -66,7 +66,7 @@ def _transposed(site: Record, channels: Array, c: int, sun: Record, triple: Trip
         ghi = dni * sun.cos + dhi
     if channels[c].quantity == GHI or math.isnan(ghi):
         other = best_plane(channels, c)
-        if other < 0 or channels[other].incidence < 0.3 * sun.cos:
+        if other < 0 or channels[other].incidence < FACING * sun.cos:
             return math.nan, False
         ghi, dni, dhi = (
             backward(channels[other].provisional, sun, channels[other], site.albedo, site.minutes),
@@ -121,7 +121,8 @@ def _outvote(site: Record, sensor: Record, channel: Record, sun: Record) -> None
     low, high, count = references.span(sensor, references.TWIN, references.CLOSURE)
     share = site.limits.outvote_percent / 100
     seen = math.nan if sensor.flags & (flags.SHADED | flags.DEAD) or not channel.aligned else sensor.level
-    outside, sensor.jumped = outvote.compare(sensor, seen, low, high, sun.step, site.minutes, share)
+    outside, jumped = outvote.compare(sensor, seen, low, high, sun.step, site.minutes, share)
+    sensor.jumped = jumped and count > 0 and sensor.link_kind[0] == references.TWIN  # closure alone blames nobody
     # One step outside may be a cloud that reached this sensor first, unless the sky is steady or it keeps doing so.
     certain = sensor.outside > 1 or site.condition != references.BROKEN or sensor.bad[state.ERRATIC] > 2
     if outside and certain and count >= 2 and high - low < share / 2 * high + outvote.MARGIN / 2:

@@ -108,6 +108,7 @@ def _diagnose(day: Day) -> None:
         clock["notices"] = 0
     for diagnose in DIAGNOSES:
         diagnose(day)
+    notices.split_logger_fault(site, day.now)
     for alert in site.ledger.alerts:
         if alert.finding.masks and alert.id not in before and alert.finding.since <= day.start:
             reopen(site, alert.finding.since)

@@ -172,7 +172,9 @@ SERIES_ROW = _dtype([
     ("time", N, 0), *_each(F, 0, "value low high clear"), *_each(np.int32, 0, "channel source used revision"),
     ("spell", B, 0),
 ])  # fmt: skip
-NOTICE = _dtype([*_each(N, 0, "time site sensor kind since"), ("raised", B, 0), *_each(F, 0, "value expected")])
+NOTICE = _dtype(
+    [*_each(N, 0, "time site sensor kind since"), *_each(B, 0, "raised shared"), *_each(F, 0, "value expected")]
+)
 
 
 class State(NamedTuple):

@@ -3,13 +3,13 @@
 import math
 
 from heliowatch.engine import state
-from heliowatch.engine.checks import DAYLIGHT, serviced
+from heliowatch.engine.checks import serviced
 from heliowatch.engine.merge import measured
 from heliowatch.engine.state import CLOSURE, COVERED, DEAD, ERRATIC, RANGE, SILENT, SOUND, STUCK, TRACKER, UNITS
 from heliowatch.processors import flags
 from heliowatch.processors.fusion import references
 from heliowatch.processors.jit import Array, Record, kernel
-from heliowatch.processors.quality.temporal import DARK_LEVEL
+from heliowatch.processors.quality.temporal import DARK_LEVEL, DAYLIGHT
 from heliowatch.processors.quantities import DHI, DNI, GHI, POA, TRACKER_ANGLE
 from heliowatch.processors.sun import RADIANS
 
@@ -33,7 +33,7 @@ def notify(
     notice = notices[clock.notices]
     clock.notices += 1
     notice.site, notice.sensor = who
-    notice.kind, notice.raised = kind, raised
+    notice.kind, notice.raised, notice.shared = kind, raised, False
     notice.time, notice.since = times
     notice.value, notice.expected = values
 
@@ -43,7 +43,7 @@ def _dead(site: Record, sensor: Record, sun: Record, near: float) -> float:
     if sensor.quantity > POA:
         return UNKNOWN
     if sensor.quantity == DNI:
-        dark = sensor.level < 5 and near > 150 and not sensor.flags & flags.TRACKER_OFF
+        dark = sensor.level < 5 and near > 150 and sensor.flags & (flags.BLAMED | flags.TRACKER_OFF) == flags.BLAMED
         return 1.0 if dark else GOOD if sensor.level > 50 else UNKNOWN
     if sensor.flags & flags.DEAD:
         return (
@@ -126,8 +126,10 @@ def _closure(site: Record, channels: Array, sensor: Record, sun: Record) -> floa
 
 @kernel
 def _erratic(sensors: Array, sensor: Record, sun: Record) -> float:
-    if not (sensor.jumped or sensor.flags & flags.STEP):
-        return GOOD if sensor.quantity > POA or sun.cos > DAYLIGHT else UNKNOWN
+    if sensor.quantity <= POA and sun.cos < HIGH_SUN:
+        return UNKNOWN
+    if not (sensor.jumped or (sensor.flags & flags.STEP and sensor.accepted_step == sun.step - 1)):
+        return GOOD
     for j in range(sensor.links):
         twin = sensors[sensor.link_target[j] if sensor.link_kind[j] == references.TWIN else 0]
         if (
@@ -137,6 +139,20 @@ def _erratic(sensors: Array, sensor: Record, sun: Record) -> float:
         ):
             return UNKNOWN  # its twins jump as well: they are too far apart to share these clouds
     return 1.0
+
+
+@kernel
+def _shared(sensors: Array, kind: int, minutes: float) -> bool:
+    """Whether all of two or more irradiance sensors are dead together, or frozen together: then it is the logger."""
+    count = 0
+    for s in range(len(sensors)):
+        sensor = sensors[s]
+        if sensor.quantity <= POA and not math.isnan(sensor.value):
+            dark = sensor.flags & flags.DEAD != 0 or (sensor.quantity == DNI and sensor.level < 5)
+            if not (dark if kind == DEAD else kind == STUCK and sensor.repeats * minutes >= 10):
+                return False
+            count += sensor.quantity != DNI
+    return count > 1
 
 
 @kernel
@@ -150,7 +166,7 @@ def _patience(site: Record, sensor: Record, kind: int) -> tuple[float, float]:
     if kind == RANGE:  # a whole day, as it may show only at night
         return max(steps, limit.range_minutes), 1440.0
     if kind == TRACKER:  # trackers are parked on and off for days on end
-        return max(steps, limit.tracker_minutes), 1500.0 if sensor.quantity >= POA else limit.recovery_minutes
+        return max(steps, limit.tracker_minutes), 3000.0 if sensor.quantity >= POA else limit.recovery_minutes
     if kind == CLOSURE:
         return max(steps, limit.closure_minutes), 600.0
     return max(steps, limit.dead_minutes if kind == DEAD else limit.covered_minutes), limit.recovery_minutes
@@ -209,6 +225,7 @@ def watch_sensor(
             sensor.fault, sensor.good = kind, 0.0
             name = UNITS if kind == DEAD and sensor.scaled > 0 else kind
             notify(clock, notices, who, name, bool(sensor.bad[kind]), (time, sensor.since[kind] * site.step), values)
+            notices[clock.notices - 1].shared = _shared(sensors, kind, site.minutes)
     fault = sensor.fault
     if fault != SOUND and sensor.good >= _patience(site, sensor, fault)[1]:
         notify(clock, notices, who, fault, not sensor.good, (time, sensor.last_bad[fault] * site.step), values)

@@ -42,7 +42,7 @@ def diagnose(day: Day) -> None:
             on_site = sum(link.kind <= references.PLANE for link in site.links[s])
             witness = np.fmin.reduce(day.references[s, :on_site], initial=np.nan)
             own = np.where(day.flags[s] & flags.DEAD, np.nan, day.levels[s])
-            shading.observe(row, own, witness, day.clear[s], day.suns, threshold, np.zeros((4, shading.CELLS)))
+            shading.observe(row, own, witness, day.clear[s], day.suns, threshold, np.zeros(shading.WORK))
         if row.max() >= threshold or f"shade/{name}" in site.learned:
             learned = site.store(f"shade/{name}", (shading.ROWS, shading.CELLS), np.uint8)
             learned[today] = row

@@ -15,6 +15,8 @@ ROW_DEGREES = 2.0
 LOWEST_SUN = 0.1  # cosine of the zenith
 SUNLIT, DARK = 0.85, 0.65  # clear-sky index
 SUSPECTED = 4.0  # nats: enough to keep a cell out of the other diagnoses
+_OWN, _ALONE, _BOTH, _STEPS = range(4)
+WORK = (4, CELLS)
 _WITNESSED = 4.5  # nats for a dark cell while a reference on site is in the sun
 _LONGEST, _AROUND = 18, 24  # cells: the widest shadow found without such a witness, and the sky that is judged with it
 _CEILING = 1.5  # times the threshold
@@ -50,28 +52,43 @@ def _cloud_odds(own: Floats, cell: int) -> float:
 
 
 @kernel
-def observe(
-    row: Array, value: Array, witness: Array, clear: Array, suns: Array, threshold: float, cells: Floats
-) -> None:
-    """Add a day to the map's `row`. `witness` is what references on site expected; `cells` is (4, CELLS) of zeros."""
-    own, seen = cells[0], cells[1]
+def _gather(value: Array, witness: Array, clear: Array, suns: Array, cells: Floats) -> None:
+    """For each cell: the sensor's clear-sky index, and the shares of its steps in which the witness had sun and the
+    sensor did not, or did too."""
     width = max(1, CELLS // len(value))
     for i in range(len(value)):
         if suns[i].cos > LOWEST_SUN and clear[i] > 50 and not math.isnan(value[i]):
+            sunny = witness[i] > 0.75 * clear[i]
             for offset in range(width):
                 cell = (cell_of(suns[i].solar_time) + offset - width // 2) % CELLS
-                own[cell], seen[cell] = own[cell] + value[i] / clear[i], seen[cell] + witness[i] / clear[i]
-                cells[2, cell] += 1
+                cells[_OWN, cell] += value[i] / clear[i]
+                cells[_ALONE, cell] += sunny and value[i] < DARK * min(witness[i], clear[i])
+                cells[_BOTH, cell] += sunny and value[i] > 0.9 * witness[i]
+                cells[_STEPS, cell] += 1
     for cell in range(CELLS):
-        own[cell], seen[cell], cells[3, cell] = own[cell] / cells[2, cell], seen[cell] / cells[2, cell], row[cell]
+        for kind in range(_STEPS):
+            cells[kind, cell] /= cells[_STEPS, cell]
+
+
+@kernel
+def observe(
+    row: Array, value: Array, witness: Array, clear: Array, suns: Array, threshold: float, cells: Floats
+) -> None:
+    """Add a day to the map's `row`. `witness` is what references on site expected; `cells` is WORK, all zeros."""
+    _gather(value, witness, clear, suns, cells)
+    own, alone, left = cells[_OWN], cells[_ALONE], 0.0
     for cell in range(1, CELLS - 1):
-        if own[cell] >= SUNLIT:
-            row[cell] = row[cell] - 0.6 * threshold if row[cell] >= threshold else 0.0
+        before = float(row[cell])
+        if own[cell] >= SUNLIT or cells[_BOTH, cell] > 0.5:
+            row[cell] = before - 0.6 * threshold if before >= threshold else 0.0
         elif own[cell] < DARK:
-            witnessed = min(seen[cell - 1], seen[cell], seen[cell + 1]) > 0.8 and seen[cell] > 0.8
-            odds = _WITNESSED if witnessed and own[cell] < DARK * seen[cell] else _cloud_odds(own, cell)
-            grows = max(cells[3, cell - 1], cells[3, cell + 1]) >= threshold
-            row[cell] = min(_CEILING * threshold, row[cell] + odds * (3 if grows else 1))
+            # A cloud may reach the sensor a minute or two before the witness, but not a quarter of an hour.
+            odds = _WITNESSED * alone[cell] ** 2 if alone[cell] > 0.3 and not cells[_BOTH, cell] else 0.0
+            if odds and max(alone[cell - 1], alone[cell + 1]) > 0.5:
+                odds += _WITNESSED / 2
+            grows = max(left, row[cell + 1]) >= threshold
+            row[cell] = min(_CEILING * threshold, before + max(odds, _cloud_odds(own, cell)) * (3 if grows else 1))
+        left = before
 
 
 def row_of(declination: float) -> int:

@@ -1,8 +1,12 @@
 """From GHI alone to a tilted plane, and back."""
 
+import math
+
 from heliowatch.processors.filling.separation import engerer2
 from heliowatch.processors.jit import Record, kernel
 from heliowatch.processors.planes import transpose
+
+FACING = 0.7  # a plane that gets this share of the horizontal's beam tells GHI without ambiguity
 
 
 @kernel
@@ -38,3 +42,23 @@ def backward(poa: float, sun: Record, plane: Record, albedo: float, minutes: flo
         else:
             high, over, under, side = ghi, miss, under / 2 if side > 0 else under, 1
     return ghi
+
+
+@kernel
+def backward_unlit(
+    poa: float, sun: Record, plane: Record, albedo: float, minutes: float, lately: float
+) -> tuple[float, float]:
+    """GHI and its standard deviation from a plane that is turned from the sun.
+
+    It sees mostly diffuse light, of which a clear sky and a dark one both give little. So every sky is
+    weighed by how well it explains the reading, and by how near it is to the clear-sky index of `lately`.
+    """
+    weights = total = squares = 0.0
+    for n in range(1, 23):
+        index = 0.05 * n
+        ghi = index * sun.clear_ghi
+        miss = (forward(ghi, beam_engerer2(ghi, sun, minutes), sun, plane, albedo) - poa) / (0.15 * poa + 3)
+        weight = math.exp(-0.5 * ((index - lately) / 0.25) ** 2) / (1 + miss * miss / 8) ** 5
+        weights, total, squares = weights + weight, total + weight * ghi, squares + weight * ghi * ghi
+    mean = total / weights
+    return mean, math.sqrt(max(0.0, squares / weights - mean * mean)) + 0.1 * sun.clear_ghi

@@ -18,11 +18,13 @@ RECENT = [
 
 
 @kernel
-def _outside(sensor: Record, value: float, last: int, steps: int, share: float) -> bool:
+def _outside(sensor: Record, value: float, last: int, steps: int, share: float, wary: bool) -> bool:
     low, high = math.inf, -math.inf
     for step in range(last - steps, last + 1):
         if not math.isnan(sensor.recent[step % KEPT, 1]):
             low, high = min(low, sensor.recent[step % KEPT, 1]), max(high, sensor.recent[step % KEPT, 2])
+    if wary and high > 2 * low:  # under fast broken cloud, sensors a minute apart catch different peaks and troughs
+        share = max(share, 0.5)
     return low <= high and (value < low * (1 - share) - MARGIN or value > high / (1 - share) + MARGIN)
 
 
@@ -39,7 +41,10 @@ def compare(
     sensor.recent[row, 1] = low if low <= high else math.nan
     sensor.recent[row, 2] = high
     lag = int(CLOUD_LAG_MINUTES / minutes)
-    outside = _outside(sensor, value, step, lag, share)
+    outside = _outside(sensor, value, step, lag, share, False)
     sensor.outside = sensor.outside + 1 if outside else 0
-    was, sensor.jumping = sensor.jumping, _outside(sensor, sensor.recent[(step - lag) % KEPT, 0], step, 2 * lag, share)
+    was, sensor.jumping = (
+        sensor.jumping,
+        _outside(sensor, sensor.recent[(step - lag) % KEPT, 0], step, 2 * lag, share, True),
+    )
     return outside, sensor.jumping and not was

@@ -18,30 +18,39 @@ from heliowatch.processors.quantities import (
 TRACE = [
     ("previous", np.float64, np.nan),  # the last reading
     ("previous_step", np.int64, 0),
+    ("accepted_step", np.int64, 0),
     ("accepted", np.float64, np.nan),  # the last reading that passed the step test
     ("repeats", np.int64, 0),  # steps for which the value has stayed exactly the same
     ("run_start", np.int64, 0),
     ("run_clear_low", np.float64, 0),  # the range of the clear sky during those repeats
     ("run_clear_high", np.float64, 0),
+    ("lit", np.float64, np.inf),  # the last reading that showed light, and its step
+    ("lit_step", np.int64, 0),
     ("anchor", np.float64, np.nan),  # a weather value, and the step since which it has hardly changed
     ("anchor_step", np.int64, 0),
 ]
 DARK_LEVEL = 20.0  # W/m²: a constant reading under this is an offset or a dead sensor, not a stuck one
 STUCK_RESOLUTIONS = 4  # how many of its own counts a sensor must have failed to move
 CALM_HOURS = 72
+DAYLIGHT = 0.17  # cosine of the zenith above which every sky but a storm's gives some light
+STORM_MINUTES = 150
 
 
 @kernel
-def step_test(trace: Record, value: float, step: int, suspect: float, wrong: float) -> int:
-    """The change since the step before. The return from a spike passes."""
-    if trace.previous_step != step - 1:
-        trace.accepted = value
-        return flags.UNTESTED_STEP
-    change = min(abs(value - trace.previous), abs(value - trace.accepted))
-    if change > wrong:
-        return flags.STEP
-    trace.accepted = value
-    return flags.RARE if change > suspect else 0
+def step_test(trace: Record, value: float, step: int, suspect: float, wrong: float, hold: float) -> int:
+    """The change since the step before; the return from a spike passes.
+
+    After a wrong step, the readings stay wrong until time could explain the change: `hold` steps for each `wrong`².
+    """
+    found = flags.UNTESTED_STEP
+    if trace.previous_step == step - 1:
+        since = step - trace.accepted_step
+        moved, change = abs(value - trace.accepted), abs(value - trace.previous)
+        if moved > wrong and (change > wrong or (moved / wrong) ** 2 * hold > since):
+            return flags.STEP
+        found = flags.RARE if min(moved, change) > suspect else 0
+    trace.accepted, trace.accepted_step = value, step
+    return found
 
 
 @kernel
@@ -88,6 +97,11 @@ def persistence_wmo(trace: Record, quantity: int, minutes: float, stuck_hours: f
 
 
 @kernel
-def reads_nothing(value: float, offset: float, cos_zenith: float, extra: float, level: float) -> bool:
-    """Whether GHI, DHI or POA is lower than any sky allows, given daylight."""
-    return value - max(offset, 0.0) <= level + 0.002 * extra * cos_zenith and not math.isnan(value)
+def dead_test(trace: Record, sun: Record, minutes: float, level: float) -> int:
+    """GHI, DHI or POA that reads nothing in daylight. A storm can do that too, but by fading, and not for long."""
+    value = trace.previous - max(trace.offset, 0.0)
+    if value > level + 0.002 * sun.extra * sun.cos:
+        trace.lit, trace.lit_step = value, sun.step
+        return 0
+    storm = trace.lit < 2 * DARK_LEVEL * math.sqrt(minutes) and (sun.step - trace.lit_step) * minutes < STORM_MINUTES
+    return flags.DEAD if sun.cos > DAYLIGHT and not storm else 0
