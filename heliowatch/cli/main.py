@@ -8,7 +8,21 @@ import typer
 from heliowatch.engine.errors import InputError
 
 # Each is the function of that name in the module of that name.
-COMMANDS: list[str] = ["replay", "init", "check", "send", "export", "simulate", "compare", "benchmark", "adapt"]
+COMMANDS: list[str] = [
+    "demo",
+    "replay",
+    "serve",
+    "backup",
+    "worker",
+    "init",
+    "check",
+    "send",
+    "export",
+    "simulate",
+    "compare",
+    "benchmark",
+    "adapt",
+]
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 

@@ -1,0 +1,122 @@
+"""`heliowatch serve`."""
+
+import os
+import sys
+from contextlib import ExitStack
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+from urllib.parse import urlsplit
+
+import typer
+
+from heliowatch.engine.errors import InputError
+
+if TYPE_CHECKING:
+    from heliowatch.service.settings import Sink
+
+DEFAULT_FOLDER = Path("heliowatch-data")
+DEFAULT_PORT = 8765
+
+
+class Clock(StrEnum):
+    wall = "wall"
+    data = "data"
+
+
+def _option(variable: str, metavar: str, meaning: str, **more: Any) -> Any:
+    return typer.Option(envvar=f"HELIOWATCH_{variable}", metavar=metavar, help=meaning, **more)
+
+
+def serve(
+    fleet: Annotated[Path, typer.Argument(metavar="FLEET", help="The fleet file.")],
+    data: Annotated[Path, _option("DATA", "DIR", "Where the log and the results are kept.")] = DEFAULT_FOLDER,
+    host: Annotated[str, _option("HOST", "ADDRESS", "Any but loopback needs HELIOWATCH_TOKEN.")] = "127.0.0.1",
+    port: Annotated[int, _option("PORT", "N", "0 takes any free port.", min=0, max=65535)] = DEFAULT_PORT,
+    clock: Annotated[Clock, _option("CLOCK", "wall|data", "With data, time moves with the readings.")] = Clock.wall,
+    public_url: Annotated[str | None, _option("PUBLIC_URL", "URL", "The console's address behind a proxy.")] = None,
+    notify: Annotated[
+        list[str] | None, _option("NOTIFY", "URL", "An Apprise URL for warnings and critical alerts. Repeatable.")
+    ] = None,
+    notify_critical: Annotated[
+        list[str] | None, _option("NOTIFY_CRITICAL", "URL", "The same, for critical alerts only.")
+    ] = None,
+    influx: Annotated[str | None, _option("INFLUX_URL", "URL", "Also write every table to this InfluxDB.")] = None,
+    influx_bucket: Annotated[str | None, _option("INFLUX_BUCKET", "NAME", "Its bucket; heliowatch by default.")] = None,
+    keep: Annotated[str, _option("KEEP", "AGE", "Of readings and series, such as 400d.")] = "forever",
+    keep_daily: Annotated[str, _option("KEEP_DAILY", "AGE", "Of daily rows, events and cleared alerts.")] = "forever",
+    keep_rejected: Annotated[str, _option("KEEP_REJECTED", "AGE", "Of rejected input.")] = "30d",
+    max_backlog: Annotated[
+        int, _option("MAX_BACKLOG", "N", "Answer 429 while this many values wait for the engine.", min=1)
+    ] = 2_000_000,
+    relearn: Annotated[bool, typer.Option("--relearn", help="Start even if no snapshot can be restored.")] = False,
+) -> None:
+    """Run the service: HTTP API, console and notifications."""
+    import asyncio
+    import logging
+
+    from heliowatch.inputs.fleet_file import load_fleet
+    from heliowatch.service.server import serving, until_signal
+    from heliowatch.service.settings import Settings
+
+    async def run() -> None:
+        with until_signal():
+            async with serving(loaded, settings) as server:
+                sites = f"{len(loaded.sites):,} site{'s' * (len(loaded.sites) > 1)}"
+                print(f"Serving {sites} on {server.url}, with data in {data}", flush=True)
+                await server.run_forever()
+
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", stream=sys.stderr)
+    logging.getLogger("heliowatch").setLevel(logging.INFO)
+    loaded = load_fleet(fleet)
+    with ExitStack() as resources:
+        settings = Settings(
+            folder=data,
+            clock="data" if clock is Clock.data else "wall",
+            host=host,
+            port=port,
+            token=os.environ.get("HELIOWATCH_TOKEN") or None,
+            public_url=_address(public_url),
+            notify=notify or (),
+            notify_critical=notify_critical or (),
+            sinks=_influx_sink(influx, influx_bucket, resources) if influx else {},
+            keep_series=_age("--keep", keep),
+            keep_daily=_age("--keep-daily", keep_daily),
+            keep_rejected=_age("--keep-rejected", keep_rejected),
+            max_backlog=max_backlog,
+            relearn=relearn,
+        )
+        asyncio.run(run())
+    print("Stopped", flush=True)
+
+
+def _age(flag: str, text: str) -> int | None:
+    from heliowatch.engine.fleet import seconds
+
+    try:
+        if text == "forever" or seconds(text) >= 86400:
+            return None if text == "forever" else seconds(text)
+    except ValueError:
+        pass
+    raise InputError(f"{flag} is {text!r}; it must be forever, or at least a day, like 400d")
+
+
+def _address(url: str | None) -> str | None:
+    try:
+        parts = urlsplit(url or "")
+        if not url or (parts.scheme in ("http", "https") and parts.hostname and parts.path in ("", "/")):
+            return url or None
+    except ValueError:
+        pass
+    raise InputError(f"--public-url is {url!r}; write it like https://heliowatch.example.org, without a path")
+
+
+def _influx_sink(url: str, bucket: str | None, resources: ExitStack) -> dict[str, "Sink"]:
+    import asyncio
+
+    from heliowatch.stream.influx import InfluxSettings, InfluxWriter
+
+    settings = InfluxSettings.load(url, bucket)
+    assert settings
+    writer = resources.enter_context(InfluxWriter(settings))
+    return {"influxdb": lambda tables: asyncio.to_thread(writer.attempt, tables)}

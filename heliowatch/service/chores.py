@@ -1,0 +1,55 @@
+"""Background work on the store, in transactions short enough not to hold up input."""
+
+import asyncio
+import sqlite3
+from contextlib import suppress
+from functools import partial
+
+from heliowatch.service.clock import WallClock
+from heliowatch.service.progress import Progress
+from heliowatch.service.settings import Settings
+from heliowatch.service.store import outputs, results
+from heliowatch.service.store.database import remember
+from heliowatch.service.store.writer import UnwritableError, Writer
+
+MERGE_SECONDS = 0.05
+EXPIRE_EVERY = 3600  # seconds on the engine's clock
+SPARE_PAGES = 8192  # free pages that are kept for reuse; more go back to the disk,
+RETURN_PAGES = 2048  # this many at a time
+
+
+class Chores:
+    def __init__(self, settings: Settings, writer: Writer, progress: Progress, clock: WallClock) -> None:
+        self._settings, self._writer, self._progress, self._clock = settings, writer, progress, clock
+        self._expired_at = 0
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(self._settings.chores_every)
+            with suppress(UnwritableError):
+                await self.once()
+
+    async def once(self) -> None:
+        """Apply the retention, which goes by the engine's clock, and merge what is due."""
+        run, settings, now, wall = self._writer.run, self._settings, self._progress.now, self._clock.now()
+        if self._writer.fault:
+            await run(lambda db: remember(db, "probed", wall))
+        if now - self._expired_at >= EXPIRE_EVERY:
+            while settings.keep_series and await run(partial(results.expire_series, before=now - settings.keep_series)):
+                pass
+            if settings.keep_daily:
+                await run(partial(results.expire_summaries, before=now - settings.keep_daily))
+            if settings.keep_rejected:
+                await run(partial(results.expire_rejected, before=int(wall) - settings.keep_rejected))
+            self._expired_at = now
+        await run(partial(outputs.prune, wall=wall))
+        due = await run(partial(results.due_blocks, now=now))
+        while due:
+            del due[: await run(partial(results.compact, due=due, seconds=MERGE_SECONDS))]
+        await run(_return_space)
+
+
+def _return_space(db: sqlite3.Connection) -> None:
+    (free,) = db.execute("PRAGMA freelist_count").fetchone()
+    for _ in range(min(free - SPARE_PAGES, RETURN_PAGES)):
+        db.execute("PRAGMA incremental_vacuum(1)").fetchall()  # Python steps it once, which frees one page

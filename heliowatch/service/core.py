@@ -1,0 +1,181 @@
+"""The service without its HTTP face: a log, an engine, a store, and the tasks between them."""
+
+import asyncio
+import logging
+import sqlite3
+from collections.abc import Callable, Coroutine, Sequence
+from typing import Any
+
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.fleet import Fleet
+from heliowatch.engine.log import Entry
+from heliowatch.engine.regions import Layout
+from heliowatch.inputs.satellite import Pollers
+from heliowatch.service.chores import Chores
+from heliowatch.service.clock import WallClock
+from heliowatch.service.intake import Intake
+from heliowatch.service.metrics import Metrics
+from heliowatch.service.notifications import Notifier
+from heliowatch.service.progress import Progress
+from heliowatch.service.runner import Runner
+from heliowatch.service.settings import Settings
+from heliowatch.service.sinks import SinkFeeder
+from heliowatch.service.store import Store, log, outputs
+from heliowatch.service.store.database import recall
+from heliowatch.service.store.writer import UnwritableError, Writer
+
+logger = logging.getLogger(__name__)
+
+RESTART_HOLD = 60  # seconds, at most, that senders get after a restart before the first tick
+DRAIN_SECONDS = 10  # for the engine to finish the log on a clean stop; the rest waits for the next start
+SINK_DRAIN_SECONDS = 3
+
+
+class Service:
+    """Use it as `async with Service(fleet, settings) as service`. It implements `ServiceView`."""
+
+    def __init__(self, fleet: Fleet, settings: Settings, console_url: str | None = None) -> None:
+        self.fleet, self.settings = fleet, settings
+        self.notice, self.guarded = settings.notice, settings.token is not None
+        self.progress = Progress()
+        self._notifier = Notifier(settings, fleet, console_url)
+        self._pollers = Pollers(fleet) if settings.clock == "wall" else None
+        self._tasks: list[asyncio.Task[None]] = []
+        self._failure: BaseException | None = None
+
+    async def __aenter__(self) -> "Service":
+        self.writer = Writer(self.settings.folder)
+        try:
+            await self._start()
+        except BaseException:
+            await self._halt()
+            self.writer.close()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        """Finish what was accepted if that is quick, and take a snapshot."""
+        progress = self.progress
+        try:
+            if not progress.busy and not self._failure:
+                logged = progress.logged
+                await progress.until(lambda: progress.stored >= logged or progress.busy or self._failure, DRAIN_SECONDS)
+                self._runner.stop()
+                while not self._running.done() and not progress.busy:
+                    await asyncio.wait([self._running], timeout=0.1)
+                await progress.until(lambda: not any(sink.behind for sink in self._sinks), SINK_DRAIN_SECONDS)
+        finally:
+            await self._halt()
+            self._runner.close()
+            self.writer.close()
+        self._raise_failure()
+
+    @property
+    def now(self) -> int:
+        return self.progress.now
+
+    @property
+    def overloaded(self) -> bool:
+        return self.progress.backlog >= self.settings.max_backlog
+
+    async def submit(self, entries: Sequence[Entry]) -> None:
+        """Add entries to the log, first waiting for the engine if it is far behind."""
+        await self.until(lambda: not self.overloaded)
+        await self.intake.submit(entries)
+
+    async def drain(self) -> None:
+        """Wait until the rows of all input so far are in the store."""
+        logged = self.progress.logged
+        await self.until(lambda: self.progress.stored >= logged and not self.progress.busy)
+
+    async def until(self, condition: Callable[[], object], timeout: float | None = None) -> bool:
+        """Like `Progress.until`, but raises the error that has stopped the service, if one does."""
+        met = await self.progress.until(lambda: self._failure or condition(), timeout)
+        self._raise_failure()
+        return met
+
+    async def shade_map(self, site: str, sensor: str) -> list[tuple[float, float]]:
+        return await self._runner.shade_map(site, sensor)
+
+    async def _start(self) -> None:
+        settings, progress, writer = self.settings, self.progress, self.writer
+        setup = log.Setup(self.fleet, settings.clock)
+        appender = log.Appender(setup)
+        try:
+            await writer.run(lambda db: self._open(db, appender))
+        except UnwritableError as error:
+            raise InputError(f"{settings.folder}: {error}") from None
+        self.store = Store(settings.folder)
+        ticking = settings.clock == "wall"
+        self.clock = WallClock(progress.log_clock if ticking else 0, settings.wall, settings.steady)
+        layout = Layout(self.fleet)
+        self.metrics = Metrics(layout)
+        open_alerts = self.store.alerts(state="open")
+        for region in layout.regions:
+            self.metrics.own(region, open_alerts)
+        self.intake = Intake(writer, appender, progress, self.clock)
+        self.chores = Chores(settings, writer, progress, self.clock)
+        self._runner = Runner(settings, setup, writer, progress, self.clock, self.metrics, self._notifier)
+        self._sinks = [SinkFeeder(name, settings, writer, progress, self.metrics) for name in settings.sinks]
+        self._add_gauges()
+
+        self._spawn(self.intake.run())
+        if ticking:
+            if progress.log_clock:
+                self.clock.hold(min(RESTART_HOLD, abs(settings.wall() - progress.log_clock)))
+            await self.intake.tick_once()
+            self._spawn(self.intake.tick(settings.tick_every))
+        self._running = self._spawn(self._runner.run())
+        self._spawn(self.chores.run())
+        self._spawn(self._notifier.deliver(writer, progress, self.clock, self.metrics))
+        for sink in self._sinks:
+            self._spawn(sink.run())
+        if self._pollers:
+            self._spawn(self._pollers.run(self.submit))
+
+    def _open(self, db: sqlite3.Connection, appender: log.Appender) -> None:
+        progress = self.progress
+        appender.begin(db, self.settings.wall())
+        for name, rows in outputs.enrol(db, self.settings.sinks).items():
+            logger.warning("%s is no longer given; %d rows were never written to it", name, rows)
+        progress.queued = self._notifier.adopt(db)
+        progress.logged, progress.log_clock = log.end(db), log.log_clock(db)
+        progress.stored, progress.now = recall(db, "stored"), recall(db, "now")
+        progress.backlog, progress.outputs = log.weight_after(db, progress.stored), outputs.newest(db)
+
+    def _add_gauges(self) -> None:
+        gauge, progress = self.metrics.gauge, self.progress
+        gauge("backlog_values", "Values accepted but not yet through the engine.", lambda: progress.backlog)
+        gauge("outbox_messages", "Notifications not yet delivered.", lambda: progress.queued - progress.delivered)
+        gauge("sink_backlog_rows", "Rows not yet written to InfluxDB.", lambda: sum(one.behind for one in self._sinks))
+        gauge("store_bytes", "Size of the store on its disk.", self.writer.size)
+        gauge("store_writable", "0 while writes fail, as on a full disk.", lambda: not self.writer.fault)
+        gauge("clock_disputed", "1 while a leap of the system's clock is not believed.", lambda: self.clock.disputed)
+        if pollers := self._pollers:
+            meaning = "Polled satellite feeds whose last request failed."
+            gauge("satellite_feeds_failing", meaning, lambda: sum(bool(f.error) for f in pollers.status.values()))
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Run a part of the service. If it fails, the service stops rather than carry on without it."""
+
+        def ended(task: asyncio.Task[None]) -> None:
+            if not task.cancelled() and (error := task.exception()):
+                self._failure = self._failure or error
+                self.progress.busy = "stopping after an error"
+                self.progress.announce()
+
+        task = asyncio.create_task(work)
+        task.add_done_callback(ended)
+        self._tasks.append(task)
+        return task
+
+    async def _halt(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def _raise_failure(self) -> None:
+        if type(self._failure) is sqlite3.DatabaseError:  # its subclasses are about queries
+            raise InputError(f"the store in {self.settings.folder} is damaged ({self._failure}); restore a backup")
+        if self._failure:
+            raise self._failure

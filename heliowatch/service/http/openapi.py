@@ -1,0 +1,191 @@
+"""The API's description in OpenAPI 3.1. Row schemas are made from the tables themselves."""
+
+from functools import cache
+from importlib.metadata import version
+from typing import Any, get_args
+
+import pyarrow as pa
+
+from heliowatch.engine.fleet import MAX_ID_LENGTH, MAX_SENSORS
+from heliowatch.engine.log import EventKind
+from heliowatch.engine.tables import KEYS, SCHEMAS
+from heliowatch.inputs.messages import MAX_NOTE
+from heliowatch.service.http.reads import LARGEST_LIST_PAGE, LIST_PAGE, SERIES_PAGE
+from heliowatch.service.http.writes import PRECISIONS
+from heliowatch.service.store.reader import REJECTED
+
+Json = dict[str, Any]
+_TEXT: Json = {"type": "string"}
+_WHOLE: Json = {"type": "integer"}
+_ID: Json = {"type": "string", "maxLength": MAX_ID_LENGTH}
+_STAMP: Json = {"type": ["string", "number"], "description": "ISO 8601, or seconds since 1970"}
+_REFUSALS = {
+    400: "A parameter or the body can't be used",
+    401: "The token is missing or wrong",
+    403: "From another origin, or for another host name",
+    404: "No such site",
+    408: "The body stalled",
+    413: "More than 16 MiB, or too many items",
+    422: "Some lines were rejected; the others are stored",
+    429: "Busy; nothing was stored. Try again after Retry-After",
+    503: "Not ready, with the reason",
+    507: "The disk is full; nothing was stored. Try again after Retry-After",
+}
+
+
+@cache
+def describe() -> Json:
+    return {
+        "openapi": "3.1.0",
+        "info": {
+            "title": "Heliowatch",
+            "version": version("heliowatch"),
+            "description": "Every time is UTC, and a row's `time` is the end of its interval.",
+        },
+        "security": [{"token": []}, {}],
+        "paths": {**_writes(), **_reads(), **_others()},
+        "components": {
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer", "description": "HELIOWATCH_TOKEN"}},
+            "schemas": _schemas(),
+        },
+    }
+
+
+def _writes() -> Json:
+    def messages(kind: str, summary: str, name: str) -> Json:
+        content = {
+            "application/json": {"schema": {"oneOf": [_named(name), _list(name)]}},
+            "application/x-ndjson": {"schema": _TEXT},
+        }
+        wait = _parameter("wait", "Answer once the rows are stored too, or after 10 s", {"type": "boolean"})
+        answer = {"202": _answer("On the disk, with each rejected item and why", _named("Receipt"))}
+        operation = _operation(f"post_{kind}", summary, [wait], answer, 400, 408, 413, 429, 507)
+        return {"post": {**operation, "requestBody": {"required": True, "content": content}}}
+
+    precision = _parameter("precision", "Of the stamps", {"enum": PRECISIONS, "default": "ns"})
+    ignored = [_parameter(name, "Ignored") for name in ("org", "bucket")]
+    stored = {"204": {"description": "On the disk"}}
+    lines = _operation("write", "InfluxDB line protocol", [precision, *ignored], stored, 400, 408, 413, 422, 429, 507)
+    return {
+        "/v1/readings": messages("readings", "Send readings", "Message"),
+        "/v1/satellite": messages("satellite", "Send satellite ghi, dni and dhi", "Message"),
+        "/v1/events": messages("events", "Log a cleaning, maintenance or an acknowledgement", "Event"),
+        "/api/v2/write": {
+            "post": {**lines, "requestBody": {"required": True, "content": {"text/plain": {"schema": _TEXT}}}}
+        },
+    }
+
+
+def _reads() -> Json:
+    def page(name: str, summary: str, rows: Json, *parameters: Json) -> Json:
+        link = {"Link": {"description": 'The next page, as rel="next", if there is one', "schema": _TEXT}}
+        answer = {**_answer("A page of rows", {"type": "array", "items": rows}), "headers": link}
+        return {"get": _operation(f"get_{name}", summary, list(parameters), {"200": answer}, 400, 404)}
+
+    def limit(default: int, most: int) -> Json:
+        return _parameter("limit", "Rows in a page", {**_WHOLE, "minimum": 1, "maximum": most, "default": default})
+
+    site = {"name": "site", "in": "path", "required": True, "schema": _ID}
+    forms = "A time with its zone, a date in UTC, or seconds since 1970"
+    period = _parameter("start", f"Exclusive. {forms}"), _parameter("end", f"Inclusive. {forms}")
+    channel, sensor = _parameter("channel", "All by default"), _parameter("sensor", "All by default")
+    series, listed = (site, *period, limit(SERIES_PAGE, SERIES_PAGE)), limit(LIST_PAGE, LARGEST_LIST_PAGE)
+    newest_first = (_parameter("site", "All by default"), *period, _parameter("before", "From the Link header"), listed)
+    stage = _parameter("stage", "As served at the time, or settled", {"enum": ["live", "final"], "default": "live"})
+    state = _parameter("state", "Both by default", {"enum": ["open", "cleared"]})
+    either = {"anyOf": [_named("live"), _named("final")]}
+    return {
+        "/v1/sites": page("sites", "The fleet", _named("Site"), _parameter("after", "From the Link header"), listed),
+        "/v1/sites/{site}/latest": page("latest", "The newest live row of each channel", _named("live"), site),
+        "/v1/sites/{site}/series": page("series", "Served values", either, channel, stage, *series),
+        "/v1/sites/{site}/readings": page("readings", "Checked readings", _named("readings"), sensor, *series),
+        "/v1/sites/{site}/daily": page("daily", "Daily sums", _named("daily"), channel, *series),
+        "/v1/sites/{site}/health": page("health", "Each sensor's day", _named("health"), sensor, *series),
+        "/v1/alerts": page("alerts", "Alerts, last raised first", _named("alerts"), sensor, state, *newest_first),
+        "/v1/rejected": page("rejected", "Input that could not be used", _named("rejected"), *newest_first),
+    }
+
+
+def _others() -> Json:
+    def get(name: str, summary: str, media: str, *refusals: int, parameters: tuple[Json, ...] = ()) -> Json:
+        answer = _answer(summary, {"type": "object"} if media == "application/json" else _TEXT, media)
+        return {"get": _operation(f"get_{name}", summary, list(parameters), {"200": answer}, *refusals)}
+
+    streamed = (
+        _parameter("site", "All by default"),
+        _parameter("tables", "Which events", {"enum": ["live", "alerts", "live,alerts"]}),
+        _parameter("after", "The id to resume after, for clients that can't set a header", _WHOLE),
+        {"name": "Last-Event-ID", "in": "header", "schema": _WHOLE},
+    )
+    summary = "Events `live` and `alerts`, one row each; `reset` if rows were missed"
+    paths = {
+        "/v1/stream": get("stream", summary, "text/event-stream", 400, 404, 429, parameters=streamed),
+        "/metrics": get("metrics", "Prometheus metrics", "text/plain"),
+        "/openapi.json": get("openapi", "This description", "application/json"),
+        "/healthz": get("healthz", "The process is alive", "application/json"),
+        "/readyz": get("readyz", "The engine is serving and the store can be written", "application/json", 503),
+    }
+    for path in ("/healthz", "/readyz"):
+        operation = paths[path]["get"]
+        operation["security"] = []
+        del operation["responses"]["401"], operation["responses"]["403"]
+    return paths
+
+
+def _schemas() -> Json:
+    values = {"type": "object", "maxProperties": MAX_SENSORS, "additionalProperties": {"type": ["number", "null"]}}
+    note, optional = {**_TEXT, "maxLength": MAX_NOTE}, {"type": ["string", "null"]}
+    rejection = _object(index=_WHOLE, site=optional, code=_TEXT, reason=_TEXT, item=_TEXT)
+    sensor = _object(id=_ID, quantity=_TEXT, channel=_TEXT)
+    event = _object(site=_ID, time=_STAMP, event={"enum": get_args(EventKind)})
+    event["properties"] |= {"sensor": _ID, "until": _STAMP, "note": note, "alert": _TEXT}
+    return {
+        "Message": _object(site=_ID, time=_STAMP, values=values),
+        "Event": event,
+        "Receipt": _object(accepted=_WHOLE, rejected={"type": "array", "items": rejection}),
+        "Error": _object(code=_TEXT, message=_TEXT),
+        "Site": _object(
+            id=_ID, latitude={"type": "number"}, longitude={"type": "number"}, altitude={"type": ["number", "null"]},
+            step=_TEXT, timezone=optional, channels={"type": "array", "items": _TEXT},
+            sensors={"type": "array", "items": sensor},
+        ),
+        **{name: _row(schema, KEYS[name]) for name, schema in SCHEMAS.items()},
+        "rejected": _row(REJECTED, tuple(name for name in REJECTED.names if name != "site")),
+    }  # fmt: skip
+
+
+def _row(schema: pa.Schema, never_null: tuple[str, ...]) -> Json:
+    def column(field: pa.Field) -> Json:
+        is_ = pa.types
+        tests = {"integer": is_.is_integer, "number": is_.is_floating, "boolean": is_.is_boolean}
+        kind = next((name for name, test in tests.items() if test(field.type)), "string")
+        kind = "object" if field.name == "evidence" else kind
+        form = {"format": "date" if is_.is_date(field.type) else "date-time"} if is_.is_temporal(field.type) else {}
+        return {"type": kind if field.name in never_null else [kind, "null"], **form}
+
+    return _object(**{field.name: column(field) for field in schema})
+
+
+def _operation(name: str, summary: str, parameters: list[Json], answers: Json, *refusals: int) -> Json:
+    errors = {str(status): _answer(_REFUSALS[status], _named("Error")) for status in sorted({401, 403, *refusals})}
+    return {"operationId": name, "summary": summary, "parameters": parameters, "responses": answers | errors}
+
+
+def _parameter(name: str, description: str, schema: Json = _TEXT) -> Json:
+    return {"name": name, "in": "query", "description": description, "schema": schema}
+
+
+def _answer(description: str, schema: Json, media: str = "application/json") -> Json:
+    return {"description": description, "content": {media: {"schema": schema}}}
+
+
+def _object(**properties: Json) -> Json:
+    return {"type": "object", "properties": properties, "required": list(properties)}
+
+
+def _named(name: str) -> Json:
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
+def _list(name: str) -> Json:
+    return {"type": "array", "items": _named(name)}

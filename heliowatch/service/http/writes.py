@@ -1,0 +1,137 @@
+"""The routes that take input. They answer once it is on the disk."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+from aiohttp import web
+
+from heliowatch.engine.log import Reading
+from heliowatch.inputs.messages import MAX_PAYLOAD, Decoded, Decoder, Kind, Rejection
+from heliowatch.service.core import Service
+from heliowatch.service.http.replies import RequestError, refusal, reply
+from heliowatch.service.store.results import Rejected
+from heliowatch.service.store.writer import UnwritableError
+
+BYTES_IN_HAND = 4 * MAX_PAYLOAD  # of all the bodies being received or waiting their turn
+LARGE = 1 << 18  # bodies of more bytes are decoded and logged one at a time: decoded, they are many times the size
+RETRY_AFTER = 5
+UNWRITABLE_RETRY_AFTER = 30
+WAIT_SECONDS = 10
+PRECISIONS = ("ns", "us", "ms", "s")
+_TOO_LARGE = "a request can be 16 MiB at most; send fewer messages at a time"
+
+
+class Writes:
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._decoder = Decoder(service.fleet)
+        self._thread = ThreadPoolExecutor(1, "decode")  # one, since the decoder has a memory
+        self._large = asyncio.Lock()
+        self._in_hand = 0
+
+    def add_to(self, app: web.Application) -> None:
+        kinds: tuple[Kind, ...] = ("readings", "satellite", "events")
+        for kind in kinds:
+            app.router.add_post(f"/v1/{kind}", partial(self._messages, kind))
+        app.router.add_post("/api/v2/write", self._lines)
+        app.on_cleanup.append(self._close)
+
+    async def _close(self, _: web.Application) -> None:
+        self._thread.shutdown(wait=False)
+
+    async def _messages(self, kind: Kind, request: web.Request) -> web.Response:
+        accepted, rejected = await self._take(kind, request, partial(self._decoder.decode, kind))
+        if request.query.get("wait") == "true":
+            progress = self._service.progress
+            position = progress.logged
+            await progress.until(lambda: progress.stored >= position or progress.stopping, WAIT_SECONDS)
+        return reply({"accepted": accepted, "rejected": [item._asdict() for item in rejected]}, 202)
+
+    async def _lines(self, request: web.Request) -> web.Response:
+        """Answers as InfluxDB does, so that Telegraf logs bad lines and does not send the good ones again."""
+        precision = request.query.get("precision") or "ns"
+        if precision not in PRECISIONS:
+            raise RequestError(400, "invalid", f"precision must be one of {', '.join(PRECISIONS)}")
+        accepted, rejected = await self._take(
+            "readings", request, lambda body, now: self._decoder.decode_lines(body, precision, now)
+        )
+        if not rejected:
+            return web.Response(status=204)
+        reasons = "; ".join(f"line {item.index + 1}: {item.reason}" for item in rejected[:3])
+        message = f"{len(rejected)} rejected, listed at /v1/rejected; {reasons}"
+        if accepted:
+            return refusal(422, "unprocessable entity", f"partial write: {accepted} accepted, {message}")
+        return refusal(400, "invalid", message)
+
+    async def _take(
+        self, kind: Kind, request: web.Request, decode: Callable[[bytes, int], Decoded]
+    ) -> tuple[int, list[Rejection]]:
+        """Receive, decode and log a request. Returns how many items were accepted, and the others."""
+        body = bytearray()
+        try:
+            self._check_room(kind)
+            if not await self._receive(request, body):
+                start = bytes(body[:200]).decode(errors="replace")
+                await self._log(kind, Decoded([], [Rejection(-1, None, "too_large", _TOO_LARGE, start)]))
+                raise RequestError(413, "too_large", _TOO_LARGE)
+            if len(body) < LARGE:
+                return await self._decode(kind, body, decode)
+            async with self._large:
+                self._check_room(kind)
+                return await self._decode(kind, body, decode)
+        finally:
+            self._in_hand -= len(body)
+
+    async def _receive(self, request: web.Request, body: bytearray) -> bool:
+        """Read the body, unzipped. Returns False as soon as it is known to be too large."""
+        if (request.content_length or 0) > MAX_PAYLOAD:
+            return False
+        while True:
+            try:
+                async with asyncio.timeout(self._service.settings.stall_timeout):
+                    chunk = await request.content.readany()
+            except TimeoutError:
+                raise RequestError(408, "timeout", "the rest of the body did not come") from None
+            except (web.RequestPayloadError, ConnectionError):
+                raise RequestError(400, "invalid", "the body is cut short, or not in its Content-Encoding") from None
+            if not chunk:
+                return True
+            body += chunk
+            self._in_hand += len(chunk)
+            if len(body) > MAX_PAYLOAD:
+                return False
+            if len(body) >= LARGE and self._in_hand > BYTES_IN_HAND:
+                raise self._later(429, "too_many_requests", "too many large requests at once", RETRY_AFTER)
+
+    async def _decode(
+        self, kind: Kind, body: bytearray, decode: Callable[[bytes, int], Decoded]
+    ) -> tuple[int, list[Rejection]]:
+        service, loop = self._service, asyncio.get_running_loop()
+        decoded = await loop.run_in_executor(self._thread, decode, bytes(body), service.clock.horizon())
+        if newest := max((entry.time for entry in decoded.entries if isinstance(entry, Reading)), default=0):
+            service.clock.witness(newest, service.progress.log_clock)
+        await self._log(kind, decoded)
+        for item in decoded.rejected:
+            if item.index < 0 and item.code == "too_large":
+                raise RequestError(413, item.code, item.reason)
+        return len(decoded.entries), decoded.rejected
+
+    async def _log(self, kind: Kind, decoded: Decoded) -> None:
+        service, now = self._service, int(self._service.clock.now())
+        kept = [Rejected(now, item.site, kind, item.code, item.reason, item.item) for item in decoded.rejected]
+        try:
+            await service.intake.submit(decoded.entries, kept)
+        except UnwritableError as error:
+            raise self._later(507, "insufficient_storage", str(error), UNWRITABLE_RETRY_AFTER) from None
+        service.metrics.count_input(kind, len(decoded.entries), (item.code for item in kept))
+
+    def _check_room(self, kind: Kind) -> None:
+        if self._service.overloaded and kind != "events":  # those are few, and a person may be waiting
+            raise self._later(429, "too_many_requests", "the engine is behind", RETRY_AFTER)
+
+    def _later(self, status: int, code: str, reason: str, seconds: int) -> RequestError:
+        """Refuse for now, and keep the clock from declaring the sender silent meanwhile."""
+        self._service.clock.hold(2 * seconds)
+        return RequestError(status, code, f"{reason}; nothing was stored, so send it again in {seconds} s", seconds)

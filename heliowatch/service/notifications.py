@@ -1,0 +1,238 @@
+"""Telling people about alerts, through Apprise.
+
+Messages enter the outbox in the transaction that stores the alerts, and leave it once delivered.
+While history is being caught up nothing is queued; what is still open after it is announced then.
+"""
+
+import asyncio
+import logging
+import sqlite3
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import partial
+from hashlib import sha256
+from typing import Any, NamedTuple
+from urllib.parse import urlencode
+
+import msgspec
+
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.fleet import Fleet
+from heliowatch.service.clock import WallClock
+from heliowatch.service.metrics import Metrics
+from heliowatch.service.progress import Progress
+from heliowatch.service.rows import stamp
+from heliowatch.service.settings import Settings
+from heliowatch.service.store.database import recall, remember
+from heliowatch.service.store.writer import Writer
+
+log = logging.getLogger(__name__)
+
+RANK = {"info": 0, "warning": 1, "critical": 2}
+CURRENT_WITHIN = 900  # seconds, plus the fleet's longest step: an engine further behind is catching up
+LONGEST_PAUSE = 300
+GIVE_UP_AFTER = 7 * 86400
+LISTED = 20  # alerts in one message; the rest are counted
+Alert = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Target:
+    key: str  # a digest, since the URL holds secrets that must not reach the store
+    name: str
+    least: int
+    apprise: Any
+
+    def send(self, message: "_Message") -> bool:
+        # Services that open and resolve incidents find them by title, so theirs is the same for all of a site's.
+        incidents = getattr(self.apprise[0], "action", None) == "map"
+        title = f"Heliowatch: {message.site}" if incidents else message.title
+        return bool(self.apprise.notify(message.body, title, message.level, body_format="text"))
+
+
+class _Message(NamedTuple):
+    id: int
+    site: str
+    queued: float
+    level: str
+    title: str
+    body: str
+
+
+class _Change(NamedTuple):
+    """An alert, the rank at which it was last announced, and its rank now; 0 for not open."""
+
+    alert: Alert
+    was: int
+    now: int
+
+
+class Notifier:
+    def __init__(self, settings: Settings, fleet: Fleet, console_url: str | None) -> None:
+        self._settings = settings
+        self._targets = _targets(settings)
+        self._window = CURRENT_WITHIN + max(site.step for site in fleet.sites)
+        self._unexamined = True
+        self._console_url = console_url
+
+    def due(self, alerts_moved: bool, engine_now: int, wall: float) -> bool:
+        """Whether `enqueue` is to be called with this output."""
+        self._unexamined |= alerts_moved
+        if not self._targets or not self._unexamined or wall - engine_now > self._window:
+            return False
+        self._unexamined = False
+        return True
+
+    def adopt(self, db: sqlite3.Connection) -> int:
+        """Give what is queued for a URL that is gone, as after a new password, to a new one. Returns the count."""
+        if self._targets:
+            keys = [target.key for target in self._targets]
+            heirs = [key for key in keys if key not in recall(db, "targets", "").split()]
+            for (gone,) in db.execute("SELECT DISTINCT target FROM outbox").fetchall():
+                if gone not in keys and heirs:
+                    db.execute("UPDATE outbox SET target = ? WHERE target = ?", (heirs.pop(0), gone))
+                elif gone not in keys:
+                    count = db.execute("DELETE FROM outbox WHERE target = ?", (gone,)).rowcount
+                    log.warning("dropped %d notifications for an address that is no longer given", count)
+            remember(db, "targets", " ".join(keys))
+        return int(db.execute("SELECT count(*) FROM outbox").fetchone()[0])
+
+    def enqueue(self, db: sqlite3.Connection, wall: float) -> int:
+        """Queue a message for each site and target where the alerts differ from what was announced."""
+        sites: dict[str, list[_Change]] = defaultdict(list)
+        for row, told in db.execute(
+            "SELECT row, severity FROM alerts LEFT JOIN announced ON alert = id WHERE cleared IS NULL UNION ALL "
+            "SELECT row, severity FROM announced JOIN alerts ON alert = id WHERE cleared IS NOT NULL"
+        ).fetchall():
+            alert = msgspec.json.decode(row)
+            was = RANK.get(told, 0)
+            change = _Change(alert, was, 0 if alert["cleared"] is not None else max(was, RANK[alert["severity"]]))
+            sites[alert["site"]].append(change)
+            if change.now > was:
+                db.execute("INSERT OR REPLACE INTO announced VALUES (?, ?)", (alert["id"], alert["severity"]))
+            elif change.now < was:
+                db.execute("DELETE FROM announced WHERE alert = ?", (alert["id"],))
+        messages = [
+            (target.key, site, wall, *text)
+            for site, changes in sites.items()
+            for target in self._targets
+            if (text := self._compose(site, changes, target.least))
+        ]
+        db.executemany("INSERT INTO outbox VALUES (NULL, ?, ?, ?, ?, ?, ?)", messages)
+        return len(messages)
+
+    async def deliver(self, writer: Writer, progress: Progress, clock: WallClock, metrics: Metrics) -> None:
+        """Empty the outbox, for ever. A target that is down holds up no other."""
+        async with asyncio.TaskGroup() as couriers:
+            for target in self._targets:
+                couriers.create_task(_Courier(target, self._settings, writer, progress, clock, metrics).run())
+
+    def _compose(self, site: str, changes: list[_Change], least: int) -> tuple[str, str, str] | None:
+        """The level, title and body for one target, or None if it has no news."""
+        raised = [change.alert for change in changes if change.now > change.was and change.now >= least]
+        cleared = [change.alert for change in changes if not change.now and change.was >= least]
+        if not raised and not cleared:
+            return None
+        raised.sort(key=lambda alert: -RANK[alert["severity"]])
+        worst = max(change.now for change in changes)
+        level = "success" if worst < least else "failure" if worst == RANK["critical"] else "warning"
+        news = raised or cleared
+        more = f" and {len(news) - 1} more" if len(news) > 1 else ""
+        title = f"[{raised[0]['severity'] if raised else 'cleared'}] {site}: {_name(news[0])}{more}"
+        paragraphs = [self._describe(alert) for alert in (raised + cleared)[:LISTED]]
+        if (unlisted := len(raised) + len(cleared) - LISTED) > 0:
+            paragraphs.append(f"And {unlisted} more.")
+        if others := sum(change.now == change.was >= least for change in changes):
+            paragraphs.append(f"Still open at {site}: {others} more.")
+        return level, title, "\n\n".join(paragraphs)
+
+    def _describe(self, alert: Alert) -> str:
+        def when(column: str) -> str:
+            return stamp(alert[column] // 1_000_000)[:16].replace("T", " ") + " UTC"
+
+        if alert["cleared"] is not None:
+            return f"Cleared: {_name(alert)}, from {when('since')} to {when('cleared')}."
+        lines = [f"{alert['severity'].capitalize()}: {_name(alert)}, since {when('since')}.", alert["message"]]
+        lines.append(alert["action"])
+        if self._console_url:
+            lines.append(f"{self._console_url.rstrip('/')}/alert?{urlencode({'id': alert['id']})}")
+        return "\n".join(line for line in lines if line)
+
+
+@dataclass
+class _Courier:
+    """Delivers to one target. Each site's messages go in order, and one that keeps failing holds up only its site."""
+
+    target: _Target
+    settings: Settings
+    writer: Writer
+    progress: Progress
+    clock: WallClock
+    metrics: Metrics
+
+    async def run(self) -> None:
+        failures, last_failed = 0, 0
+        while True:
+            seen = self.progress.queued
+            waiting = await self.writer.run(self._first_of_each_site)
+            if not waiting:
+                await self.progress.until(partial(self._moved, seen))
+                continue
+            message = next((one for one in waiting if one.id > last_failed), waiting[0])
+            attempt = asyncio.ensure_future(self._attempt(message))
+            try:
+                delivered = await asyncio.shield(attempt)
+            except asyncio.CancelledError:  # let it finish, or the next run would send it again
+                await asyncio.wait([attempt], timeout=10)
+                attempt.cancel()
+                raise
+            failures = 0 if delivered else failures + 1
+            if not delivered:
+                last_failed = message.id
+                pause = min(self.settings.first_retry * 2 ** min(failures - 1, 20), LONGEST_PAUSE)
+                log.warning("%s did not take %r; trying again in %g s", self.target.name, message.title, pause)
+                await asyncio.sleep(pause)
+
+    def _moved(self, seen: int) -> bool:
+        return self.progress.queued != seen
+
+    def _first_of_each_site(self, db: sqlite3.Connection) -> list[_Message]:
+        query = "SELECT min(id), site, queued, level, title, body FROM outbox WHERE target = ? GROUP BY site ORDER BY 1"
+        return [_Message(*row) for row in db.execute(query, (self.target.key,))]
+
+    async def _attempt(self, message: _Message) -> bool:
+        if not await asyncio.to_thread(self.target.send, message):
+            self.metrics.sink_failures.labels("notifications").inc()
+            if self.clock.now() - message.queued < GIVE_UP_AFTER:
+                return False
+            log.error("gave up on %r after a week of trying %s", message.title, self.target.name)
+        await self.writer.insist(
+            lambda db: db.execute("DELETE FROM outbox WHERE id = ?", (message.id,)).rowcount, self.settings.first_retry
+        )
+        self.progress.delivered += 1
+        self.progress.announce()
+        return True
+
+
+def _name(alert: Alert) -> str:
+    return f"{alert['sensor'] or 'the whole site'} ({alert['kind']})"
+
+
+def _targets(settings: Settings) -> list[_Target]:
+    least = dict.fromkeys(settings.notify_critical, RANK["critical"]) | dict.fromkeys(settings.notify, RANK["warning"])
+    if not least:
+        return []
+    import apprise  # slow to load, and most runs have no use for it
+
+    asset = apprise.AppriseAsset(app_id="Heliowatch", app_desc="Heliowatch", async_mode=False)
+    targets = []
+    for url, rank in least.items():
+        scheme = url.partition("://")[0][:20] if "://" in url else ""
+        one = apprise.Apprise(asset=asset)
+        if not one.add([url]):
+            raise InputError(
+                f"Apprise can't use the notification address that begins {scheme + '://'!r}; "
+                "write it like mailtos://user:password@example.org?to=you@example.org or json://host/path"
+            )
+        targets.append(_Target(sha256(url.encode()).hexdigest()[:16], f"{scheme}://", rank, one))
+    return targets

@@ -1,0 +1,93 @@
+"""A service with its HTTP server."""
+
+import asyncio
+import os
+import signal
+import socket
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from dataclasses import dataclass
+
+from aiohttp import web
+
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.fleet import Fleet
+from heliowatch.service.core import Service
+from heliowatch.service.http.app import make_app
+from heliowatch.service.http.guard import check_binding
+from heliowatch.service.settings import Settings
+
+CONNECTIONS_WAITING = 1024  # a fleet's loggers all call on the minute
+REQUEST_GRACE = 5  # seconds that requests under way get when the server stops
+
+
+class PortError(InputError):
+    """The address can't be listened on."""
+
+
+@dataclass(frozen=True)
+class Server:
+    url: str
+    service: Service
+
+    async def run_forever(self) -> None:
+        """Wait until cancelled, or until a part of the service fails."""
+        await self.service.until(lambda: False)
+
+
+@asynccontextmanager
+async def serving(fleet: Fleet, settings: Settings) -> AsyncIterator[Server]:
+    """Serve for the length of the block. Input is accepted at once; `service.drain()` waits for the engine."""
+    check_binding(settings.host, settings.token)
+    with _listen(settings.host, settings.port) as listener:  # first, so that a start that fails changes nothing
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
+        url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        links_to = settings.public_url or (url if host == settings.host else None)
+        async with Service(fleet, settings, links_to) as service:
+            runner = web.AppRunner(make_app(service), access_log=None, shutdown_timeout=REQUEST_GRACE)
+            await runner.setup()
+            try:
+                await web.SockSite(runner, listener, backlog=CONNECTIONS_WAITING).start()
+                yield Server(url, service)
+            finally:
+                service.progress.stopping = True
+                service.progress.announce()
+                await runner.cleanup()
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, UnicodeError, TypeError) as error:
+        number = getattr(error, "errno", None) or 0
+        reason = os.strerror(number) if number > 0 else "no such address"
+        raise PortError(f"can't listen on {host} port {port} ({reason}); choose another --host or --port") from None
+
+
+@contextmanager
+def until_signal() -> Iterator[None]:
+    """End the block quietly on SIGTERM or Ctrl-C. A second signal ends the process at once, which is safe too."""
+    loop, task = asyncio.get_running_loop(), asyncio.current_task()
+    assert task
+    signalled = False
+
+    def stop(*_: object) -> None:
+        nonlocal signalled
+        signalled = True
+        for number in usual:
+            signal.signal(number, signal.SIG_DFL)
+        loop.call_soon_threadsafe(task.cancel)
+
+    usual = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    for number in usual:
+        signal.signal(number, stop)
+    try:
+        yield
+    except asyncio.CancelledError:
+        if not signalled:
+            raise
+        task.uncancel()
+    finally:
+        if not signalled:
+            for number, handler in usual.items():
+                signal.signal(number, handler)
