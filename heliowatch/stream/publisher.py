@@ -1,6 +1,7 @@
 """Writing to Kafka: whole batches, in order for each partition, confirmed by all replicas."""
 
 import asyncio
+import math
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Mapping
@@ -17,6 +18,7 @@ from heliowatch.stream.settings import KafkaSettings
 FORMAT_HEADER, FORMAT = "heliowatch-format", 1
 _HEADERS = [(FORMAT_HEADER, str(FORMAT).encode())]
 BATCH_BYTES = 900_000
+BROKER_STAMPED = 1  # the timestamp type LogAppendTime
 
 Message = tuple[bytes | None, bytes | None]  # key and value
 
@@ -48,7 +50,13 @@ class Publisher:
         self._turns: dict[tuple[str, int], asyncio.Lock] = defaultdict(asyncio.Lock)
         self._failure: Exception | None = None
         self._closed = False
+        self._broker_ahead = math.inf  # of the monotonic clock
         self.guard = guard
+
+    @property
+    def broker_time(self) -> float:
+        """The time by the last broker that stamped a write; infinite if none has."""
+        return time.monotonic() + self._broker_ahead
 
     async def start(self) -> None:
         await self._producer.start()
@@ -99,7 +107,9 @@ class Publisher:
         batch._relative_offset = count
         batch.close()
         try:
-            await (await self._producer.send_batch(batch, topic, partition=partition))
+            receipt = await (await self._producer.send_batch(batch, topic, partition=partition))
         except Exception as error:
             self._failure = error
             raise
+        if receipt.timestamp_type == BROKER_STAMPED:
+            self._broker_ahead = receipt.timestamp / 1000 - time.monotonic()

@@ -21,13 +21,13 @@ OUTPUTS = {"readings": "checked"} | {name: name for name in ("live", "final", "a
 
 _DAY_MS = 86_400_000
 _FOREVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+_STAMPED = {"message.timestamp.type": "LogAppendTime"}  # by the broker's clock, whatever the sender's says
 _CONFIGS: dict[str, dict[str, str]] = {
-    # The broker's stamp says when a message arrived, whatever the sender's clock says.
-    **{name: {"retention.ms": str(7 * _DAY_MS), "message.timestamp.type": "LogAppendTime"} for name in INPUTS},
+    **{name: {"retention.ms": str(7 * _DAY_MS), **_STAMPED} for name in INPUTS},
     **{name: {"retention.ms": str(7 * _DAY_MS)} for name in ("checked", "live", "final", "rejected")},
     **{name: {"retention.ms": str(400 * _DAY_MS)} for name in ("alerts", "daily", "health")},
     # Workers delete the log behind their snapshots, so that it can never expire ahead of them.
-    "log": {**_FOREVER, "segment.bytes": str(64 << 20)},
+    "log": {**_FOREVER, **_STAMPED, "segment.bytes": str(64 << 20)},
     "fleet": _FOREVER,
     "state": {
         "cleanup.policy": "compact",

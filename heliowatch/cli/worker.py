@@ -1,0 +1,96 @@
+"""`heliowatch worker`."""
+
+import os
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from heliowatch.cli.serve import Clock, _option
+from heliowatch.engine.errors import InputError
+
+FIRST_PORT = 8766
+
+
+class Part(StrEnum):
+    engine = "engine"
+    sink = "sink"
+
+
+def worker(
+    fleet: Annotated[Path, typer.Argument(metavar="FLEET", help="The fleet file.")],
+    kafka: Annotated[str | None, _option("KAFKA", "HOST:PORT", "Brokers, with commas between.")] = None,
+    prefix: Annotated[str, _option("KAFKA_PREFIX", "TEXT", "Starts the names of topics and groups.")] = "heliowatch.",
+    partitions: Annotated[
+        int | None, _option("KAFKA_PARTITIONS", "N", "Of new topics; 12 by default. It can't be changed later.", min=1)
+    ] = None,
+    replication: Annotated[
+        int | None,
+        _option("KAFKA_REPLICATION", "N", "Of new topics; by default 3, or as many as there are brokers.", min=1),
+    ] = None,
+    influx: Annotated[str | None, _option("INFLUX_URL", "URL", "Also write every table to this InfluxDB.")] = None,
+    influx_bucket: Annotated[str | None, _option("INFLUX_BUCKET", "NAME", "Its bucket; heliowatch by default.")] = None,
+    only: Annotated[
+        Part | None, _option("ONLY", "engine|sink", "Run just the engines, or just the InfluxDB sink.")
+    ] = None,
+    clock: Annotated[Clock, _option("CLOCK", "wall|data", "With data, time moves with the readings.")] = Clock.wall,
+    host: Annotated[
+        str, _option("HOST", "ADDRESS", "For /metrics. Any but loopback needs HELIOWATCH_TOKEN.")
+    ] = "127.0.0.1",
+    port: Annotated[
+        int | None, _option("PORT", "N", f"By default the first free one from {FIRST_PORT}.", min=0, max=65535)
+    ] = None,
+    snapshot_every: Annotated[int, _option("SNAPSHOT_EVERY", "SECONDS", "Between a region's snapshots.", min=1)] = 900,
+    accept_gap: Annotated[bool, typer.Option("--accept-gap", help="Go on although part of the log is gone.")] = False,
+) -> None:
+    """Run on Kafka. Start several to share the regions."""
+    import asyncio
+    import gc
+    import logging
+
+    from heliowatch.inputs.fleet_file import load_fleet
+    from heliowatch.service.server import until_signal
+    from heliowatch.stream.influx import InfluxSettings
+    from heliowatch.stream.settings import KafkaSettings, variable
+    from heliowatch.stream.worker import Worker, WorkerSettings
+
+    async def run() -> None:
+        # Faust's threads can wait without end for a broker that is gone, and all that matters is safe by then.
+        try:
+            with until_signal():
+                await running.run()
+        except InputError as error:
+            print(f"heliowatch: {error}", file=sys.stderr, flush=True)
+            os._exit(2)
+        except Exception:
+            logging.exception("the worker has failed")
+            os._exit(1)
+        logging.getLogger("heliowatch").info("stopped")
+        os._exit(0)
+
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", stream=sys.stderr)
+    for name, level in (("heliowatch", "INFO"), ("aiokafka", "CRITICAL"), ("faust", "ERROR"), ("mode", "ERROR")):
+        logging.getLogger(name).setLevel("DEBUG" if variable("DEBUG") else level)
+    brokers = KafkaSettings.load(kafka, prefix, partitions, replication)
+    database = None if only is Part.engine else InfluxSettings.load(influx, influx_bucket)
+    if only is Part.sink and not database:
+        raise InputError("--only sink needs --influx URL or HELIOWATCH_INFLUX_URL")
+    loaded = load_fleet(fleet)
+    settings = WorkerSettings(
+        kafka=brokers,
+        influx=database,
+        engines=only is not Part.sink,
+        clock="data" if clock is Clock.data else "wall",
+        edited=fleet.stat().st_mtime,
+        host=host,
+        ports=range(FIRST_PORT, FIRST_PORT + 100) if port is None else range(port, port + 1),
+        snapshot_seconds=snapshot_every,
+        accept_gap=accept_gap,
+        token=variable("TOKEN"),
+    )
+    running = Worker(loaded, settings)
+    gc.freeze()  # the collector would otherwise walk the whole fleet again and again
+    gc.set_threshold(100_000)
+    asyncio.run(run())

@@ -1,0 +1,148 @@
+"""The router: validates the input topics and merges them into the log. One worker at a time runs it."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+from aiokafka import ConsumerRecord, TopicPartition
+
+from heliowatch.engine.errors import InputError
+from heliowatch.engine.log import Satellite
+from heliowatch.inputs.messages import Decoder, Kind
+from heliowatch.inputs.satellite import FeedStatus, Pollers
+from heliowatch.service.rows import stamp
+from heliowatch.stream.merge import Sequencer, Source, take
+from heliowatch.stream.outbox import rejection, send_rows
+from heliowatch.stream.plans import Plan
+from heliowatch.stream.publisher import BROKER_STAMPED, Publisher, partition_of
+from heliowatch.stream.stage import Context, Fetch, Stage
+from heliowatch.stream.stretch import Stretch
+
+log = logging.getLogger(__name__)
+
+# After an outage, senders get this long to deliver what they held back before the wall clock counts again.
+GRACE_SECONDS = 20
+_OUTAGE_SECONDS = 5
+_LOOK_AHEAD = 20_000  # entries that are read from a partition before any are routed, if it has them
+_KINDS: tuple[Kind, ...] = ("events", "satellite", "readings")  # the order of those that are due together
+
+
+class Router(Stage):
+    """Works in cuts: it notes the time and where each input partition ends, routes all that, then ticks to the time."""
+
+    def __init__(self, context: Context, publisher: Publisher) -> None:
+        super().__init__(context, publisher)
+        self._kinds = {context.settings.topic(kind): kind for kind in _KINDS}
+        self._sources: dict[TopicPartition, Source] = {}
+        self._sequencer = Sequencer()
+        self._plan: Plan | None = None
+        self._cut: tuple[int, dict[TopicPartition, int]] | None = None
+        self._last_cut = self._grace_ends = -math.inf
+        self.feeds: Mapping[str, FeedStatus] = {}
+        self._polling: asyncio.Task[None] | None = None
+
+    def claim(self, partitions: dict[TopicPartition, int]) -> None:
+        numbers = {part: _KINDS.index(self._kinds[part.topic]) << 20 | part.partition for part in partitions}
+        self._sources = {
+            part: Source(numbers[part], partitions[part]) for part in sorted(numbers, key=numbers.__getitem__)
+        }
+        self.done, self._cut = dict(partitions), None
+
+    def wanted(self) -> dict[TopicPartition, int]:
+        return {part: source.fetched for part, source in self._sources.items() if source.entries < _LOOK_AHEAD}
+
+    @property
+    def busy(self) -> bool:
+        return self._cut is None and any(source.items for source in self._sources.values())
+
+    def close(self) -> None:
+        if self._polling:
+            self._polling.cancel()
+
+    async def handle(self, fetch: Fetch) -> None:
+        now, ends = self._cut = self._cut or await self._new_cut()
+        plan = await self._newest_plan()
+        rejected = []
+        for partition, found in fetch.items():
+            if found.end < found.start:  # the topic was made anew
+                self._cut = None
+            rejected += self._decode(plan, partition, found.records)
+            self._sources[partition].fetched = found.end
+        await send_rows(self.publisher, self.context.partitions, "rejected", rejection(rejected))
+        unread = [source for part, source in self._sources.items() if source.fetched < ends[part]]
+        if not self._cut or any(source.entries < _LOOK_AHEAD for source in unread):
+            return
+        items = take((source, ends[partition]) for partition, source in self._sources.items())
+        by_wall = not unread and plan.terms.clock == "wall" and self._last_cut >= self._grace_ends
+        await self._write(self._sequencer.deal(plan, items, now if by_wall else None))
+        self.done = {partition: source.routed for partition, source in self._sources.items()}
+        if not unread:
+            self._cut = None
+
+    async def _new_cut(self) -> tuple[int, dict[TopicPartition, int]]:
+        # A tick can't be taken back, so this machine's clock counts only as far as the broker's agrees.
+        plans, began, now = self.context.plans, time.monotonic(), min(time.time(), self.publisher.broker_time)
+        ends = await self.context.reader.ends([*self._sources, plans.partition])
+        if time.monotonic() - self._last_cut > _OUTAGE_SECONDS:
+            self._grace_ends = time.monotonic() + GRACE_SECONDS
+        self._last_cut = began
+        if ends[plans.partition] > plans.offset:
+            await plans.refresh()
+        return int(now), ends
+
+    async def _newest_plan(self) -> Plan:
+        plan = self.context.plans.newest
+        if plan is not self._plan:
+            await asyncio.to_thread(getattr, plan, "loads")  # parses the fleet
+            self._plan, self._decoder = plan, Decoder(plan.fleet)
+            await self._write({number: Stretch(plan.revision, [], []) for number in range(plan.terms.partitions)})
+            self.close()
+            self._polling = asyncio.create_task(self._poll(plan))
+        return plan
+
+    def _decode(self, plan: Plan, partition: TopicPartition, records: list[ConsumerRecord]) -> list[dict[str, Any]]:
+        """Add the records to their source. Returns rows for what was rejected."""
+        kind, now = self._kinds[partition.topic], int(time.time())
+        decode, add = self._decoder.decode, self._sources[partition].add
+        rejected, codes, accepted = [], [], 0
+        for record in records:
+            sent = record.timestamp or 0
+            arrival = sent // 1000 if record.timestamp_type == BROKER_STAMPED else now
+            entries, faults = decode(kind, record.value or b"", arrival)
+            if entries:
+                accepted += len(entries)
+                add(plan, record.offset, sent, arrival, entries)
+            for fault in faults:
+                codes.append(fault.code)
+                when = sent // 1000 if 0 < sent // 1000 < arrival else arrival
+                rejected.append({"time": when, "site": fault.site, "reason": fault.reason, "item": fault.item})
+        if records:
+            self.context.metrics.count_input(kind, accepted, codes)
+        return rejected
+
+    async def _write(self, stretches: dict[int, Stretch]) -> None:
+        messages = {number: [(None, part) for part in stretch.encode()] for number, stretch in stretches.items()}
+        await self.publisher.scatter("log", messages)
+
+    async def _poll(self, plan: Plan) -> None:
+        """Run the satellite feeds, which spend a quota and so belong with the one router."""
+        try:
+            pollers = Pollers(plan.fleet)
+        except InputError as error:
+            log.error("satellite feeds are off: %s", error)
+            return
+        self.feeds = pollers.status
+        if pollers:
+            await pollers.run(self._deliver)
+
+    async def _deliver(self, entries: list[Satellite]) -> None:
+        partitions: dict[int, list[tuple[bytes, bytes]]] = {}
+        for entry in entries:
+            message = msgspec.json.encode({"site": entry.site, "time": stamp(entry.time), "values": entry.values})
+            partition = partition_of(entry.site, self.context.partitions["satellite"])
+            partitions.setdefault(partition, []).append((entry.site.encode(), message))
+        await self.publisher.scatter("satellite", partitions)

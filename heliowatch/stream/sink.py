@@ -1,0 +1,88 @@
+"""The InfluxDB sink. It has a consumer group of its own, so an outage of the database holds up nothing else."""
+
+import asyncio
+import logging
+import time
+from collections import defaultdict
+from typing import Any
+
+import pyarrow as pa
+from aiokafka import ConsumerRecord, TopicPartition
+
+from heliowatch.engine.errors import NewerFormatError
+from heliowatch.service.rows import decode
+from heliowatch.stream.influx import BATCH_LINES, InfluxError, InfluxSettings, InfluxWriter
+from heliowatch.stream.outbox import foreign, rejection, send_rows
+from heliowatch.stream.points import LAYOUT
+from heliowatch.stream.publisher import Publisher, is_newer
+from heliowatch.stream.stage import Context, Fetch, Stage
+from heliowatch.stream.topics import OUTPUTS
+
+log = logging.getLogger(__name__)
+
+
+def as_rows(name: str, records: list[ConsumerRecord], rejected: list[dict[str, Any]]) -> list[pa.Table]:
+    """The records that are rows of the table. The others are added to `rejected`."""
+    try:
+        table = decode(name, [record.value or b"" for record in records])
+        if table[LAYOUT[name][0]].null_count:
+            raise ValueError(f"it has no {LAYOUT[name][0]}")
+    except (ValueError, RecursionError) as error:
+        if half := len(records) // 2:
+            return as_rows(name, records[:half], rejected) + as_rows(name, records[half:], rejected)
+        rejected.append(foreign(records[0], f"not a row of {records[0].topic}: {error}"[:500]))
+        return []
+    return [table]
+
+
+class Sink(Stage):
+    def __init__(self, context: Context, publisher: Publisher, influx: InfluxSettings) -> None:
+        super().__init__(context, publisher)
+        self._writer = InfluxWriter(influx)
+        self._tables = {context.settings.topic(topic): name for name, topic in OUTPUTS.items()}
+        self._failures, self._resume_at = 0, 0.0
+        self._failed = context.metrics.sink_failures.labels("influxdb")
+
+    def claim(self, partitions: dict[TopicPartition, int]) -> None:
+        self.done = dict(partitions)
+
+    def wanted(self) -> dict[TopicPartition, int]:
+        return dict(self.done) if time.monotonic() >= self._resume_at else {}
+
+    def close(self) -> None:
+        self._writer.close()
+
+    async def handle(self, fetch: Fetch) -> None:
+        if any(found.records for found in fetch.values()):
+            tables, rejected = await asyncio.to_thread(self._decode, fetch)
+            try:
+                refused = await self._write(tables)
+            except InfluxError as error:
+                self._failed.inc()
+                self._failures += 1
+                log.warning("%s; trying again in %g s", error, pause := error.pause(self._failures))
+                self._resume_at = time.monotonic() + pause
+                return
+            self._failures = 0
+            rows = pa.concat_tables([rejection(rejected), *refused])
+            await send_rows(self.publisher, self.context.partitions, "rejected", rows)
+        self.done.update({partition: found.end for partition, found in fetch.items()})
+
+    async def _write(self, tables: dict[str, pa.Table]) -> list[pa.Table]:
+        refused = []
+        for name, table in tables.items():
+            for start in range(0, len(table), BATCH_LINES):
+                await self.publisher.guard()
+                refused.append(await asyncio.to_thread(self._writer.attempt, {name: table.slice(start, BATCH_LINES)}))
+        return refused
+
+    def _decode(self, fetch: Fetch) -> tuple[dict[str, pa.Table], list[dict[str, Any]]]:
+        records: dict[str, list[ConsumerRecord]] = defaultdict(list)
+        for partition, found in fetch.items():
+            if any(is_newer(headers) for headers in {tuple(record.headers) for record in found.records}):
+                raise NewerFormatError(f"{partition.topic} has rows of a later version of Heliowatch; upgrade the sink")
+            if found.records:
+                records[self._tables[partition.topic]] += found.records
+        rejected: list[dict[str, Any]] = []
+        parts = {name: as_rows(name, own, rejected) for name, own in records.items()}
+        return {name: pa.concat_tables(tables) for name, tables in parts.items() if tables}, rejected

@@ -1,0 +1,17 @@
+"""Small fleets and their plans."""
+
+from heliowatch.engine.regions import Layout
+from heliowatch.inputs.fleet_file import parse_fleet
+from heliowatch.stream.plans import Plan
+
+
+def fleet_of(longitudes, sensors=("ghi",), **more):
+    """Sites on the 44th parallel. Regions meet at longitudes 0, 8, 16..."""
+    common = {"latitude": 44, "altitude": 0, "sensors": [{"id": name, "quantity": name[:3]} for name in sensors]}
+    return parse_fleet(
+        {"sites": [{"id": id_, "longitude": east, **common, **more} for id_, east in longitudes.items()]}
+    )
+
+
+def plan_of(longitudes, clock="wall", previous=None, partitions=4, **more):
+    return Plan.draft(Layout(fleet_of(longitudes, **more)), clock, partitions, previous)
