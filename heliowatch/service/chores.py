@@ -5,13 +5,18 @@ import sqlite3
 from contextlib import suppress
 from functools import partial
 
+import msgspec
+
+from heliowatch.engine.log import Reading, Satellite
 from heliowatch.service.clock import WallClock
 from heliowatch.service.progress import Progress
+from heliowatch.service.rows import stamp
 from heliowatch.service.settings import Settings
-from heliowatch.service.store import outputs, results
+from heliowatch.service.store import log, outputs, results
 from heliowatch.service.store.database import remember
 from heliowatch.service.store.writer import UnwritableError, Writer
 
+LONGEST_STEP = 3600
 MERGE_SECONDS = 0.05
 EXPIRE_EVERY = 3600  # seconds on the engine's clock
 SPARE_PAGES = 8192  # free pages that are kept for reuse; more go back to the disk,
@@ -42,11 +47,24 @@ class Chores:
             if settings.keep_rejected:
                 await run(partial(results.expire_rejected, before=int(wall) - settings.keep_rejected))
             self._expired_at = now
+        await run(partial(_reject_stranded, horizon=self._clock.horizon()))
         await run(partial(outputs.prune, wall=wall))
         due = await run(partial(results.due_blocks, now=now))
         while due:
             del due[: await run(partial(results.compact, due=due, seconds=MERGE_SECONDS))]
         await run(_return_space)
+
+
+def _reject_stranded(db: sqlite3.Connection, horizon: int) -> None:
+    """Readings that got in while the system's clock was wrongly ahead, now that it has come back."""
+    reason = "its stamp is in the future; the system's clock was ahead too when it came"
+
+    def kept(entry: Reading | Satellite) -> results.Rejected:
+        item = msgspec.json.encode({"site": entry.site, "time": stamp(entry.time), "values": entry.values}).decode()
+        kind = "readings" if isinstance(entry, Reading) else "satellite"
+        return results.Rejected(horizon, entry.site, kind, "future", reason, item)
+
+    results.reject(db, map(kept, log.take_early(db, horizon + log.AHEAD + LONGEST_STEP, 1 << 40)))
 
 
 def _return_space(db: sqlite3.Connection) -> None:

@@ -66,7 +66,7 @@ class Runner:
         while self._fed < progress.stored:
             await self._feed(await self._writer.run(partial(log.read, after=self._fed, until=progress.stored)))
         if self._engine:
-            await self._publish(await self._reconciliation(), [])
+            await self._publish(await self._reconciled(Output(**EMPTY)), [])
         started_at = progress.logged
         while not self._stop:
             if progress.stored >= started_at and progress.busy:
@@ -130,25 +130,24 @@ class Runner:
     async def _advance(self) -> None:
         records = await self._writer.run(partial(log.read, after=self._fed, until=self._progress.logged))
         output = await self._feed(records)
-        await self._publish(output or await self._reconciliation(), records)
+        await self._publish(await self._reconciled(output) if records[0].kind == "setup" else output, records)
         overdue = self._settings.steady() - self._snapshot_time >= self._settings.snapshot_every
         if overdue or self._unsaved_weight >= SNAPSHOT_WEIGHT:
             await self._snapshot()
 
-    async def _feed(self, records: list[Record]) -> Output | None:
-        """The rows that the records give; None for a setup, under which a new engine takes over the state."""
+    async def _feed(self, records: list[Record]) -> Output:
+        """The rows that the records give. At a setup, a new engine takes over the state of the old."""
         if not records or records[0].position != self._fed + 1:
             raise SnapshotError(f"the log in {self._settings.folder} lacks record {self._fed + 1}; restore a backup")
 
-        def feed() -> Output | None:
+        def feed() -> Output:
             if records[0].kind == "setup":
                 setup = Setup.unpack(records[0].body)
                 if self._engine:
                     logger.info("applying the changes to the fleet: %s", _changes(self._setup, setup))
                 self._start(setup, self._engine.snapshot() if self._engine else None)
-                return None
             assert self._engine  # a log begins with a setup
-            entries = (entry for record in records for entry in record.entries())
+            entries = (entry for record in records if record.kind != "setup" for entry in record.entries())
             return self._engine.feed(Batch.of(self._setup.fleet, entries))
 
         output = await self._on_thread(feed)
@@ -156,19 +155,20 @@ class Runner:
         self._unsaved_weight += sum(record.weight for record in records)
         return output
 
-    async def _reconciliation(self) -> Output:
-        """Rows that make the stored open alerts the engine's, as when a sensor has left the fleet."""
+    async def _reconciled(self, output: Output) -> Output:
+        """With rows added that make the stored open alerts the engine's, as after its state was lost."""
 
         def compare() -> pa.Table:
             assert self._engine
+            moved = output.alerts.to_pylist()
             held = {row["id"]: row for row in self._engine.open_alerts().to_pylist()}
-            stored = {row["id"]: row for row in self._store.alerts(state="open").to_pylist()}
+            stored = {row["id"]: row for row in [*self._store.alerts(state="open").to_pylist(), *moved]}
             now = max(self._engine.now, self._progress.now) * 1_000_000
-            ended = [row | {"cleared": now} for id_, row in stored.items() if id_ not in held]
+            ended = [row | {"cleared": now} for id_, row in stored.items() if id_ not in held and not row["cleared"]]
             unknown = [row for id_, row in held.items() if id_ not in stored]
-            return pa.Table.from_pylist(ended + unknown, SCHEMAS["alerts"])
+            return pa.Table.from_pylist(moved + ended + unknown, SCHEMAS["alerts"])
 
-        return replace(Output(**EMPTY), alerts=await self._on_thread(compare))
+        return replace(output, alerts=await self._on_thread(compare))
 
     async def _publish(self, output: Output, records: list[Record]) -> None:
         assert self._engine

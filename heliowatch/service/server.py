@@ -1,6 +1,7 @@
 """A service with its HTTP server."""
 
 import asyncio
+import logging
 import os
 import signal
 import socket
@@ -9,6 +10,7 @@ from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from heliowatch.engine.errors import InputError
 from heliowatch.engine.fleet import Fleet
@@ -19,6 +21,15 @@ from heliowatch.service.settings import Settings
 
 CONNECTIONS_WAITING = 1024  # a fleet's loggers all call on the minute
 REQUEST_GRACE = 5  # seconds that requests under way get when the server stops
+
+
+def _our_fault(record: logging.LogRecord) -> bool:
+    """A client that sends broken HTTP has had its 400, and is not worth a traceback."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | web.RequestPayloadError))
+
+
+log = logging.getLogger(__name__)
+log.addFilter(_our_fault)
 
 
 class PortError(InputError):
@@ -44,7 +55,7 @@ async def serving(fleet: Fleet, settings: Settings) -> AsyncIterator[Server]:
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         links_to = settings.public_url or (url if host == settings.host else None)
         async with Service(fleet, settings, links_to) as service:
-            runner = web.AppRunner(make_app(service), access_log=None, shutdown_timeout=REQUEST_GRACE)
+            runner = web.AppRunner(make_app(service), access_log=None, logger=log, shutdown_timeout=REQUEST_GRACE)
             await runner.setup()
             try:
                 await web.SockSite(runner, listener, backlog=CONNECTIONS_WAITING).start()

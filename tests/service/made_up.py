@@ -3,6 +3,7 @@
 import pyarrow as pa
 
 from heliowatch.engine.fleet import Fleet
+from heliowatch.engine.log import Reading
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
 
 DAY = 86400
@@ -43,3 +44,19 @@ def alert(id_, raised, site="roof", **more):
         "id": id_, "site": site, "sensor": "ghi", "kind": "dead", "severity": "critical", "since": raised - 600,
         "raised": raised, "message": "It reads nothing.", "action": "Check the cable.", "evidence": '{"minutes":10}',
     } | more  # fmt: skip
+
+
+def values_at(time):
+    """A dull but lively day: within every limit around noon, and never the same twice running."""
+    minute = time // 60
+    return {"ghi": 300.0 + minute * 7 % 23, "air": 20 + minute % 5 / 10}
+
+
+def messages(start, minutes, site="roof", **fixed):
+    """One for each minute after `start`."""
+    times = range(start + 60, start + 60 * minutes + 1, 60)
+    return [{"site": site, "time": time, "values": values_at(time) | fixed} for time in times]
+
+
+def entries(start, minutes, site="roof", **fixed):
+    return [Reading(**message) for message in messages(start, minutes, site, **fixed)]

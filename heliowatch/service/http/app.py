@@ -64,7 +64,10 @@ async def _errors(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
     except RequestError as error:
-        return error.response()
+        response = error.response()
+        if request.content.exception() or error.status == 408:  # the connection can't carry another request
+            response.force_close()
+        return response
     except (web.HTTPNotFound, web.HTTPMethodNotAllowed) as error:
         if not request.path.startswith(("/v1/", "/api/")):
             raise

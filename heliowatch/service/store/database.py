@@ -22,6 +22,8 @@ CREATE TABLE meta (key TEXT PRIMARY KEY, value) WITHOUT ROWID;
 CREATE TABLE log (
     position INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL, arrived REAL NOT NULL, weight INTEGER NOT NULL,
     body BLOB NOT NULL);
+CREATE TABLE early (time INTEGER NOT NULL, body BLOB NOT NULL);  -- entries that wait for the ticks to near them
+CREATE INDEX early_by_time ON early (time);
 CREATE TABLE events (
     time INTEGER NOT NULL, site TEXT NOT NULL, sensor TEXT, event TEXT NOT NULL, until INTEGER, note TEXT, alert TEXT);
 CREATE INDEX events_by_site ON events (site, time);

@@ -1,4 +1,9 @@
-"""The ordered log. Besides entries it holds each change of the fleet file, at the place where it took effect."""
+"""The ordered log. Besides entries it holds each change of the fleet file, at the place where it took effect.
+
+With the wall clock, readings far ahead of the last tick wait outside the log, and enter it in order
+of time as ticks reach them. So after an outage, the first logger to send its backlog does not move
+the clock past those of the others.
+"""
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,10 +12,12 @@ from typing import Literal, NamedTuple, Self
 import msgspec
 
 from heliowatch.engine.fleet import Fleet
-from heliowatch.engine.log import Entry, Event, Reading, Tick
+from heliowatch.engine.log import Entry, Event, Reading, Satellite, Tick
 from heliowatch.service.store.database import recall, remember
 
 RECORD_WEIGHT = 50_000  # values in and rows out: bounds what the engine is fed at once, and so its memory
+AHEAD = 600  # seconds beyond a step by which a reading can lead the ticks without moving the engine's clock
+_ENTRY: msgspec.msgpack.Decoder[Reading | Satellite] = msgspec.msgpack.Decoder(Reading | Satellite)
 _ENTRIES = msgspec.msgpack.Decoder(list[Entry])
 
 
@@ -46,6 +53,7 @@ class Appender:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._rows_a_second = sum(len(site.channels) / site.step for site in setup.fleet.sites)
+        self._steps = {site.id: site.step for site in setup.fleet.sites}
         self._stride = max(60, int(RECORD_WEIGHT / self._rows_a_second))
 
     def begin(self, db: sqlite3.Connection, arrived: float) -> None:
@@ -53,6 +61,8 @@ class Appender:
         if (body := self._setup.pack()) != recall(db, "setup"):
             remember(db, "setup", body)
             _insert(db, "setup", arrived, 1, body)
+        if self._setup.clock == "data":
+            self.append(db, list(take_early(db, 0, 1 << 40)), arrived)
 
     def append(self, db: sqlite3.Connection, entries: Sequence[Entry], arrived: float) -> int:
         """Returns the weight that was added."""
@@ -63,7 +73,7 @@ class Appender:
             kind = "ticks" if all(isinstance(entry, Tick) for entry in held) else "entries"
             _insert(db, kind, arrived, weight, msgspec.msgpack.encode(held))
 
-        for entry, work in self._paced(db, entries):
+        for entry, work in self._paced(db, self._in_turn(db, entries)):
             held.append(entry)
             weight, total = weight + work, total + work
             if weight >= RECORD_WEIGHT:
@@ -80,6 +90,24 @@ class Appender:
         )
         return total
 
+    def _in_turn(self, db: sqlite3.Connection, entries: Iterable[Entry]) -> Iterator[Entry]:
+        """The entries without those that are early, and with those whose time has come."""
+        clock = log_clock(db)
+        for entry in entries:
+            if self._setup.clock == "data" or isinstance(entry, Event):
+                yield entry
+            elif isinstance(entry, Tick):
+                for due in take_early(db, 0, entry.time + AHEAD):
+                    if (reached := min(due.time, entry.time)) > clock:
+                        yield Tick(clock := reached)
+                    yield due
+                clock = max(clock, entry.time)
+                yield entry
+            elif clock and entry.time > clock + AHEAD + self._steps.get(entry.site, 0):
+                db.execute("INSERT INTO early VALUES (?, ?)", (entry.time, msgspec.msgpack.encode(entry)))
+            else:
+                yield entry
+
     def _paced(self, db: sqlite3.Connection, entries: Iterable[Entry]) -> Iterator[tuple[Entry, int]]:
         """Each entry with its weight. Ticks cut up a leap of the clock, which gives a row for every step it passes."""
         moves_clock = (Tick, Reading) if self._setup.clock == "data" else (Tick,)
@@ -95,6 +123,14 @@ class Appender:
             yield entry, work
         if clock != before:
             remember(db, "clock", clock)
+
+
+def take_early(db: sqlite3.Connection, start: int, end: int) -> Iterator[Reading | Satellite]:
+    """The waiting entries with start < time <= end, in order. They are removed once all have been taken."""
+    where = "FROM early WHERE time > ? AND time <= ?"
+    for (body,) in db.execute(f"SELECT body {where} ORDER BY time, rowid", (start, end)):
+        yield _ENTRY.decode(body)
+    db.execute(f"DELETE {where}", (start, end))
 
 
 def log_clock(db: sqlite3.Connection) -> int:
