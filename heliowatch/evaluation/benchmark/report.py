@@ -31,6 +31,7 @@ def write_report(folder: Path, result: Benchmark) -> Path:
         sections.append(Section(f"{stage.capitalize()} values (W/m²)", text, overall.drop(columns="stage"), plots))
     plots = _plots(tables["days_by_missing_share"], "missing_percent", "daylight missing (%)")
     text = "A GF method sums its filled series. DSG0 scales the mean, DSG1 by the clear sky and DSG2 by the satellite."
+    text += " Click DSG0 in a legend to plot it."
     sections.append(Section("Daily sums (Wh/m²)", text, tables["days"], plots))
     if tables["steps_by_site"].site.nunique() > 1:
         sections.append(Section("Values by site", table=tables["steps_by_site"]))
@@ -49,6 +50,7 @@ def _plots(table: pd.DataFrame, bins: str, axis: str) -> list[go.Figure]:
             plot.add_scatter(
                 x=rows[bins].astype(str).tolist(), y=rows[column].tolist(), name=method, line=line,
                 mode="lines+markers", customdata=rows.n.tolist(), hovertemplate="%{y:.1f} % over %{customdata} values",
+                visible="legendonly" if method == "dsg0" else True,  # it would dwarf the others
             )  # fmt: skip
         plot.update_xaxes(
             type="category", categoryorder="array", categoryarray=list(table[bins].sort_values().unique())

@@ -1,0 +1,47 @@
+"""`heliowatch adapt`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from heliowatch.engine.errors import InputError
+
+
+def adapt(
+    fleet_file: Annotated[Path, typer.Argument(metavar="FLEET", help="The fleet file.")],
+    files: Annotated[list[str], typer.Argument(metavar="[SITE=]FILE...", help="The ground campaign.")],
+    satellite: Annotated[list[str], typer.Option(metavar="[SITE=]FILE", help="The long record; may be repeated.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the corrected record and the report.")],
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="auto, regional or a method; the site's setting by default.")
+    ] = None,
+) -> None:
+    """Correct a long satellite record with a short ground campaign."""
+    from heliowatch.evaluation import replayed
+    from heliowatch.evaluation.adapt import record
+    from heliowatch.evaluation.adapt.report import write_report
+    from heliowatch.evaluation.files import opened
+    from heliowatch.evaluation.output import as_text, writing
+    from heliowatch.inputs.fleet_file import load_fleet
+    from heliowatch.processors.adaptation import METHODS
+
+    if method not in (None, *(known := ("auto", "regional", *METHODS))):
+        raise InputError(f"--method must be one of {', '.join(known)}")
+    fleet = load_fleet(fleet_file)
+    with opened(fleet, files, satellite) as history, writing(out):
+        records = [(site, replayed.satellite(history, site)) for site in fleet.sites]
+        stations = [
+            record.Station(site, values, replayed.measured(fleet, history, site))
+            for site, values in records
+            if not values.empty
+        ]
+    if not stations:
+        raise InputError("the satellite files hold no values")
+    results = record.adapt(stations, method)
+    report = write_report(out, results)
+    print(as_text(report.summary))
+    for warning in (warning for result in results for warning in result.warnings):
+        print(f"Warning: {warning}", file=sys.stderr)
+    print(f"Scores are of hours that the fit did not see. The corrected record is in {out}; open {report.path}")
