@@ -6,11 +6,11 @@ A bin is narrow in the satellite's value, so the ground is regressed on it: the 
 import numpy as np
 from numpy.typing import NDArray
 
-from heliowatch.processors.adaptation.hours import Hours, Values
+from heliowatch.processors.adaptation.hours import Hours, Values, ratio
 
 COSINE_EDGES = np.sin(np.radians([15.0, 30.0, 50.0]))
 INDEX_EDGES = np.array([0.4, 0.8])
-LEAST_HOURS = 24  # a bin with fewer stays as it is
+LEAST_HOURS = 24  # a bin with fewer takes the ratio of all hours
 _BINS = (len(COSINE_EDGES) + 1) * (len(INDEX_EDGES) + 1)
 
 
@@ -22,7 +22,8 @@ def fit(hours: Hours, ground: Values) -> Values:
         np.bincount(bins, series, _BINS) / np.maximum(count, 1) for series in (x, ground, x * x, x * ground)
     )
     variance, enough = mean_xx - mean_x**2, count >= LEAST_HOURS
-    slope = np.divide(mean_xy - mean_x * mean_y, variance, out=np.ones(_BINS), where=enough & (variance > 1))
+    slope = np.full(_BINS, ratio(ground, x))
+    np.divide(mean_xy - mean_x * mean_y, variance, out=slope, where=enough & (variance > 1))
     return np.concatenate([slope, np.where(enough, mean_y - slope * mean_x, 0)])
 
 
