@@ -121,7 +121,7 @@ SENSOR_RUNNING: Fields = [
     *SILENCE,
     ("diagnosed", B, False),  # it has a slow fault, and stays out until settlement clears it
     ("misplaced", B, False),  # that fault is its clock or its unit, which would pass for others
-    ("resolution", F, 1),
+    *_each(F, 1, "resolution usual_run"),
     ("dark_level", F, 1),
     ("maintenance", (N, (MOST_MAINTENANCE, 2)), 0),
     *_each(N, 0, "sample_step sample_time samples"),

@@ -30,7 +30,8 @@ TRACE = [
     ("anchor_step", np.int64, 0),
 ]
 DARK_LEVEL = 20.0  # W/m²: a constant reading under this is an offset or a dead sensor, not a stuck one
-STUCK_RESOLUTIONS = 4  # how many of its own counts a sensor must have failed to move
+STUCK_COUNTS = 4  # how many steps of its own resolution a sensor must have failed to move
+FINE = 0.3  # W/m²: at this resolution a working sensor never holds still for long
 CALM_HOURS = 72
 DAYLIGHT = 0.17  # cosine of the zenith above which every sky but a storm's gives some light
 STORM_MINUTES = 150
@@ -55,7 +56,7 @@ def step_test(trace: Record, value: float, step: int, suspect: float, wrong: flo
 
 @kernel
 def follow(trace: Record, value: float, step: int, clear: float) -> None:
-    """Take in a reading: count its repeats, and learn the sensor's resolution from its smallest change."""
+    """Take in a reading: count its repeats, and learn the sensor's resolution and its longest ordinary run."""
     if value == trace.previous:
         trace.repeats += 1
         trace.run_clear_low, trace.run_clear_high = min(trace.run_clear_low, clear), max(trace.run_clear_high, clear)
@@ -64,6 +65,8 @@ def follow(trace: Record, value: float, step: int, clear: float) -> None:
             trace.resolution = abs(value - trace.previous)
         elif clear > 0 and trace.resolution < abs(value - trace.previous) < 30:
             trace.resolution *= 1.002  # forgets a stray small change, and finds a logger that counts in fives
+        if trace.previous >= DARK_LEVEL and clear > 0:
+            trace.usual_run = max(0.9998 * trace.usual_run, min(trace.repeats, 1.5 * trace.usual_run + 1))
         trace.repeats, trace.run_start = 0, step
         trace.run_clear_low = trace.run_clear_high = clear
     trace.previous, trace.previous_step = value, step
@@ -71,13 +74,17 @@ def follow(trace: Record, value: float, step: int, clear: float) -> None:
 
 @kernel
 def stuck_irradiance(trace: Record, minutes: float, least_minutes: float) -> int:
-    """Repeats while the sun's own movement should have changed the reading, or a bright value all night."""
+    """Repeats for far longer than the sensor ever has, while the sun's movement should have changed the reading."""
     if trace.previous < DARK_LEVEL or trace.repeats < 2 or trace.repeats * minutes < least_minutes:
         return 0
     if trace.run_clear_low <= 0:
         return flags.STUCK
-    due = trace.previous * (1 - trace.run_clear_low / trace.run_clear_high)
-    return flags.STUCK if due > STUCK_RESOLUTIONS * trace.resolution else 0
+    if trace.repeats < 2.5 * trace.usual_run:
+        return 0
+    counts = trace.previous * (1 - trace.run_clear_low / trace.run_clear_high) / trace.resolution
+    # Haze can offset the sun's movement for a while, so a coarse logger gets three times as long.
+    coarse = trace.resolution > FINE and counts < 4 * STUCK_COUNTS and trace.repeats * minutes < 3 * least_minutes
+    return flags.STUCK if not coarse and (counts > STUCK_COUNTS or trace.resolution <= FINE) else 0
 
 
 @kernel
