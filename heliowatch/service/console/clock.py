@@ -81,6 +81,13 @@ def offset_name(offset: int) -> str:
     return "UTC" + (f"{'-' if offset < 0 else '+'}{hours}" if offset else "") + (f":{minutes:02}" if minutes else "")
 
 
+def interval_text(seconds: int) -> str:
+    """A step or the width of a bin, exactly."""
+    if seconds % DAY:
+        return f"{seconds // 60} min"
+    return "each day" if seconds == DAY else f"{seconds // DAY} days"
+
+
 def length_text(seconds: float) -> str:
     """A length of time, roughly."""
     if seconds < 2 * HOUR:

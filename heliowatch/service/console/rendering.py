@@ -9,9 +9,8 @@ import jinja2
 import msgspec
 from markupsafe import Markup
 
-from heliowatch.engine.fleet import duration_text
 from heliowatch.service.console import words
-from heliowatch.service.console.clock import length_text
+from heliowatch.service.console.clock import interval_text, length_text
 from heliowatch.service.console.plots.style import Plot
 
 _HERE = Path(__file__).parent
@@ -89,7 +88,7 @@ def _environment() -> jinja2.Environment:
         counted=_counted,
         plot_json=_plot_json,
         length_text=length_text,
-        duration=duration_text,
+        interval=interval_text,
         headline=words.headline,
         evidence=words.evidence,
         channel_title=words.channel_title,

@@ -110,7 +110,7 @@ async def test_a_sensor_has_its_heat_map_drift_shade_and_flags(get):
     assert trace(figures["drift"], "difference from references")["y"] == [0, -1, -2, -3, -4, -5]
     assert trace(figures["drift"], "rain")["y"] == [2.9] * 6
     assert trace(figures["drift"], "cleaned")["x"] == ["2024-10-28 00:01:00"]
-    assert trace(figures["shade"], "shaded: readings not used")["x"][:2] == [150, 152]
+    assert trace(figures["shade"], "shaded: readings not used")["x"][:6] == [150, 150, None, 150, 152, None]
     assert "Repeats a value that should have changed not used 576 33.3 %" in words(page)
 
 

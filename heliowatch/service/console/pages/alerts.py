@@ -5,6 +5,7 @@ from typing import Any
 from heliowatch.service.console.columns import plain
 from heliowatch.service.console.pages.visit import NotFoundError, Visit
 from heliowatch.service.console.plots.proof import Proof
+from heliowatch.service.console.words import unit_of
 
 _ALERTS_A_PAGE = 50
 
@@ -31,9 +32,10 @@ def page(visit: Visit) -> dict[str, Any]:
     def concerns(row: dict[str, Any]) -> bool:
         return alert["sensor"] is None or row["sensor"] in (None, alert["sensor"])
 
-    plot = None
+    plot, unit = None, ""
     if site and (span := store.span(site.id)):
         proof = Proof(site, alert, clock, span[1], final=False)
+        unit = unit_of(proof.sensor.channel)
         for trend in proof.trends:
             visit.fill(trend, expected=True)
         health = plain(store.read("health", site.id, [proof.sensor.id], proof.start, proof.end))
@@ -45,6 +47,7 @@ def page(visit: Visit) -> dict[str, Any]:
         "site": site,
         "clock": clock,
         "plot": plot,
+        "unit": unit,
         "events": [event for event in events if event["alert"] in (None, name)][:20],
         "others": [other for other in others if other["id"] != name],
     }

@@ -38,7 +38,12 @@ def page(visit: Visit) -> dict[str, Any]:
         episodes = plain(store.alerts(site.id, start=start, end=end))
         for channel, names in shown.rows:
             plot = channel_plot(trend, channel, clock, names)
-            mark_alerts(plot, [alert for alert in episodes if alert["sensor"] in (None, *names)], trend, clock)
+            mark_alerts(
+                plot,
+                [alert for alert in episodes if alert["sensor"] in (names if plots else (None, *names))],
+                trend,
+                clock,
+            )
             plots.append((channel, plot, quantity_of(channel) in IRRADIANCE))
     settled = store.span(site.id, "final") if stage == "final" else None
     return context | {

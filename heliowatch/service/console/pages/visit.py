@@ -93,6 +93,12 @@ class Visit:
     def clock(self, site: str | None) -> Clock:
         return Clock.of(self.fleet.site(site) if site and site in self.fleet.site_index else None, self.utc)
 
+    @cached_property
+    def common_clock(self) -> Clock:
+        """The sites' own clock if they all keep the same, else UTC."""
+        zones = {site.timezone for site in self.fleet.sites}
+        return self.clock(self.fleet.sites[0].id if len(zones) == 1 else None)
+
     def choice(self, name: str, options: Sequence[str]) -> str:
         """The first option is the default."""
         if (value := self.query.get(name, options[0])) not in options:

@@ -11,6 +11,7 @@ from heliowatch.service.console.plots import style
 from heliowatch.service.console.plots.style import Plot, faded, line, numbers
 from heliowatch.service.console.trend import Trend
 
+_GROSS = 40  # %: a few days further off than this are left off the scale, or they would flatten a drift
 _CARE = {"cleaned": "triangle-up", "maintenance": "square", "recalibrated": "diamond", "replaced": "circle"}
 
 
@@ -31,7 +32,9 @@ def drift_plot(
     name, unit = ("difference from references", "%") if bias else ("reading at night", "W/m²")
     points = {"mode": "lines+markers", "marker": {"size": 5 if len(dates) < 120 else 3}, "connectgaps": True}
     data.append(line(name, style.INK, y=numbers(values, 2), hovertemplate=f"%{{y:+}} {unit}", **x) | points)
-    reach = np.nanpercentile(values, [0, 100]).tolist()
+    mild = np.abs(values) <= _GROSS
+    scaled = mild if bias and 2 * mild.sum() > len(known) else np.isfinite(values)
+    reach = np.percentile(values[scaled], [0, 100]).tolist()
     room = max(1.5, 0.15 * (reach[1] - reach[0]))
     limits = [min(reach[0], 0) - room, max(reach[1], 0) + room]
     y = style.axis(f"{name.capitalize()} ({unit})", range=limits, zeroline=True, zerolinecolor=style.MUTED)
@@ -50,7 +53,8 @@ def drift_plot(
             at = {"x": times, "y": [limits[1] - room / 3] * len(times), "hovertemplate": "logged"}
             data.append({"mode": "markers", "name": kind, "marker": marker, "cliponaxis": False, **at})
     reading = "Dirt is a slow fall that rain or cleaning undoes; a change of calibration is a step." if bias else ""
-    return Plot(data, figure, f"One point a day. {reading}".strip())
+    beyond = f", {off} of them off the scale" if (off := len(known) - scaled.sum()) else ""
+    return Plot(data, figure, f"One point a day{beyond}. {reading}".strip())
 
 
 def availability_map(labels: Sequence[str], first_day: int, days_each: int, shares: Floats) -> Plot:

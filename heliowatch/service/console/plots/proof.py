@@ -75,8 +75,8 @@ class Proof:
 
     def _readings(self) -> Plot:
         plot = series.channel_plot(self.near, self.sensor.channel, self.clock, self.near.sensors, expected=True)
-        caption = f"What {self.sensor.id} read, against the series that was served. {plot.caption}"
-        return self._with_moments(replace(plot, caption=caption.strip()), self.near.grid.start, self.near.grid.end)
+        caption = f"What {self.sensor.id} read, against the series that was served."
+        return self._with_moments(replace(plot, caption=caption), self.near.grid.start, self.near.grid.end)
 
     def _with_moments(self, plot: Plot, start: int, end: int) -> Plot:
         raised, cleared = self.alert["raised"], self.alert["cleared"]

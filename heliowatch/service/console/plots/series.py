@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from heliowatch.engine.fleet import IRRADIANCE, duration_text
+from heliowatch.engine.fleet import IRRADIANCE
 from heliowatch.processors import flags
 from heliowatch.processors.jit import Floats
-from heliowatch.service.console.clock import DAY, Clock
+from heliowatch.service.console.clock import Clock
 from heliowatch.service.console.columns import Row
 from heliowatch.service.console.plots import style
 from heliowatch.service.console.plots.style import Plot, Spec, Timeline, faded, line, numbers
@@ -16,7 +16,7 @@ from heliowatch.service.console.words import quantity_of, unit_of
 
 _UNFILLED = (flags.MISSING, flags.MEASURED, flags.NIGHT)
 _CROSSES = 45  # along the whole axis, on a run of rejected readings
-_MOST_MARKS = 8
+_MOST_MARKS = 5
 
 
 def channel_plot(trend: Trend, channel: str, clock: Clock, sensors: Sequence[str], expected: bool = False) -> Plot:
@@ -40,25 +40,23 @@ def channel_plot(trend: Trend, channel: str, clock: Clock, sensors: Sequence[str
         data += _sensor(trend, places[number], readings[number], number, timeline, decimals)
     for number, (place, values) in enumerate(zip(places, readings, strict=True)):
         data += _rejections(trend, place, values, timeline, legend=not trend.rejected[places[:number]].any())
-    y = style.axis(unit_of(channel), rangemode="tozero" if light or rain else "normal")
-    caption = ""
-    if timeline.thinned:
-        over = "each day" if trend.grid.width == DAY else duration_text(trend.grid.width)
-        caption = f"{'Sums' if rain else 'Means'} over {over}."
-    return Plot(data, style.layout(timeline.axis(), y), caption)
+    y = style.axis("degrees" if unit_of(channel) == "°" else unit_of(channel))
+    return Plot(data, style.layout(timeline.axis("sums" if rain else "means"), y), "")
 
 
 def mark_alerts(plot: Plot, alerts: Sequence[Row], trend: Trend, clock: Clock) -> None:
-    """A line at the onset of each alert, while they are few enough to read."""
-    shown = [alert for alert in alerts if trend.grid.start < alert["since"] <= trend.grid.end]
-    labelled = -np.inf
-    for alert in sorted(shown, key=lambda alert: alert["since"]) if len(shown) <= _MOST_MARKS else ():
-        position = (alert["since"] - trend.grid.start) / (trend.grid.end - trend.grid.start)
-        label = f"{alert['sensor'] or 'site'} {alert['kind']}" if position - labelled > 0.1 else " "
-        labelled = position if label.strip() else labelled
-        style.mark(
-            plot.layout, clock.wall(alert["since"]), label, style.REJECTED, "right" if position > 0.9 else "left"
-        )
+    """A line at the onset of the longest alerts, labelled where there is room."""
+    grid = trend.grid
+    shown = [alert for alert in alerts if grid.start < alert["since"] <= grid.end]
+    labelled: list[float] = []
+    for alert in sorted(shown, key=lambda alert: alert["since"] - (alert["cleared"] or grid.end))[:_MOST_MARKS]:
+        position = (alert["since"] - grid.start) / (grid.end - grid.start)
+        label = ""
+        if all(abs(position - other) > 0.17 for other in labelled):
+            label = f"{alert['sensor'] or 'site'} {alert['kind']}"
+            labelled.append(position)
+        side = "right" if position > 0.85 else "left"
+        style.mark(plot.layout, clock.wall(alert["since"]), label, style.REJECTED, side)
 
 
 def _filling(trend: Trend, row: int) -> list[int]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from heliowatch.engine.fleet import Site
+from heliowatch.processors import flags
 from heliowatch.processors.jit import Floats
 from heliowatch.processors.sun import solar_position
 from heliowatch.service.console.clock import DAY, HOUR, Clock, offset_name
@@ -13,15 +14,16 @@ from heliowatch.service.console.plots.style import Plot, Spec, line, numbers
 from heliowatch.service.console.trend import Grid, Trend
 from heliowatch.service.console.words import unit_of
 
-_SCALE = [[0, "#0b1b3f"], [0.18, "#1f4788"], [0.42, "#2490b9"], [0.68, "#8fd2c0"], [1, "#fffbd0"]]
+_SCALE = [[0, "#0b1b3f"], [0.18, "#1f4788"], [0.42, "#2490b9"], [0.68, "#8fd2c0"], [1, "#f6efa0"]]
 _HORIZON = 90.833  # the zenith of sunrise, with refraction and the sun's radius
 _CELL = (2, 3)  # degrees of azimuth and elevation, as in the engine's shade maps
+_BROKEN = flags.IMPOSSIBLE | flags.STUCK | flags.DEAD | flags.SUSPECT | flags.MAINTENANCE
 _BRIGHT = 60  # W/m²: ratios to less than this are mostly noise
 
 
 def day_grid(site: Site, clock: Clock, start: int, end: int, cells: int) -> Grid:
     """Whole days at one offset from UTC, cut as finely as `cells` allows."""
-    offset = min(clock.day_offset(end - days * DAY) for days in (0, 182))  # standard time
+    offset = min(clock.day_offset(end - days * DAY) for days in range(0, 365, 60))  # standard time
     first = (start + offset) // DAY * DAY - offset
     days = max(1, -((first - end) // DAY))
     widths = [width for width in (300, 600, 900, 1200, 1800, HOUR) if width % site.step == 0]
@@ -49,7 +51,7 @@ def heat_map(trend: Trend, sensor: str) -> Plot | None:
     colours = {"colorscale": _SCALE, "zmin": low, "zmax": max(high, low + 1), "colorbar": _colour_bar(unit)}
     data = [cells | colours | {"z": shown, "hovertemplate": f"{hover}%{{z}} {unit}<extra></extra>"}]
     if (unfit >= 0.5).any():
-        flat = {"colorscale": [[0, "#f0682f"], [1, "#f0682f"]], "showscale": False, "showlegend": True}
+        flat = {"colorscale": [[0, "#f0682f"], [1, "#f0682f"]], "showscale": False, "opacity": 0.72, "showlegend": True}
         z = numbers(np.where(unfit >= 0.5, values, np.nan), 1)
         data.append(cells | flat | {"z": z, "name": "rejected", "hovertemplate": f"{hover}%{{z}} {unit}"})
     for number, hours in enumerate(_sunrise_and_sunset(site, grid)):
@@ -78,7 +80,7 @@ def shade_map(trend: Trend, sensor: str, shaded: Sequence[Sequence[float]]) -> P
     zenith, azimuth, _ = solar_position(trend.grid.middles.astype(float), site.latitude, site.longitude)
     west = 0 if site.latitude >= 0 else -180  # the midday sun is in the middle
     values, clear = trend.read[place], trend.clear_sky[0]
-    seen = (zenith < 87) & (clear > _BRIGHT) & np.isfinite(values)
+    seen = (zenith < 87) & (clear > _BRIGHT) & np.isfinite(values) & (trend.reasons[place] & _BROKEN == 0)
     if not seen.any() and not shaded:
         return None
     best = np.full((90 // _CELL[1] + 1, 360 // _CELL[0]), np.nan)
@@ -91,9 +93,8 @@ def shade_map(trend: Trend, sensor: str, shaded: Sequence[Sequence[float]]) -> P
     centres = np.array(shaded, float).reshape(-1, 2)
     centres[:, 0] = (centres[:, 0] - west) % 360 + west
     if len(centres):
-        corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1], [np.nan, np.nan]]) * _CELL / 2
-        x, y = (centres[:, None] + corners).reshape(-1, 2).T
-        data.append(line("shaded: readings not used", "#f0682f", 1.6, x=numbers(x), y=numbers(y), hoverinfo="skip"))
+        x, y = _outline(centres).T
+        data.append(line("shaded: readings not used", "#e8500f", 2.2, x=numbers(x), y=numbers(y), hoverinfo="skip"))
     across = np.r_[west + columns * _CELL[0], centres[:, 0]]
     ticks = list(range(west, west + 361, 45))
     names = [f"{tick % 360}° {'N NE E SE S SW W NW'.split()[tick % 360 // 45]}" for tick in ticks]  # noqa: SIM905
@@ -124,6 +125,13 @@ def daily_shape(trend: Trend, sensor: str, since: int) -> Plot | None:
     caption = "Medians by time of day. A leaning sensor gains on the side that it leans to, and loses on the other."
     figure = style.layout(style.axis("Mean solar time (h)", dtick=2), y)
     return Plot([trace | {"mode": "lines+markers"} for trace in data if trace["x"]], figure, caption)
+
+
+def _outline(centres: Floats) -> Floats:
+    """Points that draw the edges which no two of the cells share, with NaN between edges."""
+    corners = np.array([[[-1, -1], [1, -1]], [[-1, 1], [1, 1]], [[-1, -1], [-1, 1]], [[1, -1], [1, 1]]]) * _CELL / 2
+    edges, counts = np.unique((centres[:, None, None] + corners).reshape(-1, 4), axis=0, return_counts=True)
+    return np.pad(edges[counts == 1], ((0, 0), (0, 2)), constant_values=np.nan).reshape(-1, 2)
 
 
 def _colour_bar(unit: str) -> Spec:

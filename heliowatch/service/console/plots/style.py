@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from heliowatch.processors.jit import Array
-from heliowatch.service.console.clock import DAY, Clock
+from heliowatch.service.console.clock import DAY, Clock, interval_text
 from heliowatch.service.console.trend import Grid
 
 Spec = dict[str, Any]
@@ -126,6 +126,8 @@ def mark(figure: Spec, x: str, label: str, colour: str = INK, side: str = "left"
     figure.setdefault("shapes", []).append(
         {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": style}
     )
+    if not label:
+        return
     place = {"x": x, "xanchor": side, "yref": "paper", "y": 1, "yanchor": "top", "showarrow": False}
     figure.setdefault("annotations", []).append(
         place | {"text": label, "font": {"color": colour, "size": 11}, "bgcolor": "rgba(255,255,255,.85)"}
@@ -149,7 +151,9 @@ class Timeline:
         texts: list[str] = np.datetime_as_string(self._walls[bins].astype("datetime64[s]")).tolist()
         return texts
 
-    def axis(self) -> Spec:
+    def axis(self, summary: str) -> Spec:
+        """`summary` is what a wide bin holds, such as `means`."""
         first, last = self.clock.wall(self.grid.start), self.clock.wall(self.grid.end)
         hover = "%-d %b %Y" + (", %H:%M" if self.grid.width < DAY else "")
-        return date_axis(f"Time ({self.clock.name})", first, last, fixedrange=False, hoverformat=hover)
+        title = f"Time ({self.clock.name})" + f"; {summary} over {interval_text(self.grid.width)}" * self.thinned
+        return date_axis(title, first, last, fixedrange=False, hoverformat=hover)
