@@ -43,7 +43,7 @@ def benchmark(
                 records.append(as_days(site, ground.ghi, feed.ghi.dropna(), seconds))
     if not records:
         raise InputError("the benchmark needs GHI, and the files have none for any `ghi` sensor of the fleet")
-    print(f"Filling {rounds} rounds of gaps", file=sys.stderr)
+    print("Filling the gaps with every method", file=sys.stderr)
     result = run(records, replayed.auto_fill, rounds, seed, random_gaps)
     page = write_report(out, result)
     print(*result.notes, sep="\n")

@@ -71,6 +71,11 @@ def test_the_regional_correction_is_validated_without_the_sites_own_data(tmp_pat
     assert "under 12 months" in results[0].warnings[0]
 
 
-def test_no_overlap_is_refused():
+def test_a_station_that_is_far_off_corrects_no_other():
+    assert not adapt([station(), station("dirty", days=30, ghi=0.5)], None)[0].corrections
+
+
+@pytest.mark.parametrize(("days", "gain"), [(2, 1.1), (30, 0)])
+def test_a_campaign_that_is_too_short_or_dead_is_refused(days, gain):
     with pytest.raises(InputError, match="share fewer than 4 days"):
-        adapt([station(days=2, ghi=1.1)], None)
+        adapt([station(days=days, ghi=gain)], None)

@@ -34,7 +34,12 @@ class Pairs:
 
     @property
     def enough(self) -> bool:
-        return len(self.ground) >= LEAST_HOURS and self.days >= LEAST_DAYS and self.hours.satellite.sum() > 0
+        lit = self.ground.sum() > 0 and self.hours.satellite.sum() > 0
+        return bool(lit) and len(self.ground) >= LEAST_HOURS and self.days >= LEAST_DAYS
+
+    @property
+    def plausible(self) -> bool:
+        return PLAUSIBLE_RATIO[0] < self.ratio < PLAUSIBLE_RATIO[1]
 
     @property
     def ratio(self) -> float:
@@ -125,8 +130,9 @@ def _hours(quantity: str, satellite: pd.Series, above: Sky) -> Hours:
 
 
 def _neighbours(station: Station, stations: list[Station], quantity: str) -> pd.DataFrame:
-    """The other stations in reach that have a campaign, with their weights."""
+    """The other stations in reach that have a plausible campaign, with their weights."""
     others = [other for other in stations if other is not station and quantity in other.pairs]
+    others = [other for other in others if other.pairs[quantity].plausible]
     places = np.array([each.place for each in (station, *others)])
     km = regional.distances_km(places)[0, 1:]
     rows = [(other.site.id, other.pairs[quantity].days, other.pairs[quantity].ratio) for other in others]
@@ -156,7 +162,9 @@ def _warnings(result: Adapted, method: str) -> list[str]:
     site, warnings = result.station.site.id, []
     if not result.corrections:
         own = f"its ground and satellite data share fewer than {LEAST_DAYS} days of valid hours, and "
-        cause = f"{'' if method == 'regional' else own}no other station with a campaign is within {REACH_KM:.0f} km"
+        cause = (
+            f"{'' if method == 'regional' else own}no other station with a sound campaign is within {REACH_KM:.0f} km"
+        )
         return [f"{site} is not corrected: {cause}."]
     for quantity, correction in result.corrections.items():
         name, pairs = f"{site} {quantity.upper()}", correction.pairs
@@ -170,6 +178,6 @@ def _warnings(result: Adapted, method: str) -> list[str]:
                 f"{name}: the overlap covers {pairs.months} of the {ADVISED_MONTHS} months that are advised "
                 f"({pairs.days} days), so the correction may not hold in other seasons."
             )
-        if pairs and not PLAUSIBLE_RATIO[0] < pairs.ratio < PLAUSIBLE_RATIO[1]:
+        if pairs and not pairs.plausible:
             warnings.append(f"{name}: the ground reads {pairs.ratio:.2f} times the satellite; check units and place.")
     return warnings
