@@ -8,6 +8,7 @@ import base64
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -32,16 +33,16 @@ _HEAT_CELLS = 27_000
 _MONTHLY_PLOTS = 6
 _MAPPED_SENSORS = 30
 _TABLE_ROWS = 300
+_NAMES = {"alerts": None, "health": ["site", "sensor"], "daily": ["site", "channel", "method"]}
 _ROWS_AT_ONCE = 1 << 18
 
 
 def write_report(folder: Path, fleet: Fleet) -> Path:
     """Write `folder`/report.html from the Parquet tables in `folder`."""
     sensors = Pairs(fleet, "sensor")
-    health = _read(folder, "health")
-    health_columns = Columns(health)
-    availability = Availability(sensors, health_columns)
-    spans = _spans(fleet, health_columns)
+    health = Columns(_read(folder, "health"))
+    availability = Availability(sensors, health)
+    spans = _spans(fleet, health)
     first, last = _time_range(pq.read_metadata(folder / "final.parquet")) or (0, 0)
 
     alerts = plain(_read(folder, "alerts"))
@@ -68,14 +69,14 @@ def write_report(folder: Path, fleet: Fleet) -> Path:
         "alerts": alerts,
         "severities": dict.fromkeys(SEVERITIES, 0) | Counter(alert["severity"] for alert in alerts),
         "kinds": Counter(alert["kind"] for alert in alerts).most_common(),
-        "proofs": [(proof.alert, proof.plot(_health_of(proof, health, health_columns))) for proof in proofs],
+        "proofs": [(proof.alert, proof.plot(_health_of(proof, health))) for proof in proofs],
         "others": [alert for alert in alerts if alert["id"] not in shown],
         "most_rows": _TABLE_ROWS,
         "sensor_count": len(sensors),
         "usable": float(np.nanmean(availability.usable)) if mapped else None,
         "availability_map": days.availability_map(labels, *availability.by_day(mapped, 400)) if mapped else None,
         "sensors": [_sensor_line(sensors, number, availability, counts) for number in worst[:_TABLE_ROWS]],
-        "heat_maps": [(_label(fleet, t.site.id, t.sensors[0]), sky.heat_map(t, t.sensors[0])) for t in maps],
+        "heat_maps": [(_label(fleet, t.site.id, name), sky.heat_map(t, name)) for t in maps for name in t.sensors],
         "readings": (total := int(counts.readings.sum())),
         "kept": 1 - int(counts.rejected.sum()) / total if total else None,
         "flags": flag_lines(counts.by_flag(), total),
@@ -98,7 +99,7 @@ def _write(path: Path, context: dict[str, Any]) -> Path:
 
 
 def _read(folder: Path, table: str) -> pa.Table:
-    with pq.ParquetFile(folder / f"{table}.parquet") as file:
+    with pq.ParquetFile(folder / f"{table}.parquet", read_dictionary=_NAMES[table]) as file:
         return file.read()
 
 
@@ -149,14 +150,18 @@ def _varied(alerts: list[Row]) -> list[Row]:
 def _heat_trends(
     fleet: Fleet, worst: list[tuple[str, str]], spans: dict[str, tuple[int, int]], first: int, last: int
 ) -> list[Trend]:
+    lit = (
+        (name, sensor)
+        for name, sensor in worst
+        if name in spans and fleet.site(name).sensors[fleet.site(name).sensor_index[sensor]].quantity in IRRADIANCE
+    )
+    chosen: dict[str, list[str]] = defaultdict(list)
+    for name, sensor in islice(lit, _HEAT_MAPS):
+        chosen[name].append(sensor)
     trends = []
-    for name, sensor in worst:
-        site = fleet.site(name)
-        if name in spans and site.sensors[site.sensor_index[sensor]].quantity in IRRADIANCE:
-            start, end = max(first - 1, spans[name][0]), min(last, spans[name][1])
-            trends.append(Trend(site, sky.day_grid(site, Clock.of(site), start, end, _HEAT_CELLS), [sensor], [], True))
-            if len(trends) == _HEAT_MAPS:
-                break
+    for name, sensors in chosen.items():
+        site, start, end = fleet.site(name), max(first - 1, spans[name][0]), min(last, spans[name][1])
+        trends.append(Trend(site, sky.day_grid(site, Clock.of(site), start, end, _HEAT_CELLS), sensors, [], True))
     return trends
 
 
@@ -186,11 +191,13 @@ def _pieces(file: pq.ParquetFile, group: int, columns: Sequence[str]) -> Iterato
         yield Columns(pa.Table.from_batches([batch]))
 
 
-def _health_of(proof: Proof, health: pa.Table, columns: Columns) -> list[Row]:
+def _health_of(proof: Proof, columns: Columns) -> list[Row]:
     noons = columns["date"].astype(np.int64) * DAY + DAY // 2
     own = (columns.places("site", [proof.alert["site"]]) == 0) & (columns.places("sensor", [proof.sensor.id]) == 0)
     rows = np.flatnonzero(own & (noons > proof.start) & (noons <= proof.end))
-    return plain(health.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(rows)])))
+    found = {name: columns[name][rows].tolist() for name in ("bias", "u95", "offset")}
+    found["date"] = columns["date"][rows].astype("datetime64[D]").tolist()
+    return [dict(zip(found, row, strict=True)) for row in zip(*found.values(), strict=True)]
 
 
 def _sensor_line(sensors: Pairs, number: int, availability: Availability, counts: FlagCounts) -> Row:

@@ -71,7 +71,7 @@ def test_writing_it_loads_no_slow_library(folder, report):
     script = (
         "import sys, pathlib; from heliowatch.engine.fleet import Fleet; from heliowatch.service import report;"
         "report.write_report(pathlib.Path(sys.argv[1]), Fleet.model_validate_json(sys.argv[2]));"
-        "print(sorted({'pandas', 'plotly', 'aiohttp', 'pvlib'} & set(sys.modules)))"
+        "print(sorted({'pandas', 'plotly', 'aiohttp', 'pvlib', 'pyarrow.compute'} & set(sys.modules)))"
     )
     command = [sys.executable, "-c", script, folder, plant.fleet().model_dump_json()]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "[]\n"

@@ -11,6 +11,7 @@ from heliowatch.engine.fleet import Site, zone
 from heliowatch.processors.jit import Ints
 
 HOUR, DAY = 3600, 86400
+_BETWEEN_CHANGES = 20 * DAY  # no zone changes its clocks and back again sooner
 _YEARS = range(1979, 2200)
 _NEAR_SOLAR = 3 * HOUR  # a zone further than this from the sun would cut the site's days in two
 
@@ -47,8 +48,11 @@ class Clock:
         return f"{self.at(time):%Y-%m-%d %H:%M:%S}"
 
     def walls(self, times: Ints) -> Ints:
-        """Wall-clock readings, as seconds."""
-        return times + np.array([self.offset(time) for time in times.tolist()], np.int64)
+        """What the clock shows at ascending times, as seconds."""
+        first, last = int(times[0]), int(times[-1])
+        if last - first < _BETWEEN_CHANGES and self.offset(first) == self.offset(last):
+            return times + self.offset(first)
+        return np.concatenate([self.walls(half) for half in np.array_split(times, 2)])
 
     def offset(self, time: int) -> int:
         shift = self.at(time).utcoffset()

@@ -15,7 +15,7 @@ Row = dict[str, Any]
 def plain(table: pa.Table) -> list[Row]:
     """Rows of a small table, with times in seconds."""
     columns = [
-        [None if time is None else time // 1_000_000 for time in column.cast(pa.int64()).to_pylist()]
+        [time and time // 1_000_000 for chunk in column.chunks for time in chunk.view(pa.int64()).to_pylist()]
         if pa.types.is_timestamp(column.type)
         else column.to_pylist()
         for column in table.columns
@@ -50,10 +50,9 @@ class Columns:
         return self["time"] // 1_000_000
 
     def names(self, column: str) -> tuple[list[str], Array]:
-        """The distinct texts of a column, and each row's place among them."""
+        """The distinct texts of a dictionary column, and each row's place among them."""
         if column not in self._names:
             coded = self._whole(column)
-            coded = coded if pa.types.is_dictionary(coded.type) else coded.dictionary_encode()
             self._names[column] = coded.dictionary.to_pylist(), _numbers(coded.indices)
         return self._names[column]
 

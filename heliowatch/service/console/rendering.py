@@ -1,5 +1,6 @@
 """The templates, their filters, and the files that pages load."""
 
+import os
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,6 +10,7 @@ import jinja2
 import msgspec
 from markupsafe import Markup
 
+from heliowatch.processors.jit import cache_folder
 from heliowatch.service.console import words
 from heliowatch.service.console.clock import interval_text, length_text
 from heliowatch.service.console.plots.style import Plot
@@ -73,6 +75,7 @@ def _plot_json(plot: Plot) -> Markup:
 
 @cache
 def _environment() -> jinja2.Environment:
+    kept = cache_folder()  # compiling the report's template takes a quarter of the time of writing it
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE / "templates"),
         autoescape=True,
@@ -80,6 +83,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
+        bytecode_cache=jinja2.FileSystemBytecodeCache(str(kept)) if os.access(kept, os.W_OK) else None,
     )
     environment.filters.update(
         percent=percent,

@@ -82,9 +82,12 @@ def reading_columns(final: bool, expected: bool = False) -> list[str]:
     return ["time", "sensor", "value", "flags", "flags_final" if final else "version", *["expected"] * expected]
 
 
-def verdicts(rows: Columns, final: bool) -> Array:
+def verdicts(rows: Columns, final: bool, chosen: Array | slice = slice(None)) -> Array:
     """Each reading's flags: as settled where asked for and known, else as judged live."""
-    return np.where(rows["flags_final"] < 0, rows["flags"], rows["flags_final"]) if final else rows["flags"]
+    if not final:
+        return rows["flags"][chosen]
+    settled = rows["flags_final"][chosen]
+    return settled if settled.min(initial=0) >= 0 else np.where(settled < 0, rows["flags"][chosen], settled)
 
 
 class Trend:
@@ -106,7 +109,7 @@ class Trend:
         chosen, cells = self._cells(rows, "sensor", self.sensors)
         if not len(cells):
             return
-        marks, values = verdicts(rows, self.final)[chosen], rows["value"][chosen]
+        marks, values = verdicts(rows, self.final, chosen), rows["value"][chosen]
         other = marks & flags.SUPERSEDED != 0 if self.final else rows["version"][chosen] > 0
         self.read.add(cells, np.where(other, np.nan, values) if other.any() else values)
         if "expected" in rows:

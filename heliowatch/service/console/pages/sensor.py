@@ -8,10 +8,10 @@ import numpy as np
 from heliowatch.engine.fleet import IRRADIANCE
 from heliowatch.processors import flags
 from heliowatch.service.console.clock import DAY
-from heliowatch.service.console.columns import plain
-from heliowatch.service.console.pages.visit import Visit, pieces
+from heliowatch.service.console.columns import Columns, plain
+from heliowatch.service.console.pages.visit import Visit
 from heliowatch.service.console.plots import days, sky
-from heliowatch.service.console.trend import Grid, Trend, reading_columns, verdicts
+from heliowatch.service.console.trend import Grid, Trend, verdicts
 from heliowatch.service.console.words import flag_lines, urgency
 
 _DAYS = 90
@@ -30,12 +30,13 @@ def page(visit: Visit) -> dict[str, Any]:
     grid = sky.day_grid(site, clock, start, max(end, start + 1), _CELLS)
     trend = Trend(site, grid, [sensor.id], [sensor.channel] * light, final=True)
     patterns: Counter[int] = Counter()
-    for rows in pieces(store.blocks("readings", site.id, [sensor.id], start, end, reading_columns(final=True))):
-        trend.add_readings(rows)
-        patterns.update(dict(np.column_stack(np.unique(verdicts(rows, True), return_counts=True)).tolist()))
-    if light:
-        for rows in pieces(store.blocks("live", site.id, None, start, end, ("time", "channel", "clear_sky"))):
-            trend.add_series(rows)
+
+    def count(rows: Columns) -> None:
+        marks = verdicts(rows, True, (rows.times > start) & (rows.times <= end))
+        patterns.update(dict(np.column_stack(np.unique(marks, return_counts=True)).tolist()))
+
+    if start < end:
+        visit.fill(trend, series=("time", "channel", "clear_sky"), also=count)
     rain = None
     if light and "rain" in site.channels:
         rain = Trend(site, Grid.of(grid.start, grid.end, DAY), [], ["rain"], final=False)
@@ -43,8 +44,8 @@ def page(visit: Visit) -> dict[str, Any]:
     health = plain(store.read("health", site.id, [sensor.id], grid.start, grid.end))
     events = [row for row in plain(store.events(site.id, start, period.end)) if row["sensor"] in (None, sensor.id)]
     total = patterns.total()
-    counts = {bit: sum(count for marks, count in patterns.items() if marks & bit) for bit in flags.MEANINGS}
-    unfit = sum(count for marks, count in patterns.items() if marks & flags.REJECTING)
+    counts = {bit: sum(n for marks, n in patterns.items() if marks & bit) for bit in flags.MEANINGS}
+    unfit = sum(n for marks, n in patterns.items() if marks & flags.REJECTING)
     return context | {
         "period": period,
         "span": span,

@@ -1,7 +1,8 @@
 """A request for a page: what it asks for, checked, and links that keep its choices."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, TypeVar
@@ -131,18 +132,34 @@ class Visit:
             raise InputError("The period must start before it ends.")
         return Period(start, end, None if first or last else days)
 
-    def fill(self, trend: Trend, expected: bool = False, series: Sequence[str] = SERIES_COLUMNS) -> Trend:
-        """Read a trend's rows from the store."""
-        if trend.sensors:
-            for rows in self._pieces("readings", trend, reading_columns(trend.final, expected)):
-                trend.add_readings(rows)
-        if trend.channels:
-            for rows in self._pieces("final" if trend.final else "live", trend, series):
-                trend.add_series(rows)
-        return trend
+    def fill(
+        self,
+        trend: Trend,
+        expected: bool = False,
+        series: Sequence[str] = SERIES_COLUMNS,
+        also: Callable[[Columns], None] | None = None,
+    ) -> Trend:
+        """Read a trend's rows from the store. `also` is given each piece of the readings."""
 
-    def _pieces(self, table: str, trend: Trend, columns: Sequence[str]) -> Iterator[Columns]:
-        return pieces(self.store.blocks(table, trend.site.id, None, trend.grid.start, trend.grid.end, columns))
+        def rows_of(table: str, names: list[str], columns: Sequence[str]) -> Iterator[Columns]:
+            only = names if len(names) == 1 else None  # picking many costs more than it saves
+            return _pieces(self.store.blocks(table, trend.site.id, only, trend.grid.start, trend.grid.end, columns))
+
+        def add_readings() -> None:
+            for rows in rows_of("readings", trend.sensors, reading_columns(trend.final, expected)):
+                trend.add_readings(rows)
+                if also:
+                    also(rows)
+
+        with ThreadPoolExecutor(1) as helper:  # decoding releases the GIL, so the two tables are read side by side
+            readings = helper.submit(add_readings) if trend.sensors else None
+            if trend.channels:
+                stage = "final" if trend.final and "value" in series else "live"  # clear sky needs no settlement
+                for rows in rows_of(stage, trend.channels, series):
+                    trend.add_series(rows)
+            if readings:
+                readings.result()
+        return trend
 
     def link(self, page: str, /, **query: object) -> str:
         """The address of a page, on the same clock as this one."""
@@ -156,7 +173,7 @@ class Visit:
         return (self.path or "./") + (f"?{urlencode(kept, safe=':')}" if kept else "")
 
 
-def pieces(blocks: Iterator[pa.Table]) -> Iterator[Columns]:
+def _pieces(blocks: Iterator[pa.Table]) -> Iterator[Columns]:
     """The store's days, gathered into pieces that are worth a pass of NumPy."""
     waiting: list[pa.Table] = []
     count = 0

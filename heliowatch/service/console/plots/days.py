@@ -1,5 +1,6 @@
 """Plots of the daily tables: a sensor's drift, a fleet's availability, and monthly irradiation."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,11 +16,15 @@ _GROSS = 40  # %: a few days further off than this are left off the scale, or th
 _CARE = {"cleaned": "triangle-up", "maintenance": "square", "recalibrated": "diamond", "replaced": "circle"}
 
 
+def is_known(value: float | None) -> bool:
+    return value is not None and math.isfinite(value)
+
+
 def drift_plot(
     health: Sequence[Row], events: Sequence[Row], rain: Trend | None, clock: Clock, column: str = "bias"
 ) -> Plot | None:
     """A sensor's daily `bias` or night `offset` from its health rows, with rain and what people did to it."""
-    known = {row["date"]: row for row in health if row[column] is not None and np.isfinite(row[column])}
+    known = {row["date"]: row for row in health if is_known(row[column])}
     if not known:
         return None
     dates = np.arange(np.datetime64(min(known)), np.datetime64(max(known)) + 1)
@@ -76,7 +81,9 @@ def availability_map(labels: Sequence[str], first_day: int, days_each: int, shar
         height=max(170, 90 + 20 * len(labels)),
     )
     trace = {"type": "heatmap", "z": numbers(100 * shares, 0), **cells, **colours, **hover}
-    return Plot([trace], figure, "The share of steps that had a reading fit for use.")
+    return Plot(
+        [trace], figure, "The share of steps that had a reading fit for use; for irradiance, of daylight steps."
+    )
 
 
 def monthly_plot(months: Sequence[str], measured: Floats, filled: Floats) -> Plot:

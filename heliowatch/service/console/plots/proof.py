@@ -67,7 +67,7 @@ class Proof:
         if kind not in _DRIFTS:
             return None
         onset = self.clock.at(since).date()
-        shown = [row["date"] for row in health if row[_DRIFTS[kind]] is not None]
+        shown = [row["date"] for row in health if days.is_known(row[_DRIFTS[kind]])]
         if len(shown) < 3 or max(shown) < onset:
             return None
         plot = days.drift_plot(health, events, self.far, self.clock, _DRIFTS[kind])

@@ -51,7 +51,7 @@ def heat_map(trend: Trend, sensor: str) -> Plot | None:
     colours = {"colorscale": _SCALE, "zmin": low, "zmax": max(high, low + 1), "colorbar": _colour_bar(unit)}
     data = [cells | colours | {"z": shown, "hovertemplate": f"{hover}%{{z}} {unit}<extra></extra>"}]
     if (unfit >= 0.5).any():
-        flat = {"colorscale": [[0, "#f0682f"], [1, "#f0682f"]], "showscale": False, "opacity": 0.72, "showlegend": True}
+        flat = {"colorscale": [[0, "#f0682f"], [1, "#f0682f"]], "showscale": False, "opacity": 0.8, "showlegend": True}
         z = numbers(np.where(unfit >= 0.5, values, np.nan), 1)
         data.append(cells | flat | {"z": z, "name": "rejected", "hovertemplate": f"{hover}%{{z}} {unit}"})
     for number, hours in enumerate(_sunrise_and_sunset(site, grid)):
@@ -85,7 +85,11 @@ def shade_map(trend: Trend, sensor: str, shaded: Sequence[Sequence[float]]) -> P
         return None
     best = np.full((90 // _CELL[1] + 1, 360 // _CELL[0]), np.nan)
     rows, columns = (90 - zenith[seen]) // _CELL[1], (azimuth[seen] - west) % 360 // _CELL[0]
-    np.fmax.at(best, (rows.astype(int), columns.astype(int)), 100 * values[seen] / clear[seen])
+    places, visits = (rows.astype(int), columns.astype(int)), np.zeros(best.shape)
+    np.fmax.at(best, places, 100 * values[seen] / clear[seen])
+    np.add.at(visits, places, 1.0)
+    if seen.any():  # where the sun has seldom been, it may have been cloudy every time
+        best[visits < np.median(visits[visits > 0]) / 2] = np.nan
     cells = {"x0": west + _CELL[0] / 2, "dx": _CELL[0], "y0": _CELL[1] / 2, "dy": _CELL[1], "z": numbers(best, 0)}
     colours = {"colorscale": _SCALE, "zmin": 0, "zmax": 110, "colorbar": _colour_bar("% of clear sky")}
     hover = "azimuth %{x}°, elevation %{y}°: %{z} %<extra></extra>"
@@ -102,7 +106,8 @@ def shade_map(trend: Trend, sensor: str, shaded: Sequence[Sequence[float]]) -> P
         "Sun's azimuth (°)", range=[across.min() - 8, across.max() + 10], tickvals=ticks, ticktext=names
     )
     y_axis = style.axis("Sun's elevation (°)", range=[0, np.r_[rows * _CELL[1], centres[:, 1]].max() + 8])
-    caption = "The brightest reading with the sun in each part of the sky. Cloud passes; a shadow stays dark."
+    first, last = (Clock().date(time) for time in (trend.grid.start + DAY // 2, trend.grid.end - DAY // 2))
+    caption = f"The brightest reading for each place of the sun, {first} to {last}. Cloud passes; a shadow stays dark."
     return Plot(data, style.layout(x_axis, y_axis, hovermode="closest"), caption)
 
 

@@ -3,7 +3,7 @@
 
 (() => {
   const SHORTEST_PAUSE = 2000; // ms
-  const PAUSE_PER_COST = 10; // so that an open page takes a tenth of a core at most
+  const PAUSE_PER_COST = 10; // so that the service spends a tenth of its time on an open page at most
   const page = document.getElementById("page");
   const trouble = document.getElementById("trouble");
   let timer = 0;
@@ -58,10 +58,12 @@
   async function show(address = location.href, push = false) {
     const mine = ++newest;
     const started = performance.now();
+    let cost = 0;
     clearTimeout(timer);
     if (push) document.body.classList.add("loading");
     try {
       const response = await fetch(address, { headers: { Accept: "text/html" } });
+      cost = performance.now() - started;
       const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
       if (mine !== newest) return;
       if (response.status === 401 || response.redirected) return location.assign(address); // signed out
@@ -77,7 +79,7 @@
     } finally {
       if (mine === newest) {
         document.body.classList.remove("loading");
-        pause(performance.now() - started);
+        pause(cost);
       }
     }
   }
@@ -168,5 +170,5 @@
   document.addEventListener("visibilitychange", () => document.hidden || show());
   addEventListener("popstate", () => show());
   const [arrival] = performance.getEntriesByType("navigation");
-  pause(arrival ? arrival.responseEnd - arrival.requestStart : 0);
+  pause(arrival ? arrival.responseStart - arrival.requestStart : 0);
 })();

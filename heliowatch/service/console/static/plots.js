@@ -55,7 +55,7 @@ const Plots = (() => {
       const figures = [...document.querySelectorAll("figure.plot")];
       if (figures.length) await load();
       const away = (figure) => Math.abs(figure.getBoundingClientRect().top);
-      for (const figure of figures.sort((a, b) => away(a) - away(b))) await draw(figure);
+      while (figures.length) await draw(figures.sort((a, b) => away(a) - away(b)).shift());
     });
     return queue;
   }
