@@ -3,12 +3,43 @@
 The corpus and any input that fails are kept in out/fuzz/TARGET. To try one again, give its path as the option.
 """
 
+import random
+import re
 import sys
+import warnings
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import atheris
+
+# Words that reach the edges of numbers, times and quoting.
+WORDS = (
+    """
+1e308 -1e999 1e-320 99999999999999999999 0 -1 0.5 1,234 366 2400 9999-12-31T23:59:59-14:00 0001-01-01T00:00+14:00
+1980-01-01T00:00 2024-03-31T02:00 2024-10-27T03:00 1/2/3 24:00 NaN inf null true [] {} "" " \\ud800 \\u0000 ² ٣ \ufeff
+\x00 UTC+99 site ghi poa rotation rain year hhmm time date (mV) (kWh/m2) &a *a <<: !!binary # ; a
+""".encode()
+    .replace(b"\n", b" ")
+    .split(b" ")
+)
+
+
+def mutate(data: bytes, most: int, seed: int) -> bytes:
+    """Half the time, change a whole cell, column or line, which byte by byte would take the fuzzer long to find."""
+    draw, lines = random.Random(seed), data.splitlines(keepends=True)
+    if not lines or draw.random() < 0.5:
+        return atheris.Mutate(data, most)
+    row, place, word = draw.randrange(len(lines)), draw.randrange(60), draw.choice(WORDS)
+    how = draw.choice(("cell", "cell", "column", "repeat", "drop"))
+    if how in ("repeat", "drop"):
+        lines[row : row + 1] = [lines[row]] * (9 if how == "repeat" else 0)
+    for at in {"cell": [row], "column": range(row, len(lines))}.get(how, ()):
+        parts = re.split(rb'([,;\s="{}]+|:(?!\d))', lines[at])
+        parts[2 * place % (len(parts) + 1)] = word
+        lines[at] = b"".join(parts)
+    return b"".join(lines)[:most]
 
 
 def main() -> None:
@@ -27,7 +58,9 @@ def main() -> None:
     inputs = [str(corpus)] if all(option.startswith("-") for option in options) else []
     limits = ["-max_total_time=60", "-timeout=30", "-rss_limit_mb=2048", f"-artifact_prefix={corpus.parent}/"]
     with TemporaryDirectory(dir=corpus.parent) as folder:
-        atheris.Setup([sys.argv[0], *limits, *options, *inputs], lambda data: targets.TARGETS[name](data, Path(folder)))
+        target = partial(targets.TARGETS[name], folder=Path(folder))
+        warnings.simplefilter("error", RuntimeWarning)  # a user would see it in place of a message
+        atheris.Setup([sys.argv[0], *limits, *options, *inputs], target, custom_mutator=mutate)
         atheris.Fuzz()
 
 

@@ -77,6 +77,13 @@ def test_columns_without_telling_names_go_by_their_shape(sky):
     assert brief(drafted("a.csv", *PLACE)[0][0]) == [("ch1", "dni", None), ("ch2", "ghi", None)]
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_values_that_are_all_but_zero_tell_nothing_of_the_daylight():
+    Path("a.csv").write_text("time,ghi\n2024-05-01 11:59,1e-320\n2024-05-01 12:00,1e-320\n")
+    with pytest.raises(InputError, match="too little daylight"):
+        run("init", "a.csv", *PLACE)
+
+
 def test_a_column_can_be_told(sky):
     (sky.ghi * 0.06).rename("GS_10").to_csv("a.csv")
     assert brief(drafted("a.csv", *PLACE, "--column", "gs_10=ghi,J/cm2")[0][0]) == [("GS_10", "ghi", "J/cm²")]

@@ -12,13 +12,16 @@ import pandas as pd
 import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer
+from aiokafka import AIOKafkaConsumer
 from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
 from typer.testing import CliRunner
 
+from deploy.local.stack import Stack
 from heliowatch.cli.main import app
 from heliowatch.engine.errors import InputError
 from heliowatch.inputs.fleet_file import dump_fleet
+from heliowatch.inputs.messages import Decoder
 from heliowatch.inputs.sending import HttpSender
 from heliowatch.service.server import serving
 from heliowatch.service.settings import Settings
@@ -53,7 +56,7 @@ async def test_send_gives_the_rows_of_replay(monkeypatch):
     ghi = pd.Series(0.8 * np.sin(np.linspace(0.02, 2.4, len(index))) * (1 - 0.1 * noise), index)
     ground = pd.DataFrame({"ghi": ghi, "air": 60 + noise})
     ground.loc["2024-05-13 12:00":"2024-05-13 14:00", "ghi"] = np.nan
-    ground.drop(index[200:230]).to_csv("ground.csv")
+    ground.drop(index[150:260]).to_csv("ground.csv")
     (ghi[15::15] * 900).rename("ghi").tz_localize("Europe/Paris")[:-3].to_csv("satellite.csv")
     await run("replay fleet.yaml ground.csv --satellite satellite.csv --out out")
     monkeypatch.setenv("HELIOWATCH_TOKEN", "secret")
@@ -113,6 +116,20 @@ async def test_follow_waits_for_a_service_that_is_down():
         process.terminate()
         status = await process.wait()
     assert status == 0
+
+
+@pytest.mark.stack
+async def test_a_file_reaches_kafka(tmp_path):
+    Path("a.csv").write_text("time,ghi,air\n2024-05-13 12:00,0.5,50\n")
+    with Stack(tmp_path) as stack:
+        servers = await asyncio.to_thread(stack.kafka)
+        await run(f"send fleet.yaml a.csv --to kafka://{servers}")
+        async with AIOKafkaConsumer(
+            "heliowatch.readings", bootstrap_servers=servers, auto_offset_reset="earliest"
+        ) as topic:
+            message = await asyncio.wait_for(topic.getone(), 60)
+    (reading,) = Decoder(FLEET).decode("readings", message.value, None).entries
+    assert (reading.time, reading.values) == (at("2024-05-13T10:05"), pytest.approx({"ghi": 500, "air": 10}))
 
 
 async def test_samples_as_telegraf_would_send_them():

@@ -152,7 +152,7 @@ def _light(found: list[_Found], file: int) -> Floats | None:
         (one for one in found if one.guess.quantity in kinds), key=lambda one: kinds.index(one.guess.quantity)
     ):
         low, high = np.nanpercentile(one.values, (10, 99))
-        if one.file == file and high > 0 and (one.guess.quantity or abs(low) < high / 50):
+        if one.file == file and high > 1e-3 and (one.guess.quantity or abs(low) < high / 50):
             return one.values if 50 < high < 2000 or (low < -0.1 and high < 50) else one.values * (800 / high)
     return None
 

@@ -65,7 +65,8 @@ def _toa5(name: str, lines: list[str], filled: list[int], separator: str) -> Dia
     first = header_cells(lines[filled[0]], separator)
     if first[:1] != ["TOA5"]:
         return None
-    header = find_header(name, lines, separator, names=filled[1])
+    names = next((at for at in filled[1:] if not lines[at].startswith("#")), filled[1])
+    header = find_header(name, lines, separator, names=names)
     return Dialect("Campbell TOA5", header, {"stamp": "end", "station": "".join(first[1:2])})
 
 

@@ -54,7 +54,7 @@ def header_cells(line: str, separator: str) -> list[str]:
 
 
 def _kind(cell: str) -> str | None:
-    return "number" if is_number(cell) else "time" if kind_of(cell) else None
+    return "number" if is_number(cell) else "time" if kind_of(cell[:100]) else None
 
 
 def _judged(lines: list[str]) -> list[str]:
@@ -85,7 +85,8 @@ def find_separator(lines: list[str]) -> str:
         return sum(_kind(cell) is not None for row in rows if len(row) > 1 for cell in row)
 
     scores = {separator: score(separator) for separator in SEPARATORS if separator != SPACES}
-    best = max(scores, key=scores.__getitem__)
+    last = "".join(judged[-1:])
+    best = max(scores, key=lambda separator: (scores[separator], last.count(separator)))
     spaced = any(is_number(cell) for line in judged for cell in split_line(line, SPACES)[:_JUDGED_CELLS])
     return SPACES if spaced and score(SPACES) > 2 * scores[best] else best
 

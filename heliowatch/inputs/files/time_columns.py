@@ -105,7 +105,7 @@ def _kind(cells: list[str]) -> str | None:
     """What most cells are: `stamp`, `date`, `clock`, `number`, or a `count` that could be a stamp."""
     cells = [cell for cell in cells if not is_missing(cell)]
     cells = cells[:: max(1, len(cells) // 12)]
-    kinds = Counter(kind_of(cell) or ("number" if is_number(cell) else None) for cell in cells)
+    kinds = Counter(kind_of(cell[:100]) or ("number" if is_number(cell) else None) for cell in cells)
     if kinds["stamp"]:
         kinds["stamp"] += kinds.pop("date", 0)
     kind = kinds.most_common(1)[0][0] if cells else None

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 DAY = 86_400_000
@@ -146,6 +147,7 @@ def from_number(number: float) -> Moment | None:
     return Moment(round(number * 1000), True)
 
 
+@lru_cache(maxsize=4096)
 def kind_of(text: str) -> str | None:
     """`stamp`, `date` or `clock` for a cell that spells one out; None for others, bare numbers among them."""
     text = tidy(text)
