@@ -81,8 +81,8 @@ services:
       - simulate
       - --to=kafka://kafka:19092
       - --real-time
-      - --fault=stuck,site=1,sensor=temp_air,onset=10min,until=6h
-      - --fault=silent,site=2,onset=15min,until=75min
+      - --fault=stuck,site=1,sensor=ghi,onset=10min,until=1d,size=412.5
+      - --fault=silent,site=2,onset=15min,until=1d
       - --fault=dead,site=3,sensor=poa,onset=5min,until=1d
     depends_on:
       kafka: {condition: service_healthy}

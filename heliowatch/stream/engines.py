@@ -19,7 +19,7 @@ from heliowatch.stream.publisher import Message, Publisher, is_newer
 from heliowatch.stream.shard import Chunks, Shard
 from heliowatch.stream.snapshots import Shelf, Snapshot, handover
 from heliowatch.stream.stage import Context, Fetch, Stage
-from heliowatch.stream.stretch import Stretch, decode_stretch, unseen
+from heliowatch.stream.stretch import Seen, Stretch, decode_stretch, unseen
 from heliowatch.stream.topics import admin_client
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ class _Holding:
     shard: Shard
     shelf: Shelf
     offset: int  # of the next record to feed
-    seen: dict[int, tuple[int, int]]
+    seen: Seen
     fetched: int
     saved: int  # the offset of the latest snapshot
     waiting: deque[ConsumerRecord] = field(default_factory=deque)

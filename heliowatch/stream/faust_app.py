@@ -114,7 +114,7 @@ class App(faust.App):
         return {partition: known.offset for partition, known in found.items() if known.offset >= 0}
 
     async def leave_group(self) -> None:
-        await self._in_thread(self._client._coordinator._maybe_leave_group())
+        await self._in_thread(self._client._coordinator.close())
 
     async def fetch(self, wanted: dict[TopicPartition, int], seconds: float) -> Fetch:
         """Records from those offsets on, waiting that long for the first."""

@@ -6,69 +6,83 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import chain
 from operator import itemgetter
-from typing import NamedTuple
 
-from heliowatch.engine.log import Entry, Reading, Satellite, Tick
+from heliowatch.engine.log import Entry, Event, Reading, Satellite, Tick
 from heliowatch.stream.plans import Plan
-from heliowatch.stream.stretch import TICKED, Stretch
+from heliowatch.stream.stretch import TICKED, Origin, Stretch
 
 _ENTRIES_A_MESSAGE = 1 << 20  # more than any message holds
+_HELD_BACK_SECONDS = 90
 _NEVER = 1 << 62
 
+# An entry after: the latest `due` in its partition so far; when it was due, in seconds; and its origin.
+Item = tuple[int, int, Origin, Reading | Satellite | Event]
+_reach, _due = itemgetter(0), itemgetter(1)
 
-class Item(NamedTuple):
-    """A decoded message. `stamp` is Kafka's in milliseconds, and `arrival` the seconds at which it was there."""
 
-    due: int  # its place in the merge; never less than that of the one before it in its partition
-    source: int
-    offset: int
-    stamp: int
-    arrival: int
-    entries: list[Entry]
+def _offset(item: Item) -> int:
+    return item[2][1] // _ENTRIES_A_MESSAGE
 
 
 @dataclass
 class Source:
-    """An input partition, read up to `fetched`."""
+    """An input partition, read up to `fetched`. `held_back` counts the items that came well after their time."""
 
     number: int
     fetched: int
     items: list[Item] = field(default_factory=list)
-    entries: int = 0  # in all its items
+    held_back: int = 0
 
-    def add(self, plan: Plan, offset: int, stamp: int, arrival: int, entries: list[Entry]) -> None:
-        first = entries[0]
-        due = first.time
-        if type(first) is Satellite and (feed := plan.fleet.site(first.site).satellite):
-            due += feed.delay
-        if due > arrival:
-            due = arrival
-        if self.items and self.items[-1][0] > due:
-            due = self.items[-1][0]
-        self.items.append(Item(due, self.number, offset, stamp, arrival, entries))
-        self.entries += len(entries)
+    def add(self, plan: Plan, offset: int, stamp: int, arrival: int, entries: Iterable[Entry]) -> None:
+        """Add a message with Kafka's stamp, in milliseconds, that was there at `arrival` seconds."""
+        items, wall = self.items, plan.terms.clock == "wall"
+        reach = items[-1][0] if items else 0
+        for place, entry in enumerate(entries, offset * _ENTRIES_A_MESSAGE):
+            assert not isinstance(entry, Tick)
+            due = entry.time
+            if type(entry) is Satellite and (feed := plan.fleet.site(entry.site).satellite):
+                due += feed.delay
+            if wall and due > arrival:  # neither a logger whose clock is fast may set the time,
+                due = arrival
+            elif wall and due < arrival - _HELD_BACK_SECONDS:  # nor history that is too old to use
+                due = max(due, arrival - plan.late_window)
+                self.held_back += 1
+            if due > reach:
+                reach = due
+            items.append((reach, due, (self.number, place, stamp), entry))
 
     @property
     def routed(self) -> int:
-        return self.items[0].offset if self.items else self.fetched
+        """The offset before which nothing is left to route."""
+        return _offset(self.items[0]) if self.items else self.fetched
 
 
 def take(sources: Iterable[tuple[Source, int]]) -> list[Item]:
     """Remove and merge the items before each source's given end that nothing still unfetched should precede."""
     sources = list(sources)
-    behind = [source.items[-1].due if source.items else -1 for source, end in sources if source.fetched < end]
+    behind = [source.items[-1][0] if source.items else -1 for source, end in sources if source.fetched < end]
     horizon, taken = min(behind, default=_NEVER), []
     for source, end in sources:
         items = source.items
-        count = min(bisect_right(items, horizon, key=itemgetter(0)), bisect_right(items, end - 1, key=itemgetter(2)))
+        count = min(bisect_right(items, horizon, key=_reach), bisect_right(items, end - 1, key=_offset))
         taken.append(items[:count])
         del items[:count]
-        source.entries = sum(len(item.entries) for item in items)
-    return sorted(chain.from_iterable(taken), key=itemgetter(0))
+        source.held_back = 0
+    return sorted(chain.from_iterable(taken), key=_reach)
+
+
+def _by_time(items: list[Item]) -> list[Item]:
+    """Interleave the loggers, which flush a backlog one after another. Each site's items keep their order."""
+    latest: dict[tuple[int, str], int] = {}
+    timed = []
+    for reach, due, origin, entry in items:
+        latest[key] = due = max(due, latest.get(key := (origin[0], entry.site), 0))
+        timed.append((reach, due, origin, entry))
+    return sorted(timed, key=_due)
 
 
 class Sequencer:
-    """Deals merged items out to the log partitions, and puts ticks between them."""
+    """Deals merged items out to the log partitions. In a backlog the wall clock is no guide, so readings tick."""
 
     def __init__(self) -> None:
         self.clock = 0
@@ -84,33 +98,13 @@ class Sequencer:
                 stretches[partition].entries.append(entry)
                 stretches[partition].origins.append(TICKED)
 
-        times = iter(self._times(plan, items))
-        for _, source, offset, stamp, _, entries in items:
-            for place, entry in enumerate(entries, offset * _ENTRIES_A_MESSAGE):
-                if type(entry) is Reading and (time := next(times)) > self.clock:
-                    tick(time)
-                for partition in readers.get(entry.site, ()):  # type: ignore[union-attr]
-                    stretch = stretches[partition]
-                    stretch.entries.append(entry)
-                    stretch.origins.append((source, place, stamp))
+        for _, due, origin, entry in _by_time(items) if plan.terms.clock == "wall" else items:
+            if due > self.clock and type(entry) is Reading:
+                tick(due)
+            for partition in readers.get(entry.site, ()):
+                stretch = stretches[partition]
+                stretch.entries.append(entry)
+                stretch.origins.append(origin)
         if now is not None and now > self.clock:
             tick(now)
         return dict(stretches)
-
-    def _times(self, plan: Plan, items: list[Item]) -> list[int]:
-        """How far the clock may be before each reading.
-
-        In a backlog the wall clock is no guide, so the readings say what time it is. The clock
-        stops at the oldest reading still to come, since loggers flush one after another, and is
-        kept from going by a logger whose clock is fast or by history that is too old to use.
-        """
-        readings = [(entry.time, item[4]) for item in items for entry in item[5] if type(entry) is Reading]
-        if plan.terms.clock == "data":
-            return [time for time, _ in readings]
-        times, oldest, window = [], _NEVER, plan.late_window
-        for time, arrival in reversed(readings):
-            time = max(min(time, arrival), arrival - window)
-            if self.clock <= time < oldest:
-                oldest = time
-            times.append(oldest if time >= self.clock else 0)
-        return times[::-1]

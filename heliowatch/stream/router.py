@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 GRACE_SECONDS = 20
 _OUTAGE_SECONDS = 5
 _LOOK_AHEAD = 20_000  # entries that are read from a partition before any are routed, if it has them
+_MOST_HELD = 500_000
 _KINDS: tuple[Kind, ...] = ("events", "satellite", "readings")  # the order of those that are due together
 
 
@@ -53,11 +54,19 @@ class Router(Stage):
         self.done, self._cut = dict(partitions), None
 
     def wanted(self) -> dict[TopicPartition, int]:
-        return {part: source.fetched for part, source in self._sources.items() if source.entries < _LOOK_AHEAD}
+        most = _MOST_HELD if self._awaiting_flushes else _LOOK_AHEAD
+        return {part: source.fetched for part, source in self._sources.items() if len(source.items) < most}
 
     @property
     def busy(self) -> bool:
-        return self._cut is None and any(source.items for source in self._sources.values())
+        return not (self._cut or self._awaiting_flushes) and any(source.items for source in self._sources.values())
+
+    @property
+    def _awaiting_flushes(self) -> bool:
+        """Whether senders are delivering what they held back in an outage. The first must not set the time for all."""
+        items = sum(len(source.items) for source in self._sources.values())
+        held_back = sum(source.held_back for source in self._sources.values())
+        return self._last_cut < self._grace_ends and items < min(2 * held_back, _MOST_HELD)
 
     def close(self) -> None:
         if self._polling:
@@ -74,7 +83,10 @@ class Router(Stage):
             self._sources[partition].fetched = found.end
         await send_rows(self.publisher, self.context.partitions, "rejected", rejection(rejected))
         unread = [source for part, source in self._sources.items() if source.fetched < ends[part]]
-        if not self._cut or any(source.entries < _LOOK_AHEAD for source in unread):
+        if not self._cut or any(len(source.items) < _LOOK_AHEAD for source in unread):
+            return
+        if self._awaiting_flushes:
+            self._cut = self._cut if unread else None
             return
         items = take((source, ends[partition]) for partition, source in self._sources.items())
         by_wall = not unread and plan.terms.clock == "wall" and self._last_cut >= self._grace_ends

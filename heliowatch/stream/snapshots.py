@@ -17,10 +17,10 @@ import msgspec
 from heliowatch.engine.errors import NewerFormatError
 from heliowatch.stream.parts import Assembler, digest, pieces, split
 from heliowatch.stream.publisher import Message, is_newer
+from heliowatch.stream.stretch import Seen
 
 log = logging.getLogger(__name__)
 
-_Index = dict[str, dict[str, bytes]]  # a digest for each region's each chunk
 _SLOTS = (b"manifest/0", b"manifest/1")
 
 
@@ -29,7 +29,7 @@ class Snapshot(NamedTuple):
 
     offset: int
     revision: int
-    seen: dict[int, tuple[int, int]]
+    seen: Seen
     regions: dict[str, dict[str, bytes]]
 
 
@@ -37,9 +37,13 @@ class Manifest(msgspec.Struct):
     number: int
     offset: int
     revision: int
-    seen: dict[int, tuple[int, int]]
     written: float
     index: list[bytes]  # the digests of the index's chunks
+
+
+class _Index(msgspec.Struct):
+    seen: Seen
+    regions: dict[str, dict[str, bytes]]  # a digest for each chunk
 
 
 class _Kept(NamedTuple):
@@ -89,22 +93,22 @@ class Shelf:
             try:
                 manifest = msgspec.msgpack.decode(Assembler().add(records[slot]) or b"", type=Manifest)
                 index = msgspec.msgpack.decode(b"".join(chunks[_key(part)] for part in manifest.index), type=_Index)
-                regions = {id_: {name: chunks[_key(of)] for name, of in own.items()} for id_, own in index.items()}
+                regions = {id_: {name: chunks[_key(of)] for name, of in own.items()} for id_, own in index.regions.items()}
             except (KeyError, msgspec.DecodeError):
                 log.error("a snapshot in %s is damaged, and is passed over", self.name)
                 continue
-            found.append((_Kept(manifest, self._keys(manifest, index)), regions))
+            found.append((_Kept(manifest, self._keys(manifest, index)), index.seen, regions))
         found.sort(key=lambda pair: pair[0].manifest.number)
-        self._kept = [kept for kept, _ in found]
+        self._kept = [kept for kept, *_ in found]
         if not found:
             return None
-        (manifest, _), regions = found[-1]
+        (manifest, _), seen, regions = found[-1]
         self.written = manifest.written
-        return Snapshot(manifest.offset, manifest.revision, manifest.seen, regions)
+        return Snapshot(manifest.offset, manifest.revision, seen, regions)
 
     @staticmethod
     def _keys(manifest: Manifest, index: _Index) -> set[bytes]:
-        return {*map(_key, manifest.index), *(_key(of) for own in index.values() for of in own.values())}
+        return {*map(_key, manifest.index), *(_key(of) for own in index.regions.values() for of in own.values())}
 
     def store(self, snapshot: Snapshot) -> list[Message]:
         """The records that add the snapshot and remove the one before last. They must be written in this order."""
@@ -115,9 +119,9 @@ class Shelf:
             return name
 
         index = {id_: {name: keep(chunk) for name, chunk in own.items()} for id_, own in snapshot.regions.items()}
-        parts = [keep(part) for part in pieces(msgspec.msgpack.encode(index))]
+        parts = [keep(part) for part in pieces(msgspec.msgpack.encode(_Index(snapshot.seen, index)))]
         number = self._kept[-1].manifest.number + 1 if self._kept else 0
-        manifest = Manifest(number, snapshot.offset, snapshot.revision, snapshot.seen, time.time(), parts)
+        manifest = Manifest(number, snapshot.offset, snapshot.revision, time.time(), parts)
         self._kept = [*self._kept[-1:], _Kept(manifest, set(chunks))]
         needed = set().union(*(kept.keys for kept in self._kept))
         absorbed = self._kept[0].manifest.revision if len(self._kept) > 1 else -1

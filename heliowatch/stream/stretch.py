@@ -2,13 +2,14 @@
 
 import msgspec
 
-from heliowatch.engine.log import Entry
+from heliowatch.engine.log import Entry, Tick
 from heliowatch.stream.parts import PART_BYTES
 
-NO_SOURCE = -1
 # Where an entry came from: its input partition, its place there, and that message's Kafka stamp in milliseconds.
 Origin = tuple[int, int, int]
-TICKED: Origin = (NO_SOURCE, 0, 0)
+TICKED: Origin = (0, 0, 0)
+# For each input partition and site, the last place and the latest stamp that have reached the engines.
+Seen = dict[tuple[int, str], tuple[int, int]]
 
 
 class Stretch(msgspec.Struct, array_like=True, gc=False):
@@ -31,21 +32,20 @@ class Stretch(msgspec.Struct, array_like=True, gc=False):
 decode_stretch = msgspec.msgpack.Decoder(Stretch).decode
 
 
-def unseen(stretch: Stretch, seen: dict[int, tuple[int, int]]) -> tuple[list[Entry], list[int]]:
-    """The entries that aren't repeats, and when the new messages arrived. Updates `seen`.
+def unseen(stretch: Stretch, seen: Seen) -> tuple[list[Entry], set[int]]:
+    """The entries that aren't repeats, and the stamps of their messages. Updates `seen`.
 
     A router that takes over copies again whatever was not committed, and an old value that followed
-    its own correction would count as another correction. `seen` holds the last place and the latest
-    stamp of each source. A later stamp at an earlier place means that the topic was made anew.
+    its own correction would count as another correction. A later stamp at an earlier place is no
+    repeat: it means that the topic was made anew.
     """
-    entries, arrivals = [], []
+    entries, stamps = [], set()
     for entry, (source, place, stamp) in zip(stretch.entries, stretch.origins, strict=True):
-        if source != NO_SOURCE:
-            last, latest = seen.get(source, (-1, -1))
+        if not isinstance(entry, Tick):
+            last, latest = seen.get(key := (source, entry.site), (-1, -1))
             if place <= last and stamp <= latest:
                 continue
-            if stamp > latest:
-                arrivals.append(latest := stamp)
-            seen[source] = (place, latest)
+            seen[key] = (place, stamp if stamp > latest else latest)
+            stamps.add(stamp)
         entries.append(entry)
-    return entries, arrivals
+    return entries, stamps

@@ -26,16 +26,6 @@ def routed(*sources, plan=PLAN, now=None):
     return Sequencer().deal(plan, take((one, one.fetched) for one in sources), now)
 
 
-def overtaken(entries):
-    clock, late = 0, []
-    for entry in entries:
-        if isinstance(entry, Tick):
-            clock = entry.time
-        elif entry.time < clock:
-            late.append(entry)
-    return late
-
-
 def test_a_backlog_in_two_partitions_is_merged_by_time_and_ticks_keep_pace():
     hour = range(NOW - 3600, NOW, 60)
     a, b = (source(number, [reading(site, time) for time in hour]) for number, site in enumerate("ab"))
@@ -43,16 +33,23 @@ def test_a_backlog_in_two_partitions_is_merged_by_time_and_ticks_keep_pace():
     assert routed(a, b, now=NOW)[0].entries == [*minutes, Tick(NOW)]
 
 
-def test_loggers_that_flush_one_after_another_are_not_overtaken():
+def test_loggers_that_flush_one_after_another_are_interleaved():
     hour = range(NOW - 3600, NOW, 60)
-    assert not overtaken(routed(source(0, [reading(site, time) for site in "ab" for time in hour]))[0].entries)
+    entries = routed(source(0, [reading(site, time) for site in "ab" for time in hour]))[0].entries
+    assert entries == [entry for time in hour for entry in (Tick(time), reading("a", time), reading("b", time))]
+
+
+def test_interleaving_keeps_a_correction_behind_its_value_and_nothing_is_taken_for_a_repeat():
+    sent = [reading("a", NOW - 60), reading("a", NOW), reading("a", NOW - 60, 2.0), reading("b", NOW - 120)]
+    entries, _ = unseen(routed(source(0, sent))[0], {})
+    assert [entry for entry in entries if isinstance(entry, Reading)] == [sent[3], *sent[:3]]
 
 
 def test_nothing_passes_a_partition_that_has_not_been_read_that_far():
     ahead = source(0, [reading("a", NOW - 180), reading("a", NOW - 120), reading("a", NOW - 60)])
     assert take([(ahead, 3), (Source(1, 0), 5)]) == []
     behind = source(1, [reading("b", NOW - 120)])
-    assert [item.due for item in take([(ahead, 3), (behind, 5)])] == [NOW - 180, NOW - 120, NOW - 120]
+    assert [entry.time for *_, entry in take([(ahead, 3), (behind, 5)])] == [NOW - 180, NOW - 120, NOW - 120]
     assert (ahead.routed, behind.routed) == (2, 1)
 
 

@@ -8,7 +8,7 @@ from heliowatch.stream.snapshots import Shelf, Snapshot, handover
 
 def snapshot(day, revision=0):
     days = {f"site/a/day/{number}": b"day %d" % number * 100 for number in range(max(0, day - 2), day + 1)}
-    return Snapshot(100 * day, revision, {7: (day, day)}, {"5_0": {"site/a/live": b"live %d" % day, **days}})
+    return Snapshot(100 * day, revision, {(7, "a"): (day, day)}, {"5_0": {"site/a/live": b"live %d" % day, **days}})
 
 
 def shelf_of(records):
