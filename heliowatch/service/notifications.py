@@ -227,12 +227,12 @@ def _targets(settings: Settings) -> list[_Target]:
     asset = apprise.AppriseAsset(app_id="Heliowatch", app_desc="Heliowatch", async_mode=False)
     targets = []
     for url, rank in least.items():
-        scheme = url.partition("://")[0][:20] if "://" in url else ""
+        name = f"{url.partition('://')[0][:20]}://…" if "://" in url else "without a scheme"
         one = apprise.Apprise(asset=asset)
         if not one.add([url]):
             raise InputError(
-                f"Apprise can't use the notification address that begins {scheme + '://'!r}; "
+                f"Apprise can't use the notification address {name}; "
                 "write it like mailtos://user:password@example.org?to=you@example.org or json://host/path"
             )
-        targets.append(_Target(sha256(url.encode()).hexdigest()[:16], f"{scheme}://", rank, one))
+        targets.append(_Target(sha256(url.encode()).hexdigest()[:16], name, rank, one))
     return targets

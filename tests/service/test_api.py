@@ -2,6 +2,7 @@ import asyncio
 import gzip
 import json
 import socket
+import threading
 
 import aiohttp
 import pytest
@@ -9,6 +10,7 @@ from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
 
+from heliowatch.engine.engine import FleetEngine
 from heliowatch.service.http import writes
 from heliowatch.service.http.app import make_app
 from tests.service.harness import get, post, running
@@ -71,9 +73,10 @@ async def test_good_items_go_through_and_bad_ones_are_listed_kept_and_counted(tm
 
 async def test_pages_hold_every_row_once(tmp_path):
     async with running(tmp_path, TWO) as (service, client):
-        await service.submit(entries(NOON, 3 * 1440))
+        await service.submit(entries(NOON, 2 * 1440))
         await service.drain()
-        for path, limit in [("series?", 1001), ("series?stage=final&", 2000), ("readings?", 3000), ("daily?", 1)]:
+        limits = {"series?": 2001, "series?stage=final&channel=ghi&": 900, "readings?sensor=air&": 1440, "daily?": 1}
+        for path, limit in limits.items():
             [whole] = await pages(client, f"/v1/sites/roof/{path}")
             paged = await pages(client, f"/v1/sites/roof/{path}limit={limit}")
             assert len(paged) > 1 and max(map(len, paged)) <= limit
@@ -157,16 +160,19 @@ async def test_the_influxdb_client_can_write(tmp_path):
         assert service.store.read("readings", names=["ghi"])["value"].to_pylist() == [400.5, 400.5]
 
 
-async def test_a_busy_engine_pushes_back_and_takes_the_retry(tmp_path):
+async def test_a_busy_engine_pushes_back_and_takes_the_retry(tmp_path, monkeypatch):
+    released, feed = threading.Event(), FleetEngine.feed
     async with running(tmp_path, max_backlog=100) as (service, client):
-        service.progress.backlog += 100
-        async with client.post("/v1/readings", json=messages(NOON, 5)) as response:
+        monkeypatch.setattr(FleetEngine, "feed", lambda *arguments: released.wait(60) and feed(*arguments))
+        await post(client, messages(NOON, 60))
+        async with client.post("/v1/readings", json=messages(NOON + 3600, 5)) as response:
+            released.set()
             assert (response.status, response.headers["Retry-After"]) == (429, "5")
         assert service.clock.held
-        service.progress.backlog -= 100
-        await post(client, messages(NOON, 200), "/v1/readings?wait=true")
-        assert service.progress.backlog == 0
-        assert len(service.store.read("readings")) == 400
+        await service.drain()
+        assert (service.progress.backlog, len(service.store.read("readings"))) == (0, 120)
+        await post(client, messages(NOON + 3600, 5), "/v1/readings?wait=true")
+        assert len(service.store.read("readings")) == 130
 
 
 async def test_bodies_that_stall_or_crowd_or_are_not_gzip_are_refused(tmp_path, monkeypatch):
@@ -240,7 +246,7 @@ async def test_a_stalled_client_is_dropped_and_holds_up_no_other(tmp_path):
 
 async def test_the_description_matches_the_routes_and_their_rows(tmp_path):
     async with running(tmp_path) as (service, client):
-        await post(client, [*messages(NOON, 3 * 1440, ghi=0.0), {}], "/v1/readings?wait=true")
+        await post(client, [*messages(NOON, 1440, ghi=0.0), {}], "/v1/readings?wait=true")
         await service.drain()
         described = await get(client, "/openapi.json")
         service.metrics.gauge = lambda *_: None

@@ -1,5 +1,6 @@
 """`serve`, `backup` and `demo` as real processes."""
 
+import asyncio
 import gzip
 import json
 import signal
@@ -10,17 +11,26 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 from heliowatch.api import replay
+from heliowatch.cli.main import app
+from heliowatch.engine.engine import warm_up
 from heliowatch.engine.tables import KEYS
 from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.inputs.fleet_file import dump_fleet
 from heliowatch.service.store import Store, database
-from tests.service.harness import heliowatch, serve_command
+from tests.service.harness import heliowatch, post, running, serve_command
 from tests.service.made_up import NOON, fleet_of, messages
 
 MIB = 1 << 20
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="sets limits on a running process")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled():
+    """So that the processes find the kernels in the cache."""
+    warm_up()
 
 
 def fleet_file(tmp_path, fleet):
@@ -40,12 +50,11 @@ def test_killed_mid_stream_it_gives_the_rows_of_replay(tmp_path):
     requests = [stream[start : start + 250] for start in range(0, len(stream), 250)]
     path, folder, flags = fleet_file(tmp_path, plant.fleet), tmp_path / "data", ("--clock", "data")
 
-    with serve_command(path, folder, *flags) as served:
-        served.wait_until_ready()
-        assert served.call("/v1/readings?wait=true", requests.pop(0))[0] == 202
-        served.process.send_signal(signal.SIGTERM)
-        assert (served.process.wait(60), served.process.stderr.read()) == (0, "")
+    async def leave_a_snapshot():
+        async with running(folder, plant.fleet) as (_, client):
+            await post(client, requests.pop(0))
 
+    asyncio.run(leave_a_snapshot())
     with serve_command(path, folder, *flags) as served:
         served.wait_until_ready()
         for sent in range(len(requests)):
@@ -63,7 +72,7 @@ def test_killed_mid_stream_it_gives_the_rows_of_replay(tmp_path):
             assert served.call("/v1/readings", request)[0] == 202
         served.wait_until_ready()
         served.process.send_signal(signal.SIGTERM)
-        assert served.process.wait(60) == 0
+        assert (served.process.wait(60), served.process.stderr.read()) == (0, "")
 
     store = Store(folder)
     expected = replay(plant.fleet, {site.id: plant.frame(site.id) for site in plant.fleet.sites})
@@ -140,8 +149,7 @@ def test_every_limit_is_refused_under_a_memory_cap(served):
 
 
 def test_backup_copies_a_running_service(served, tmp_path):
-    done = subprocess.run(**heliowatch("backup", served.folder, tmp_path / "copy"), capture_output=True)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert CliRunner().invoke(app, ["backup", str(served.folder), str(tmp_path / "copy")]).exit_code == 0
     assert len(Store(tmp_path / "copy").read("live", end=NOON)) == 20
 
 

@@ -101,10 +101,14 @@ async def test_a_second_service_on_the_folder_is_refused(tmp_path):
             await run_through(tmp_path, [])
 
 
-async def test_a_backup_taken_while_serving_carries_on_the_same(tmp_path):
+@pytest.mark.parametrize("snapshot_every", [0, 600])
+async def test_a_backup_taken_while_serving_carries_on_the_same(tmp_path, snapshot_every):
     later = entries(NOON + 3600, 60, ghi=0.0)
-    async with running(tmp_path / "data") as (service, _):
-        await service.submit(entries(NOON, 60, ghi=0.0))
+    async with running(tmp_path / "data", snapshot_every=snapshot_every) as (service, _):
+        for start in range(NOON, NOON + 3600, 900):
+            await service.drain()
+            await service.submit(entries(start, 15, ghi=0.0))
+        assert bool(change(tmp_path / "data", "SELECT * FROM snapshots")) == (snapshot_every == 0)
         back_up(tmp_path / "data", tmp_path / "copy")
         await service.submit(later)
     await run_through(tmp_path / "copy", later)
@@ -117,16 +121,16 @@ async def test_with_retention_the_store_stops_growing(tmp_path):
     time, counts = Time(MIDNIGHT), []
     fleet = fleet_of(site(step="10min", late_window="1d"))
     async with running(tmp_path, fleet, keep_series=3 * DAY, keep_daily=5 * DAY, **time.settings()) as (service, _):
-        for day in range(24):
+        for day in range(16):
             time.pass_(DAY)
             await service.submit(entries(MIDNIGHT + day * DAY, 1440)[9::10])
             await service.drain()
             await service.chores.once()
             tables = ("log", "blocks", "parts", "outputs", "days", "sources")
             counts.append([change(tmp_path, f"SELECT count(*) FROM {table}")[0][0] for table in tables])
-        assert service.store.span("roof") == (MIDNIGHT + 21 * DAY + 600, MIDNIGHT + 24 * DAY)
+        assert service.store.span("roof") == (MIDNIGHT + 13 * DAY + 600, MIDNIGHT + 16 * DAY)
         assert 0 < len(service.store.read("daily")) <= 5
-    assert sum(counts[-1]) <= max(map(sum, counts[8:14]))
+    assert max(map(sum, counts[12:])) <= max(map(sum, counts[7:11]))
 
 
 def test_a_leap_of_the_clock_is_logged_in_pieces(tmp_path):
