@@ -195,7 +195,7 @@ def _health_of(proof: Proof, columns: Columns) -> list[Row]:
     noons = columns["date"].astype(np.int64) * DAY + DAY // 2
     own = (columns.places("site", [proof.alert["site"]]) == 0) & (columns.places("sensor", [proof.sensor.id]) == 0)
     rows = np.flatnonzero(own & (noons > proof.start) & (noons <= proof.end))
-    found = {name: columns[name][rows].tolist() for name in ("bias", "u95", "offset")}
+    found = {name: columns[name][rows].tolist() for name in ("bias", "offset")}
     found["date"] = columns["date"][rows].astype("datetime64[D]").tolist()
     return [dict(zip(found, row, strict=True)) for row in zip(*found.values(), strict=True)]
 

@@ -63,6 +63,12 @@ def _fact(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else NOTHING if value is None else str(value)
 
 
+def _prose(text: str) -> Markup:
+    """Text in which `backticks` mark code."""
+    parts = text.split("`")
+    return Markup().join(Markup("<code>{}</code>").format(part) if n % 2 else part for n, part in enumerate(parts))
+
+
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
@@ -89,6 +95,7 @@ def _environment() -> jinja2.Environment:
         percent=percent,
         number=number,
         fact=_fact,
+        prose=_prose,
         counted=_counted,
         plot_json=_plot_json,
         length_text=length_text,

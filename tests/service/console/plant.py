@@ -45,7 +45,7 @@ def alert(kind="stuck", site="plant", **changes):
         "since": STICKS,
         "raised": STICKS + 1800,
         "message": f"It repeats 578.96. {MARKUP}",
-        "action": "Go and look.",
+        "action": "Go and look. Check `<unit>`.",
     }
     return table("alerts", 1, **row | {"evidence": json.dumps({"minutes": 30, "cells": [[151, 22.5]]})} | changes)
 

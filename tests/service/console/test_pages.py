@@ -117,11 +117,11 @@ async def test_a_sensor_has_its_heat_map_drift_shade_and_flags(get):
 @pytest.mark.parametrize("kind", FAULT_KINDS)
 async def test_every_kind_of_alert_has_its_proof(get, kind):
     page = await get(f"/alert?id=-kinds/{kind}")
-    axes = {"shading": "Sun's elevation (°)", "offset": "Reading at night (W/m²)"}
+    axes = {"shading": "Sun's elevation (°)", "offset": "Night offset (W/m²)"}
     axes |= dict.fromkeys(("gain", "soiling", "disagreement", "tilt"), "Difference from references (%)")
     assert plots(page)["proof"]["layout"]["yaxis"]["title"]["text"] == axes.get(kind, "W/m²")
     assert "Onset 28 Oct 2024, 01:00 CET" in words(page)
-    assert "Go and look." in page
+    assert "Go and look. Check <code>&lt;unit&gt;</code>." in page
     assert "has a fault" not in page
 
 

@@ -7,6 +7,7 @@ from heliowatch.service.console.clock import DAY
 from heliowatch.service.console.columns import plain
 from heliowatch.service.console.pages.visit import Visit
 from heliowatch.service.console.plots.series import channel_plot, mark_alerts
+from heliowatch.service.console.plots.style import Plot
 from heliowatch.service.console.trend import Grid, Trend
 from heliowatch.service.console.words import quantity_of
 
@@ -32,7 +33,7 @@ def page(visit: Visit) -> dict[str, Any]:
     sensors = [name for _, names in shown.rows for name in names]
     channels = list(dict.fromkeys(channel for channel, _ in shown.rows))
     start, end = max(period.start, clock.midnight(span[0] - 1)), min(period.end, clock.midnight(span[1] - 1, 1))
-    plots = []
+    plots: list[tuple[str, Plot, bool]] = []
     if start < end:
         trend = visit.fill(Trend(site, Grid.fitting(start, end, site.step), sensors, channels, stage == "final"))
         episodes = plain(store.alerts(site.id, start=start, end=end))

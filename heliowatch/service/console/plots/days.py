@@ -13,6 +13,7 @@ from heliowatch.service.console.plots.style import Plot, faded, line, numbers
 from heliowatch.service.console.trend import Trend
 
 _GROSS = 40  # %: a few days further off than this are left off the scale, or they would flatten a drift
+_RUNNING = "It is a running estimate, so it takes some nights to follow a change."
 _CARE = {"cleaned": "triangle-up", "maintenance": "square", "recalibrated": "diamond", "replaced": "circle"}
 
 
@@ -29,14 +30,11 @@ def drift_plot(
         return None
     dates = np.arange(np.datetime64(min(known)), np.datetime64(max(known)) + 1)
     x = {"x0": f"{dates[0]} 12:00", "dx": 1000 * DAY}
-    values, spread = (
-        np.array([known.get(date, {}).get(name) for date in dates.tolist()], float) for name in (column, "u95")
-    )
+    values = np.array([known.get(date, {}).get(column) for date in dates.tolist()], float)
     bias = column == "bias"
-    data = style.band("its U95", x, values - spread, values + spread, faded(style.MUTED, 0.13)) if bias else []
-    name, unit = ("difference from references", "%") if bias else ("reading at night", "W/m²")
+    name, unit = ("difference from references", "%") if bias else ("night offset", "W/m²")
     points = {"mode": "lines+markers", "marker": {"size": 5 if len(dates) < 120 else 3}, "connectgaps": True}
-    data.append(line(name, style.INK, y=numbers(values, 2), hovertemplate=f"%{{y:+}} {unit}", **x) | points)
+    data = [line(name, style.INK, 1.8, y=numbers(values, 2), hovertemplate=f"%{{y:+}} {unit}", **x) | points]
     mild = np.abs(values) <= _GROSS
     scaled = mild if bias and 2 * mild.sum() > len(known) else np.isfinite(values)
     reach = np.percentile(values[scaled], [0, 100]).tolist()
@@ -57,9 +55,11 @@ def drift_plot(
             marker = {"symbol": symbol, "size": 11, "color": "#007a5a"}
             at = {"x": times, "y": [limits[1] - room / 3] * len(times), "hovertemplate": "logged"}
             data.append({"mode": "markers", "name": kind, "marker": marker, "cliponaxis": False, **at})
-    reading = "Dirt is a slow fall that rain or cleaning undoes; a change of calibration is a step." if bias else ""
+    reading = (
+        "Dirt is a slow fall that rain or cleaning undoes; a change of calibration is a step." if bias else _RUNNING
+    )
     beyond = f", {off} of them off the scale" if (off := len(known) - scaled.sum()) else ""
-    return Plot(data, figure, f"One point a day{beyond}. {reading}".strip())
+    return Plot(data, figure, f"One point a day{beyond}. {reading}")
 
 
 def availability_map(labels: Sequence[str], first_day: int, days_each: int, shares: Floats) -> Plot:

@@ -31,17 +31,14 @@ class Proof:
             max(raised, min(latest, (alert["cleared"] or latest) + 7 * DAY, raised + 60 * DAY)), 1
         )
 
-        related = {self.sensor.channel}
-        if kind in ("closure", "tracker") and self.sensor.quantity in ("ghi", "dni", "dhi"):
-            related = {"ghi", "dni", "dhi"}
-        peers = [other.id for other in site.sensors if other.channel in related and other is not self.sensor]
+        peers = [other.id for other in site.sensors if other.channel == self.sensor.channel and other != self.sensor]
         grid = Grid.fitting(*self._close_up(latest), site.step)
         self.near = Trend(site, grid, [self.sensor.id, *peers[:_MOST_PEERS]], [self.sensor.channel], final)
         self.far: Trend | None = None
         if kind in ("shading", "tilt"):
             grid = sky.day_grid(site, clock, self.start if kind == "tilt" else since, self.end, 60_000)
             self.far = Trend(site, grid, [self.sensor.id], [self.sensor.channel], final)
-        elif kind in _DRIFTS and "rain" in site.channels:
+        elif _DRIFTS.get(kind) == "bias" and "rain" in site.channels:
             self.far = Trend(site, Grid.of(self.start, self.end, DAY), [], ["rain"], final)
         self.trends = [trend for trend in (self.near, self.far) if trend]
 

@@ -15,7 +15,7 @@ INK, MUTED, RULE, BLANK = "#1b2733", "#5c6b7a", "#e8ecf0", "#c9ced6"
 MEASURED, FILLED, REJECTED = "#f0b232", "#3d9ad6", "#c8360a"
 SENSORS = ("#1b2733", "#117733", "#aa4499", "#004488", "#997700", "#44aa99", "#882255", "#777777")
 _SOURCES = {
-    "measured": MEASURED, "closure": "#009e73", "transposition": FILLED, "separation": "#44aa99",
+    "measured": MEASURED, "closure": "#009e73", "transposition": FILLED, "separation": "#882255",
     "neighbours": "#004488", "satellite": "#cc79a7", "persistence": "#6f5fc6", "interpolation": "#88ccee",
     "climatology": "#777777", "model": "#117733",
 }  # fmt: skip
