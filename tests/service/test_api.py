@@ -220,6 +220,8 @@ async def test_a_client_that_was_away_too_long_is_told_so(tmp_path):
         async with client.get("/v1/stream", headers={"Last-Event-ID": "1"}) as stream:
             (_, first, _), (_, _, row) = await events(stream, 2)
         assert (first, row["time"]) == ("reset", "2024-06-21T12:03:00Z")
+        async with client.get("/v1/stream", headers={"Last-Event-ID": "99"}) as stream:
+            assert (await events(stream, 1))[0][:2] == ("6", "reset")
 
 
 async def test_a_stalled_client_is_dropped_and_holds_up_no_other(tmp_path):

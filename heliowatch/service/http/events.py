@@ -65,10 +65,13 @@ class Events:
         progress = self._service.progress
 
         def moved(seen: int) -> bool:
-            return progress.outputs != seen or progress.stopping
+            return progress.outputs > seen or progress.stopping
 
         # An id without data gives a client its place even if the connection drops before the first row.
         text = b"retry: 2000\nid: %d\n\n" % after
+        if after > progress.outputs:  # an id from another store, as after a restore
+            news, after = await asyncio.to_thread(self._next, after, tables, site)
+            text += news
         while not progress.stopping:
             for start in range(0, len(text), PIECE_BYTES):
                 async with asyncio.timeout(self._service.settings.stall_timeout):
