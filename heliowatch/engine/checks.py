@@ -2,21 +2,38 @@
 
 import math
 
+import numpy as np
+
 from heliowatch.engine.sky import orient
 from heliowatch.engine.state import MOST_MAINTENANCE
 from heliowatch.processors import flags
 from heliowatch.processors.diagnosis.shading import SUNLIT, shaded
 from heliowatch.processors.jit import Array, Record, kernel
 from heliowatch.processors.quality import limits, temporal
-from heliowatch.processors.quantities import DHI, DNI, PLAUSIBLE, POA, SUSPECT_STEP, WIND_SPEED, WRONG_STEP
+from heliowatch.processors.quantities import (
+    DHI,
+    DNI,
+    GHI,
+    PLAUSIBLE,
+    POA,
+    SUSPECT_STEP,
+    TEMP_AIR,
+    TEMP_MODULE,
+    WIND_SPEED,
+    WRONG_STEP,
+)
 
 CALM = 0.5  # m/s
-_UNTESTED = flags.UNTESTED_CLOSURE | flags.UNTESTED_DIFFUSE
+# By quantity: the tests against other sensors that apply to it. They stand as untested until they are made.
+_COMPONENT = flags.UNTESTED_CLOSURE | flags.UNTESTED_PEERS
+_UNTESTED = np.zeros(len(PLAUSIBLE), np.int64)
+_UNTESTED[[POA, TEMP_AIR, TEMP_MODULE]], _UNTESTED[DNI] = flags.UNTESTED_PEERS, _COMPONENT
+_UNTESTED[[GHI, DHI]] = _COMPONENT | flags.UNTESTED_DIFFUSE
 
 
 @kernel
 def serviced(sensor: Record, time: int) -> bool:
-    for window in range(MOST_MAINTENANCE):  # noqa: SIM110 (a kernel can't hold a generator)
+    for window in range(MOST_MAINTENANCE):
         if sensor.maintenance[window, 0] < time <= sensor.maintenance[window, 1]:
             return True
     return False
@@ -71,7 +88,7 @@ def check(site: Record, sensors: Array, channels: Array, sun: Record) -> None:
         sensor.expected = sensor.spread = sensor.level = math.nan
         sensor.jumped = False
         if not math.isnan(sensor.value):
-            sensor.flags |= _UNTESTED | flags.UNTESTED_PEERS | (flags.SUSPECT if sensor.suspect else 0)
+            sensor.flags |= _UNTESTED[sensor.quantity] | (flags.SUSPECT if sensor.suspect else 0)
             if serviced(sensor, sun.step * site.step):
                 sensor.flags |= flags.MAINTENANCE
             if sensor.quantity > POA:

@@ -128,9 +128,7 @@ class Day:
         steps, head = np.arange(first, stop), int(self.site.record["head"])
         if len(ring) == 0:
             return np.full(len(steps), np.nan)
-        return np.where((steps > head - len(ring)) & (steps <= head), ring[steps % len(ring)], np.nan).astype(
-            float
-        )
+        return np.where((steps > head - len(ring)) & (steps <= head), ring[steps % len(ring)], np.nan).astype(float)
 
     def satellite(self, column: str) -> Floats:
         """The satellite's own `ghi` or `dni` for each step of `whole`."""

@@ -58,6 +58,11 @@ class Engine:
     def now(self) -> int:
         return int(self._clock["now"])
 
+    @property
+    def hindsight(self) -> int:
+        """Seconds after which a settled row can no longer be revised."""
+        return int((self._state.sites["ring"] * self._state.sites["step"]).max())
+
     def feed(self, batch: Batch) -> Output:
         """Take in the next stretch of the log, and return the rows that it gives."""
         at, why = 0, live.FULL

@@ -75,8 +75,9 @@ def forecast(arrays: state.State, site: Record, sun: Record) -> Estimate:
     adapted = arrays.indices[site.adapted_at : site.adapted_at + site.adapted_ring * site.satellite_live]
     around = arrays.indices[site.around_at : site.around_at + site.around_ring]
     newest = (newest_seen(sun.step, site.satellite_reach, site.satellite_lag), sun.step - site.around_delay)
+    own = arrays.indices[site.sky_at : site.sky_at + site.long_ring]
     reach = (site.satellite_reach, site.around_reach)
-    pattern = blend.describe(x, site, site.memory[:], nothing, sun, (adapted, around), newest, reach, site.minutes)
+    pattern = blend.describe(x, site, site.memory[:], nothing, sun, (adapted, around, own), newest, reach, site.minutes)
     age, sky = blend.band_class(site.memory[:], nothing, sun.step, site.minutes)
     stage = blend.LIVE
     ghi = blend.predict(x, site, stage, pattern) * (sun.clear_ghi + min(memory.FLOOR, sun.clear_ghi))
@@ -133,7 +134,7 @@ def _irradiance(site: Record, sensors: Array, channels: Array, sun: Record, esti
     site.sample[0] = math.nan
     if site.memory[memory.STEP] == sun.step:
         beam.describe(
-            site.sample, site.memory, sun.cos, beam_engerer2(ghi, sun, site.minutes) / (sun.clear_dni + beam.FLOOR)
+            site.sample, site.memory, sun, beam_engerer2(ghi, sun, site.minutes) / (sun.clear_dni + beam.FLOOR)
         )
     clear_dhi, most_dni = sun.clear_ghi - sun.clear_dni * sun.cos, min(1.2 * sun.clear_dni + 50, sun.extra)
     least_dhi = min(ghi, 0.5 * clear_dhi)

@@ -30,7 +30,7 @@ def evidence(day: Day, ground: Floats | None = None) -> training.Evidence:
         for a, b in (("satellite_reach", "around_reach"), ("satellite_lag", "around_delay"))
     )
     return training.Evidence(
-        first, before, after, (site.adapted, site.around), reach, delay, day.stop - 1, site.minutes
+        first, before, after, (site.adapted, site.around, site.sky), reach, delay, day.stop - 1, site.minutes
     )
 
 

@@ -6,7 +6,7 @@ from heliowatch.engine.day import Day
 from heliowatch.engine.hindsight import evidence, plain_index
 from heliowatch.engine.site import SiteState
 from heliowatch.engine.state import TABLE_COSINES, TABLE_INDICES
-from heliowatch.processors import adaptation
+from heliowatch.processors import adaptation, flags
 from heliowatch.processors.filling import beam, blend, iea, memory, ridge, training
 from heliowatch.processors.fusion import envelope, pairs, references
 from heliowatch.processors.jit import Floats
@@ -65,6 +65,8 @@ def _blend(day: Day, with_satellite: bool) -> None:
     if len(known) * site.minutes < 120:
         return
     seen = evidence(day)
+    if not with_satellite:
+        seen = seen._replace(witnesses=(site.adapted[:0], *seen.witnesses[1:]))
     x, classes = np.empty((training.SAMPLES, blend.FEATURES)), np.empty((training.SAMPLES, 4), np.int64)
     patterns = [int(with_satellite) | others for others in ((0, blend.NEIGHBOURS) if site.neighbours else (0,))]
     for stage in (blend.LIVE, blend.FINAL):
@@ -91,9 +93,10 @@ def _beam(day: Day) -> None:
     if site.record["component"][DNI] < 0:
         return
     dni = day.measured(DNI)
-    use = np.flatnonzero(~np.isnan(dni + day.ghi + samples[:, 0]) & (day.cos > 0.06))
+    doubtful = day.flags[site.channels["first"][site.record["component"][DNI]]] & flags.CLOSURE > 0
+    use = np.flatnonzero(~np.isnan(dni + day.ghi + samples[:, 0]) & (day.cos > 0.06) & ~doubtful)
     if len(use):
-        sums = site.store("beam", ridge.shape(beam.KNOTS * beam.TERMS))
+        sums = site.store("beam", beam.SUMS)
         scale = day.suns["clear_dni"][use] + beam.FLOOR
         worth = (scale / 900) ** 2 * site.minutes
         beam.learn(samples[use], dni[use] / scale, worth, site.record["beam_weights"], site.record["beam_sigma"], sums)

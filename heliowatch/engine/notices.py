@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from heliowatch.engine import state
+from heliowatch.engine.fleet import zone
 from heliowatch.engine.ledger import Finding
 from heliowatch.engine.site import SiteState
 
@@ -27,7 +28,7 @@ WORDS = {
              "Check its cable, its power and the logger's input; replace it if those are sound."),
     "units": ("{name} has followed the sun at 0.001 times the right size since {since}: {value}. It is sending kW/m².",
               "Set `unit: kW/m2` for it in the fleet file, or put the logger's multiplier right."),
-    "stuck": ("{name} has repeated exactly {value} since {since}, though it should have changed.",
+    "stuck": ("{name} has been stuck since {since}: it repeats exactly {value}, though that should have changed.",
               "Restart the logger or gateway that reads it, and check its bus and cable."),
     "range": ("{name} has given impossible values since {since}, such as {value}.",
               "Check its wiring, its multiplier and the `unit` in the fleet file."),
@@ -48,9 +49,9 @@ CRITICAL = ("dead", "stuck", "units", "range")
 MASKING = ("dead", "stuck", "units", "erratic", "covered")
 
 
-def moment(time: int) -> str:
-    when = datetime.fromtimestamp(time, UTC)
-    return f"{when:%H:%M} UTC on {when.day} {when:%B}"
+def moment(site: SiteState, time: int) -> str:
+    when = datetime.fromtimestamp(time, zone(site.config.timezone) if site.config.timezone else UTC)
+    return f"{when:%H:%M %Z} on {when.day} {when:%B}"
 
 
 def record(site: SiteState, notice: Any, now: int) -> None:
@@ -62,6 +63,8 @@ def record(site: SiteState, notice: Any, now: int) -> None:
         if not any(alert.hidden for alert in site.book.open()):
             site.book.clear("logger", None, now, now)
         return
+    if (known := site.book.get(slot, sensor)) and known.finding.kind == kind:
+        since = known.finding.since
     quantity = site.config.sensors[s].quantity if sensor else ""
     value, expected, unit = float(notice["value"]), float(notice["expected"]), UNITS.get(quantity, "W/m²")
     words = kind if sensor else "site silent"
@@ -69,7 +72,7 @@ def record(site: SiteState, notice: Any, now: int) -> None:
         words = {"tracker_angle": "angle", "poa": "plane"}.get(quantity, kind)
     message = WORDS[words][0].format(
         name=sensor or site.id,
-        since=moment(since),
+        since=moment(site, since),
         value=f"{value:.6g} {unit}" if kind in CRITICAL else f"{value:.0f} {unit}",
         expected="" if math.isnan(expected) else f" where {expected:.0f} {unit} was expected",
     )
@@ -92,7 +95,7 @@ def record(site: SiteState, notice: Any, now: int) -> None:
     logger = site.book.get("logger", None)
     if notice["shared"] and kind != "units" and not logger:
         message, action = WORDS[f"site {kind}"]
-        message = message.format(name=site.id, since=moment(since))
+        message = message.format(name=site.id, since=moment(site, since))
         site.book.report("logger", None, Finding(kind, "critical", since, message, action, evidence), now)
         logger = site.book.get("logger", None)
     hidden = bool(logger and kind in ("dead", "stuck") and (notice["shared"] or kind == logger.finding.kind == "stuck"))

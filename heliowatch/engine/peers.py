@@ -192,7 +192,7 @@ def _close(site: Record, sensors: Array, channels: Array, sun: Record) -> None:
         found = components.closure_bsrn(g, b, d, sun.cos, high_sun, low_sun)
         found |= components.three_component_seri(g, b, d, sun.cos, sun.extra)
         found |= components.k_tests_task16(g, b, d, sun.cos, sun.extra, site.altitude)
-        found |= flags.UNTESTED_DIFFUSE if quantity == DNI else components.diffuse_ratio_bsrn(g, d, sun.cos)
+        found |= 0 if quantity == DNI else components.diffuse_ratio_bsrn(g, d, sun.cos)
         if quantity != GHI:
             found |= components.tracker_off(g, b, d, sun.cos, sun.extra, sun.clear_ghi)
             if found & flags.TRACKER_OFF and (astray or site.off_sun >= OFF_SUN_MINUTES):

@@ -90,8 +90,7 @@ def latest(name: str, table: pa.Table) -> pa.Table:
 def replay(layout: Layout, region: Region, history: History) -> Iterator[tuple[dict[str, pa.Table], float]]:
     """Tables of rows that will not change again, and the share of the region's history that is done."""
     engine = Engine(layout, region, "data", unsettled=False)
-    sites = [layout.fleet.site(id_) for id_ in region.sites]
-    horizon = max(site.late_window + (site.satellite.delay if site.satellite else 0) for site in sites) + 3 * DAY
+    horizon = engine.hindsight + DAY
     waiting: list[tuple[int, Output]] = []  # held while settlement may yet revise them
     alerts = []
     for batch, done in batches(layout, region, history):

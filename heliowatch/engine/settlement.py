@@ -24,9 +24,9 @@ def settle_due(site: SiteState, now: int, rows: Rows, to_the_end: bool = False) 
             record["settled"] += 1
             _revise(site, now, rows)
     record["settle_at"] = max(settlement_time(record), now + 1)
-    oldest = site.day_at(now - site.config.late_window) - 1
+    oldest = site.day_at(now - len(site.values) * site.step) - 1
     site.book.forget(site.first_step(oldest) * site.step)
-    site.ledger.revisions = {day: count for day, count in site.ledger.revisions.items() if day >= oldest - 31}
+    site.ledger.revisions = {day: count for day, count in site.ledger.revisions.items() if day >= oldest}
     site.lessons += 1
 
 
@@ -90,7 +90,7 @@ def _settle(site: SiteState, number: int, now: int, rows: Rows) -> None:
 def _has_arrived(day: Day) -> bool:
     """Whether the day is fit to learn from: it has readings, and a logger that uploads in batches has sent them all."""
     present = ~np.isnan(day.readings["value"]).all(axis=1)
-    if day.site.record["habit"] * 60 > MARGIN or day.site.record["silent"] and day.site.record["habit"]:
+    if day.site.record["habit"] * 60 > MARGIN or (day.site.record["silent"] and day.site.record["habit"]):
         return bool(present[-len(present) // 3 :].any())
     return bool(present.any())
 
@@ -132,5 +132,6 @@ def _finish(day: Day, weather_gaps: list[int], rows: Rows) -> None:
     day.series["revision"] = revision
     rows.final.append(day.whole.series[day.lived].ravel())
     rows.readings.append(day.whole.readings[day.lived].ravel())
-    rows.daily += summaries.daily_rows(day, revision)
-    rows.health += summaries.health_rows(day)
+    if day.whole.suns["cos"][day.lived].any() or not day.cos.any():  # not for a first or last day seen only by night
+        rows.daily += summaries.daily_rows(day, revision)
+        rows.health += summaries.health_rows(day)

@@ -14,6 +14,7 @@ from heliowatch.engine.links import links_of
 from heliowatch.engine.regions import Layout, Region
 from heliowatch.processors import atlas, clearsky
 from heliowatch.processors.filling import blend, memory
+from heliowatch.processors.filling.schwandt import REACH_DAYS
 from heliowatch.processors.fusion import envelope, pairs, references
 from heliowatch.processors.jit import Array
 from heliowatch.processors.quantities import CLASS_UNCERTAINTY, POA, QUANTITIES
@@ -172,7 +173,8 @@ def _allot(record: Any, config: Site, neighbours: list[Site], ends: dict[str, in
         return length
 
     feed, step = config.satellite, config.step
-    seconds = config.late_window + config.latency + (feed.delay if feed else 0) + DAY + MARGIN + 2 * 3600
+    window = max(config.late_window, (2 * REACH_DAYS + 2) * DAY if config.fill == "schwandt" else 0)
+    seconds = window + config.latency + (feed.delay if feed else 0) + DAY + MARGIN + 2 * 3600
     record["ring"], record["long_ring"] = seconds // step, (seconds + DAY) // step
     record["sensors"] = take("sensors", "first_sensor", len(config.sensors))
     record["channels"] = take("channels", "first_channel", len(config.channels))

@@ -50,7 +50,7 @@ def _dead(site: Record, sensor: Record, sun: Record, near: float) -> float:
             6.0
             if near > 50 and sun.cos > DAYLIGHT
             else 1.0
-            if sun.cos > HIGH_SUN or sensor.expected > 80 and not sensor.flags & flags.UNTESTED_PEERS
+            if sun.cos > HIGH_SUN or (sensor.expected > 80 and not sensor.flags & flags.UNTESTED_PEERS)
             else UNKNOWN
         )
     return GOOD if sun.cos > 0.05 and sensor.level > DARK_LEVEL else UNKNOWN
@@ -115,6 +115,8 @@ def _covered(site: Record, channels: Array, sensor: Record, sun: Record, near: f
 
 @kernel
 def _closure(site: Record, channels: Array, sensor: Record, sun: Record) -> float:
+    if sensor.quantity > DHI:
+        return UNKNOWN
     if sensor.flags & flags.UNTESTED_CLOSURE or sun.cos < DAYLIGHT:
         return 1.0 if sensor.flags & flags.BLAMED and sensor.flags & flags.RAYLEIGH else UNKNOWN
     if sensor.flags & flags.BLAMED and sensor.flags & flags.CLOSURE:
@@ -151,7 +153,7 @@ def _shared(sensors: Array, kind: int, minutes: float) -> bool:
             dark = sensor.flags & flags.DEAD != 0 or (sensor.quantity == DNI and sensor.level < 5)
             if not (dark if kind == DEAD else kind == STUCK and sensor.repeats * minutes >= 10):
                 return False
-            count += sensor.quantity != DNI
+            count += sensor.quantity != DNI and (kind == DEAD or sensor.value > DARK_LEVEL)
     return count > 1
 
 
@@ -220,8 +222,11 @@ def watch_sensor(
         scaled = _in_kilowatts(sensor, channels[sensor.channel], near)
         sensor.scaled = (sensor.scaled if sensor.bad[DEAD] else 0.0) + (1 if scaled else -4)
     time, values = sun.step * site.step, (sensor.value, sensor.expected)
+    again = (
+        sensor.fault == STUCK and verdicts[STUCK] > 0 and sensor.last_bad[STUCK] < sensor.run_start
+    )  # on a new value
     for kind in range(state.WATCHED):
-        if _weigh(site, sensor, kind, verdicts[kind], sun.step):
+        if _weigh(site, sensor, kind, verdicts[kind], sun.step) or (again and kind == STUCK):
             sensor.fault, sensor.good = kind, 0.0
             name = UNITS if kind == DEAD and sensor.scaled > 0 else kind
             notify(clock, notices, who, name, bool(sensor.bad[kind]), (time, sensor.since[kind] * site.step), values)

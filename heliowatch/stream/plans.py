@@ -29,7 +29,6 @@ from heliowatch.stream.settings import KafkaSettings
 log = logging.getLogger(__name__)
 
 
-
 class Terms(msgspec.Struct, frozen=True):
     """A plan as stored. `placement` gives each region's log partition, and `fleet` is deflated JSON."""
 

@@ -1,6 +1,6 @@
 """DNI from GHI, learned on site as a correction to Engerer2.
 
-The correction to the beam's clear-sky index is linear in sun height and recent variability, with
+The correction to the beam's clear-sky index is linear in sun height, recent variability and the envelope, with
 coefficients that are interpolated between knots of GHI's clear-sky index.
 """
 
@@ -10,25 +10,28 @@ import numpy as np
 
 from heliowatch.processors.filling import memory as m
 from heliowatch.processors.filling import ridge
-from heliowatch.processors.jit import Array, Floats, kernel
+from heliowatch.processors.jit import Array, Floats, Record, kernel
 
-KNOTS, TERMS = 12, 8
+KNOTS, TERMS = 12, 10
 FIRST_KNOT, KNOT_SPACING = 0.2, 0.1
 FLOOR = 50.0  # W/m², added to the clear-sky DNI
 SAMPLE = TERMS + 2  # the terms, GHI's index, and Engerer2's beam index
 PRIOR_SIGMA = np.array([0.02, 0.04, 0.08, 0.12, 0.16, 0.18, 0.18, 0.16, 0.14, 0.16, 0.2, 0.2])
+SUMS = (KNOTS - 1, *ridge.shape(2 * TERMS))  # a sample touches only two knots, so each pair has its own sums
 _PENALTY = 10.0  # minutes of full sun that the prior is worth
-_KEEP = 1 - 1 / 150  # for each day learned
+_KEEP = 1 - 1 / 90  # for each day learned
 
 
 @kernel
-def describe(sample: Floats, memory: Floats, cos_zenith: float, prior: float) -> None:
+def describe(sample: Floats, memory: Floats, sun: Record, prior: float) -> None:
     """Write the terms of the step that `memory` has just taken in."""
     index = memory[m.LAST]
-    sample[0], sample[1] = 1.0, cos_zenith - 0.5
+    sample[0], sample[1] = 1.0, sun.cos - 0.5
     sample[2], sample[3] = 3 * math.sqrt(memory[m.RESTLESS]) - 0.5, 3 * math.sqrt(memory[m.LONG_RESTLESS]) - 0.5
     sample[4], sample[5] = 2 * (memory[m.PEAK] - index), 2 * (index - memory[m.TROUGH])
     sample[6], sample[7] = 2 * (memory[m.MEAN + 1] - index), prior - 0.5
+    sample[8] = 3 * ((sun.model_dni + FLOOR) / (sun.clear_dni + FLOOR) - 1)
+    sample[9] = 5 * ((sun.model_ghi + FLOOR) / (sun.clear_ghi + FLOOR) - 1)
     sample[TERMS], sample[TERMS + 1] = index, prior
 
 
@@ -60,11 +63,12 @@ def _train(
         sigma[near] = math.sqrt(sigma[near] ** 2 + min(0.02, 0.0005 * worth[i]) * (error * error - sigma[near] ** 2))
         for term in range(TERMS):
             row[term], row[TERMS + term] = (1 - part) * sample[term], part * sample[term]
-        first = knot * TERMS
+        block = sums[knot]
         for a in range(2 * TERMS):
-            sums[-1, first + a] += worth[i] * row[a] * (beams[i] - sample[TERMS + 1])
+            scaled = worth[i] * row[a]
+            block[-1, a] += scaled * (beams[i] - sample[TERMS + 1])
             for b in range(a + 1):
-                sums[first + a, first + b] += worth[i] * row[a] * row[b]
+                block[a, b] += scaled * row[b]
 
 
 def learn(samples: Floats, beams: Floats, worth: Floats, weights: Floats, sigma: Floats, sums: Floats) -> None:
@@ -74,4 +78,9 @@ def learn(samples: Floats, beams: Floats, worth: Floats, weights: Floats, sigma:
 
 
 def refit(sums: Floats) -> Floats:
-    return ridge.solve(sums, np.zeros(KNOTS * TERMS), _PENALTY)
+    whole = np.zeros(ridge.shape(KNOTS * TERMS))
+    for knot, block in enumerate(sums):
+        span = slice(knot * TERMS, (knot + 2) * TERMS)
+        whole[span, span] += block[:-1]
+        whole[-1, span] += block[-1]
+    return ridge.solve(whole, np.zeros(KNOTS * TERMS), _PENALTY)

@@ -16,9 +16,10 @@ LIVE, FINAL = range(2)
 SATELLITE, NEIGHBOURS = 1, 2  # bits of a pattern
 PATTERNS = 4
 SCALES = np.array([6.0, 30.0, 150.0, 900.0])  # minutes
-CONTEXT, PER_SCALE, PER_WITNESS = 5, 7, 17
+CONTEXT, PER_SCALE, PER_WITNESS = 7, 7, 39
 GROUND = CONTEXT + PER_SCALE * len(SCALES)
 FEATURES = GROUND + 2 * PER_WITNESS
+NOW, NEAR, BY_AGE, AT_EDGE, SHAPE, MISSES, GATED = 0, 1, 5, 13, 17, 24, 29  # places among a witness's features
 AGES, SKIES = 7, 3  # classes for the width of the band
 LIBRARY_DAYS, SLOTS = 60, 96
 LIBRARY_SCALE = 0.01
@@ -40,7 +41,7 @@ def _prior() -> Floats:
             for stage, trust in ((LIVE, 0.7), (FINAL, 0.9)):
                 share = trust / len(present)
                 weights[stage, pattern, first : first + 2] = 0.7 * share, 0.3 * share
-                weights[stage, pattern, first + 13 : first + 17] = -share * np.array([0.1, 0.25, 0.35, 0.3])
+                weights[stage, pattern, first + AT_EDGE : first + SHAPE] = -share * np.array([0.1, 0.25, 0.35, 0.3])
     return weights
 
 
@@ -67,26 +68,76 @@ def _at(ring: Array, step: int, fallback: float) -> float:
 
 
 @kernel
-def _witness(x: Floats, ring: Array, newest: int, step: int, reach: int, level: tuple[float, float]) -> bool:
-    """Write the witness's index at the step, around it and further around, if it has one. It knows up to `newest`."""
+def _witness(x: Floats, ring: Array, newest: int, sun: Record, reach: int, level: tuple[float, float]) -> bool:
+    """Write the witness's index at the step and how it runs around there, if it has one. It knows up to `newest`."""
     if len(ring) == 0:
         return False
-    centre = min(step, newest)
-    if step > newest and math.isnan(ring[centre % len(ring)]):
+    centre = min(sun.step, newest)
+    if sun.step > newest and math.isnan(ring[centre % len(ring)]):
         centre -= reach  # its latest value is late
     now = float(ring[centre % len(ring)])
     if math.isnan(now):
         return False
-    near = wide = 0.0
-    for side in (-reach, reach if centre + reach <= newest else -reach):
-        near += _at(ring, centre + side, now) / 2
+    two_sided = centre + reach <= newest
+    earlier = _at(ring, centre - reach, now)
+    later = _at(ring, centre + reach, now) if two_sided else earlier
+    wide = second = restless = 0.0
+    for side, last in ((-reach, earlier), (reach if two_sided else -reach, later)):
+        restless += abs(last - now) / 8
         for far in range(2, 5):
-            wide += _at(ring, min(newest, centre + far * side), now) / 6
+            value = _at(ring, min(newest, centre + far * side), now)
+            wide, restless, last = wide + value / 6, restless + abs(value - last) / 8, value
+            second += value / 2 if far == 2 else 0.0
     scale, typical = level
-    x[0], x[1], x[2] = now * scale - typical, near * scale - typical, wide * scale - typical
-    x[3] = max(0.0, now * scale - 0.85) * 2
-    x[4] = min(0.0, now * scale - 0.45) * 2
+    index, near, restless = now * scale - typical, (earlier + later) / 2 * scale - typical, math.sqrt(restless)
+    x[NOW], x[NEAR], x[2] = index, near, wide * scale - typical
+    x[3], x[4] = max(0.0, now * scale - 0.85) * 2, min(0.0, now * scale - 0.45) * 2
+    for place, value in enumerate((
+        restless, (later - earlier) * scale, second * scale - typical, restless * index, restless * (near - index),
+        index * (sun.cos - 0.5), index * sun.east,
+    )):  # fmt: skip
+        x[SHAPE + place] = value
     return True
+
+
+@kernel
+def _misses(
+    x: Floats,
+    ring: Array,
+    own: Array,
+    newest: int,
+    gap: tuple[float, float],
+    sun: Record,
+    reach: int,
+    minutes: float,
+    now: float,
+) -> tuple[float, float]:
+    """How far the witness has been from the site outside the gap, up to a day away.
+
+    Returns that over the nearest hours and over all of them, each fading with distance. Writes it for the times when
+    the witness said much the same as `now`: over snow, for one, a satellite takes every clear sky for the same cloud.
+    """
+    near = near_weight = far = far_weight = alike = alike_weight = 0.0
+    stride = max(reach, int(15 / minutes))
+    count = int(1440 / minutes) // stride
+    for n in range(-count, count + 1):
+        step = sun.step + n * stride
+        if step > newest or (step > gap[0] and not step >= gap[1] > sun.step):
+            continue
+        said = ring[step % len(ring)]
+        miss = own[step % len(own)] - said
+        if not math.isnan(miss):
+            hours = abs(n) * stride * minutes / 60
+            height = max(0.05, 1 - (((sun.solar_time + n * stride * minutes / 60) % 24 - 12) / 6.5) ** 2)
+            weight = height / (1 + hours / 3) ** 4
+            near, near_weight = near + weight * miss, near_weight + weight
+            weight = height / (1 + hours / 15) ** 2
+            far, far_weight = far + weight * miss, far_weight + weight
+            weight = height / (1 + hours / 25) / (1 + ((said - now) / 0.12) ** 2) ** 2
+            alike, alike_weight = alike + weight * miss, alike_weight + weight
+    samples = 15 / (stride * minutes)
+    x[MISSES] = alike / (alike_weight + samples)
+    return near / (near_weight + 0.3 * samples), far / (far_weight + 2 * samples)
 
 
 @kernel
@@ -107,24 +158,37 @@ def _analog(model: Record, slot: int, before: Floats, after: Floats, place: tupl
 
 
 @kernel
+def _gate(w: Floats, x: Floats) -> None:
+    """Let the sky before the gap count more or less, by how restless and how bright the witness is."""
+    for s in range(1, 4):
+        first = CONTEXT + s * PER_SCALE
+        w[GATED + 2 * s - 2], w[GATED + 2 * s - 1] = w[NOW] * x[first + 2], w[NOW] * x[first + 5]
+        if s < 3:
+            w[GATED + 2 * s + 4], w[GATED + 2 * s + 5] = w[SHAPE] * x[first], w[SHAPE] * x[first + 2]
+
+
+@kernel
 def describe(
-    x: Floats, model: Record, before: Floats, after: Floats, sun: Record, witnesses: tuple[Array, Array],
+    x: Floats, model: Record, before: Floats, after: Floats, sun: Record, witnesses: tuple[Array, Array, Array],
     newest: tuple[int, int], reach: tuple[int, int], minutes: float,
 ) -> int:  # fmt: skip
-    """Write the features of the step of `sun` into `x`, and return the pattern of witnesses that it has."""
+    """Write the features of the step of `sun` into `x`, and return the pattern of witnesses that it has.
+
+    `witnesses` are rings of the satellite's, the neighbours' and the site's own index, against the model's sky.
+    """
     step, typical = sun.step, model.typical
     scale = (sun.model_ghi + m.FLOOR) / (sun.clear_ghi + m.FLOOR)
     steps = int(1440 / minutes + 0.5)
     analog = _analog(model, sun.of_day * SLOTS // steps, before, after, (step, step - sun.of_day, steps))
     x[0], x[1], x[2] = 1.0, sun.cos - 0.5, sun.east / 2
     x[3] = 0.0 if math.isnan(analog) else analog * sun.model_ghi / (sun.clear_ghi + m.FLOOR) - typical
-    x[4] = typical - 0.7
+    x[4], x[5], x[6] = typical - 0.7, x[1] ** 2, x[1] * sun.east
     for i in range(CONTEXT, FEATURES):
         x[i] = 0.0
     pattern = 0
     for place in range(2):
         first = GROUND + place * PER_WITNESS
-        pattern |= _witness(x[first:], witnesses[place], newest[place], step, reach[place], (scale, typical)) << place
+        pattern |= _witness(x[first:], witnesses[place], newest[place], sun, reach[place], (scale, typical)) << place
     for s in range(len(SCALES)):
         back = math.exp(-abs(step - before[m.STEP]) * minutes / SCALES[s])
         ahead = math.exp(-abs(step - after[m.STEP]) * minutes / SCALES[s])
@@ -144,12 +208,19 @@ def describe(
             for place in range(2):
                 if pattern >> place & 1:
                     first = GROUND + place * PER_WITNESS
-                    x[first + 5 + s] += weight * x[first]
-                    x[first + 9 + s] += weight * x[first + 1]
+                    x[first + BY_AGE + s] += weight * x[first + NOW]
+                    x[first + BY_AGE + len(SCALES) + s] += weight * x[first + NEAR]
                     known = min(int(edge[m.STEP]), newest[place])
                     fresh = abs(known - step) * minutes < 1440
                     then = _at(witnesses[place], known, math.nan) * scale - typical if fresh else math.nan
-                    x[first + 13 + s] += trusted * (edge[m.MEAN] - typical if math.isnan(then) else then)
+                    x[first + AT_EDGE + s] += trusted * (edge[m.MEAN] - typical if math.isnan(then) else then)
+    for place in range(2):
+        if pattern >> place & 1:
+            w, gap = x[GROUND + place * PER_WITNESS :], (before[m.STEP], after[m.STEP])
+            now = (w[NOW] + typical) / scale
+            near, far = _misses(w, witnesses[place], witnesses[2], newest[place], gap, sun, reach[place], minutes, now)
+            w[MISSES + 1], w[MISSES + 2], w[MISSES + 3], w[MISSES + 4] = near, far, near * w[NOW], far * w[NOW]
+            _gate(w, x)
     return pattern
 
 

@@ -12,7 +12,7 @@ from heliowatch.processors.jit import Array, Floats, Ints, Record, kernel
 SAMPLES = 192  # hidden for each stage and day
 LONGEST_GAP = 1800.0  # minutes
 ENDLESS = 0.1  # share of the samples that see no measurement at all
-PENALTY = 3.0  # samples in full sun that the prior is worth
+PENALTY = 10.0  # samples in full sun that the prior is worth
 KEEP = 1 - 1 / 500  # for each day learned
 COLUMNS = tuple(
     np.flatnonzero(np.repeat([True, pattern & 1, pattern & 2], [blend.GROUND, blend.PER_WITNESS, blend.PER_WITNESS]))
@@ -26,7 +26,7 @@ class Evidence(NamedTuple):
     first: int
     before: Floats  # the memory at each step, coming from the past
     after: Floats  # and coming from the future
-    witnesses: tuple[Array, Array]  # rings of the satellite's and the neighbours' index
+    witnesses: tuple[Array, Array, Array]  # rings of the satellite's, the neighbours' and the site's own index
     reach: tuple[int, int]  # steps between the witnesses' independent values
     delay: tuple[int, int]  # steps by which they are late, live
     newest: int  # the last step that they know now

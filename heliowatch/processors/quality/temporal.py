@@ -83,7 +83,8 @@ def stuck_irradiance(trace: Record, minutes: float, least_minutes: float) -> int
         return 0
     counts = trace.previous * (1 - trace.run_clear_low / trace.run_clear_high) / trace.resolution
     # Haze can offset the sun's movement for a while, so a coarse logger gets three times as long.
-    coarse = trace.resolution > FINE and counts < 4 * STUCK_COUNTS and trace.repeats * minutes < 3 * least_minutes
+    slight = counts < 4 * STUCK_COUNTS or trace.previous < 100 * trace.resolution
+    coarse = trace.resolution > FINE and slight and trace.repeats * minutes < 3 * least_minutes
     return flags.STUCK if not coarse and (counts > STUCK_COUNTS or trace.resolution <= FINE) else 0
 
 
