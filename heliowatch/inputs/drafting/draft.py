@@ -170,8 +170,10 @@ def _utc(
         draft.keys["timezone"] = Line(given.timezone)
     elif local:
         lit = [(clocks[number], light) for number in local if (light := _light(found, number)) is not None]
-        clock, brightness = (np.concatenate(part) for part in zip(*lit or [([], [])], strict=True))
-        zone = guess_zone(clock, brightness, place) if lit else None
+        zone = None
+        if lit:
+            clock, brightness = (np.concatenate(part) for part in zip(*lit, strict=True))
+            zone = guess_zone(clock, brightness, place)
         if zone is None:
             raise InputError(
                 f"{tables[local[0]].name}: its times have no offset, and it has too little daylight to tell; "
