@@ -146,12 +146,12 @@ def _step(record: ConsumerRecord) -> int:
     return int(datetime.fromisoformat(json.loads(record.value)["time"]).timestamp())
 
 
-def _bare(servers: str, source: str, target: str, count: int) -> float:
+def _bare(servers: str, source: str, target: str, count: int, batch_bytes: int) -> float:
     """Seconds for aiokafka to copy that many messages, with the worker's guarantees and compression."""
 
     async def copy() -> float:
         consumer = AIOKafkaConsumer(source, bootstrap_servers=servers, auto_offset_reset="earliest")
-        options = {"enable_idempotence": True, "compression_type": "zstd", "max_batch_size": 900_000}
+        options = {"enable_idempotence": True, "compression_type": "zstd", "max_batch_size": batch_bytes}
         async with consumer, AIOKafkaProducer(bootstrap_servers=servers, **options) as producer:
             began, left = time.perf_counter(), count
             while left:
@@ -190,7 +190,7 @@ def catch_up(stack: Stack, sites: int, first_hour: int, hours: int) -> None:
     worker.stop(signal.SIGKILL)
     with on_cores(CORES[-1:]), multiprocessing.get_context("spawn").Pool(1) as pool:
         copying = (stack.kafka(), run.settings.topic("readings"), run.settings.topic("rejected"), count)
-        bare = min(pool.apply(_bare, copying) for _ in range(2))
+        bare = min(pool.apply(_bare, (*copying, size)) for size in (16_384, 131_072))
     print(
         f"catch-up, {sites:,} sites for {hours} h: {count / took:,.0f} messages/s in and {rows / took:,.0f} rows/s out;"
         f" bare aiokafka {count / bare:,.0f} messages/s; ratio {bare / took:.2f} (target: 0.25 or more)",

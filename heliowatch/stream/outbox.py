@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,15 @@ from aiokafka import ConsumerRecord
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
 from heliowatch.inputs.messages import KEPT_BYTES
 from heliowatch.service.rows import encode
-from heliowatch.stream.publisher import Message, Publisher, partition_of
+from heliowatch.stream.batches import Packer
+from heliowatch.stream.publisher import Publisher, partition_of
 from heliowatch.stream.topics import OUTPUTS
 
 _URGENT = ("live", "alerts")
-_SLICE_ROWS = 4000  # encoded in one go, while nothing else can run
-_SLICES_IN_FLIGHT = 4
+_SERIES = ("readings", "live", "final")
+_WORTH_PACKING = 1000  # rows
+_SLICE_ROWS = 30_000  # encoded in one go, while nothing else can run
+_SLICES_IN_FLIGHT = 2
 MOST_WAITING_ROWS = 4_000_000  # about 50 bytes each
 
 Job = Callable[[], Awaitable[None]]
@@ -42,28 +45,26 @@ def foreign(record: ConsumerRecord, reason: str) -> dict[str, Any]:
     }
 
 
-def messages(table: pa.Table, partitions: int) -> dict[int, Iterable[Message]]:
-    """The rows' messages by partition, each site's in order."""
-    sites = table["site"].combine_chunks()
-    sites = sites if pa.types.is_dictionary(sites.type) else sites.fill_null("").dictionary_encode()
-    used, places = np.unique(sites.indices.to_numpy(), return_inverse=True)
-    names = sites.dictionary.take(used).to_pylist()
-    targets = np.array([partition_of(name, partitions) for name in names])[places]
-    order = np.argsort(targets, kind="stable")
-    keys = np.array([name.encode() or None for name in names], object)[places[order]].tolist()
-    values = encode(table.take(order))
-    ends = np.cumsum(np.bincount(targets)).tolist()
-    return {
-        partition: zip(keys[start:end], values[start:end], strict=True)
-        for partition, (start, end) in enumerate(zip([0, *ends], ends, strict=False))
-        if start < end
-    }
-
-
 async def send_rows(publisher: Publisher, partitions: Mapping[str, int], name: str, table: pa.Table) -> None:
-    """Publish a table's rows and wait until the brokers have them."""
-    if len(table):
-        await publisher.scatter(OUTPUTS[name], messages(table, partitions[OUTPUTS[name]]))
+    """Publish a table's rows, each site's in order, and wait until the brokers have them."""
+    if not len(table):
+        return
+    topic, sites = OUTPUTS[name], table["site"].combine_chunks()
+    if not pa.types.is_dictionary(sites.type):
+        sites = sites.fill_null("").dictionary_encode()
+    keys, key_of_row = sites.dictionary.to_pylist(), sites.indices.to_numpy().astype(np.int64)
+    targets = np.array([partition_of(key, partitions[topic]) for key in keys])[key_of_row]
+    shares = {
+        int(partition): np.flatnonzero(targets == partition) for partition in np.flatnonzero(np.bincount(targets))
+    }
+    if name in _SERIES and len(table) >= _WORTH_PACKING:
+        packer = Packer(table, keys, key_of_row)
+        batches = {partition: packer.batches(rows, publisher.compression) for partition, rows in shares.items()}
+        await asyncio.gather(*(publisher.send_batches(topic, partition, own) for partition, own in batches.items()))
+    else:
+        messages = [(keys[key].encode() or None, row) for key, row in zip(key_of_row, encode(table), strict=True)]
+        own = {partition: [messages[row] for row in rows] for partition, rows in shares.items()}
+        await asyncio.gather(*(publisher.send(topic, partition, part) for partition, part in own.items()))
 
 
 class _Lane:

@@ -4,12 +4,12 @@ import asyncio
 import math
 import time
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaProducer, codec
 from aiokafka.partitioner import murmur2
 
 from heliowatch.stream.settings import KafkaSettings
@@ -21,6 +21,20 @@ BATCH_BYTES = 900_000
 BROKER_STAMPED = 1  # the timestamp type LogAppendTime
 
 Message = tuple[bytes | None, bytes | None]  # key and value
+
+
+class Compression(NamedTuple):
+    codec: int
+    compress: Callable[[bytes], bytes]
+
+
+COMPRESSIONS = {
+    "none": Compression(0, bytes),
+    "gzip": Compression(1, partial(codec.gzip_encode, compresslevel=1)),
+    "snappy": Compression(2, codec.snappy_encode),
+    "lz4": Compression(3, partial(codec.lz4_encode, level=1)),
+    "zstd": Compression(4, partial(codec.zstd_encode, level=1)),
+}
 
 
 def is_newer(headers: Iterable[tuple[str, bytes]]) -> bool:
@@ -40,7 +54,7 @@ class Publisher:
     def __init__(
         self, settings: KafkaSettings, guard: Callable[[], Awaitable[None]] = lambda: asyncio.sleep(0)
     ) -> None:
-        self._settings = settings
+        self._settings, self.compression = settings, COMPRESSIONS[settings.compression]
         self._producer = AIOKafkaProducer(
             **settings.client_options(),
             enable_idempotence=True,
@@ -81,31 +95,32 @@ class Publisher:
 
     async def send(self, name: str, partition: int, messages: Iterable[Message]) -> None:
         """Write to one partition of the topic, and wait until the broker has confirmed it."""
-        topic, stamp = self._settings.topic(name), int(time.time() * 1000)
+        await self.send_batches(name, partition, self._batches(messages))
+
+    def _batches(self, messages: Iterable[Message]) -> Iterator[Any]:
+        batch, stamp = self._producer.create_batch(), int(time.time() * 1000)
+        for key, value in messages:
+            while batch.append(timestamp=stamp, key=key, value=value, headers=_HEADERS) is None:
+                yield batch
+                batch = self._producer.create_batch()
+        if batch.record_count():
+            batch.close()
+            yield batch
+
+    async def send_batches(self, name: str, partition: int, batches: Iterable[Any]) -> None:
+        topic = self._settings.topic(name)
         async with self._turns[name, partition]:
             await self._producer.partitions_for(topic)
-            batch = self._producer.create_batch()
-            # The wrapper around this builder doubles the cost of a small message.
-            append, count = batch._builder.append, 0
-            for key, value in messages:
-                if append(count, stamp, key, value, _HEADERS) is None:
-                    await self._deliver(batch, count, topic, partition)
-                    batch = self._producer.create_batch()
-                    append, count = batch._builder.append, 0
-                    append(count, stamp, key, value, _HEADERS)
-                count += 1
-            if count:
-                await self._deliver(batch, count, topic, partition)
+            for batch in batches:
+                await self._deliver(batch, topic, partition)
 
     async def scatter(self, name: str, partitions: Mapping[int, Iterable[Message]]) -> None:
         """Write to several partitions at once."""
         await asyncio.gather(*(self.send(name, partition, messages) for partition, messages in partitions.items()))
 
-    async def _deliver(self, batch: Any, count: int, topic: str, partition: int) -> None:
+    async def _deliver(self, batch: Any, topic: str, partition: int) -> None:
         if self._failure:  # a later batch would leave a hole behind it
             raise self._failure
-        batch._relative_offset = count
-        batch.close()
         try:
             receipt = await (await self._producer.send_batch(batch, topic, partition=partition))
         except Exception as error:

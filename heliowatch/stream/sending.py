@@ -1,6 +1,7 @@
 """Sending messages to the input topics, for `send` and `simulate`."""
 
 import asyncio
+import logging
 from collections import defaultdict
 from collections.abc import Coroutine, Iterable, Mapping
 from typing import Any, Literal, Self
@@ -12,6 +13,8 @@ from heliowatch.engine.errors import InputError
 from heliowatch.stream.publisher import Message, Publisher, partition_of
 from heliowatch.stream.settings import KafkaSettings
 from heliowatch.stream.topics import INPUTS, UnreachableError, ensure_topics
+
+logging.getLogger("aiokafka").addHandler(logging.NullHandler())  # or each retry is printed
 
 PATIENCE_SECONDS = 120
 _LONGEST_MESSAGE = 1_000_000

@@ -93,7 +93,9 @@ class Shelf:
             try:
                 manifest = msgspec.msgpack.decode(Assembler().add(records[slot]) or b"", type=Manifest)
                 index = msgspec.msgpack.decode(b"".join(chunks[_key(part)] for part in manifest.index), type=_Index)
-                regions = {id_: {name: chunks[_key(of)] for name, of in own.items()} for id_, own in index.regions.items()}
+                regions = {
+                    id_: {name: chunks[_key(of)] for name, of in own.items()} for id_, own in index.regions.items()
+                }
             except (KeyError, msgspec.DecodeError):
                 log.error("a snapshot in %s is damaged, and is passed over", self.name)
                 continue

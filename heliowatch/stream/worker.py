@@ -18,6 +18,7 @@ from heliowatch.inputs.satellite import Pollers
 from heliowatch.service.http.guard import check_binding, guard
 from heliowatch.service.kernels import COMPILING, compile_kernels
 from heliowatch.service.metrics import Metrics
+from heliowatch.stream import batches
 from heliowatch.stream.agent import Agent
 from heliowatch.stream.engines import Engines
 from heliowatch.stream.influx import InfluxSettings
@@ -66,11 +67,11 @@ class Worker:
         async with AsyncExitStack() as stack:
             await self._serve(stack)
             context = await self._connect(stack)
-            if self._settings.engines and not is_compiled():
-                log.info(COMPILING)
-                await compile_kernels()
-            if self._settings.engines:
-                await asyncio.to_thread(warm_up)  # so that no first use of a kernel delays the feed
+            if self._settings.engines:  # so that no first use of a kernel delays the feed
+                if not is_compiled():
+                    log.info(COMPILING)
+                await asyncio.gather(compile_kernels(), asyncio.to_thread(batches.warm_up))
+                await asyncio.to_thread(warm_up)
             failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
             self._agents = {role.name: Agent(context, role, self._lag, failure) for role in self._roles(context.plans)}
             tasks = [asyncio.create_task(agent.run()) for agent in self._agents.values()]
