@@ -23,7 +23,7 @@ _USUAL_MARKERS = NEGATIVE_MARKERS | POSITIVE_MARKERS
 
 
 class Conversion(NamedTuple):
-    """served = value × `factor` × interval ** `power` + `shift` × interval ** `power`, with the interval in seconds."""
+    """served = (value × `factor` + `shift`) × interval ** `power`, with the interval in seconds."""
 
     factor: float = 1.0
     shift: float = 0.0
@@ -49,12 +49,12 @@ class Conversion(NamedTuple):
 
     def apply(self, values: NDArray[np.floating]) -> NDArray[np.float64]:
         """Values converted but for the interval, which `power` says how to apply. Markers become NaN."""
-        markers = np.array(sorted(self.markers), values.dtype)
-        size = np.abs(values)
-        suspects = np.flatnonzero(size >= min(np.abs(markers).min(initial=LARGEST), LARGEST))
-        with np.errstate(over="ignore", invalid="ignore"):
-            served = values.astype(np.float64)
-            if (self.factor, self.shift) != (1, 0):
+        served = values.astype(np.float64)
+        if (self.factor, self.shift) != (1, 0):
+            with np.errstate(over="ignore", invalid="ignore"):
                 served = served * self.factor + self.shift
-        served[suspects[np.isin(values[suspects], markers) | (size[suspects] >= LARGEST)]] = np.nan
+        size = np.abs(values)
+        if len(suspects := (size >= min(map(abs, self.markers))).nonzero()[0]):
+            markers = np.array(list(self.markers), values.dtype)
+            served[suspects[np.isin(values[suspects], markers) | (size[suspects] >= LARGEST)]] = np.nan
         return served

@@ -20,7 +20,8 @@ from heliowatch.inputs.history import FileHistory
 from heliowatch.inputs.messages import Kind
 
 Message = dict[str, Any]
-BATCH_VALUES = 20_000
+_HELD_VALUES = 400_000
+_BATCH_MESSAGES = 4000
 _REQUEST_BYTES = 1 << 20
 _BUSY = (429, 502, 503, 504, 507)
 
@@ -81,7 +82,7 @@ class HttpSender:
 
     def send(self, kind: Kind, messages: Iterable[Mapping[str, Any]]) -> None:
         messages = iter(messages)
-        while some := list(islice(messages, 4000)):
+        while some := list(islice(messages, _BATCH_MESSAGES)):
             self._send(kind, some)
 
     def _send(self, kind: Kind, messages: list[Mapping[str, Any]]) -> None:
@@ -152,7 +153,7 @@ def history_messages(fleet: Fleet, history: FileHistory) -> Iterator[tuple[Kind,
             feeds.append((site, satellite, feed, delay, feed.rows.span[0] + delay, feed.rows.span[1] + delay))
     if not feeds:
         return
-    stretch = max(60, int(BATCH_VALUES / sum(len(feed.columns) / site.step for site, _, feed, *_ in feeds)))
+    stretch = max(60, int(_HELD_VALUES / sum(len(feed.columns) / site.step for site, _, feed, *_ in feeds)))
     for start in range(min(feed[4] for feed in feeds) - 1, max(feed[5] for feed in feeds), stretch):
         due: list[tuple[int, Kind, Message]] = []
         for site, satellite, feed, delay, first, last in feeds:
@@ -163,4 +164,5 @@ def history_messages(fleet: Fleet, history: FileHistory) -> Iterator[tuple[Kind,
                 due += [(at + delay, kind, one) for at, one in zip(rows.times.tolist(), messages, strict=True)]
         due.sort(key=lambda one: (one[0], one[1] == "readings"))
         for kind, run in groupby(due, key=lambda one: one[1]):
-            yield kind, [message for _, _, message in run]
+            while batch := [message for _, _, message in islice(run, _BATCH_MESSAGES)]:
+                yield kind, batch

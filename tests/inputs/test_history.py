@@ -119,6 +119,14 @@ def test_a_site_column(tmp_path):
     same(read(tmp_path, table("site,ghi", (0, "Roof station", 4)))[1], [4])
 
 
+def test_many_sites_in_small_chunks(tmp_path, monkeypatch):
+    monkeypatch.setattr(typed, "_CHUNK_CELLS", 30)
+    rows = np.arange(500)
+    frame = pd.DataFrame({"time": NOON + rows // 2 * 60, "site": np.resize(["roof", "shed"], 500), "ghi": rows})
+    frame.astype({"site": "category"}).to_parquet(tmp_path / "a")
+    same(open_history(TWO, [str(tmp_path / "a")], [], tmp_path / "spool").readings("shed", 0, 2**40).values, rows[1::2])
+
+
 def test_a_file_must_have_a_known_site(tmp_path):
     file = saved(tmp_path, "a.csv", table("ghi", (0, 1)))
     with pytest.raises(InputError, match="say which site it is for"):

@@ -1,7 +1,8 @@
 """One pass over a table: its rows are given their site, their time in UTC and their served values."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +20,7 @@ from heliowatch.inputs.files.times import read_times
 from heliowatch.inputs.stamps import AHEAD, EARLIEST, LATEST, offsets
 
 MAX_HELD_CELLS = 1 << 23  # of repeated autumn hours, which wait for the end of the file
+_SITE_ROWS, _GATHERED_CELLS = 100, 1 << 22
 
 
 @dataclass
@@ -70,9 +72,8 @@ class Intake:
         values = {match.source for target in targets for match in target.matches}
         flags = {self._table.flags[place][0] for place in values if place in self._table.flags}
         named = set() if self._source.site_column is None else {self._source.site_column}
-        for chunk in self._table.read(
-            sorted({*self._table.time_roles.values(), *values, *flags, *named}), self._remarks
-        ):
+        chunks = self._table.read(sorted({*self._table.time_roles.values(), *values, *flags, *named}), self._remarks)
+        for chunk in _gathered(chunks, _SITE_ROWS * len(targets)):
             self._take(chunk, targets)
             progress(len(chunk.lines))
         for target in targets:
@@ -210,6 +211,19 @@ class Intake:
             times, values, lines = times[inside], values[inside], lines[inside]
         target.rows += len(times)
         target.series.add(self._table.name, times, values, lines)
+
+
+def _gathered(chunks: Iterable[Chunk], rows: int) -> Iterator[Chunk]:
+    """Chunks joined up to about that many rows, so that each of many sites gets more than a few at a time."""
+    held: list[Chunk] = []
+    for chunk in chain(chunks, [None]):
+        held += [chunk] if chunk else []
+        count = sum(len(one.lines) for one in held)
+        if held and (chunk is None or count >= min(rows, _GATHERED_CELLS // len(chunk.cells))):
+            if len(held) > 1:
+                cells = {place: pa.concat_arrays([one.cells[place] for one in held]) for place in held[0].cells}
+                held = [Chunk(np.concatenate([one.lines for one in held]), cells)]
+            yield held.pop()
 
 
 def _shown(cells: pa.Array, row: int) -> str:
