@@ -201,7 +201,7 @@ def catch_up(stack: Stack, sites: int, first_hour: int, hours: int) -> None:
 def latency(stack: Stack, sites: int, minutes: int, history_hours: int, spread: float) -> None:
     """The fleet is put where it is just past midnight, so that sites settle their day in every minute measured."""
     now = int(time.time()) // 60 * 60
-    longitude = ((1.5 - now % DAY / HOUR) * 15 + 180) % 360 - 180
+    longitude = ((0.5 - now % DAY / HOUR) * 15 + 180) % 360 - 180
     sim = Simulation(sites=sites, start=now - history_hours * HOUR, days=4, spacing=SPACING_KM, centre=(38, longitude))
     run = Run(stack, sim, "wall")
     size = asyncio.run(run.learn(now))

@@ -54,7 +54,7 @@ class Packer:
         self._cells = np.empty((table.num_columns, len(table)), np.int64)  # a piece, or minus that of a label
         self._numbers = np.empty_like(self._cells)
         for name, cells, numbers in zip(table.column_names, self._cells, self._numbers, strict=True):
-            column, rest = table[name].combine_chunks(), slice(None)
+            column, rest = table[name].combine_chunks(), np.arange(len(table))
             if pa.types.is_floating(column.type):
                 values = column.to_numpy(zero_copy_only=False)
                 scaled = np.rint(np.where(np.abs(values) < _LARGEST, values, 0) * _SCALE)

@@ -64,8 +64,8 @@ class Router(Stage):
     @property
     def _awaiting_flushes(self) -> bool:
         """Whether senders are delivering what they held back in an outage. The first must not set the time for all."""
-        items = sum(len(source.items) for source in self._sources.values())
-        held_back = sum(source.held_back for source in self._sources.values())
+        sources = [source for part, source in self._sources.items() if self._kinds[part.topic] == "readings"]
+        items, held_back = sum(len(source.items) for source in sources), sum(source.held_back for source in sources)
         return self._last_cut < self._grace_ends and items < min(2 * held_back, _MOST_HELD)
 
     def close(self) -> None:

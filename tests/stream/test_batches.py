@@ -43,7 +43,8 @@ def test_rows_come_back_as_they_are_encoded_one_by_one(name, compression):
     found = []
     for packed in batches:
         packed._set_producer_state(7, 1, len(found))
-        assert len(data := packed._build()) <= BATCH_BYTES
+        data = packed._build()
+        assert len(data) <= BATCH_BYTES
         batch = MemoryRecords(data).next_batch()
         assert batch.validate_crc()
         assert (batch.producer_id, batch.producer_epoch, batch.base_sequence) == (7, 1, len(found))

@@ -1,9 +1,7 @@
 """Line protocol, and the answers that a healthy InfluxDB 1.6 can't be made to give. stack/ tests the real one."""
 
 import gzip
-import threading
 from datetime import UTC, datetime
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pyarrow as pa
 import pytest
@@ -12,6 +10,7 @@ from heliowatch.engine.tables import SCHEMAS
 from heliowatch.stream import influx
 from heliowatch.stream.influx import InfluxError, InfluxSettings, InfluxWriter
 from heliowatch.stream.points import lines
+from tests.stream.listener import listening
 
 NOON = datetime(2024, 6, 1, 12, tzinfo=UTC)  # 1717243200
 ROW = {"time": NOON, "site": "roof", "channel": "poa:east", "value": 500.0, "source": "measured", "sensors_used": 2}
@@ -23,27 +22,12 @@ LINE = b'live,channel=poa:east,site=roof value=500,source="measured",sensors_use
 @pytest.fixture
 def server(monkeypatch):
     """Gives the answers in `script`, then 204."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            scripted.requests.append((self.path, self.headers, self.rfile.read(int(self.headers["Content-Length"]))))
-            status, headers, body = scripted.script.pop(0) if scripted.script else (204, {}, b"")
-            self.send_response(status)
-            for name, value in {**headers, "Content-Length": len(body)}.items():
-                self.send_header(name, value)
-            self.end_headers()
-            self.wfile.write(body)
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as scripted:
-        scripted.script, scripted.requests, scripted.pauses = [], [], []
+    script = []
+    with listening(lambda: script.pop(0) if script else (204, {}, b"")) as scripted:
+        scripted.script, scripted.pauses = script, []
         monkeypatch.setattr(influx.time, "sleep", scripted.pauses.append)
-        threading.Thread(target=scripted.serve_forever, args=(0.01,)).start()
-        with InfluxWriter(InfluxSettings(f"http://127.0.0.1:{scripted.server_port}", token="hush")) as scripted.writer:
+        with InfluxWriter(InfluxSettings(scripted.url, token="hush")) as scripted.writer:
             yield scripted
-        scripted.shutdown()
 
 
 def test_a_write_is_gzipped_and_signed(server):

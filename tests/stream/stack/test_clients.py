@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import time
 import urllib.request
 from datetime import UTC, datetime
 
@@ -15,8 +16,10 @@ from heliowatch.engine.engine import FleetEngine
 from heliowatch.engine.log import Batch, Reading
 from heliowatch.engine.tables import SCHEMAS
 from heliowatch.evaluation.simulator import Fault, Simulation
+from heliowatch.inputs.fleet_file import parse_fleet
 from heliowatch.service.rows import encode
 from heliowatch.stream.influx import InfluxSettings, InfluxWriter
+from tests.stream.listener import listening
 from tests.stream.stack.deployment import PATIENCE, Rows, difference
 
 pytestmark = pytest.mark.stack
@@ -50,7 +53,7 @@ def post(url, body):
 def files(deploy):
     SIM.frame("synthetic-1").to_csv(deploy.folder / "readings.csv")
     times, values = SIM.satellite("synthetic-1", *SIM.period)
-    lines = [f"{datetime.fromtimestamp(time, UTC)},{ghi}" for time, ghi in zip(times, values[:, 0], strict=True)]
+    lines = [f"{datetime.fromtimestamp(end, UTC)},{ghi}" for end, ghi in zip(times, values[:, 0], strict=True)]
     (deploy.folder / "satellite.csv").write_text("\n".join(["time,ghi", *lines]))
     return deploy.fleet_file(SIM.fleet), deploy.folder / "readings.csv", "--satellite", deploy.folder / "satellite.csv"
 
@@ -134,3 +137,22 @@ def test_text_and_removed_values_come_back_from_influxdb_as_they_were(deploy, st
     ((key, stored),) = deploy.stored("alerts").items()
     assert (key, stored["message"]) == (("x y,z=1",), text)
     assert [(row["value"], row["revision"]) for row in deploy.stored("final").values()] == [(None, 2)]
+
+
+def test_one_worker_at_a_time_polls_the_satellite_service(deploy):
+    (site,) = SIM.fleet_mapping()["sites"]
+    file = deploy.fleet_file(parse_fleet({"sites": [site | {"satellite": {"provider": "open-meteo"}}]}))
+    end = int(time.time()) // 900 * 900 - 3600
+    reply = json.dumps({"hourly": {"time": [end - 900, end], "shortwave_radiation": [0.0, 0.0]}}).encode()
+    with listening(lambda: (200, {}, reply)) as first, listening(lambda: (200, {}, reply)) as second:
+        active, standby = (
+            deploy.start(
+                file, clock="wall", env={"HELIOWATCH_OPEN_METEO_URL": service.url, "no_proxy": "127.0.0.1"}
+            ).wait_until_ready()
+            for service in (first, second)
+        )
+        accepted = 'inputs_total{kind="satellite",outcome="accepted"}'
+        deploy.until(lambda: active.metric(accepted) == [2], "the polled values")
+        assert not second.requests
+        assert active.stop() == 0
+        deploy.until(lambda: standby.metric(accepted) == [2], "the other worker to poll")

@@ -3,9 +3,7 @@
 import json
 import re
 import subprocess
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -13,6 +11,7 @@ import pytest
 
 from deploy.local.stack import DEPLOY, get
 from heliowatch.evaluation.simulator import Fault, Simulation
+from tests.stream.listener import listening
 from tests.stream.stack.deployment import seconds
 
 pytestmark = pytest.mark.stack
@@ -21,20 +20,8 @@ DASHBOARDS = sorted((Path(__file__).parents[3] / "grafana/dashboards").glob("*.j
 
 @pytest.fixture
 def webhook():
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            server.heard.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.heard = []
-        threading.Thread(target=server.serve_forever).start()
+    with listening(lambda: (200, {}, b"")) as server:
         yield server
-        server.shutdown()
 
 
 def queries():
@@ -68,11 +55,12 @@ def test_a_stuck_sensor_reaches_the_webhook_and_the_dashboards_and_resolves(depl
     fault = Fault("stuck", "synthetic-1", "ghi2", "2024-06-05T08:00", "2024-06-05T12:00")
     sim = Simulation(days=7, sensors=("ghi", "ghi", "dni", "dhi"), faults=[fault], weather="clear")
     worker = deploy.start(deploy.fleet_file(sim.fleet), influx=True).wait_until_ready()
-    prometheus = stack.prometheus([worker.address], f"http://127.0.0.1:{webhook.server_port}/", quick=True)
+    prometheus = stack.prometheus([worker.address], webhook.url, quick=True)
     deploy.until(lambda: json.loads(get(f"{prometheus}/api/v1/query?query=up"))["data"]["result"], "a first scrape")
 
     def told(status):
-        alerts = [(call["groupLabels"], alert) for call in webhook.heard for alert in call["alerts"]]
+        calls = [json.loads(body) for *_, body in webhook.requests]
+        alerts = [(call["groupLabels"], alert) for call in calls for alert in call["alerts"]]
         return [
             (by, alert) for by, alert in alerts if (alert["labels"].get("kind"), alert["status"]) == ("stuck", status)
         ]
