@@ -24,7 +24,7 @@ from heliowatch.service.settings import Settings
 
 SENSORS = ("ghi", "poa", "poa", "tracker_angle", "temp_air", "temp_air", "wind_speed")
 SITE = "synthetic-1"
-ALL_DRAWN = "!document.querySelector('.canvas:not([data-drawn])')"
+ALL_DRAWN = "!document.querySelector('#pending, .canvas:not([data-drawn])')"
 
 
 async def load(service: Service, simulation: Simulation) -> None:
@@ -37,7 +37,7 @@ async def load(service: Service, simulation: Simulation) -> None:
 
 
 async def opening(browser: Browser, fleet_page: str | None, address: str) -> tuple[float, float]:
-    """Seconds until the server has answered, and until all is drawn. The browser's cache is empty at the start."""
+    """Seconds until the server's first answer, and until all is drawn. The browser's cache is empty at the start."""
     context = await browser.new_context(viewport={"width": 1280, "height": 900})
     page = await context.new_page()
     if fleet_page:
@@ -72,7 +72,7 @@ async def main(options: argparse.Namespace, folder: Path) -> None:
         )
         year = f"{server.url}/site?site={SITE}&days=366"
         print(f"{options.sites:,} synthetic sites, {options.days:g} days; median of {options.runs} runs, in seconds")
-        print(f"{'':44}{'server':>8}{'drawn':>8}")
+        print(f"{'':44}{'answer':>8}{'drawn':>8}")
         for name, before, address in (
             ("a year of a site, by its Year button", server.url, year),
             ("a year of a site, in a fresh browser", None, year),

@@ -81,6 +81,13 @@ async def test_every_page_fits_a_phone_and_its_axes_are_named(condat, visitor):
                 await expect(page.locator(title)).to_have_count(plots)
 
 
+async def test_a_long_period_opens_at_once_and_its_plots_follow(condat, visitor):
+    async with visitor(f"{condat.url}/site?site=condat&days=366") as page:
+        assert 'id="pending"' in await (await page.reload()).text()
+        await drawn(page, 5)
+        await expect(page.locator("#pending")).to_have_count(0)
+
+
 async def test_cleaning_and_maintenance_are_logged(condat, visitor):
     async with visitor(f"{condat.url}/sensor?site=condat&sensor=poa1") as page:
         await page.get_by_role("button", name="Log cleaning").click()

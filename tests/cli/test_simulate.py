@@ -1,4 +1,7 @@
+import asyncio
 import csv
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -11,6 +14,8 @@ from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.evaluation.simulator.output import play
 from heliowatch.inputs.fleet_file import load_fleet, parse_fleet
 from heliowatch.inputs.history import open_history
+from heliowatch.service.server import serving
+from heliowatch.service.settings import Settings
 
 
 def simulate(*arguments):
@@ -111,3 +116,20 @@ def test_bad_usage_names_the_cause(arguments, said, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
     with pytest.raises(InputError, match=said):
         simulate(*arguments.split())
+
+
+async def test_it_sends_to_a_running_service_and_stops_at_the_wrong_fleet(tmp_path):
+    async def run(*arguments):
+        command = [sys.executable, "-m", "heliowatch", "simulate", "--days", "0.01", *arguments]
+        return await asyncio.to_thread(subprocess.run, command, capture_output=True, text=True)
+
+    simulation = Simulation(2, days=0.01)
+    async with serving(simulation.fleet, Settings(tmp_path, clock="data")) as server:
+        wrong = await run("--to", server.url, "--sensors", "rain")
+        right = await run("--to", server.url, "--sites", "2")
+        await server.service.drain()
+        stored = server.service.store.read("readings", "synthetic-2", ["temp_air"])["value"].to_pylist()
+    assert (wrong.returncode, right.returncode) == (2, 0)
+    assert "--fleet-only" in wrong.stderr
+    assert "Sent 28 synthetic messages" in right.stdout
+    assert stored == simulation.frame("synthetic-2").temp_air.tolist()

@@ -15,10 +15,11 @@ from heliowatch.evaluation.simulator.faults import FAULT_KINDS, moment
 from heliowatch.evaluation.simulator.simulation import SATELLITE_STEP, Simulation, wire_message
 from heliowatch.inputs.fleet_file import dump_fleet
 from heliowatch.inputs.messages import Kind
-from heliowatch.inputs.sending import BATCH_VALUES, Sender
+from heliowatch.inputs.sending import Sender
 from heliowatch.processors.jit import Floats, Ints
 
 _ROWS_AT_ONCE = 200_000
+_VALUES_A_SEND = 20_000
 _KINDS: dict[type, Kind] = {Reading: "readings", Satellite: "satellite"}
 _TIME = pa.timestamp("s", "UTC")
 
@@ -79,7 +80,7 @@ def play(
     """
     (reached, end), step, sent, began = simulation.period, simulation.step, 0, wall()
     origin, pace = (began, 1.0) if real_time else (reached, speed)
-    most = max(1, BATCH_VALUES // (simulation.sites * len(simulation.sensors)))
+    most = max(1, _VALUES_A_SEND // (simulation.sites * len(simulation.sensors)))
     while reached < end:
         steps = most
         if pace is not None:

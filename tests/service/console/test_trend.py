@@ -5,6 +5,7 @@ from heliowatch.engine.fleet import Site
 from heliowatch.processors import flags
 from heliowatch.service.console.clock import Clock
 from heliowatch.service.console.columns import Columns
+from heliowatch.service.console.plots.series import channel_plot
 from heliowatch.service.console.rendering import percent
 from heliowatch.service.console.trend import Grid, Trend
 from tests.service.console import plant
@@ -32,6 +33,16 @@ def test_pieces_in_any_order_give_the_daily_means():
     assert trend.served[0] == pytest.approx([LIGHT.mean()] * 6)
     assert trend.rejected_share(0).tolist() == [0, 0, 0, 0, 1, 1]
     assert trend.steps_from[flags.TRANSPOSITION, 0].tolist() == [0, 0, 0, 0, 288, 288]
+
+
+def test_a_wild_reading_is_marked_at_the_edge_of_the_plot():
+    trend = Trend(site(), Grid(0, 60, 2), ["ghi"], ["ghi"], final=True)
+    rows = {"time": [60, 120], "site": "plant", "sensor": "ghi", "channel": "ghi", "source": "measured"}
+    trend.add_readings(Columns(plant.table("readings", 2, value=[500, 1e9], flags=[0, flags.IMPOSSIBLE], **rows)))
+    trend.add_series(Columns(plant.table("final", 2, value=500, **rows)))
+    figure = vars(channel_plot(trend, "ghi", Clock(), ["ghi"]))
+    assert plant.trace(figure, "ghi")["y"] == [500, 1e9]
+    assert plant.trace(figure, "rejected")["y"] == [figure["layout"]["yaxis"]["autorangeoptions"]["clipmax"]] == [3000]
 
 
 def test_directions_average_as_vectors():

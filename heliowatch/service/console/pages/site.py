@@ -12,6 +12,7 @@ from heliowatch.service.console.trend import Grid, Trend
 from heliowatch.service.console.words import quantity_of
 
 _DAYS = 3
+_SLOW_STEPS = 50_000
 _PLOTS_A_PAGE = 12
 _SENSORS_A_PLOT = 8
 
@@ -34,7 +35,9 @@ def page(visit: Visit) -> dict[str, Any]:
     channels = list(dict.fromkeys(channel for channel, _ in shown.rows))
     start, end = max(period.start, clock.midnight(span[0] - 1)), min(period.end, clock.midnight(span[1] - 1, 1))
     plots: list[tuple[str, Plot, bool]] = []
-    if start < end:
+    # A long period takes a while, so the page opens without its plots and fetches them while Plotly loads.
+    pending = visit.arriving and end - start > _SLOW_STEPS * site.step
+    if start < end and not pending:
         trend = visit.fill(Trend(site, Grid.fitting(start, end, site.step), sensors, channels, stage == "final"))
         episodes = plain(store.alerts(site.id, start=start, end=end))
         for channel, names in shown.rows:
@@ -52,6 +55,7 @@ def page(visit: Visit) -> dict[str, Any]:
         "span": span,
         "shown": shown,
         "plots": plots,
+        "pending": pending,
         "settled": settled and settled[1],
         "latest": {row["channel"]: row for row in plain(store.latest(site.id))},
         "health": {row["sensor"]: row for row in plain(store.read("health", site.id, start=span[1] - 7 * DAY))},

@@ -63,6 +63,7 @@ class Visit:
         self.query = {name: value for name, value in request.query.items() if value}
         self.path = request.path.lstrip("/")
         self.origin = f"{'https' if request.headers.get('X-Forwarded-Proto') == 'https' else 'http'}://{request.host}"
+        self.arriving = request.headers.get("Sec-Fetch-Mode") == "navigate"  # not the page refreshing itself
         self.utc = self.query.get("tz") == "utc"
         self.shade: list[tuple[float, float]] = []
 

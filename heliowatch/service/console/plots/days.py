@@ -88,12 +88,11 @@ def availability_map(labels: Sequence[str], first_day: int, days_each: int, shar
 
 def monthly_plot(months: Sequence[str], measured: Floats, filled: Floats) -> Plot:
     """Irradiation in kWh/m² by month (`2024-06`), split by where it came from."""
-    x = {"x": [f"{month}-01" for month in months], "xperiod": "M1", "xperiodalignment": "middle", "type": "bar"}
+    x = {"x": list(months), "type": "bar"}
     hatched = {"color": style.FILLED, "pattern": {"shape": "/", "fgcolor": "#fff", "bgcolor": style.FILLED, "size": 6}}
     data = [
         x | {"name": "measured", "y": numbers(measured), "marker": {"color": style.MEASURED}},
         x | {"name": "filled", "y": numbers(filled), "marker": hatched},
     ]
-    ticks = {"tickformat": "%b\n%Y", "ticklabelmode": "period", "dtick": f"M{1 + len(months) // 13}", "tickangle": 0}
-    months_axis = style.axis("Month", type="date", showgrid=False, hoverformat="%B %Y", **ticks)
+    months_axis = style.axis("Month", type="category", showgrid=False, tickangle=0, nticks=5)
     return Plot(data, style.layout(months_axis, style.axis("kWh/m²"), barmode="stack", bargap=0.25), "")

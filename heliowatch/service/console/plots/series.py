@@ -38,9 +38,14 @@ def channel_plot(trend: Trend, channel: str, clock: Clock, sensors: Sequence[str
     readings = [trend.read.total(place) if rain else trend.read[place] for place in places]
     for number in reversed(range(len(places))):  # the first on top
         data += _sensor(trend, places[number], readings[number], number, timeline, decimals)
+    low, high = _reach(served, 1000 if light else 30)
     for number, (place, values) in enumerate(zip(places, readings, strict=True)):
-        data += _rejections(trend, place, values, timeline, legend=not trend.rejected[places[:number]].any())
+        data += _rejections(
+            trend, place, values.clip(low, high), timeline, legend=not trend.rejected[places[:number]].any()
+        )
     y = style.axis("degrees" if unit_of(channel) == "°" else unit_of(channel))
+    if np.isfinite(high):
+        y["autorangeoptions"] = {"clipmin": low, "clipmax": high}
     return Plot(data, style.layout(timeline.axis("sums" if rain else "means"), y), "")
 
 
@@ -57,6 +62,14 @@ def mark_alerts(plot: Plot, alerts: Sequence[Row], trend: Trend, clock: Clock) -
             labelled.append(position)
         side = "right" if position > 0.85 else "left"
         style.mark(plot.layout, clock.wall(alert["since"]), label, style.REJECTED, side)
+
+
+def _reach(served: Floats, least_span: float) -> tuple[float, float]:
+    """How far the axis may follow wild readings. Those beyond are marked at its edge, and flatten nothing."""
+    if not len(known := served[np.isfinite(served)]):
+        return -np.inf, np.inf
+    span = max(np.ptp(known), least_span)
+    return float(known.min() - span), float(known.max() + 2.5 * span)
 
 
 def _filling(trend: Trend, row: int) -> list[int]:

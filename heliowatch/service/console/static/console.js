@@ -170,5 +170,10 @@
   document.addEventListener("visibilitychange", () => document.hidden || show());
   addEventListener("popstate", () => show());
   const [arrival] = performance.getEntriesByType("navigation");
-  pause(arrival ? arrival.responseStart - arrival.requestStart : 0);
+  if (document.getElementById("pending")) {
+    show();
+    Plots.load();
+  } else {
+    pause(arrival ? arrival.responseStart - arrival.requestStart : 0);
+  }
 })();

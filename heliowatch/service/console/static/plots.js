@@ -35,7 +35,7 @@ const Plots = (() => {
     if (canvas.clientWidth < 520) {
       layout.font.size = 11;
       layout.margin.l = 54;
-      if (layout.xaxis.type === "date") Object.assign(layout.xaxis, { nticks: 5, dtick: undefined });
+      if (layout.xaxis.type === "date") layout.xaxis.nticks = 5;
     }
     await Plotly.react(canvas, data, layout, { ...config, doubleClick: reloads ? false : "reset" });
     drawn.set(canvas, text);
@@ -70,7 +70,7 @@ const Plots = (() => {
     update();
   });
 
-  return { update };
+  return { load, update };
 })();
 
 Plots.update();
