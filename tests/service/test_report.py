@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+from datetime import date
 
 import pyarrow.parquet as pq
 import pytest
@@ -61,6 +62,12 @@ def test_a_large_fleet_gives_a_report_of_bounded_size(tmp_path):
     assert "the first 300 of 3,003 sensors" in words(report)
     assert "993 more findings" in words(report)
     assert len(report) < 6_500_000  # of which plotly.js is nearly 5 MB
+
+
+def test_a_day_without_daylight_does_not_count_against_availability(tmp_path):
+    days = {"date": [date(2024, 10, 24), date(2024, 10, 25)], "site": "plant", "sensor": "ghi"}
+    health = plant.table("health", 2, availability=[0.8, None], kept=[1, None], **days)
+    assert "Availability 80.0 %" in words(report_of(tmp_path, plant.fleet(), Output(**EMPTY | {"health": health})))
 
 
 def test_a_replay_of_nothing_still_has_a_report(tmp_path):

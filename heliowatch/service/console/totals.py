@@ -70,7 +70,7 @@ class Availability:
 
     def __init__(self, sensors: Pairs, health: Columns) -> None:
         self._sensor, self._day = sensors.of(health), health["date"].astype(np.int64)
-        received = np.nan_to_num(health["availability"])
+        received = health["availability"]  # NaN in polar night, when nothing is due
         self._usable = received * np.nan_to_num(health["kept"])
         self.received, self.usable = (_means(self._sensor, shares, len(sensors)) for shares in (received, self._usable))
 
@@ -109,5 +109,6 @@ class Monthly(NamedTuple):
 
 
 def _means(groups: Ints, values: Floats, count: int) -> Floats:
+    groups, values = groups[np.isfinite(values)], values[np.isfinite(values)]
     sizes = np.bincount(groups, minlength=count)
     return np.where(sizes > 0, np.bincount(groups, values, count) / sizes.clip(1), np.nan)

@@ -48,7 +48,12 @@ def heat_map(trend: Trend, sensor: str) -> Plot | None:
     low, high = np.percentile(fit, [0.1, 99.9]).tolist() if len(fit) else (0.0, 1.0)
     shown = numbers(values, 0 if unit == "W/m²" else 2)
     hover = "%{x|%-d %b %Y}, %{y:.1f} h: "
-    colours = {"colorscale": _SCALE, "zmin": low, "zmax": max(high, low + 1), "colorbar": _colour_bar(unit)}
+    colours = {
+        "colorscale": _SCALE,
+        "zmin": low,
+        "zmax": max(high, low + (100 if unit == "W/m²" else 1)),
+        "colorbar": _colour_bar(unit),
+    }
     data = [cells | colours | {"z": shown, "hovertemplate": f"{hover}%{{z}} {unit}<extra></extra>"}]
     if (unfit >= 0.5).any():
         flat = {"colorscale": [[0, "#f0682f"], [1, "#f0682f"]], "showscale": False, "opacity": 0.8, "showlegend": True}
