@@ -3,14 +3,13 @@
 import math
 
 from heliowatch.engine import state
-from heliowatch.engine.merge import Z95, ZERO_ERROR, measured, put, transposition_error
+from heliowatch.engine.merge import Z95, ZERO_ERROR, corrected, measured, put
 from heliowatch.processors import flags
 from heliowatch.processors.filling import beam, blend, memory
 from heliowatch.processors.filling.analogs import analog_weights
 from heliowatch.processors.filling.reverse import beam_engerer2, forward
 from heliowatch.processors.filling.separation import skartveit
 from heliowatch.processors.filling.training import newest_seen
-from heliowatch.processors.fusion.references import FLOOR
 from heliowatch.processors.jit import Array, Record, kernel
 from heliowatch.processors.quantities import (
     DHI,
@@ -167,11 +166,9 @@ def _irradiance(site: Record, sensors: Array, channels: Array, sun: Record, esti
     for c in range(len(channels)):
         plane = channels[c]
         if plane.quantity == POA and plane.source == flags.MISSING:
-            factor, scatter = transposition_error(site, sensors, plane)
-            value = factor * forward(ghi, direct[0], sun, plane, site.albedo)
+            value, scatter = corrected(site, sensors, plane, sun, forward(ghi, direct[0], sun, plane, site.albedo))
             carried = sigma * max(1.0, 1.2 * plane.clear / (sun.clear_ghi + memory.FLOOR))
-            error = math.hypot(scatter * max(value, FLOOR), carried)
-            put(plane, value, Z95 * error, flags.TRANSPOSITION if on_site else source)
+            put(plane, value, Z95 * math.hypot(scatter, carried), flags.TRANSPOSITION if on_site else source)
 
 
 @kernel

@@ -8,6 +8,7 @@ from heliowatch.processors import flags
 from heliowatch.processors.filling import blend, memory
 from heliowatch.processors.filling.reverse import FACING, backward, backward_unlit
 from heliowatch.processors.fusion import envelope, references
+from heliowatch.processors.fusion.pairs import fitted_ratio
 from heliowatch.processors.harmonize.averaging import average_direction, average_robust, average_solargis
 from heliowatch.processors.jit import Array, Floats, Record, kernel
 from heliowatch.processors.quantities import (
@@ -78,21 +79,24 @@ def measured(site: Record, channels: Array, quantity: int) -> float:
 
 
 @kernel
-def transposition_error(site: Record, sensors: Array, channel: Record) -> tuple[float, float]:
-    """The factor by which the channel has lately read above what the other planes say, and the relative scatter."""
+def corrected(site: Record, sensors: Array, channel: Record, sun: Record, value: float) -> tuple[float, float]:
+    """A value transposed from other planes, corrected as the channel has read against them; and its deviation."""
     sensor = sensors[channel.first]
     if sensor.plane_link < 0:
-        return 1.0, references.PRIOR_SCATTER[references.PLANE, site.condition]
-    return sensor.ratio[sensor.plane_link] * channel.lately, sensor.scatter[sensor.plane_link, site.condition]
+        return value, references.PRIOR_SCATTER[references.PLANE, site.condition] * max(value, references.FLOOR)
+    value *= fitted_ratio(sensor.plane_fit[:], value, channel.clear + 1, sun) * channel.lately
+    return value, sensor.scatter[sensor.plane_link, site.condition] * max(value, references.FLOOR)
 
 
 @kernel
-def _follow_planes(site: Record, sensors: Array, channel: Record) -> None:
+def _follow_planes(site: Record, sensors: Array, channel: Record, sun: Record) -> None:
+    """Follow what that correction has missed in the last minutes, so that a short gap joins on."""
     sensor = sensors[channel.first]
     if sensor.plane_link >= 0:
-        expected = sensor.reference[sensor.plane_link] * sensor.ratio[sensor.plane_link]
-        if expected > references.FLOOR and channel.source == flags.MEASURED:
-            channel.lately += site.rate[3] * (min(1.3, max(0.75, channel.value / expected)) - channel.lately)
+        other = sensor.reference[sensor.plane_link]
+        if other > references.FLOOR and channel.source == flags.MEASURED:
+            ratio = channel.value / other / fitted_ratio(sensor.plane_fit[:], other, channel.clear + 1, sun)
+            channel.lately += site.rate[3] * (min(1.3, max(0.75, ratio)) - channel.lately)
         else:
             channel.lately += site.rate[4] * (1 - channel.lately)
 
@@ -105,14 +109,14 @@ def ground(site: Record, sensors: Array, channels: Array, sun: Record) -> None:
         ghi, source = measured(site, channels, DNI) * sun.cos + measured(site, channels, DHI), flags.BY_CLOSURE
     if sun.clear_ghi > 0:
         for c in range(len(channels)):
-            _follow_planes(site, sensors, channels[c])
+            _follow_planes(site, sensors, channels[c], sun)
         best, level = best_plane(channels, -1), site.component[GHI]
         if math.isnan(ghi) and best >= 0 and (site.fill == state.AUTO or level < 0):
             plane, source = channels[best], flags.TRANSPOSITION
-            factor, scatter = transposition_error(site, sensors, channels[level if level >= 0 else best])
             if plane.incidence > FACING * sun.cos:
-                ghi = backward(plane.value, sun, plane, site.albedo, site.minutes) * (factor if level >= 0 else 1.0)
-                sigma = scatter * max(ghi, references.FLOOR)
+                ghi = backward(plane.value, sun, plane, site.albedo, site.minutes)
+                fitted, sigma = corrected(site, sensors, channels[level if level >= 0 else best], sun, ghi)
+                ghi = fitted if level >= 0 else ghi
             else:
                 lately = site.memory[memory.MEAN + 1] if site.memory[memory.WEIGHT] else site.typical
                 ghi, sigma = backward_unlit(plane.value, sun, plane, site.albedo, site.minutes, lately)

@@ -54,11 +54,12 @@ def batches(layout: Layout, region: Region, history: History) -> Iterator[tuple[
         end, parts, arrivals = min(start + length, finish), [], []
         for id_, (first, last) in spans.items():
             site, number = fleet.site(id_), fleet.site_index[id_]
-            if start < first <= end:  # an empty report starts the site
-                parts.append(np.array([(-(-first // site.step) * site.step, np.nan, number, 0, READING)], RECORD))
-                parts[-1]["time"] = min(parts[-1]["time"][0], last)
             if first <= end and last > start:
                 parts.append(_records(number, READING, history.readings(id_, start, end)))
+            if start < first <= end:  # an empty report starts the site, should its first input be no reading
+                parts.append(
+                    np.array([(min(last, -(-first // site.step) * site.step), np.nan, number, 0, READING)], RECORD)
+                )
             if start < last <= end:
                 parts.append(np.array([(last, np.nan, number, 0, END)], RECORD))
             arrivals += [part["time"] for part in parts[len(arrivals) :]]

@@ -97,7 +97,7 @@ def _has_arrived(day: Day) -> bool:
 
 def _diagnose(day: Day) -> None:
     site = day.site
-    before = {alert.id for alert in site.ledger.alerts if alert.finding.masks and alert.raised < day.start}
+    before = {alert.id for alert in site.ledger.alerts if alert.raised < day.start or alert.slot == "slow"}
     present = ~np.isnan(day.readings["value"])
     if np.count_nonzero(day.flags & flags.LATE) > present.sum() / 2:  # the live step saw too little to find faults
         found = np.zeros(2 * present.size + 1, state.NOTICE)
@@ -132,6 +132,8 @@ def _finish(day: Day, weather_gaps: list[int], rows: Rows) -> None:
     day.series["revision"] = revision
     rows.final.append(day.whole.series[day.lived].ravel())
     rows.readings.append(day.whole.readings[day.lived].ravel())
-    if day.whole.suns["cos"][day.lived].any() or not day.cos.any():  # not for a first or last day seen only by night
+    if (
+        2 * day.whole.suns["cos"][day.lived].sum() >= day.cos.sum()
+    ):  # a first or last day may be mostly outside the record
         rows.daily += summaries.daily_rows(day, revision)
         rows.health += summaries.health_rows(day)

@@ -79,6 +79,8 @@ class SiteState:
         kind, sensor = self.links[s][j].kind, self.sensors[s]
         sensor["ratio"][j], sensor["scatter"][j] = 1.0, references.PRIOR_SCATTER[kind]
         sensor["noise"][j] = pairs.PRIOR_NOISE[kind]
+        if kind == references.PLANE:
+            sensor["plane_fit"] = 0
         if (history := self.learned.get(f"pairs/{self.names[s]}")) is not None:
             history[j] = 0
         self.lessons += 1

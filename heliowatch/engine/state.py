@@ -107,7 +107,12 @@ SENSOR_FIXED: Fields = [
     *_each(F, NAN, "value level expected spread"),  # the reading, and the same less its offset
 ]
 LINK_LEARNED: Fields = [("ratio", (F, references.MOST), 1), *_each((F, (references.MOST, 3)), 1, "scatter noise")]
-SENSOR_LEARNED: Fields = [*LINK_LEARNED, ("offset", F, 0), ("shade", (np.float32, shading.CELLS), 0)]
+SENSOR_LEARNED: Fields = [
+    *LINK_LEARNED,
+    ("plane_fit", (F, 3), 0),
+    ("offset", F, 0),
+    ("shade", (np.float32, shading.CELLS), 0),
+]
 SENSOR_PASS: Fields = [*temporal.TRACE, *outvote.RECENT, ("total", F, NAN), ("suspect", B, False)]
 SENSOR_WATCH: Fields = [
     ("fault", N, SOUND),

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from heliowatch.engine.day import Day
+from heliowatch.engine.diagnoses import comparisons
 from heliowatch.engine.hindsight import adapted_satellite
 from heliowatch.processors import flags
 from heliowatch.processors.filling.daily_sums import daily_sum
-from heliowatch.processors.fusion import references
 from heliowatch.processors.jit import Array, Floats, kernel
 from heliowatch.processors.quantities import GHI, POA
 
@@ -51,12 +51,10 @@ def daily_rows(day: Day, revision: int) -> list[tuple[Any, ...]]:
 
 
 @kernel
-def _tally(
-    readings: Array, levels: Floats, suns: Array, lit_only: bool, per_hour: int
-) -> tuple[int, int, int, float, float]:
-    """Steps that count, those with a reading, those kept; and the bias and RMSE of hourly means against the expected."""
+def _tally(readings: Array, levels: Floats, suns: Array, lit_only: bool, per_hour: int) -> tuple[int, int, int, float]:
+    """Steps that count, those with a reading, those kept; and the RMSE in % of hourly means against the expected."""
     due = present = kept = hours = 0
-    own = expected = total = errors = squares = 0.0
+    own = expected = total = squares = 0.0
     for i in range(len(readings)):
         row = readings[i]
         if suns[i].cos > 0 or not lit_only:
@@ -69,14 +67,9 @@ def _tally(
         ):
             own, expected = own + levels[i], expected + row.expected
         if (i + 1) % per_hour == 0 and expected > 0:
-            total, errors, squares, hours = (
-                total + expected,
-                errors + own - expected,
-                squares + (own - expected) ** 2,
-                hours + 1,
-            )
+            total, squares, hours = total + expected, squares + (own - expected) ** 2, hours + 1
             own = expected = 0.0
-    return due, present, kept, 100 * errors / total, 100 * math.sqrt(squares * hours) / total
+    return due, present, kept, 100 * math.sqrt(squares * hours) / total
 
 
 def health_rows(day: Day) -> list[tuple[Any, ...]]:
@@ -91,13 +84,10 @@ def health_rows(day: Day) -> list[tuple[Any, ...]]:
     serviced = (day.flags & flags.MAINTENANCE).any(axis=1)
     for s, name in enumerate(site.names):
         sensor, lit_only = site.sensors[s], bool(site.sensors["quantity"][s] <= POA)
-        due, present, kept, bias, rmse = _tally(
+        due, present, kept, rmse = _tally(
             day.whole.readings[lived, s], day.whole.levels[s, lived], day.whole.suns[lived], lit_only, 3600 // site.step
         )
-        # The expected value allows for the usual ratio to close references; a sensor's bias does not.
-        close = [j for j, link in enumerate(site.links[s]) if link.kind == references.TWIN]
-        if lit_only and close:
-            bias = (100 + bias) * float(np.median(sensor["ratio"][close])) - 100
+        bias = comparisons.bias(site, s, day.number) if lit_only else math.nan
         u95 = math.hypot(100 * sensor["uncertainty"], bias, rmse)
         usual = (
             "maintenance"

@@ -1,14 +1,15 @@
 """`clock`: readings are stamped earlier or later than they were taken."""
 
 import math
+import statistics
 
 import numpy as np
 
 from heliowatch.engine.day import Day
-from heliowatch.engine.diagnoses.faults import acquit, convict, listed, named_day, slow_kind
+from heliowatch.engine.diagnoses.faults import MISPLACING, acquit, convict, listed, named_day, slow_kind
 from heliowatch.engine.ledger import Finding
 from heliowatch.processors import flags
-from heliowatch.processors.diagnosis.clock import daylight_shift, lag_behind
+from heliowatch.processors.diagnosis.clock import back_in_step, daylight_shift, lag_behind
 from heliowatch.processors.fusion import references
 from heliowatch.processors.jit import Floats
 from heliowatch.processors.quantities import DNI
@@ -24,7 +25,7 @@ def diagnose(day: Day) -> None:
     told = [shift for shift in shifts.values() if shift is not None]
     proven = [(shift, days) for shift, days in told if days]
     if site.book.get("slow", None):
-        if told and abs(np.median([shift for shift, _ in told])) < SUN_MINUTES / 2:
+        if told and abs(statistics.median(shift for shift, _ in told)) < SUN_MINUTES / 2:
             acquit(site, None, day.now, day.start)
         return
     if proven and len(site.irradiance) > 1 and all(shift / proven[0][0] > 0.5 for shift, _ in told):
@@ -33,11 +34,10 @@ def diagnose(day: Day) -> None:
             for s in site.irradiance:
                 if slow_kind(site, s) == "clock":
                     acquit(site, s, day.now, day.now)
-            _report(day, None, float(np.median([shift for shift, _ in told])), proven[0][1], ["dawn and dusk"])
+            _report(day, None, statistics.median(shift for shift, _ in told), proven[0][1], ["dawn and dusk"])
             return
-    changes = (
-        _changes(day) if any(site.links[s][0].kind == references.TWIN for s in site.irradiance if site.links[s]) else {}
-    )
+    twinned = [s for s in site.irradiance if site.links[s] and site.links[s][0].kind == references.TWIN]
+    changes = {s: _changes(day, day.levels[s]) for s in twinned}
     for s in site.irradiance:
         _one_sensor(day, s, shifts.get(s), changes)
 
@@ -59,35 +59,49 @@ def _against_the_sun(day: Day, s: int) -> tuple[float, int] | None:
     return shift, int(darkest < DARK and abs(shift) >= 1.5 * SUN_MINUTES)
 
 
-def _changes(day: Day) -> dict[int, Floats]:
-    """Each sensor's changes of log irradiance over about three minutes."""
+def _changes(day: Day, irradiance: Floats) -> Floats:
+    """The changes of its logarithm over about three minutes."""
     apart = max(1, round(3 / day.site.minutes))
-    logs = np.log(np.maximum(day.levels[day.site.irradiance], 0) + 10)
-    logs[:, day.suns["zenith"] > 100] = np.nan
-    return dict(zip(day.site.irradiance, logs[:, apart:] - logs[:, :-apart], strict=True))
+    logs = np.where(day.suns["zenith"] > 100, np.nan, np.log(np.maximum(irradiance, 0) + 10))
+    return logs[apart:] - logs[:-apart]
+
+
+def _witnesses(day: Day, s: int, changes: dict[int, Floats]) -> dict[str, Floats]:
+    """The sensor's twins; and where there is just one, the other components to decide between the two."""
+    site, links = day.site, day.site.links[s]
+    twins = [link for link in links if link.kind == references.TWIN and not site.sensors["misplaced"][link.target]]
+    found = {link.name: changes[link.target] for link in twins}
+    closure = [j for j, link in enumerate(links) if link.kind == references.CLOSURE]
+    if len(twins) == 1 and closure:
+        found["the other components"] = _changes(day, np.fmax.reduce(day.references[s, closure]))
+    return found
 
 
 def _one_sensor(day: Day, s: int, by_sun: tuple[float, int] | None, changes: dict[int, Floats]) -> None:
-    site, least = day.site, max(day.site.limit("clock_minutes"), day.site.minutes)
-    twins = [
-        link for link in site.links[s] if link.kind == references.TWIN and not site.sensors["misplaced"][link.target]
-    ]
-    lags = {link.name: lag_behind(changes[s], changes[link.target], site.minutes) for link in twins}
-    lags = {name: lag for name, lag in lags.items() if not math.isnan(lag)}
-    kind, shift = slow_kind(site, s), float(np.median(list(lags.values()))) if lags else math.nan
-    if kind == "clock":
+    site, least, witnesses = (
+        day.site,
+        max(day.site.limit("clock_minutes"), day.site.minutes),
+        _witnesses(day, s, changes),
+    )
+    if slow_kind(site, s) in MISPLACING:
         alert = site.book.get("slow", site.names[s])
-        gross = alert is not None and abs(alert.finding.evidence["minutes"]) >= SUN_MINUTES
-        if abs(shift) < 0.7 * least or (not lags and gross and by_sun and abs(by_sun[0]) < SUN_MINUTES / 2):
-            acquit(site, s, day.now, day.start)
-    elif kind == "units":
+        if alert and alert.finding.kind == "clock":
+            minutes = alert.finding.evidence["minutes"]
+            votes = [back_in_step(changes[s], other, round(minutes / site.minutes)) for other in witnesses.values()]
+            sunny = by_sun and abs(minutes) >= SUN_MINUTES and abs(by_sun[0]) < SUN_MINUTES / 2
+            if all(votes) if votes else sunny:
+                acquit(site, s, day.now, day.start)
         return
-    elif len(lags) >= 2 and abs(shift) >= least and all(lag / shift > 0.6 for lag in lags.values()):
+    lags = {name: lag_behind(changes[s], other, site.minutes) for name, other in witnesses.items()}
+    lags = {name: lag for name, lag in lags.items() if not math.isnan(lag)}
+    shift = statistics.median(lags.values()) if lags else math.nan
+    confirmed = by_sun and abs(shift) >= SUN_MINUTES and abs(by_sun[0] - shift) < abs(shift) / 3
+    if len(lags) >= 2 and abs(shift) >= least and all(lag / shift > 0.6 for lag in lags.values()):
         _report(day, s, shift, 1, list(lags))
-    elif by_sun and by_sun[1] and not abs(shift) < least:
-        _report(day, s, shift if lags else by_sun[0], by_sun[1], [*lags, "dawn and dusk"])
-    elif len(twins) == 1 and lags and s > twins[0].target:
-        _two_clocks(day, s, twins[0].name, shift if least <= abs(shift) < SUN_MINUTES else 0)
+    elif by_sun and (confirmed or by_sun[1]) and not abs(shift) < least:
+        _report(day, s, shift if lags else by_sun[0], max(1, by_sun[1]), [*lags, "dawn and dusk"])
+    elif len(witnesses) == 1 and lags and s > site.links[s][0].target:
+        _two_clocks(day, s, next(iter(lags)), shift if least <= abs(shift) < SUN_MINUTES else 0)
 
 
 def _two_clocks(day: Day, s: int, other: str, shift: float) -> None:

@@ -17,7 +17,7 @@ def diagnose(day: Day) -> None:
         if live and live.finding.kind == "units":
             continue
         values = np.where(day.flags[s] & (flags.STUCK | flags.MAINTENANCE), np.nan, day.readings["value"][:, s])
-        clear = 0.35 * day.suns["clear_ghi"] if quantity == DHI else day.clear[s]
+        clear = 0.5 * day.suns["clear_ghi"] if quantity == DHI else day.clear[s]
         if quantity == DNI:  # under cloud it reads nothing in any unit
             values = np.where(day.series["spell"][:, 0] | (clear == 0), values, np.nan)
         factor, known = scale_factor(values, clear, site.minutes), slow_kind(site, s) == "units"

@@ -28,7 +28,7 @@ def lag_behind(own: Array, other: Array, minutes: float) -> float:
     Both are changes of log irradiance over a few minutes. Unlike the irradiance itself, those tell a shift from a tilt.
     """
     at_zero = _mismatch(own, other, 0)
-    if not at_zero > 0.2:
+    if not at_zero > 0.12:
         return 0.0 if at_zero >= 0 else math.nan
     best, least = 0, at_zero
     for lag in range(-int(LONGEST_SHIFT / minutes), int(LONGEST_SHIFT / minutes) + 1):
@@ -36,6 +36,11 @@ def lag_behind(own: Array, other: Array, minutes: float) -> float:
         if mismatch < least:
             best, least = lag, mismatch
     return best * minutes if least < 0.6 and (least < 0.8 * at_zero or abs(best * minutes) < 4) else math.nan
+
+
+def back_in_step(own: Array, other: Array, lag: int) -> bool:
+    """Whether the day shows that `own` no longer trails `other` by `lag` steps."""
+    return _mismatch(own, other, 0) < 0.7 * _mismatch(own, other, lag)
 
 
 @kernel

@@ -22,6 +22,7 @@ WANDER = np.array([[0.006, 0.012, 0.035, 0.014, 0.035, 0.045], [0.005, 0.010, 0.
 SIGNIFICANT = 4.5  # standard deviations
 MARGIN = 9.0  # χ² by which blaming the sensor must beat blaming its worst reference
 _HANDICAP = np.array([0.0, 2.0, 8.0])  # χ² that each explanation must win by, as it is freer than the one before
+RECENT_DAYS = 14
 _INFORMATIVE = 1 / 0.12**2
 
 
@@ -132,8 +133,19 @@ def find(history: Floats, kinds: Array, least: tuple[float, float], favoured: in
         return None
     if favoured is not None:
         merit[favoured] += 4 + 0.02 * merit.max()
-    kind = int(merit.argmax())
-    onset = int(fits[kind].argmax())
+    best = int(merit.argmax())
+    found = _judge(history, kinds, least, best, each, fits)
+    # A step needs the fewest days to prove. If it fits nearly as well, it need not wait for the others.
+    if found is None and best != GAIN and merit[GAIN] > 0.8 * merit[best]:
+        return _judge(history, kinds, least, GAIN, each, fits)
+    return found
+
+
+def _judge(
+    history: Floats, kinds: Array, least: tuple[float, float], kind: int, each: Floats, fits: Floats
+) -> Drift | None:
+    """One explanation at its best onset: is it certain, large enough and lasting, and is the sensor to blame?"""
+    rows, onset = history.shape[1], int(fits[kind].argmax())
     s, direction = each[1:, onset], (0.0, 0.0)
     if kind == TILT:
         east, north = direction = tuple(fits[3:, onset] / np.hypot(*fits[3:, onset]))
@@ -142,6 +154,10 @@ def find(history: Floats, kinds: Array, least: tuple[float, float], favoured: in
         length = rows - onset if kind == SOILING else 1
         score, information = s[:, 2 * kind] / length, s[:, 2 * kind + 1] / length**2
     effect = score / (information + 1e-6)
+    if kind == GAIN and rows - onset > 2:  # its size today: the first day may be partly sound, and it may have grown
+        lately = slice(max(1, rows - onset - RECENT_DAYS), None)
+        score, recent = (part[:, lately].sum(axis=1) for part in _changes(history, onset, _along(kind, direction)))
+        effect, information = score / (recent + 1e-6), np.minimum(information, recent)
     weight = 1 / (1 / (np.maximum(information, 0) + 1e-6) + WANDER[int(kind == TILT), kinds] ** 2)
     size, alone = float(effect @ weight / weight.sum()), effect**2 * weight
     witness, smallest = int(alone.argmax()), least[kind == TILT]
@@ -189,7 +205,10 @@ def recovered(history: Floats, kinds: Array, drift: Drift, least: float) -> int:
     voters = kinds <= CLOSURE if (information[kinds <= CLOSURE, -5:] > 0).any() else kinds >= 0
     score, information = score[voters].sum(axis=0)[::-1], information[voters].sum(axis=0)[::-1]
     tolerance = max(0.35 * abs(drift.size), 0.5 * least)
-    enough = (np.cumsum(information) * tolerance**2 > 6) & (np.cumsum(information * tolerance**2 > 0.5) >= 2)
+    # A lean shows only in sunshine, and a bright veil of cloud can pass for that: it takes more to rule one out.
+    certainty, fewest = (30, 4) if drift.kind == TILT else (6, 2)
+    telling = np.cumsum(information * tolerance**2 > certainty / 12)
+    enough = (np.cumsum(information) * tolerance**2 > certainty) & (telling >= fewest)
     if not enough.any():
         return 0
     days = int(enough.argmax()) + 1

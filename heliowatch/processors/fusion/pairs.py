@@ -38,6 +38,19 @@ def solve3(sums: Floats, b0: float, b1: float, b2: float) -> tuple[float, float,
 
 
 @kernel
+def _beam(index: float, sun: Record) -> float:
+    """A rough DNI from the clear-sky index: enough to say how much a lean would matter."""
+    return float(sun.clear_dni) * min(1.0, max(0.0, (index - 0.48) / 0.47))
+
+
+@kernel
+def fitted_ratio(fit: Floats, value: float, clear: float, sun: Record) -> float:
+    """The ratio that a pair's level and lean give at one step. No plane stands quite as the fleet file says."""
+    lean = _beam(value / clear, sun) * (fit[1] * sun.east + fit[2] * sun.north) / max(value, FLOOR)
+    return math.exp(fit[0] + min(0.3, max(-0.3, lean)))
+
+
+@kernel
 def _gather(own: Array, other: Array, clear: Array, suns: Array, steady: float, bins: Floats) -> int:
     """Fill a row of `bins` for each quarter hour in which both have most of their values."""
     width, count = max(1, len(own) // BINS), 0
@@ -48,7 +61,7 @@ def _gather(own: Array, other: Array, clear: Array, suns: Array, steady: float, 
             if suns[i].cos < LOWEST_SUN or math.isnan(own[i] + other[i]):
                 continue
             x, r, c, height, n = x + own[i], r + other[i], c + clear[i], height + suns[i].cos, n + 1
-            beam = suns[i].clear_dni * min(1.0, max(0.0, (max(own[i], other[i]) / clear[i] - 0.4) / 0.55))
+            beam = _beam(max(own[i], other[i]) / clear[i], suns[i])
             east, north = east + beam * suns[i].east, north + beam * suns[i].north
             if i and not math.isnan(own[i - 1] + other[i - 1]):
                 mine, theirs = (
