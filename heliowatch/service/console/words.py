@@ -27,7 +27,7 @@ _HEADLINES = {
     "range": "reads impossible values",
     "erratic": "is jumping about",
     "closure": "doesn't add up with the other components",
-    "tracker": "shows a tracker that is off the sun",
+    "tracker": "shows a tracker out of place",
     "gain": "has stepped out of calibration",
     "soiling": "is getting dirty",
     "shading": "is shaded for part of the day",
