@@ -1,12 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo compiled test lint bench
 
 demo: .venv/demo
 	$(BIN)/heliowatch demo
 
-test: .venv/dev
+# The kernels are compiled once, first, rather than in every test process.
+compiled: .venv/dev
+	$(BIN)/python -c 'from heliowatch.engine.engine import warm_up; warm_up()'
+
+test: compiled
 	$(BIN)/pytest -q -n 2
 
 lint: .venv/dev
@@ -14,6 +18,13 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# STATION is a Parquet file of 1-minute ghi, dni and dhi, then its latitude, longitude and altitude. Default: synthetic.
+bench: compiled
+	$(BIN)/pip install -q -c constraints.txt -e '.[bench]'
+	deploy/local/install.sh
+	$(BIN)/python -m benchmarks.engine $(if $(STATION),--station $(STATION))
+	for name in kafka serve console reading; do $(BIN)/python -m benchmarks.$$name || exit 1; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -27,12 +38,12 @@ $(BIN)/python:
 	touch $@
 
 .PHONY: test-stack
-test-stack: .venv/dev
+test-stack: compiled
 	deploy/local/install.sh
 	$(BIN)/pytest -q -m stack
 
 .PHONY: test-browser
-test-browser: .venv/dev
+test-browser: compiled
 	$(BIN)/pytest -q -m browser
 
 .PHONY: fuzz

@@ -1,4 +1,7 @@
-"""The baseline: limit checks alone, with pvlib and pvanalytics. `python benchmarks/peer.py FILE LAT LON ALT` does a file."""
+"""The baseline: limit checks alone, with pvlib and pvanalytics.
+
+python benchmarks/peer.py FILE LATITUDE LONGITUDE ALTITUDE
+"""
 
 import sys
 

@@ -1,5 +1,7 @@
 """The `heliowatch` command. Commands import their heavy parts only when run, so that `--help` is quick."""
 
+import gc
+import os
 import sys
 from importlib import import_module
 
@@ -38,8 +40,13 @@ for _name in COMMANDS:
 
 def main() -> None:
     """Run a command. Exit status: 0 done, 2 bad input or usage, 1 anything else."""
+    # The matrices here are tiny: more threads would only spin. Work is shared out by region instead.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000, 20, 20)  # importing Numba alone sets off a hundred needless collections
     try:
         app(prog_name="heliowatch")
     except InputError as error:
         print(f"heliowatch: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # spares the last collection, of everything, on the way out

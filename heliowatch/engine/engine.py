@@ -45,7 +45,8 @@ class Engine:
         self._places = np.full(len(self.fleet.sites), -1)
         for site in self._sites:
             self._places[self.fleet.site_index[site.id]] = site.number
-            site.book.rows = self._rows.alerts if site.reported else site.book.rows
+            if site.reported:
+                site.book.rows = self._rows.alerts
         sizes = ((BUFFER_ROWS, state.READING_ROW), (BUFFER_ROWS, state.SERIES_ROW), (BUFFER_ROWS, state.NOTICE))
         self._buffers = state.Buffers(*(np.zeros(*size) for size in sizes))
         self._snapshots = Snapshots(region.id, self._sites)
@@ -136,8 +137,6 @@ class Engine:
                 rows.rejected.append(_too_late(site, notice))
             else:
                 notices.record(site, notice, int(notice["time"]))
-            if not site.reported:
-                site.book.rows.clear()
         clock["readings"] = clock["series"] = clock["notices"] = 0
 
 

@@ -73,7 +73,7 @@ def forecast(arrays: state.State, site: Record, sun: Record) -> Estimate:
     nothing[memory.STEP] = memory.NEVER
     adapted = arrays.indices[site.adapted_at : site.adapted_at + site.adapted_ring * site.satellite_live]
     around = arrays.indices[site.around_at : site.around_at + site.around_ring]
-    newest = (newest_seen(sun.step, site.satellite_reach, site.satellite_lag), sun.step - site.around_delay)
+    newest = (newest_seen(sun.step, site.step, site.satellite_step, site.satellite_delay), sun.step - site.around_delay)
     own = arrays.indices[site.sky_at : site.sky_at + site.long_ring]
     reach = (site.satellite_reach, site.around_reach)
     pattern = blend.describe(x, site, site.memory[:], nothing, sun, (adapted, around, own), newest, reach, site.minutes)
@@ -131,7 +131,7 @@ def _irradiance(site: Record, sensors: Array, channels: Array, sun: Record, esti
     ghi, sigma, source = (site.ghi, site.ghi_sigma, site.ghi_source) if on_site else estimate
     site.ghi_source = source
     site.sample[0] = math.nan
-    if site.memory[memory.STEP] == sun.step:
+    if site.memory[memory.STEP] == sun.step and (site.hindsight or math.isnan(dni)):
         beam.describe(
             site.sample, site.memory, sun, beam_engerer2(ghi, sun, site.minutes) / (sun.clear_dni + beam.FLOOR)
         )
@@ -175,7 +175,7 @@ def _irradiance(site: Record, sensors: Array, channels: Array, sun: Record, esti
 def weather_error(quantity: int, minutes: float) -> float:
     """Half the 95 % interval of a weather value that is `minutes` from a measurement: a random walk."""
     walk = 25.0 if quantity == WIND_DIRECTION else PLAUSIBLE[quantity, SUSPECT_STEP] / 10
-    return min(180.0, PLAUSIBLE[quantity, UNCERTAINTY] + walk * math.sqrt(minutes))
+    return min(180.0, float(PLAUSIBLE[quantity, UNCERTAINTY] + walk * math.sqrt(minutes)))
 
 
 @kernel

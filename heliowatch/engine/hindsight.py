@@ -25,13 +25,10 @@ def evidence(day: Day, ground: Floats | None = None) -> training.Evidence:
     before, after = np.empty((2, len(ghi) + 1, memory.SIZE))
     before[0] = after[0] = memory.empty()
     training.sweep(ghi / (clear + memory.FLOOR), clear, first, memory.rates(site.minutes), before, after)
-    reach, delay = (
-        (int(record[a]), int(record[b]))
-        for a, b in (("satellite_reach", "around_reach"), ("satellite_lag", "around_delay"))
-    )
-    return training.Evidence(
-        first, before, after, (site.adapted, site.around, site.sky), reach, delay, day.stop - 1, site.minutes
-    )
+    reach = int(record["satellite_reach"]), int(record["around_reach"])
+    feed, lag = (int(record["satellite_step"]), int(record["satellite_delay"])), int(record["around_delay"])
+    rings = (site.adapted, site.around, site.sky)
+    return training.Evidence(first, before, after, rings, reach, feed, lag, day.stop - 1, site.minutes)
 
 
 def choose_sensors(day: Day) -> bool:

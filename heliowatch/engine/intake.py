@@ -115,7 +115,8 @@ def take_reading(state: State, out: Buffers, site: Record, s: int, time: int, va
     faster = sensor.sample_step == step or (sensor.sample_step == step - 1 and sensor.sample_time != time)
     if site.step - early <= snap and not faster:
         step, whole = step - 1, True
-    prepare(state, site, step, step)
+    if step > site.head:
+        prepare(state, site, step, step)
     site.newest = max(site.newest, step)
     continued = sensor.samples > 0 and sensor.sample_step == step
     if not continued:

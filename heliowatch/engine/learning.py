@@ -127,7 +127,7 @@ def choose_analogs(site: SiteState, tomorrow: int) -> None:
     if "analogs" in site.learned:
         stored = np.flatnonzero(site.learned["analog_days"])
         distance = np.abs((stored - tomorrow + YEAR // 2) % YEAR - YEAR // 2)
-        count = min(blend.LIBRARY_DAYS, max(np.count_nonzero(distance <= SEASON_DAYS), min(10, len(stored))))
+        count = min(blend.LIBRARY_DAYS, max(int((distance <= SEASON_DAYS).sum()), min(10, len(stored))))
         site.record["library"][:count] = site.learned["analogs"][stored[np.argsort(distance, kind="stable")[:count]]]
         site.record["usable"] = np.arange(blend.LIBRARY_DAYS) < count
 

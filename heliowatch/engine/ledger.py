@@ -1,6 +1,7 @@
 """What a site remembers outside its arrays: its alerts, and how far settlement and learning have got."""
 
 import hashlib
+from collections.abc import MutableSequence
 from typing import Any
 
 import msgspec
@@ -51,9 +52,9 @@ class Ledger(msgspec.Struct):
 
 
 class AlertBook:
-    """Raises, replaces and clears one site's alerts. Every change is appended to `rows`, in the alerts table's order."""
+    """Raises, replaces and clears one site's alerts. Each change adds a row of the alerts table to `rows`."""
 
-    def __init__(self, site: str, ledger: Ledger, rows: list[tuple[Any, ...]]) -> None:
+    def __init__(self, site: str, ledger: Ledger, rows: MutableSequence[tuple[Any, ...]]) -> None:
         self.site, self.ledger, self.rows = site, ledger, rows
 
     def open(self) -> list[Alert]:

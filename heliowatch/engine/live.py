@@ -25,11 +25,11 @@ def _room(clock: Record, out: Buffers, site: Record) -> bool:
 
 
 @kernel
-def _complete(state: State, site: Record) -> bool:
+def _complete(marks: Array, site: Record) -> bool:
     """Whether every sensor has reported for the open step."""
     row = site.values_at + site.next % site.ring * site.sensors
     for s in range(site.sensors - 1, -1, -1):
-        if not state.marks[row + s]:
+        if not marks[row + s]:
             return False
     return bool(site.next <= site.head)
 
@@ -41,7 +41,8 @@ def _close(state: State, out: Buffers, number: int) -> None:
     sensors = state.sensors[site.first_sensor : site.first_sensor + site.sensors]
     channels = state.channels[site.first_channel : site.first_channel + site.channels]
     step = site.next
-    intake.prepare(state, site, step, step)
+    if step > site.head:
+        intake.prepare(state, site, step, step)
     row = site.values_at + step % site.ring * site.sensors
     for s in range(site.sensors):
         if sensors[s].sampling and sensors[s].sample_step <= step:
@@ -71,7 +72,7 @@ def _close(state: State, out: Buffers, number: int) -> None:
 def close_steps(state: State, out: Buffers, number: int, moment: int | np.int64) -> bool:
     """Close the site's steps that are complete or overdue at `moment`. False if the buffers filled up first."""
     site = state.sites[number]
-    while site.started and not site.ended and (intake.deadline(site) <= moment or _complete(state, site)):
+    while site.started and not site.ended and (intake.deadline(site) <= moment or _complete(state.marks, site)):
         if not _room(state.clock[0], out, site):
             return False
         _close(state, out, number)
@@ -98,10 +99,11 @@ def _advance(state: State, out: Buffers, target: int) -> int:
 
 @kernel
 def run(state: State, out: Buffers, records: Array, places: Ints, at: int) -> tuple[int, int]:
-    """Take in `records` from `at`. `places` maps the fleet's sites to the region's. Returns where it stopped, and why."""
+    """Take in `records` from `at`. Returns where it stopped, and why. `places` maps the fleet's sites to ours."""
     clock = state.clock[0]
     while True:
-        if clock.pending >= 0 and not close_steps(state, out, clock.pending, np.int64(-NEVER)):
+        ready = clock.pending >= 0 and _complete(state.marks, state.sites[clock.pending])
+        if ready and not close_steps(state, out, clock.pending, np.int64(-NEVER)):
             return at, FULL
         clock.pending = -1
         if at == len(records):

@@ -84,13 +84,13 @@ def _transposed(site: Record, channels: Array, c: int, sun: Record, triple: Trip
 @kernel
 def _on_plane(site: Record, channel: Record, sun: Record, index: float) -> float:
     """What a channel gets under a sky of this clear-sky index."""
-    ghi = index * (sun.model_ghi + memory.FLOOR)
+    ghi: float = index * (sun.model_ghi + memory.FLOOR)
     if channel.quantity == GHI or math.isnan(ghi):
         return ghi
     dni = beam_engerer2(ghi, sun, site.minutes)
     if channel.quantity == POA:
         return forward(ghi, dni, sun, channel, site.albedo) if channel.aligned else math.nan
-    return dni if channel.quantity == DNI else ghi - dni * sun.cos
+    return dni if channel.quantity == DNI else ghi - dni * float(sun.cos)
 
 
 @kernel
@@ -218,41 +218,51 @@ def _thermometer(sensors: Array, sensor: Record, work: Floats) -> None:
 
 
 @kernel
-def compare(site: Record, sensors: Array, channels: Array, sun: Record, work: Floats) -> None:
-    """Give each sensor its references, expected value and spread, and flag those that the others contradict."""
+def _expect(site: Record, sensor: Record, channel: Record, sun: Record) -> None:
+    sensor.expected, sensor.spread = references.expect(sensor, site.condition)
+    if not math.isnan(sensor.expected):
+        sensor.flags &= ~flags.UNTESTED_PEERS
+        return
+    # With no reference, the sky is expected to stay as it was.
+    fresh = (sun.step - site.memory[memory.STEP]) * site.minutes <= 60
+    index = site.memory[memory.MEAN] if fresh else site.typical
+    sensor.expected = _on_plane(site, channel, sun, index * sun.clear_ghi / sun.model_ghi)
+    sensor.spread = 3 + 0.3 * max(channel.clear, sun.clear_ghi)
+
+
+@kernel
+def _by_daylight(site: Record, sensors: Array, channels: Array, sun: Record, work: Floats) -> None:
     for c in range(len(channels)):
         _poll(sensors, channels[c], work)
-    lit = sun.cos > LOWEST_SUN
     triple = _triple(site, channels)
     for c in range(len(channels)):
-        channel, s, plane = channels[c], channels[c].first, math.nan
-        if lit and sensors[s].plane_link >= 0:
+        s, plane = channels[c].first, math.nan
+        if sensors[s].plane_link >= 0:
             plane, aligned = _transposed(site, channels, c, sun, triple)
             plane = plane if aligned or not site.hindsight else math.nan
-        while s >= 0:
-            if lit and channel.quantity <= POA:
-                _refer(site, sensors, channels, sensors[s], sun, triple, plane)
-            elif channel.quantity in (TEMP_AIR, TEMP_MODULE):
-                _thermometer(sensors, sensors[s], work)
-            else:
-                for j in range(sensors[s].links):
-                    sensors[s].reference[j] = math.nan
+        while s >= 0 and channels[c].quantity <= POA:
+            _refer(site, sensors, channels, sensors[s], sun, triple, plane)
             s = sensors[s].next_twin
     for s in range(len(sensors)):
+        if sensors[s].quantity <= POA:
+            _outvote(site, sensors[s], channels[sensors[s].channel], sun)
+            _expect(site, sensors[s], channels[sensors[s].channel], sun)
+
+
+@kernel
+def compare(site: Record, sensors: Array, channels: Array, sun: Record, work: Floats) -> None:
+    """Give each sensor its references, expected value and spread, and flag those that the others contradict."""
+    for s in range(len(sensors)):
         sensor = sensors[s]
-        if sensor.quantity <= POA:
-            channel = channels[sensor.channel]
-            _outvote(site, sensor, channel, sun)
-            sensor.expected, sensor.spread = references.expect(sensor, site.condition) if lit else (math.nan, math.nan)
-            if not math.isnan(sensor.expected):
-                sensor.flags &= ~flags.UNTESTED_PEERS
-            else:  # with no reference, the sky is expected to stay as it was
-                fresh = (sun.step - site.memory[memory.STEP]) * site.minutes <= 60
-                index = site.memory[memory.MEAN] if fresh else site.typical
-                sensor.expected = (
-                    _on_plane(site, channel, sun, index * sun.clear_ghi / sun.model_ghi) if lit else channel.clear
-                )
-                sensor.spread = 3 + 0.3 * max(channel.clear, sun.clear_ghi)
+        if sensor.quantity in (TEMP_AIR, TEMP_MODULE):
+            _thermometer(sensors, sensor, work)
+        elif sensor.quantity <= POA and sun.cos <= LOWEST_SUN:
+            sensor.expected = channels[sensor.channel].clear
+            sensor.spread = 3 + 0.5 * sensor.expected
+            for j in range(sensor.links):
+                sensor.reference[j] = math.nan
+    if sun.cos > LOWEST_SUN:
+        _by_daylight(site, sensors, channels, sun, work)
     if sun.zenith < 93:
         for c in range(len(channels)):
             _poll(sensors, channels[c], work)

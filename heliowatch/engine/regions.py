@@ -31,13 +31,13 @@ class Layout:
         for site in fleet.sites:
             row, column = (math.floor(degrees / fleet.region_size) for degrees in (site.latitude, site.longitude))
             cells.setdefault(f"{row}_{column}", []).append(site.id)
-        self.regions = {cell: self.region_of(cell, sites) for cell, sites in sorted(cells.items())}
+        self.regions = {cell: self._region(cell, sites) for cell, sites in sorted(cells.items())}
         self.members = {site: [region.id] for region in self.regions.values() for site in region.sites}
         for region in self.regions.values():
-            for site in region.halo:
-                self.members[site].append(region.id)
+            for id_ in region.halo:
+                self.members[id_].append(region.id)
 
-    def region_of(self, id_: str, sites: list[str]) -> Region:
+    def _region(self, id_: str, sites: list[str]) -> Region:
         halo = {other for site in sites for other in self.neighbours[site]} - set(sites)
         return Region(id_, tuple(sites), tuple(sorted(halo)))
 
@@ -53,7 +53,8 @@ def _neighbours(fleet: Fleet) -> dict[str, tuple[str, ...]]:
 
     def points(places: list[tuple[float, float]]) -> np.ndarray:
         north, east = np.radians(places).T
-        return EARTH_RADIUS_KM * np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+        across = np.cos(north)
+        return EARTH_RADIUS_KM * np.column_stack([across * np.cos(east), across * np.sin(east), np.sin(north)])
 
     tree = KDTree(points([(site.latitude, site.longitude) for site in lit]))
     where = points([(site.latitude, site.longitude) for site in asking])

@@ -9,6 +9,7 @@ from heliowatch.engine.engine import Engine
 from heliowatch.engine.history import History, Rows
 from heliowatch.engine.log import END, READING, RECORD, SATELLITE, TICK, Batch
 from heliowatch.engine.regions import Layout, Region
+from heliowatch.engine.rows import column
 from heliowatch.engine.tables import KEYS, Output
 from heliowatch.processors.jit import Array
 from heliowatch.processors.sun import DAY
@@ -51,7 +52,8 @@ def batches(layout: Layout, region: Region, history: History) -> Iterator[tuple[
     rate = sum(len(fleet.site(id_).sensors) / fleet.site(id_).step for id_ in spans)
     length = min(60 * DAY, max(3600, int(BATCH_VALUES / rate)))
     for start in range(begin, finish, length):
-        end, parts, arrivals = min(start + length, finish), [], []
+        end, parts = min(start + length, finish), []
+        arrivals: list[Array] = []
         for id_, (first, last) in spans.items():
             site, number = fleet.site(id_), fleet.site_index[id_]
             if first <= end and last > start:
@@ -79,13 +81,22 @@ def batches(layout: Layout, region: Region, history: History) -> Iterator[tuple[
             yield Batch(records[order].view(RECORD)), (end - begin) / (finish - begin)
 
 
+def _last_rows(name: str, table: pa.Table) -> Array:
+    """Where the last row for each key is, in order. Arrow's own grouping would import pandas, which takes 0.4 s."""
+    keys = []
+    for key in table.select(KEYS[name]).unify_dictionaries().columns:
+        codes = key.combine_chunks()
+        codes = codes.dictionary_encode("encode") if codes.type == pa.string() else codes
+        codes = codes.indices if pa.types.is_dictionary(codes.type) else codes
+        keys.append(np.frombuffer(codes.buffers()[1], f"i{codes.type.byte_width}")[codes.offset :][: len(codes)])
+    order = np.lexsort(keys[::-1])
+    differs = np.logical_or.reduce([np.diff(key[order]) != 0 for key in keys])
+    return np.sort(order[np.append(differs, True)])
+
+
 def latest(name: str, table: pa.Table) -> pa.Table:
     """The last row for each key, in the order given."""
-    if len(table) == 0:
-        return table
-    numbered = table.select(KEYS[name]).unify_dictionaries().append_column("row", pa.array(np.arange(len(table))))
-    last = numbered.group_by(KEYS[name], use_threads=False).aggregate([("row", "max")])["row_max"]
-    return table.take(np.sort(last.to_numpy()))
+    return table.take(column(_last_rows(name, table), pa.int64())) if len(table) else table
 
 
 def replay(layout: Layout, region: Region, history: History) -> Iterator[tuple[dict[str, pa.Table], float]]:
@@ -121,11 +132,10 @@ def _revised(waiting: list[tuple[int, Output]]) -> list[tuple[int, Output]]:
     """The waiting outputs without the rows that later ones replace."""
     tables = [output.tables() for _, output in waiting]
     for name in _SETTLED:
-        parts = [
-            each[name].append_column("part", pa.array(np.full(len(each[name]), n))) for n, each in enumerate(tables)
-        ]
-        kept = latest(name, pa.concat_tables(parts))
-        ends = np.searchsorted(kept["part"].to_numpy(), np.arange(len(tables) + 1))
-        for n, each in enumerate(tables):
-            each[name] = kept.drop_columns("part").slice(ends[n], ends[n + 1] - ends[n])
+        parts = [each[name] for each in tables]
+        starts = np.cumsum([0, *map(len, parts)]).tolist()
+        if starts[-1]:
+            kept = _last_rows(name, pa.concat_tables(parts))
+            for each, start, stop in zip(tables, starts, starts[1:], strict=False):
+                each[name] = each[name].take(column(kept[(kept >= start) & (kept < stop)] - start, pa.int64()))
     return [(time, Output(**each)) for (time, _), each in zip(waiting, tables, strict=True)]

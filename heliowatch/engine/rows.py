@@ -12,7 +12,7 @@ from heliowatch.processors import flags
 from heliowatch.processors.jit import Array
 
 
-def _column(values: Array, type_: pa.DataType, valid: Array | None = None) -> pa.Array:
+def column(values: Array, type_: pa.DataType, valid: Array | None = None) -> pa.Array:
     """An Arrow array over NumPy's memory. `pa.array` would do, but imports pandas and checks every value."""
     data = np.packbits(values, bitorder="little") if type_ == pa.bool_() else np.ascontiguousarray(values)
     bitmap = None if valid is None or valid.all() else pa.py_buffer(np.packbits(valid, bitorder="little"))
@@ -21,7 +21,7 @@ def _column(values: Array, type_: pa.DataType, valid: Array | None = None) -> pa
 
 def _numbers(values: Array) -> pa.Array:
     values = np.ascontiguousarray(values)
-    return _column(values, pa.float64(), ~np.isnan(values))
+    return column(values, pa.float64(), ~np.isnan(values))
 
 
 def _texts(texts: list[str | None] | tuple[str | None, ...]) -> pa.Array:
@@ -34,7 +34,7 @@ def _texts(texts: list[str | None] | tuple[str | None, ...]) -> pa.Array:
 
 
 def _names(codes: Array, names: pa.Array) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(_column(codes, NAME.index_type), names, safe=False)
+    return pa.DictionaryArray.from_arrays(column(codes, NAME.index_type), names, safe=False)
 
 
 def small_table(name: str, rows: list[tuple[Any, ...]]) -> pa.Table:
@@ -50,7 +50,7 @@ def small_table(name: str, rows: list[tuple[Any, ...]]) -> pa.Table:
         else:
             whole = np.array([value or 0 for value in values], np.int64)
             whole = whole * 10**6 if field.type == TIME else whole.astype(np.int32)
-            columns.append(_column(whole, field.type, np.array([value is not None for value in values])))
+            columns.append(column(whole, field.type, np.array([value is not None for value in values])))
     return pa.Table.from_arrays(columns, schema=SCHEMAS[name])
 
 
@@ -95,17 +95,17 @@ class Rows:
         mark, final, sensor = (np.ascontiguousarray(rows[name]) for name in ("mark", "final", "sensor"))
         settled = final >= 0
         columns = [
-            _column(rows["time"] * 10**6, TIME),
+            column(rows["time"] * 10**6, TIME),
             _names(self._sensors.site[sensor], self._sites),
             _names(self._sensors.name[sensor], self._sensors.names),
             _numbers(rows["value"]),
-            _column(mark & state.FLAG_BITS, pa.int32()),
-            _column(mark & (flags.REJECTING | flags.LATE) == 0, pa.bool_()),
-            _column(final, pa.int32(), settled),
-            _column(final & flags.REJECTING == 0, pa.bool_(), settled),
+            column(mark & state.FLAG_BITS, pa.int32()),
+            column(mark & (flags.REJECTING | flags.LATE) == 0, pa.bool_()),
+            column(final, pa.int32(), settled),
+            column(final & flags.REJECTING == 0, pa.bool_(), settled),
             _numbers(rows["expected"]),
             _numbers(rows["spread"]),
-            _column(mark >> state.VERSION_SHIFT, pa.int32()),
+            column(mark >> state.VERSION_SHIFT, pa.int32()),
         ]
         return pa.Table.from_arrays(columns, schema=SCHEMAS["readings"])
 
@@ -115,17 +115,17 @@ class Rows:
         rows = _joined(getattr(self, name))
         channel = np.ascontiguousarray(rows["channel"])
         columns = [
-            _column(rows["time"] * 10**6, TIME),
+            column(rows["time"] * 10**6, TIME),
             _names(self._channels.site[channel], self._sites),
             _names(self._channels.name[channel], self._channels.names),
-            *(_numbers(rows[column]) for column in ("value", "low", "high")),
+            *(_numbers(rows[field]) for field in ("value", "low", "high")),
             _names(rows["source"], self._sources),
-            _column(rows["used"], pa.int32()),
+            column(rows["used"], pa.int32()),
             _numbers(rows["clear"]),
-            _column(np.ascontiguousarray(rows["spell"]), pa.bool_()),
+            column(np.ascontiguousarray(rows["spell"]), pa.bool_()),
         ]
         if name == "final":
-            columns.append(_column(rows["revision"], pa.int32()))
+            columns.append(column(rows["revision"], pa.int32()))
         return pa.Table.from_arrays(columns, schema=SCHEMAS[name])
 
 

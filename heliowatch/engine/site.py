@@ -1,6 +1,7 @@
 """One site's share of a region's state, and the building of that state from the fleet."""
 
 import zlib
+from collections import deque
 from datetime import date, timedelta
 from functools import cache
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from heliowatch.engine import state
 from heliowatch.engine.fleet import Fleet, Site
 from heliowatch.engine.ledger import AlertBook, Ledger
-from heliowatch.engine.links import links_of
+from heliowatch.engine.links import Link, links_of
 from heliowatch.engine.regions import Layout, Region
 from heliowatch.processors import atlas, clearsky
 from heliowatch.processors.filling import blend, memory
@@ -49,10 +50,10 @@ class SiteState:
         self.satellite = part(arrays.satellite, "satellite_at", record["satellite_ring"])
         self.names = [sensor.id for sensor in config.sensors]
         self.irradiance = [s for s, sensor in enumerate(config.sensors) if QUANTITIES.index(sensor.quantity) <= POA]
-        self.links: list[list[Any]] = []
+        self.links: list[list[Link]] = []
         self.readers: list[SiteState] = []  # the sites that have this one as a neighbour
         self.learned: dict[str, Array] = {}  # by "name", or "name/sensor id"
-        self.book = AlertBook(config.id, Ledger(), [])
+        self.book = AlertBook(config.id, Ledger(), deque(maxlen=0))  # a halo site's alerts go nowhere
         self.lessons = 0  # counts changes to what is learned, so that a snapshot packs it again only then
 
     @property
@@ -190,7 +191,7 @@ def _allot(record: Any, config: Site, neighbours: list[Site], ends: dict[str, in
         record["adapted_ring"] = take("indices", "adapted_at", long_ring)
         record["satellite_ring"] = take("satellite", "satellite_at", (seconds + DAY) // feed.step)
         record["satellite_step"], record["satellite_delay"] = feed.step, feed.delay
-        record["satellite_reach"], record["satellite_lag"] = max(1, feed.step // step), -(-feed.delay // step)
+        record["satellite_reach"] = max(1, feed.step // step)
         record["satellite_live"] = feed.delay <= LIVE_SATELLITE
 
 
@@ -198,7 +199,8 @@ def _wire(site: SiteState) -> None:
     """Connect a site's sensors to their channels, twins, trackers and references."""
     config, record = site.config, site.record
     site.links = links_of(config, [other.id for other in site.neighbours])
-    places, previous = {name: c for c, name in enumerate(config.channels)}, {}
+    places = {name: c for c, name in enumerate(config.channels)}
+    previous: dict[int, int] = {}
     for s, (described, sensor, links) in enumerate(zip(config.sensors, site.sensors, site.links, strict=True)):
         c = sensor["channel"] = places[described.channel]
         channel = site.channels[c]

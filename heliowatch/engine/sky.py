@@ -111,7 +111,9 @@ def look_around(state: State, site: Record, sun: Record) -> None:
         state.indices[site.around_at + step % site.around_ring] = total / count
     site.satellite_index = math.nan
     if site.adapted_ring and sun.model_ghi > 0:
-        step = sun.step if site.hindsight else newest_seen(sun.step, site.satellite_reach, site.satellite_lag)
+        step = (
+            sun.step if site.hindsight else newest_seen(sun.step, site.step, site.satellite_step, site.satellite_delay)
+        )
         if site.hindsight or site.satellite_live:
             site.satellite_index = state.indices[site.adapted_at + step % site.adapted_ring]
 

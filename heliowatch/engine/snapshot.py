@@ -164,11 +164,13 @@ def _restore(site: SiteState, prefix: str, chunks: Mapping[str, bytes]) -> int:
     sensors = _matched(head.sensors, [(sensor.id, sensor.channel) for sensor in site.config.sensors])
     same_step, stored = head.step == site.step, running | learned
     by_link = [name for name, _, _ in state.LINK_LEARNED]
+    per_sensor = [field for field in state.SENSOR_RUNNING if same_step or field[0] in _STEPLESS]
+    channels = _matched(head.channels, list(site.config.channels))
     for kind, records, (old, new), fields in (
         ("site", site.row, ([0], [0]), state.SITE_LEARNED + state.SITE_RUNNING * same_step),
-        ("sensor", site.sensors, sensors, state.SENSOR_LEARNED + [f for f in state.SENSOR_RUNNING if same_step or f[0] in _STEPLESS]),
-        ("channel", site.channels, _matched(head.channels, list(site.config.channels)), state.CHANNEL_RUNNING * same_step),
-    ):  # fmt: skip
+        ("sensor", site.sensors, sensors, state.SENSOR_LEARNED + per_sensor),
+        ("channel", site.channels, channels, state.CHANNEL_RUNNING * same_step),
+    ):
         for name, _, _ in fields:
             values = stored.get(f"{kind}.{name}")
             if values is not None and values.shape[1:] == records[name].shape[1:] and name not in by_link:

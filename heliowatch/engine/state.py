@@ -55,8 +55,8 @@ SITE_FIXED: Fields = [
     *_each(N, 0, "step steps_per_day midnight latency late_window settle_lag sky_model harmonize fill"),
     *_each(N, 0, "first_sensor sensors first_channel channels neighbours ring long_ring values_at sky_at"),
     *_each(N, 0, "around_at around_ring around_reach around_delay"),
-    *_each(N, 0, "adapted_at adapted_ring satellite_at satellite_ring satellite_step satellite_delay"),
-    *_each(N, 1, "satellite_reach satellite_lag"),  # its step and its delay, in the site's steps
+    *_each(N, 0, "adapted_at adapted_ring satellite_at satellite_ring satellite_delay"),
+    *_each(N, 1, "satellite_step satellite_reach"),  # its interval in seconds, and in the site's steps
     *_each(B, False, "reported hindsight satellite_live"),
     ("turbidity", (F, 12), 0),
     ("rate", (F, 5), 0),

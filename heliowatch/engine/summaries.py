@@ -20,7 +20,7 @@ def daily_rows(day: Day, revision: int) -> list[tuple[Any, ...]]:
     """Daily sums. The interval adds up those of the steps, as if their errors all went the same way."""
     site, daylight, rows = day.site, day.cos > 0, []
     hours = site.minutes / 60
-    clear_share = np.count_nonzero(day.series["spell"][:, 0]) / max(1, np.count_nonzero(day.cos > 0.05))
+    clear_share = np.count_nonzero(day.series["spell"][:, 0]) / max(1, int((day.cos > 0.05).sum()))
     for c in np.flatnonzero(site.channels["quantity"] <= POA):
         series = day.series[:, c]
         filled, is_measured = series["value"], series["source"] == flags.MEASURED
@@ -81,7 +81,7 @@ def health_rows(day: Day) -> list[tuple[Any, ...]]:
         if alert.finding.severity != "info" and alert.finding.since <= day.end and (alert.until or day.end) > day.start
         if alert.sensor or alert.finding.kind in ("silent", "clock")
     }
-    serviced = (day.flags & flags.MAINTENANCE).any(axis=1)
+    serviced = np.bitwise_or.reduce(day.flags, axis=1) & flags.MAINTENANCE
     for s, name in enumerate(site.names):
         sensor, lit_only = site.sensors[s], bool(site.sensors["quantity"][s] <= POA)
         due, present, kept, rmse = _tally(

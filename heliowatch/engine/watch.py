@@ -204,6 +204,9 @@ def watch_sensor(
     sensor = sensors[who[1]]
     if sensor.flags & flags.MAINTENANCE:
         return
+    untroubled = sensor.fault == SOUND and not (sensor.flags & flags.REJECTING or sensor.bad[RANGE])
+    if untroubled and sensor.quantity <= POA and sun.cos_high == 0:
+        return
     near, _, count = (
         references.span(sensor, references.TWIN, references.CLOSURE) if sensor.quantity <= POA else (0.0, 0.0, 0)
     )

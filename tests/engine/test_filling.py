@@ -16,7 +16,7 @@ SITE = "synthetic-1"
 
 @cache
 def with_gaps(hidden, sites=1, fill="auto"):
-    """A site whose `hidden` sensors lose three hours on each day after its first month. Gives the tables and the truth."""
+    """The tables and the truth of a site whose `hidden` sensors lose three hours a day after its first month."""
     simulation = Simulation(sites=sites, days=60, step=900, sensors=("ghi", "dni", "dhi", "poa"), spacing=5, seed=1)
     frames, mapping = {name: simulation.frame(name) for name in simulation.ids}, simulation.fleet_mapping()
     truth, times = frames[SITE].copy(), frames[SITE].index

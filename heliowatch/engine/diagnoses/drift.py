@@ -158,7 +158,8 @@ def _finding(day: Day, s: int, found: Drift, history: Floats, witnesses: list[st
         towards = math.degrees(math.atan2(*found.direction)) + (180 if found.size < 0 else 0)
         degrees = math.degrees(abs(found.size))
         evidence |= {"degrees": round(degrees, 1), "towards": round(towards % 360)}
-        message = f"{name} has leant {degrees:.1f}° to the {COMPASS[round(towards / 45) % 8]} since {since}, going by {against}."
+        side = COMPASS[round(towards / 45) % 8]
+        message = f"{name} has leant {degrees:.1f}° to the {side} since {since}, going by {against}."
     elif found.kind == SOILING:
         rate, rain = percent / (day.number - first + 1), comparisons.rain(site)[onset:].max()
         evidence |= {"percent": round(percent, 1), "percent_a_day": round(rate, 2)}

@@ -33,6 +33,6 @@ def diagnose(day: Day) -> None:
             message = (
                 f"{name} reads {tonight:+.1f} W/m² in the dark, as of {named_day(day.number)}. Nights are served as 0."
             )
-            action = "A few W/m² are normal for a thermopile. For more, check its ventilation, earthing and the logger's zero."
+            action = "A few W/m² are normal for a thermopile. For more, check its fan, its earthing and the logger."
             finding = Finding("offset", severity, day.start, message, action, {"watts": round(tonight, 1)})
             site.book.report("offset", name, finding, day.now)

@@ -5,6 +5,7 @@ import numpy as np
 from heliowatch.engine.day import Day
 from heliowatch.engine.diagnoses.faults import drop_live_fault, named_day
 from heliowatch.engine.ledger import Finding
+from heliowatch.engine.notices import moment
 from heliowatch.engine.site import SiteState
 from heliowatch.processors import flags
 from heliowatch.processors.diagnosis import shading
@@ -70,8 +71,9 @@ def _report(day: Day, s: int, threshold: float) -> None:
     start = day.start + int(longest[0]) * site.step
     since = alert.finding.since if alert else start - 2 * 86400
     message = (
-        f"{name} is in a shadow for about {minutes:.0f} minutes on sunny days, from {start // 3600 % 24:02}:{start // 60 % 60:02} UTC, "
-        f"with the sun at azimuth {azimuth:.0f}° and {elevation:.0f}° up. Seen since {named_day(site.day_at(since))}; those minutes are masked."
+        f"{name} has been in a shadow on sunny days since {named_day(site.day_at(since))}: for {minutes:.0f} minutes "
+        f"from {moment(site, start)}, with the sun at azimuth {azimuth:.0f}° and {elevation:.0f}° up. "
+        "Those minutes are masked."
     )
     evidence = {
         "minutes": minutes,

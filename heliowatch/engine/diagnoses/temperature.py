@@ -30,10 +30,14 @@ def diagnose(day: Day) -> None:
             continue
         days = streak(site, f"temperature/{name}", off)
         if days <= -DAYS and known:
-            site.book.clear(slot, None, day.now, day.start) if pair else acquit(site, s, day.now, day.start - 86400)
+            if pair:
+                site.book.clear(slot, None, day.now, day.start)
+            else:
+                acquit(site, s, day.now, day.start - 86400)
         elif days >= DAYS and not known:
             since, others = day.start - 86400 + site.step, " and ".join(apart)
-            message = f"{name} has read {abs(size):.1f} K {'above' if size > 0 else 'below'} {others} since {named_day(day.number - 1)}."
+            side = "above" if size > 0 else "below"
+            message = f"{name} has read {abs(size):.1f} K {side} {others} since {named_day(day.number - 1)}."
             evidence = {"kelvin": round(size, 1), "references": list(apart)}
             if pair:
                 action = "Check both against a third thermometer."

@@ -186,7 +186,7 @@ def _lasts(history: Floats, onset: int, along: Floats, size: float, kind: int, c
 
 
 def standing(history: Floats, kinds: Array, least: float) -> Drift | None:
-    """A gain error that was there from the start: the sensor is off against nearly all of two or more close references."""
+    """A gain error that was there from the start: off against nearly all of two or more close references."""
     close = history[(kinds <= CLOSURE) & ((history[..., LEVEL_WEIGHT] > 1e4).sum(axis=1) >= 2)]
     if len(close) < 2 or not (kinds == TWIN).any():
         return None

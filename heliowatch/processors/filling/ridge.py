@@ -1,5 +1,7 @@
 """Ridge regression on running sums, pulled towards a prior instead of towards zero."""
 
+import math
+
 import numpy as np
 
 from heliowatch.processors.jit import Floats, Ints, kernel
@@ -25,9 +27,26 @@ def shape(count: int) -> tuple[int, int]:
     return count + 1, count
 
 
-def solve(sums: Floats, prior: Floats, penalty: Floats | float) -> Floats:
+@kernel
+def _cholesky(system: Floats) -> None:
+    """Solve in place, leaving the weights in the last row. LAPACK's rounding would vary with its number of threads."""
+    count = system.shape[1]
+    for i in range(count + 1):
+        for j in range(min(i + 1, count)):
+            rest = system[i, j]
+            for k in range(j):
+                rest -= system[i, k] * system[j, k]
+            system[i, j] = math.sqrt(rest) if i == j else rest / system[j, j]
+    for j in range(count - 1, -1, -1):
+        system[count, j] /= system[j, j]
+        for k in range(j):
+            system[count, k] -= system[count, j] * system[j, k]
+
+
+def solve(sums: Floats, prior: Floats, penalty: float) -> Floats:
     """The weights that minimise the squared error plus `penalty` times their squared distance from `prior`."""
-    gram = sums[:-1] + sums[:-1].T
-    diagonal = np.arange(len(prior))
-    gram[diagonal, diagonal] = sums[diagonal, diagonal] + penalty
-    return np.asarray(np.linalg.solve(gram, sums[-1] + penalty * prior), np.float64)
+    system, diagonal = sums.copy(), np.arange(len(prior))
+    system[diagonal, diagonal] += penalty
+    system[-1] += penalty * prior
+    _cholesky(system)
+    return np.asarray(system[-1])

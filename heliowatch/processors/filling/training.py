@@ -28,7 +28,8 @@ class Evidence(NamedTuple):
     after: Floats  # and coming from the future
     witnesses: tuple[Array, Array, Array]  # rings of the satellite's, the neighbours' and the site's own index
     reach: tuple[int, int]  # steps between the witnesses' independent values
-    delay: tuple[int, int]  # steps by which they are late, live
+    feed: tuple[int, int]  # the satellite's interval and delay, in seconds
+    lag: int  # steps by which the neighbours are read behind, live
     newest: int  # the last step that they know now
     minutes: float
 
@@ -46,9 +47,9 @@ def sweep(index: Array, clear: Array, first: int, rate: Floats, before: Floats, 
 
 
 @kernel
-def newest_seen(step: int, reach: int, delay: int) -> int:
-    """The last step of the newest satellite interval that has arrived by `step`."""
-    return (step - delay) // reach * reach
+def newest_seen(step: int, seconds: int, interval: int, delay: int) -> int:
+    """The last step, of `seconds` each, that lies wholly in the satellite's intervals that have arrived by `step`."""
+    return (step * seconds - delay) // interval * interval // seconds
 
 
 @kernel
@@ -61,7 +62,7 @@ def _describe(
     after = evidence.after[row + ahead if stage == blend.FINAL and row + ahead < len(evidence.after) else 0]
     newest = (evidence.newest, evidence.newest)
     if stage == blend.LIVE:
-        newest = (newest_seen(sun.step, evidence.reach[0], evidence.delay[0]), sun.step - evidence.delay[1])
+        newest = (newest_seen(sun.step, int(60 * evidence.minutes), *evidence.feed), sun.step - evidence.lag)
     pattern = blend.describe(x, model, before, after, sun, evidence.witnesses, newest, evidence.reach, evidence.minutes)
     age, sky = blend.band_class(before, after, sun.step, evidence.minutes)
     return pattern, age, sky
@@ -97,7 +98,7 @@ def absorb(
     model: Record, x: Floats, classes: Ints, index: Floats, suns: Array, stage: int, pattern: int, columns: Ints,
     sums: Floats, row: Floats,
 ) -> None:  # fmt: skip
-    """Add the samples that have the witnesses of `pattern` to its sums, and widen or narrow its band by their errors."""
+    """Add the samples that have the witnesses of `pattern` to its sums, and fit its band to their errors."""
     for n in range(len(x)):
         i, age, sky = classes[n, 0], classes[n, 2], classes[n, 3]
         if classes[n, 1] & pattern == pattern:

@@ -32,9 +32,8 @@ class Summary:
 
     def text(self, folder: Path, seconds: float) -> str:
         readings = self.counts["readings"]
-        lines = [
-            f"Replayed {readings:,} readings in {seconds:.1f} s; {self.counts['kept'] / max(1, readings):.1%} were fit to use."
-        ]
+        kept = self.counts["kept"] / max(1, readings)
+        lines = [f"Replayed {readings:,} readings in {seconds:.1f} s; {kept:.1%} were fit to use."]
         if self.energy:
             lines.append(f"{1 - self.measured / self.energy:.1%} of the irradiation was filled in.")
         if self.counts["rejected"]:

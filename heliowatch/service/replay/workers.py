@@ -64,7 +64,8 @@ def _replay_group(number: int, group: Region, spool: Path) -> dict[str, Path]:
             name: stack.enter_context(pa.ipc.new_stream(str(path), SCHEMAS[name], options=options))
             for name, path in paths.items()
         }
-        for tables, _job["shares"][number] in replaying.replay(_job["layout"], group, _job["history"]):
+        for tables, done in replaying.replay(_job["layout"], group, _job["history"]):
+            _job["shares"][number] = done
             for name, table in tables.items():
                 writers[name].write_table(table)
     return paths
