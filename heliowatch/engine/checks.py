@@ -74,7 +74,7 @@ def _irradiance(site: Record, channel: Record, sensor: Record, sun: Record) -> i
         sensor.dark_level += site.rate[0] * (abs(value) - sensor.dark_level)
     if quantity != DNI and sun.cos > 0:
         failed |= temporal.dead_test(sensor, sun, site.minutes, limit.dead_level)
-    dim = quantity != DHI and sensor.level < SUNLIT * channel.clear
+    dim = quantity != DHI and sun.cos > 0 and sensor.level < SUNLIT * channel.clear
     if dim and shaded(sensor.shade, sun.solar_time, limit.shading_evidence):
         failed |= flags.SHADED
     return failed

@@ -197,3 +197,14 @@ def test_a_sound_site_raises_nothing_from_its_first_hour(centre, step):
     tables = simulate(sensors=sensors, days=4 if step == 60 else 12, step=step, centre=centre)
     assert pages(tables.alerts) == [] and tables.readings.ok.mean() > 0.995
     assert tables.live.value.notna().mean() > 0.999 and tables.final.value.notna().mean() > 0.999
+
+
+@pytest.mark.parametrize("minutes", [2, 3, 4, 5, 6, 10, 12, 20, 30])
+def test_every_step_copes_with_a_day_that_has_no_night(minutes):
+    tables = simulate(sensors=("ghi", "ghi", "dni", "dhi"), days=3, step=60 * minutes, centre=(89.0, 10.0))
+    assert pages(tables.alerts) == [] and tables.health.bias.abs().max() < 5
+
+
+def test_dni_on_the_ghi_input_is_out_of_range_rather_than_in_another_unit():
+    sky = clear_days(2, latitude=-47.0)
+    assert pages(run(noisy(sky.dni).to_frame("ghi"), latitude=-47.0).alerts) == [("ghi", "range")]

@@ -69,7 +69,7 @@ def _report(day: Day, s: int, threshold: float) -> None:
     sun = day.suns[longest[len(longest) // 2]]
     azimuth, elevation = np.degrees(np.arctan2(sun["east"], sun["north"])) % 360, 90 - sun["zenith"]
     start = day.start + int(longest[0]) * site.step
-    since = alert.finding.since if alert else start - 2 * 86400
+    since = alert.finding.since if alert else max(start - 2 * 86400, int(site.record["first"]) * site.step)
     message = (
         f"{name} has been in a shadow on sunny days since {named_day(site.day_at(since))}: for {minutes:.0f} minutes "
         f"from {moment(site, start)}, with the sun at azimuth {azimuth:.0f}° and {elevation:.0f}° up. "

@@ -31,7 +31,7 @@ def scale_factor(value: Array, clear: Array, minutes: float) -> float | None:
         return None
     if len(night) and np.median(night) > 0.1 * value[day].mean():
         return None
-    # Snow dims a sensor as much as a wrong unit does, but it doesn't dim the night's noise or last a clear day's shape.
+    # Snow, or DNI on GHI's input, changes the scale as much as some units do. Those take a day of the sun's own shape.
     factor = min(FACTORS, key=lambda factor: abs(np.log(bright / factor / 0.9)))
     fits = 0.7 < bright / factor < 1.3 and np.corrcoef(value[day], clear[day])[0, 1] > 0.95
-    return factor if fits or not 0.002 < factor < 1 else None
+    return factor if fits or not 0.002 < factor < 5 else None

@@ -53,7 +53,7 @@ def fitted_ratio(fit: Floats, value: float, clear: float, sun: Record) -> float:
 @kernel
 def _gather(own: Array, other: Array, clear: Array, suns: Array, steady: float, bins: Floats) -> int:
     """Fill a row of `bins` for each quarter hour in which both have most of their values."""
-    width, count = max(1, len(own) // BINS), 0
+    width, count = -(-len(own) // len(bins)), 0
     for first in range(0, len(own) - width + 1, width):
         x = r = c = east = north = height = moves = 0.0
         n = pairs = 0

@@ -31,6 +31,7 @@ TRACE = [
 ]
 DARK_LEVEL = 20.0  # W/m²: a constant reading under this is an offset or a dead sensor, not a stuck one
 STUCK_COUNTS = 4  # how many steps of its own resolution a sensor must have failed to move
+DULL_LEVEL = 150.0  # W/m²
 FINE = 0.3  # W/m²: at this resolution a working sensor never holds still for long
 CALM_HOURS = 72
 DAYLIGHT = 0.17  # cosine of the zenith above which every sky but a storm's gives some light
@@ -79,12 +80,13 @@ def stuck_irradiance(trace: Record, minutes: float, least_minutes: float) -> int
         return 0
     if trace.run_clear_low <= 0:
         return flags.STUCK
-    if trace.repeats < 2.5 * trace.usual_run:
+    # Means of whole numbers look fine-grained, until a dull and even sky makes them all the same.
+    dull = trace.previous < DULL_LEVEL and trace.previous == math.floor(trace.previous)
+    if trace.repeats < 2.5 * trace.usual_run or (dull and trace.repeats * minutes < 3 * least_minutes):
         return 0
     counts = trace.previous * (1 - trace.run_clear_low / trace.run_clear_high) / trace.resolution
     # Haze can offset the sun's movement for a while, so a coarse logger gets three times as long.
-    slight = counts < 4 * STUCK_COUNTS or trace.previous < 100 * trace.resolution
-    coarse = trace.resolution > FINE and slight and trace.repeats * minutes < 3 * least_minutes
+    coarse = trace.resolution > FINE and counts < 4 * STUCK_COUNTS and trace.repeats * minutes < 3 * least_minutes
     return flags.STUCK if not coarse and (counts > STUCK_COUNTS or trace.resolution <= FINE) else 0
 
 
