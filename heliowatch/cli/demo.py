@@ -41,7 +41,7 @@ async def _run(folder: Path, port: int | None, speed: int | None, stay: bool) ->
     from heliowatch.engine.engine import is_compiled
     from heliowatch.service import demo
     from heliowatch.service.kernels import COMPILING
-    from heliowatch.service.narration import Narrator, moment
+    from heliowatch.service.narration import Narrator
     from heliowatch.service.server import PortError, serving, until_signal
 
     console = Console(highlight=False, markup=False, width=None if sys.stdout.isatty() else 120)
@@ -70,10 +70,10 @@ async def _run(folder: Path, port: int | None, speed: int | None, stay: bool) ->
                 await demo.load(server.service, story, story.curtain)
             narrator = Narrator(console, server, story)
             narrator.tell_news()
-            say(f"Playing {moment(story.curtain)} to {moment(story.end)}. Watch the sensor ghi.\n")
+            say(f"Playing {narrator.moment(story.curtain)} to {narrator.moment(story.end)}. Watch the sensor ghi.\n")
             with console.status("Playing") as status:
                 async for now in demo.play(server.service, story, speed):
-                    status.update(moment(now))
+                    status.update(narrator.moment(now))
                     narrator.tell_news()
             narrator.sum_up()
             if stay:

@@ -24,30 +24,31 @@ class Clock(StrEnum):
     data = "data"
 
 
-def _option(variable: str, metavar: str, meaning: str, **more: Any) -> Any:
+def option(variable: str, metavar: str, meaning: str, **more: Any) -> Any:
+    """A flag that can also be given as HELIOWATCH_<variable>."""
     return typer.Option(envvar=f"HELIOWATCH_{variable}", metavar=metavar, help=meaning, **more)
 
 
 def serve(
     fleet: Annotated[Path, typer.Argument(metavar="FLEET", help="The fleet file.")],
-    data: Annotated[Path, _option("DATA", "DIR", "Where the log and the results are kept.")] = DEFAULT_FOLDER,
-    host: Annotated[str, _option("HOST", "ADDRESS", "Any but loopback needs HELIOWATCH_TOKEN.")] = "127.0.0.1",
-    port: Annotated[int, _option("PORT", "N", "0 takes any free port.", min=0, max=65535)] = DEFAULT_PORT,
-    clock: Annotated[Clock, _option("CLOCK", "wall|data", "With data, time moves with the readings.")] = Clock.wall,
-    public_url: Annotated[str | None, _option("PUBLIC_URL", "URL", "The console's address behind a proxy.")] = None,
+    data: Annotated[Path, option("DATA", "DIR", "Where the log and the results are kept.")] = DEFAULT_FOLDER,
+    host: Annotated[str, option("HOST", "ADDRESS", "Any but loopback needs HELIOWATCH_TOKEN.")] = "127.0.0.1",
+    port: Annotated[int, option("PORT", "N", "0 takes any free port.", min=0, max=65535)] = DEFAULT_PORT,
+    clock: Annotated[Clock, option("CLOCK", "wall|data", "With data, time moves with the readings.")] = Clock.wall,
+    public_url: Annotated[str | None, option("PUBLIC_URL", "URL", "The console's address behind a proxy.")] = None,
     notify: Annotated[
-        list[str] | None, _option("NOTIFY", "URL", "An Apprise URL for warnings and critical alerts. Repeatable.")
+        list[str] | None, option("NOTIFY", "URL", "An Apprise URL for warnings and critical alerts. Repeatable.")
     ] = None,
     notify_critical: Annotated[
-        list[str] | None, _option("NOTIFY_CRITICAL", "URL", "The same, for critical alerts only.")
+        list[str] | None, option("NOTIFY_CRITICAL", "URL", "The same, for critical alerts only.")
     ] = None,
-    influx: Annotated[str | None, _option("INFLUX_URL", "URL", "Also write every table to this InfluxDB.")] = None,
-    influx_bucket: Annotated[str | None, _option("INFLUX_BUCKET", "NAME", "Its bucket; heliowatch by default.")] = None,
-    keep: Annotated[str, _option("KEEP", "AGE", "Of readings and series, such as 400d.")] = "forever",
-    keep_daily: Annotated[str, _option("KEEP_DAILY", "AGE", "Of daily rows, events and cleared alerts.")] = "forever",
-    keep_rejected: Annotated[str, _option("KEEP_REJECTED", "AGE", "Of rejected input.")] = "30d",
+    influx: Annotated[str | None, option("INFLUX_URL", "URL", "Also write every table to this InfluxDB.")] = None,
+    influx_bucket: Annotated[str | None, option("INFLUX_BUCKET", "NAME", "Its bucket; heliowatch by default.")] = None,
+    keep: Annotated[str, option("KEEP", "AGE", "Of readings and series, such as 400d.")] = "forever",
+    keep_daily: Annotated[str, option("KEEP_DAILY", "AGE", "Of daily rows, events and cleared alerts.")] = "forever",
+    keep_rejected: Annotated[str, option("KEEP_REJECTED", "AGE", "Of rejected input.")] = "30d",
     max_backlog: Annotated[
-        int, _option("MAX_BACKLOG", "N", "Answer 429 while this many values wait for the engine.", min=1)
+        int, option("MAX_BACKLOG", "N", "Answer 429 while this many values wait for the engine.", min=1)
     ] = 2_000_000,
     relearn: Annotated[bool, typer.Option("--relearn", help="Start even if no snapshot can be restored.")] = False,
 ) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from heliowatch.cli.serve import Clock, _option
+from heliowatch.cli.serve import Clock, option
 from heliowatch.engine.errors import InputError
 
 FIRST_PORT = 8766
@@ -21,28 +21,28 @@ class Part(StrEnum):
 
 def worker(
     fleet: Annotated[Path, typer.Argument(metavar="FLEET", help="The fleet file.")],
-    kafka: Annotated[str | None, _option("KAFKA", "HOST:PORT", "Brokers, with commas between.")] = None,
-    prefix: Annotated[str, _option("KAFKA_PREFIX", "TEXT", "Starts the names of topics and groups.")] = "heliowatch.",
+    kafka: Annotated[str | None, option("KAFKA", "HOST:PORT", "Brokers, with commas between.")] = None,
+    prefix: Annotated[str, option("KAFKA_PREFIX", "TEXT", "Starts the names of topics and groups.")] = "heliowatch.",
     partitions: Annotated[
-        int | None, _option("KAFKA_PARTITIONS", "N", "Of new topics; 12 by default. It can't be changed later.", min=1)
+        int | None, option("KAFKA_PARTITIONS", "N", "Of new topics; 12 by default. It can't be changed later.", min=1)
     ] = None,
     replication: Annotated[
         int | None,
-        _option("KAFKA_REPLICATION", "N", "Of new topics; by default 3, or as many as there are brokers.", min=1),
+        option("KAFKA_REPLICATION", "N", "Of new topics; by default 3, or as many as there are brokers.", min=1),
     ] = None,
-    influx: Annotated[str | None, _option("INFLUX_URL", "URL", "Also write every table to this InfluxDB.")] = None,
-    influx_bucket: Annotated[str | None, _option("INFLUX_BUCKET", "NAME", "Its bucket; heliowatch by default.")] = None,
+    influx: Annotated[str | None, option("INFLUX_URL", "URL", "Also write every table to this InfluxDB.")] = None,
+    influx_bucket: Annotated[str | None, option("INFLUX_BUCKET", "NAME", "Its bucket; heliowatch by default.")] = None,
     only: Annotated[
-        Part | None, _option("ONLY", "engine|sink", "Run just the engines, or just the InfluxDB sink.")
+        Part | None, option("ONLY", "engine|sink", "Run just the engines, or just the InfluxDB sink.")
     ] = None,
-    clock: Annotated[Clock, _option("CLOCK", "wall|data", "With data, time moves with the readings.")] = Clock.wall,
+    clock: Annotated[Clock, option("CLOCK", "wall|data", "With data, time moves with the readings.")] = Clock.wall,
     host: Annotated[
-        str, _option("HOST", "ADDRESS", "For /metrics. Any but loopback needs HELIOWATCH_TOKEN.")
+        str, option("HOST", "ADDRESS", "For /metrics. Any but loopback needs HELIOWATCH_TOKEN.")
     ] = "127.0.0.1",
     port: Annotated[
-        int | None, _option("PORT", "N", f"By default the first free one from {FIRST_PORT}.", min=0, max=65535)
+        int | None, option("PORT", "N", f"By default the first free one from {FIRST_PORT}.", min=0, max=65535)
     ] = None,
-    snapshot_every: Annotated[int, _option("SNAPSHOT_EVERY", "SECONDS", "Between a region's snapshots.", min=1)] = 900,
+    snapshot_every: Annotated[int, option("SNAPSHOT_EVERY", "SECONDS", "Between a region's snapshots.", min=1)] = 900,
     accept_gap: Annotated[bool, typer.Option("--accept-gap", help="Go on although part of the log is gone.")] = False,
 ) -> None:
     """Run on Kafka. Start several to share the regions."""

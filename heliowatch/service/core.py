@@ -110,6 +110,7 @@ class Service:
         self.clock = WallClock(progress.log_clock if ticking else 0, settings.wall, settings.steady)
         layout = Layout(self.fleet)
         self.metrics = Metrics(layout)
+        self.metrics.resume_rejected(self.store.rejected_counts())
         open_alerts = self.store.alerts(state="open")
         for region in layout.regions:
             self.metrics.own(region, open_alerts)

@@ -6,7 +6,7 @@ Labels are bounded by the fleet file: regions, fixed sets of codes, and one seri
 import threading
 import time
 from collections import Counter as Tally
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -82,6 +82,11 @@ class Metrics(Collector):
         self._inputs.labels(kind, "accepted").inc(accepted)
         for code, count in Tally(codes).items():
             self._inputs.labels(kind, "rejected").inc(count)
+            self._rejected.labels(code).inc(count)
+
+    def resume_rejected(self, counts: Mapping[str, int]) -> None:
+        """Go on from the counts of earlier runs, by code."""
+        for code, count in counts.items():
             self._rejected.labels(code).inc(count)
 
     def own(self, region: str, open_alerts: pa.Table) -> None:

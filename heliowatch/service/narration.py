@@ -1,7 +1,7 @@
 """What the demo prints: alerts as they come, and a summary of what was served in place of the failed sensor."""
 
 from collections import Counter
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 from urllib.parse import urlencode
 
@@ -10,20 +10,22 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from heliowatch.engine.fleet import zone
 from heliowatch.service.demo import Story
 from heliowatch.service.server import Server
 
 _STYLES = {"critical": "bold red", "warning": "bold yellow", "info": "cyan", "cleared": "green"}
 
 
-def moment(seconds: float, form: str = "%Y-%m-%d %H:%M UTC") -> str:
-    return datetime.fromtimestamp(seconds, UTC).strftime(form)
-
-
 class Narrator:
     def __init__(self, console: Console, server: Server, story: Story) -> None:
         self._console, self._url, self._store, self._story = console, server.url, server.service.store, story
         self._told: set[tuple[str, str]] = set()
+
+    def moment(self, seconds: float) -> str:
+        """In the site's zone, as the alerts' own sentences are."""
+        local = zone(self._story.fleet.sites[0].timezone or "UTC")
+        return datetime.fromtimestamp(seconds, local).strftime("%Y-%m-%d %H:%M %Z")
 
     def tell_news(self) -> None:
         """Print the raisings and clearings that have not been printed yet, in their order."""
@@ -64,7 +66,7 @@ class Narrator:
     def _tell(self, when: datetime, change: str, alert: dict[str, Any]) -> None:
         state = alert["severity"] if change == "raised" else change
         subject = f"{alert['site']} {alert['sensor'] or ''}".strip()
-        headline = (f"{moment(when.timestamp())}  ", (f"{state.upper():<8}", _STYLES[state]), f"  {subject}: ")
+        headline = (f"{self.moment(when.timestamp())}  ", (f"{state.upper():<8}", _STYLES[state]), f"  {subject}: ")
         self._console.print(Text.assemble(*headline, (alert["kind"], "bold")))
         if change == "raised":
             self._console.print(Padding(Text(f"{alert['message']} {alert['action']}"), (0, 0, 0, 4), expand=False))

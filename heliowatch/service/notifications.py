@@ -9,6 +9,7 @@ import logging
 import sqlite3
 from collections import defaultdict
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from hashlib import sha256
 from typing import Any, NamedTuple
@@ -17,11 +18,10 @@ from urllib.parse import urlencode
 import msgspec
 
 from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Fleet
+from heliowatch.engine.fleet import Fleet, zone
 from heliowatch.service.clock import WallClock
 from heliowatch.service.metrics import Metrics
 from heliowatch.service.progress import Progress
-from heliowatch.service.rows import stamp
 from heliowatch.service.settings import Settings
 from heliowatch.service.store.database import recall, remember
 from heliowatch.service.store.writer import Writer
@@ -72,6 +72,7 @@ class Notifier:
         self._settings = settings
         self._targets = _targets(settings)
         self._window = CURRENT_WITHIN + max(site.step for site in fleet.sites)
+        self._zones = {site.id: site.timezone for site in fleet.sites if site.timezone}
         self._unexamined = True
         self._console_url = console_url
 
@@ -147,8 +148,10 @@ class Notifier:
         return level, title, "\n\n".join(paragraphs)
 
     def _describe(self, alert: Alert) -> str:
+        local = zone(self._zones.get(alert["site"], "UTC"))
+
         def when(column: str) -> str:
-            return stamp(alert[column] // 1_000_000)[:16].replace("T", " ") + " UTC"
+            return datetime.fromtimestamp(alert[column] // 1_000_000, local).strftime("%Y-%m-%d %H:%M %Z")
 
         if alert["cleared"] is not None:
             return f"Cleared: {_name(alert)}, from {when('since')} to {when('cleared')}."

@@ -14,7 +14,7 @@ from heliowatch.engine.engine import FleetEngine
 from heliowatch.service.http import writes
 from heliowatch.service.http.app import make_app
 from tests.service.harness import get, post, running
-from tests.service.made_up import DAY, NOON, entries, fleet_of, messages, site, values_at
+from tests.service.made_up import DAY, MIDNIGHT, NOON, entries, fleet_of, messages, site, values_at
 
 TWO = fleet_of(site(neighbours=[]), site("field", neighbours=[], satellite={"step": "15min"}))
 
@@ -66,14 +66,15 @@ async def test_good_items_go_through_and_bad_ones_are_listed_kept_and_counted(tm
             metrics = await response.text()
         assert 'heliowatch_inputs_total{kind="readings",outcome="rejected"} 4.0' in metrics
         assert 'heliowatch_rejected_total{code="future"} 1.0' in metrics
-    async with running(tmp_path) as (_, client):
+    async with running(tmp_path) as (service, client):
+        assert service.metrics.registry.get_sample_value("heliowatch_rejected_total", {"code": "future"}) == 1
         kept = await pages(client, "/v1/rejected?limit=3")
         assert [[row["item"] for row in page] for page in kept] == [lines[4:1:-1], [lines[1]]]
 
 
 async def test_pages_hold_every_row_once(tmp_path):
     async with running(tmp_path, TWO) as (service, client):
-        await service.submit(entries(NOON, 2 * 1440))
+        await service.submit(entries(MIDNIGHT, 2 * 1440 + 120))
         await service.drain()
         limits = {"series?": 2001, "series?stage=final&channel=ghi&": 900, "readings?sensor=air&": 1440, "daily?": 1}
         for path, limit in limits.items():
@@ -248,7 +249,7 @@ async def test_a_stalled_client_is_dropped_and_holds_up_no_other(tmp_path):
 
 async def test_the_description_matches_the_routes_and_their_rows(tmp_path):
     async with running(tmp_path) as (service, client):
-        await post(client, [*messages(NOON, 1440, ghi=0.0), {}], "/v1/readings?wait=true")
+        await post(client, [*messages(MIDNIGHT, 1440 + 120, ghi=0.0), {}], "/v1/readings?wait=true")
         await service.drain()
         described = await get(client, "/openapi.json")
         service.metrics.gauge = lambda *_: None

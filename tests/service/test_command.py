@@ -159,6 +159,7 @@ def test_without_a_terminal_the_demo_tells_its_story_and_exits():
     told = done.stdout
     assert "CC BY-SA 4.0" in told and "Console: http://127.0.0.1:" in told
     raised = [line for line in told.splitlines() if "CRITICAL" in line and "condat ghi" in line]
-    assert raised[0].startswith("2020-10-05 03:")
-    assert raised[-1].startswith("2020-10-07 09:") and raised[-1].endswith("dead")
+    # In CEST it sticks at 05:18 and dies at 10:43.
+    assert "2020-10-05 05:18" < raised[0] < "2020-10-05 06:18" and raised[0].endswith("stuck")
+    assert "2020-10-07 10:43" < raised[-1] < "2020-10-07 11:43" and raised[-1].endswith("dead")
     assert " 0 missing" in told.partition("Summary")[2]
