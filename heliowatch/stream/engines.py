@@ -47,6 +47,7 @@ class _Holding:
     deleted: int = 0
     handed_over: int = -1  # the revision for which leaving sites were last sent off
     blocked: bool = False  # waiting for sites from another partition
+    saving: bool = False
     after_gap: bool = False
     exported: set[str] | None = None
 
@@ -57,6 +58,7 @@ class Engines(Stage):
         self._snapshot_seconds, self._accept_gap = snapshot_seconds, accept_gap
         self._held: dict[TopicPartition, _Holding] = {}
         self._outbox = Outbox(publisher, context.partitions)
+        self._saving: asyncio.Task[None] | None = None
 
     def claim(self, partitions: dict[TopicPartition, int]) -> None:
         for partition in self._held.keys() - partitions.keys():
@@ -68,8 +70,8 @@ class Engines(Stage):
 
     @property
     def busy(self) -> bool:
-        held = self._held.values()
-        return len(held) < len(self.done) or any(holding.waiting and not holding.blocked for holding in held)
+        work = (held.waiting and not (held.blocked or held.saving) for held in self._held.values())
+        return len(self._held) < len(self.done) or any(work)
 
     @property
     def restored(self) -> bool:
@@ -89,7 +91,7 @@ class Engines(Stage):
             held.waiting.extend(found.records)
             held.fetched = found.end
         arrivals: list[int] = []
-        fed = [held for held in self._held.values() if held.waiting]
+        fed = [held for held in self._held.values() if held.waiting and not held.saving]
         for held in fed:
             arrivals += await self._advance(held)
         if fed:
@@ -98,13 +100,15 @@ class Engines(Stage):
         if missing := self.done.keys() - self._held.keys():
             loads = self.context.plans.newest.loads
             await self._restore(max(missing, key=lambda partition: loads[partition.partition]))
-            return
-        due = max(self._held.values(), key=self._urgency)
-        # A snapshot stalls the partitions for a moment, so it waits for a lull unless it is long overdue.
-        if self._urgency(due) >= (2 if arrivals else 1):
-            await self._save(due)
+        elif not self._saving or self._saving.done():
+            await (self._saving or asyncio.sleep(0))
+            due = max(self._held.values(), key=self._urgency)
+            # A snapshot stalls its partition for a moment, so it waits for a lull unless it is long overdue.
+            if self._urgency(due) >= (2 if arrivals else 1):
+                due.saving, self._saving = True, asyncio.create_task(self._save(due))
 
     async def flush(self, leaving: bool) -> None:
+        await (self._saving or asyncio.sleep(0))
         for held in self._held.values():
             if leaving and held.offset != held.saved:
                 await self._save(held)
@@ -112,6 +116,8 @@ class Engines(Stage):
 
     def close(self) -> None:
         self._outbox.close()
+        if self._saving:
+            self._saving.cancel()
         for held in self._held.values():
             self._unexport(held)
 
@@ -241,7 +247,7 @@ class Engines(Stage):
         began = time.monotonic()
         messages = await asyncio.to_thread(records)
         held.saved, held.saved_at, held.worked = held.offset, time.monotonic(), 0.0
-        held.saving_cost = held.saved_at - began
+        held.saving, held.saving_cost = False, held.saved_at - began
         self._outbox.after(partial(self._upload, held, messages, held.shelf.oldest_offset))
 
     async def _upload(self, held: _Holding, messages: list[Message], spare: int) -> None:
