@@ -8,8 +8,8 @@ import typer
 
 def replay(
     fleet: Annotated[Path, typer.Argument(metavar="FLEET", help="The fleet file.")],
-    files: Annotated[list[str], typer.Argument(metavar="[SITE=]FILE...", help="Files of readings.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables and report.html.")],
+    files: Annotated[list[str] | None, typer.Argument(metavar="[SITE=]FILE...", help="Files of readings.")] = None,
     satellite: Annotated[list[str] | None, typer.Option(metavar="[SITE=]FILE", help="Satellite values.")] = None,
     influx: Annotated[str | None, typer.Option(metavar="URL", help="Also write to this InfluxDB.")] = None,
     influx_bucket: Annotated[str | None, typer.Option(metavar="NAME", help="Its bucket.")] = None,
@@ -20,6 +20,8 @@ def replay(
     from heliowatch.inputs.fleet_file import load_fleet
     from heliowatch.service.replay import replay_files
 
+    if not files and not satellite:
+        raise typer.BadParameter("give at least one file of readings, or --satellite")
     loaded = load_fleet(fleet)
     with ExitStack() as stack:
         sink = None
@@ -30,4 +32,4 @@ def replay(
             if settings is None:
                 raise typer.BadParameter("--influx-bucket needs --influx or HELIOWATCH_INFLUX_URL")
             sink = stack.enter_context(InfluxWriter(settings)).write
-        print(replay_files(loaded, files, satellite or [], out, sink))
+        print(replay_files(loaded, files or [], satellite or [], out, sink))

@@ -40,10 +40,21 @@ def serviced(sensor: Record, time: int) -> bool:
 
 
 @kernel
+def _fallen(site: Record, sensor: Record) -> float:
+    """Rain in this step from a running total. A total that drops has been reset, unless the next shows a glitch."""
+    total, last, trusted = float(sensor.value), float(sensor.total), float(sensor.trusted_total)
+    if 0 <= total - trusted < abs(total - last):
+        last = trusted
+    rain = total if total < last else total - last
+    odd = total < last or limits.limits_wmo(sensor.quantity, rain, site.minutes) != 0
+    sensor.total, sensor.trusted_total = total, last if odd else total
+    return rain
+
+
+@kernel
 def _weather(site: Record, channels: Array, sensor: Record, step: int) -> int:
-    if sensor.cumulative:  # a total that falls has been reset
-        total = sensor.value
-        sensor.value, sensor.total = total if total < sensor.total else total - sensor.total, total
+    if sensor.cumulative:
+        sensor.value = _fallen(site, sensor)
         if math.isnan(sensor.value):
             return 0
     quantity, longer = sensor.quantity, math.sqrt(site.minutes)

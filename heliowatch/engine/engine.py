@@ -22,6 +22,7 @@ from heliowatch.processors.jit import cache_folder
 Clock = Literal["wall", "data"]
 Chunks = Mapping[str, bytes]
 BUFFER_ROWS = 16384
+_UNUSABLE = ("a sample for a step whose mean has already been made", "more or less light than any sky gives")
 
 
 class Engine:
@@ -78,7 +79,7 @@ class Engine:
                 record, at = batch.records[at], at + 1
                 site = self._sites[self._places[record["site"]]]
                 if record["kind"] == EVENT:
-                    events.apply(site, batch.events[record["column"]], self.now)
+                    events.apply(site, batch.events[record["column"]], self.now, self._rows.rejected)
                 else:
                     self._end(site, int(record["time"]))
                 self._schedule()
@@ -134,20 +135,22 @@ class Engine:
         for notice in buffers.notices[: clock["notices"]]:
             site = self._sites[notice["site"]]
             if notice["kind"] >= state.TOO_LATE:
-                rows.rejected.append(_too_late(site, notice))
+                rows.rejected.append(_refused(site, notice))
             else:
                 notices.record(site, notice, int(notice["time"]))
         clock["readings"] = clock["series"] = clock["notices"] = 0
 
 
-def _too_late(site: SiteState, notice: Any) -> tuple[Any, ...]:
-    time, names = int(notice["since"]), site.names if notice["kind"] == state.TOO_LATE else SATELLITE_COLUMNS
+def _refused(site: SiteState, notice: Any) -> tuple[Any, ...]:
+    time, names = int(notice["since"]), site.names if notice["kind"] % 2 == READING else SATELLITE_COLUMNS
     item = {
         "site": site.id,
         "time": f"{np.datetime64(time, 's')}Z",
         "values": {names[notice["sensor"]]: float(notice["value"])},
     }
     reason = f"older than the site's late_window of {duration_text(site.config.late_window)}; use replay for history"
+    if notice["kind"] >= state.UNUSABLE:
+        reason = _UNUSABLE[notice["kind"] - state.UNUSABLE]
     return time, site.id, reason, msgspec.json.encode(item).decode()
 
 

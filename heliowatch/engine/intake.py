@@ -6,9 +6,12 @@ from heliowatch.engine.sky import look_up, spread_satellite
 from heliowatch.engine.state import FLAG_BITS, REPORTED, VERSION_SHIFT, Buffers, State
 from heliowatch.processors import flags
 from heliowatch.processors.jit import Record, kernel
+from heliowatch.processors.quality.limits import DEEPEST_OFFSET
 from heliowatch.processors.quantities import RAIN, WIND_DIRECTION
+from heliowatch.processors.sun import SOLAR_CONSTANT
 
-SNAP_SECONDS = 5  # a stamp this near the grid is on it
+SNAP = 1 / 6  # of a step: a stamp nearer the grid than this is on it
+FASTER = 0.6  # of a step: a reading sooner than this after the last is a sample
 DEBOUNCE = 900  # seconds: late input settles its days again at the next quarter hour
 MOST_VERSIONS = 127
 
@@ -56,9 +59,10 @@ def _touch(clock: Record, site: Record, step: int) -> None:
     """Note a change to a step. If its day is settled, it will be again."""
     day = day_of(site, step)
     site.edits[day % len(site.edits)] += 1
+    last = min(site.settled, day_of(site, max(step, site.first)))  # before its first step: the days between as well
     site.first = min(site.first, step)
     if day <= site.settled:
-        site.dirty_first, site.dirty_last = min(site.dirty_first, day), max(site.dirty_last, day)
+        site.dirty_first, site.dirty_last = min(site.dirty_first, day), max(site.dirty_last, last)
         site.settle_at = min(site.settle_at, (clock.now // DEBOUNCE + 1) * DEBOUNCE)
         clock.due = min(clock.due, site.settle_at)
 
@@ -106,43 +110,60 @@ def flush(state: State, out: Buffers, site: Record, s: int) -> None:
 
 
 @kernel
-def take_reading(state: State, out: Buffers, site: Record, s: int, time: int, value: float) -> None:
-    """Store a reading; or, if it comes between two steps, add it to the samples of the step that it falls in."""
-    sensor = state.sensors[site.first_sensor + s]
-    step, snap = -(-time // site.step), min(SNAP_SECONDS, site.step // 12)
-    early = step * site.step - time
-    whole = early <= snap
-    faster = sensor.sample_step == step or (sensor.sample_step == step - 1 and sensor.sample_time != time)
-    if site.step - early <= snap and not faster:
-        step, whole = step - 1, True
-    if step > site.head:
-        prepare(state, site, step, step)
-    site.newest = max(site.newest, step)
-    continued = sensor.samples > 0 and sensor.sample_step == step
-    if not continued:
-        if sensor.sampling and not (whole and step < sensor.sample_step):
+def _take_sample(state: State, out: Buffers, site: Record, s: int, time: int, value: float) -> bool:
+    """Add a sample to its step's mean. A repeat is ignored. False if that mean is made and can't be reopened."""
+    sensor, step = state.sensors[site.first_sensor + s], -(-time // site.step)
+    for seen in sensor.sample_times:
+        if seen == time:
+            return True
+    if not (sensor.samples and sensor.sample_step == step):
+        if (
+            not math.isnan(state.values[site.values_at + step % site.ring * site.sensors + s])
+            and time < sensor.sample_time
+        ):
+            return False
+        if sensor.sampling:
             flush(state, out, site, s)
-        if not sensor.sampling:
-            sensor.sample_step, sensor.sample_time, sensor.samples = step, time, 0
-        if whole:
-            _store(state, out, site, s, step, value)
-            return
-    if math.isnan(value) or (continued and time == sensor.sample_time):
-        return
-    if not continued or (time < sensor.sample_time and not sensor.sampling) or sensor.cumulative:
-        sensor.samples, sensor.sample_sum, sensor.sample_cross = 0, 0.0, 0.0
-    sensor.sample_sum += math.sin(math.radians(value)) if sensor.quantity == WIND_DIRECTION else value
-    sensor.sample_cross += math.cos(math.radians(value))
-    sensor.samples, sensor.sample_time, sensor.sampling = sensor.samples + 1, time, True
-    if early == 0:
+        sensor.sample_step, sensor.samples, sensor.sample_sum, sensor.sample_cross = step, 0, 0.0, 0.0
+    if sensor.cumulative:  # only its latest total counts
+        sensor.sample_sum = value if time > sensor.sample_time or not sensor.samples else sensor.sample_sum
+    else:
+        sensor.sample_sum += math.sin(math.radians(value)) if sensor.quantity == WIND_DIRECTION else value
+        sensor.sample_cross += math.cos(math.radians(value))
+    sensor.sample_times[sensor.sampled % len(sensor.sample_times)] = time
+    sensor.samples, sensor.sampled, sensor.sampling = sensor.samples + 1, sensor.sampled + 1, True
+    sensor.sample_time = max(sensor.sample_time, time)
+    if time == step * site.step:
         flush(state, out, site, s)
+    return True
 
 
 @kernel
-def take_satellite(state: State, site: Record, column: int, time: int, value: float) -> None:
-    """Store a satellite's GHI (column 0) or DNI (1). Its DHI follows from them."""
+def take_reading(state: State, out: Buffers, site: Record, s: int, time: int, value: float) -> bool:
+    """Store a reading for the step at or near its stamp; or, from a sensor faster than the step, add it as a sample."""
+    sensor = state.sensors[site.first_sensor + s]
+    nearest, since = (time + site.step // 2) // site.step, time - sensor.sample_time
+    faster = 0 < since < FASTER * site.step or (since <= 0 and sensor.samples > 1)
+    whole = not faster and abs(time - nearest * site.step) < SNAP * site.step
+    step = nearest if whole else -(-time // site.step)
+    if step > site.head:
+        prepare(state, site, step, step)
+    site.newest = max(site.newest, step)
+    if not whole:
+        return math.isnan(value) or _take_sample(state, out, site, s, time, value)
+    if sensor.sampling and sensor.sample_step <= step:
+        flush(state, out, site, s)
+    if since > 0:
+        sensor.sample_time, sensor.samples = time, sensor.samples if sensor.sampling else 0
+    _store(state, out, site, s, step, value)
+    return True
+
+
+@kernel
+def take_satellite(state: State, site: Record, column: int, time: int, value: float) -> bool:
+    """Store a satellite's GHI (column 0) or DNI (1); its DHI follows from them. False if no sky could give the value."""
     if site.satellite_ring == 0 or column > 1 or math.isnan(value):
-        return
+        return True
     interval = (time + site.satellite_step // 2 - 1) // site.satellite_step
     time = interval * site.satellite_step
     first, last = (time - site.satellite_step) // site.step + 1, -(-time // site.step)
@@ -153,8 +174,10 @@ def take_satellite(state: State, site: Record, column: int, time: int, value: fl
         look_up(site, time, site.satellite_step, state.ephemeris, sun)
         slot.time, slot.ghi, slot.dni = time, math.nan, math.nan
         slot.clear, slot.cos, slot.extra = sun.model_ghi, sun.cos, sun.extra * sun.cos
+    if not DEEPEST_OFFSET <= value <= (1.04 * SOLAR_CONSTANT if column else 1.5 * slot.extra + 300):
+        return False
     if value == (slot.dni if column else slot.ghi):
-        return
+        return True
     if column:
         slot.dni = value
     else:
@@ -163,3 +186,4 @@ def take_satellite(state: State, site: Record, column: int, time: int, value: fl
     if slot.clear > 0:
         _touch(state.clock[0], site, first)
     site.edits[day_of(site, last) % len(site.edits)] += 1
+    return True

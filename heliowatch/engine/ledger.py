@@ -75,7 +75,8 @@ class AlertBook:
                 self._write(alert)
             return
         self.clear(slot, sensor, now, now)
-        name = hashlib.sha256(f"{self.site}|{slot}|{sensor}|{finding.kind}|{now}".encode()).hexdigest()[:16]
+        key = f"{self.site}|{slot}|{sensor}|{finding.kind}|{finding.since}|{now}"
+        name = hashlib.sha256(key.encode()).hexdigest()[:16]
         self.ledger.alerts.append(Alert(name, slot, sensor, finding, now, hidden=hidden))
         self._write(self.ledger.alerts[-1])
 

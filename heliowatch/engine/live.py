@@ -7,7 +7,7 @@ import numpy as np
 from heliowatch.engine import intake
 from heliowatch.engine.fill import complete, forecast
 from heliowatch.engine.log import READING, SATELLITE, TICK
-from heliowatch.engine.state import AHEAD, NEVER, REPORTED, TOO_LATE, VERSION_SHIFT, Buffers, State
+from heliowatch.engine.state import AHEAD, NEVER, REPORTED, TOO_LATE, UNUSABLE, VERSION_SHIFT, Buffers, State
 from heliowatch.engine.step import cents, measure, write_series
 from heliowatch.engine.watch import notify, watch_sensor, watch_silence
 from heliowatch.processors.jit import Array, Ints, Record, kernel
@@ -65,6 +65,7 @@ def _close(state: State, out: Buffers, number: int) -> None:
             write_series(out.series[clock.series], site, channels[c], c, step)
             clock.series += 1
     site.edits[intake.day_of(site, step) % len(site.edits)] += 1
+    site.edits[intake.day_of(site, step - site.around_delay) % len(site.edits)] += 1
     site.next += 1
 
 
@@ -98,6 +99,21 @@ def _advance(state: State, out: Buffers, target: int) -> int:
 
 
 @kernel
+def _take(state: State, out: Buffers, site: Record, record: Record) -> int:
+    """Take in a reading or a satellite value. Returns why it was refused, or 0."""
+    waits = site.late_window + site.latency + (site.satellite_delay if record.kind == SATELLITE else 0)
+    if (
+        site.ended
+        or record.time + waits < state.clock[0].now
+        or record.time // site.step < site.held + site.steps_per_day
+    ):
+        return TOO_LATE
+    if record.kind == READING:
+        return 0 if intake.take_reading(state, out, site, int(record.column), record.time, record.value) else UNUSABLE
+    return 0 if intake.take_satellite(state, site, int(record.column), record.time, record.value) else UNUSABLE
+
+
+@kernel
 def run(state: State, out: Buffers, records: Array, places: Ints, at: int) -> tuple[int, int]:
     """Take in `records` from `at`. Returns where it stopped, and why. `places` maps the fleet's sites to ours."""
     clock = state.clock[0]
@@ -126,22 +142,9 @@ def run(state: State, out: Buffers, records: Array, places: Ints, at: int) -> tu
                 return at, OTHER
             if not _room(clock, out, site):
                 return at, FULL
-            waits = site.latency + (site.satellite_delay if record.kind == SATELLITE else 0)
-            if site.ended or record.time + site.late_window + waits < clock.now:
-                if site.reported and not math.isnan(record.value):
-                    who = (number, int(record.column))
-                    notify(
-                        clock,
-                        out.notices,
-                        who,
-                        TOO_LATE + record.kind,
-                        site.reported,
-                        (clock.now, record.time),
-                        (record.value, 0.0),
-                    )
-            elif record.kind == READING:
-                intake.take_reading(state, out, site, int(record.column), record.time, record.value)
-                clock.pending = number
-            else:
-                intake.take_satellite(state, site, int(record.column), record.time, record.value)
+            refusal = _take(state, out, site, record)
+            clock.pending = number
+            if refusal and site.reported and not math.isnan(record.value):
+                who, times = (number, int(record.column)), (clock.now, record.time)
+                notify(clock, out.notices, who, refusal + record.kind, site.reported, times, (record.value, 0.0))
         at += 1

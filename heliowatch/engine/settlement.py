@@ -41,7 +41,7 @@ def reopen(site: SiteState, since: int) -> None:
 def _revise(site: SiteState, now: int, rows: Rows) -> None:
     record = site.record
     while record["dirty_first"] <= record["dirty_last"]:
-        held = site.day_at(int(record["head"] - record["ring"]) * site.step) + 1
+        held = site.day_at(max(int(record["head"] - record["ring"]), int(record["held"])) * site.step) + 1
         first = max(int(record["dirty_first"]), held, site.day_at(int(record["first"]) * site.step))
         days = range(first, int(record["dirty_last"]) + 1)
         record["dirty_first"], record["dirty_last"] = state.NEVER, -state.NEVER

@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 
 from heliowatch.engine import state
+from heliowatch.engine.diagnoses.faults import acquit, drop_live_fault
 from heliowatch.engine.errors import SnapshotError
 from heliowatch.engine.ledger import AlertBook, Ledger
 from heliowatch.engine.packing import pack, unpack
@@ -22,8 +23,16 @@ from heliowatch.processors.jit import Array
 PART = 800_000  # bytes: a longer chunk is cut, to fit a Kafka record
 Arrays = dict[str, Array]
 _RINGS = ("values", "marks", "sky", "around", "adapted")
+_SELF_EVIDENT = ("dead", "stuck", "range", "units")  # faults that show without any reference
 _PER_LINK = ("pairs", "anchored")
-_STEPLESS = ("diagnosed", "misplaced", "suspect", "resolution", "maintenance")  # all that survives a change of step
+_STEPLESS = (
+    "diagnosed",
+    "misplaced",
+    "suspect",
+    "resolution",
+    "maintenance",
+    "serviced_until",
+)  # all that survives a change of step
 
 
 class Head(msgspec.Struct):
@@ -185,12 +194,31 @@ def _restore(site: SiteState, prefix: str, chunks: Mapping[str, bytes]) -> int:
     if same_step:
         _restore_rings(site, running, parts, sensors)
     site.book.ledger = head.ledger
+    _review_alerts(site, head, sensors)
+    return head.now
+
+
+def _review_alerts(site: SiteState, head: Head, sensors: tuple[list[int], list[int]]) -> None:
+    """Clear the alerts that an edit of the fleet has left nothing to judge by. A fault that lasts is found again."""
+    kept, bereft, why = {site.names[s] for s in sensors[1]}, set(), "The fleet file has changed."
+    for was, s in zip(*sensors, strict=True):
+        then, now = set(head.links[was]), {link.name for link in site.links[s]}
+        if then - now or (then != now and s not in site.irradiance):
+            bereft.add(site.names[s])
     for alert in site.book.open():
         about = {alert.sensor or "", *alert.finding.evidence.get("sensors", ())} - {""}
-        if not about <= kept or (not same_step and alert.slot in ("live", "silent")):
-            site.book.clear(alert.slot, alert.sensor, head.now, head.now, "The fleet file has changed.")
+        compared = alert.slot not in ("silent", "offset", "shading") and alert.finding.kind not in _SELF_EVIDENT
+        s = site.config.sensor_index.get(alert.sensor or "")
+        if not about <= kept or (head.step != site.step and alert.slot in ("live", "silent", "logger")):
+            site.book.clear(alert.slot, alert.sensor, head.now, head.now, why)
+        elif (compared and about & bereft) or (alert.slot == "slow" and not about and not site.irradiance):
+            if alert.slot == "slow":
+                acquit(site, s, head.now, head.now, why)
+            elif alert.slot == "live" and s is not None:
+                drop_live_fault(site, s, head.now, head.now)
+            else:
+                site.book.clear(alert.slot, alert.sensor, head.now, head.now, why)
     site.ledger.alerts = [alert for alert in site.ledger.alerts if alert.sensor is None or alert.sensor in kept]
-    return head.now
 
 
 def _restore_links(site: SiteState, s: int, names: list[str], fields: Arrays) -> None:
@@ -207,6 +235,9 @@ def _restore_rings(
     site: SiteState, running: Arrays, days: dict[str, Arrays], sensors: tuple[list[int], list[int]]
 ) -> None:
     head, (old, new) = int(site.record["head"]), sensors
+    oldest = min((int(arrays["values_first"][0]) for arrays in days.values() if "values" in arrays), default=0)
+    if oldest > head - len(site.values) + 1:
+        site.record["held"] = max(oldest, int(site.record["held"]))
     for arrays in days.values():
         for name in _RINGS:
             ring = getattr(site, name)

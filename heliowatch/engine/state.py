@@ -19,7 +19,7 @@ Fields = list[tuple[str, Any, Any]]
 F, N, B, NAN = np.float64, np.int64, np.bool_, np.nan
 NEVER = 2**62
 AHEAD = 600  # seconds by which an input may be ahead of the clock without moving it
-MOST_NEIGHBOURS, MOST_MAINTENANCE = 8, 8
+MOST_NEIGHBOURS, MOST_MAINTENANCE = 8, 32
 HARMONIZERS = ("robust", "averaging", "segmentation")
 ROBUST, AVERAGING, SEGMENTATION = range(3)
 FILLERS = ("auto", "gf0", "gf1", "gf2", "gf3", "gf4", "schwandt", "solargis")
@@ -28,7 +28,9 @@ BY_BEAM, BY_DIFFUSE = range(2)  # the closure reference in sunshine, and without
 
 # Faults that the live step finds. A sensor has one of the first seven at a time, the later before the earlier.
 FAULTS = ("closure", "erratic", "covered", "tracker", "range", "stuck", "dead", "units", "silent")
-CLOSURE, ERRATIC, COVERED, TRACKER, RANGE, STUCK, DEAD, UNITS, SILENT, TOO_LATE = range(10)
+CLOSURE, ERRATIC, COVERED, TRACKER, RANGE, STUCK, DEAD, UNITS, SILENT = range(9)
+# Notices of input that was refused. A satellite value's is one more than a reading's.
+TOO_LATE, UNUSABLE = 10, 12
 WATCHED, SOUND = 7, -1
 
 # A mark is a reading's live flags, with this bit once the sensor has reported, and the number of corrections on top.
@@ -93,7 +95,7 @@ SITE_RUNNING: Fields = [
     *_each(B, False, "started ended"),
     *_each(N, 0, "first next head newest settled"),  # steps, and the last settled day
     *_each(N, NEVER, "settle_at dirty_first"),
-    ("dirty_last", N, -NEVER),
+    *_each(N, -NEVER, "dirty_last held"),  # `held`: the oldest step in its rings, if they have been made longer
     ("edits", (N, 64), 0),  # by day, so that a snapshot packs again only the days that changed
 ]
 
@@ -113,7 +115,7 @@ SENSOR_LEARNED: Fields = [
     ("offset", F, 0),
     ("shade", (np.float32, shading.CELLS), 0),
 ]
-SENSOR_PASS: Fields = [*temporal.TRACE, *outvote.RECENT, ("total", F, NAN), ("suspect", B, False)]
+SENSOR_PASS: Fields = [*temporal.TRACE, *outvote.RECENT, *_each(F, NAN, "total trusted_total"), ("suspect", B, False)]
 SENSOR_WATCH: Fields = [
     ("fault", N, SOUND),
     ("bad", (F, WATCHED), 0),
@@ -129,7 +131,8 @@ SENSOR_RUNNING: Fields = [
     *_each(F, 1, "resolution usual_run"),
     ("dark_level", F, 1),
     ("maintenance", (N, (MOST_MAINTENANCE, 2)), 0),
-    *_each(N, 0, "sample_step sample_time samples"),
+    *_each(N, 0, "sample_step sample_time samples sampled serviced_until"),
+    ("sample_times", (N, 64), 0),  # of the latest samples, to know a repeat
     *_each(F, 0, "sample_sum sample_cross"),
     ("sampling", B, False),
 ]

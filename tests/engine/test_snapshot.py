@@ -113,3 +113,14 @@ def test_the_alert_of_what_has_left_the_fleet_clears(edited):
     engine = FleetEngine(fleet(edited), "data", run_until("9 12:00").snapshot())
     alerts = stored([feed(engine, [Tick(seconds("9 12:01")), Reading("gone", 0, {})])])["alerts"]
     assert pages(alerts) == [("ghi1", "gain")] and alerts.cleared.notna().all() and len(engine.open_alerts()) == 0
+
+
+def test_an_alert_that_has_lost_its_references_clears_and_frees_its_sensor():
+    tables = resume(run_until("9 12:00").snapshot(), "9 12:10", site("ghi1", step="10min"))
+    assert tables["alerts"].cleared.notna().all() and by_time(tables["readings"]).ok[at("9 12:10") :].all()
+
+
+def test_a_longer_late_window_does_not_reopen_days_that_are_no_longer_held():
+    engine = FleetEngine(fleet(site(*NAMES, step="10min", late_window="14d")), "data", run_until("9 12:00").snapshot())
+    output = feed(engine, [Reading("plant", seconds("3 12:00"), {"ghi0": 800.0}), Tick(seconds("9 13:00"))])
+    assert (len(output.rejected), len(output.final)) == (1, 0)

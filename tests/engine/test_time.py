@@ -5,7 +5,7 @@ import pytest
 
 from heliowatch import describe_flags
 from heliowatch.engine.engine import FleetEngine
-from heliowatch.engine.log import Reading, Satellite, Tick
+from heliowatch.engine.log import Event, Reading, Satellite, Tick
 from tests.engine.made_up import at, by_time, clear_days, entries, feed, fleet, noisy, pages, seconds, site, stored
 
 NOON = seconds("1 12:00")
@@ -103,3 +103,56 @@ def test_a_satellite_value_is_seen_live_only_after_its_delay():
     dark, bright = served(100.0), served(900.0)
     assert dark.index[dark.value != bright.value][0] == at("1 12:20") and dark.source[at("1 12:20")] == "satellite"
     assert dark.value[at("1 12:20")] < 450 < bright.value[at("1 12:20")]
+
+
+def test_one_stray_stamp_does_not_shift_the_readings_after_it():
+    engine = FleetEngine(fleet(site("temp_air", step="10min")), "data")
+    log = [Reading("plant", NOON + 600 * n + off, {"temp_air": 20.0 + n}) for n, off in enumerate((2, 2, 70, 2, 2))]
+    assert feed(engine, log).live["value"].to_pylist() == [20, 21, 22, 23, 24]
+
+
+def test_samples_that_are_sent_again_or_out_of_order_count_once():
+    engine = FleetEngine(fleet(site("rain", step="10min")), "data")
+    minutes = [*range(2, 15), 9, 16, 15, 17, 18, 16, 17, 18, 19, 20, 20, 19]
+    log = [Reading("plant", NOON + 60 * minute, {"rain": 1.0}) for minute in minutes]
+    tables = stored([feed(engine, log), engine.finish()])
+    assert list(tables["final"].value) == list(tables["readings"].value) == [9, 10]
+
+
+def test_a_sample_too_old_to_join_its_mean_is_kept_with_the_reason():
+    engine = FleetEngine(fleet(site("temp_air", step="10min")), "data")
+    log = [Reading("plant", NOON + 60 * minute, {"temp_air": 20.0}) for minute in (2, 3, 5, 10, 12, 13, 4)]
+    assert ["a sample" in reason for reason in feed(engine, log).rejected["reason"].to_pylist()] == [True]
+
+
+@pytest.mark.parametrize("glitch", [0.0, 9000.0])
+def test_a_glitch_in_a_rain_total_is_no_rain(glitch):
+    engine = FleetEngine(fleet(site({"id": "rain", "quantity": "rain", "cumulative": True})))
+    log = [Reading("plant", NOON + 60 * n, {"rain": total}) for n, total in enumerate((8.0, 8.0, glitch, 8.0, 8.5))]
+    assert sum(filter(None, feed(engine, log).live["value"].to_pylist())) == 0.5
+
+
+def test_an_impossible_satellite_value_is_rejected():
+    engine = FleetEngine(fleet(site("ghi", satellite={})))
+    (row,) = feed(engine, [Satellite("plant", NOON, {"ghi": 20000.0, "dni": 800.0})]).rejected.to_pylist()
+    assert "20000" in row["item"] and "any sky" in row["reason"]
+
+
+def test_a_reading_from_before_the_first_settles_the_days_between():
+    engine = FleetEngine(fleet(site("ghi", step="60min")), "data")
+    log = [Reading("plant", seconds("3 12:00"), {"ghi": 800.0}), Reading("plant", NOON, {"ghi": 810.0})]
+    assert len(stored([feed(engine, log), engine.finish()])["final"]) == 49
+
+
+def test_two_episodes_in_a_day_that_comes_late_are_two_alerts():
+    frame = noisy(clear_days(2, 5).ghi).to_frame()
+    frame[at("1 08:00") : at("1 09:30")] = frame[at("1 14:00") : at("1 15:30")] = 0
+    engine, log = FleetEngine(fleet(site("ghi", step="5min"))), entries(frame[: at("2 00:00")])
+    tables = stored([feed(engine, [log[0], Tick(seconds("2 00:05")), *log[1:], Tick(seconds("2 03:00"))])])
+    assert pages(tables["alerts"]).count(("ghi", "dead")) == 2
+
+
+def test_maintenance_beyond_what_can_be_planned_is_rejected():
+    engine = FleetEngine(fleet(site("ghi")))
+    planned = [Event("plant", NOON + 86400 * day, "maintenance") for day in range(33)]
+    assert feed(engine, planned).rejected["time"].to_pylist() == [at("1 12:00") + np.timedelta64(32, "D")]

@@ -4,7 +4,7 @@ import math
 
 from heliowatch.processors import flags
 from heliowatch.processors.jit import kernel
-from heliowatch.processors.quantities import DHI, DNI, HIGHEST, LOWEST, PLAUSIBLE, RAIN
+from heliowatch.processors.quantities import DHI, DNI, HIGHEST, LOWEST, PLAUSIBLE, RAIN, WIND_SPEED
 
 DEEPEST_OFFSET = -30.0  # W/m²: down to here, a value under BSRN's -4 is a thermal offset rather than a fault
 
@@ -50,4 +50,5 @@ def limits_lorenz(value: float, cos_zenith: float, cos_incidence: float, extra: 
 def limits_wmo(quantity: int, value: float, minutes: float) -> int:
     """The plausible range of a weather value that covers `minutes`."""
     highest = PLAUSIBLE[quantity, HIGHEST] * (math.sqrt(minutes) if quantity == RAIN else 1.0)
-    return 0 if PLAUSIBLE[quantity, LOWEST] <= value <= highest else flags.IMPOSSIBLE
+    lowest = PLAUSIBLE[quantity, LOWEST] - (0.5 if quantity == WIND_SPEED else 0.0)  # an analogue output's zero wanders
+    return 0 if lowest <= value <= highest else flags.IMPOSSIBLE
