@@ -33,7 +33,7 @@ _UNTESTED[[GHI, DHI]] = _COMPONENT | flags.UNTESTED_DIFFUSE
 
 @kernel
 def serviced(sensor: Record, time: int) -> bool:
-    for window in range(MOST_MAINTENANCE):
+    for window in range(MOST_MAINTENANCE if time <= sensor.serviced_until else 0):
         if sensor.maintenance[window, 0] < time <= sensor.maintenance[window, 1]:
             return True
     return False

@@ -161,7 +161,7 @@ def take_reading(state: State, out: Buffers, site: Record, s: int, time: int, va
 
 @kernel
 def take_satellite(state: State, site: Record, column: int, time: int, value: float) -> bool:
-    """Store a satellite's GHI (column 0) or DNI (1); its DHI follows from them. False if no sky could give the value."""
+    """Store a satellite's GHI (column 0) or DNI (1); its DHI follows from them. False if no sky gives it."""
     if site.satellite_ring == 0 or column > 1 or math.isnan(value):
         return True
     interval = (time + site.satellite_step // 2 - 1) // site.satellite_step

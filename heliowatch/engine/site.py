@@ -70,8 +70,15 @@ class SiteState:
         return (-(-time // self.step) - 1 - self.midnight) // self.steps_per_day
 
     def store(self, name: str, shape: tuple[int, ...], dtype: Any = np.float64, start: float = 0) -> Array:
-        """A learned array, made on first use."""
-        if name not in self.learned:
+        """A learned array, made on first use. One that a snapshot brought in another shape starts afresh.
+
+        A length of 0 in `shape` stands for any length.
+        """
+        known = self.learned.get(name)
+        fits = (
+            known is not None and known.dtype == dtype and known.shape[1:] == shape[1:] and shape[0] in (0, len(known))
+        )
+        if not fits:
             self.learned[name] = np.full(shape, start, dtype)
         return self.learned[name]
 

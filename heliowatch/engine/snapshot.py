@@ -201,10 +201,10 @@ def _restore(site: SiteState, prefix: str, chunks: Mapping[str, bytes]) -> int:
 def _review_alerts(site: SiteState, head: Head, sensors: tuple[list[int], list[int]]) -> None:
     """Clear the alerts that an edit of the fleet has left nothing to judge by. A fault that lasts is found again."""
     kept, bereft, why = {site.names[s] for s in sensors[1]}, set(), "The fleet file has changed."
-    for was, s in zip(*sensors, strict=True):
-        then, now = set(head.links[was]), {link.name for link in site.links[s]}
-        if then - now or (then != now and s not in site.irradiance):
-            bereft.add(site.names[s])
+    for was, place in zip(*sensors, strict=True):
+        then, now = set(head.links[was]), {link.name for link in site.links[place]}
+        if then - now or (then != now and place not in site.irradiance):
+            bereft.add(site.names[place])
     for alert in site.book.open():
         about = {alert.sensor or "", *alert.finding.evidence.get("sensors", ())} - {""}
         compared = alert.slot not in ("silent", "offset", "shading") and alert.finding.kind not in _SELF_EVIDENT

@@ -1,15 +1,18 @@
 """Snapshots: their chunks, damage, versions, and a fleet file that has been edited."""
 
 import struct
+import zlib
 from functools import cache
 
+import msgspec
+import numpy as np
 import pandas as pd
 import pytest
 
 from heliowatch.engine.engine import FleetEngine
 from heliowatch.engine.errors import NewerFormatError, SnapshotError
 from heliowatch.engine.log import Reading, Tick
-from heliowatch.engine.packing import unpack
+from heliowatch.engine.packing import pack, unpack
 from tests.engine.made_up import at, by_time, clear_days, entries, feed, fleet, noisy, pages, seconds, site, stored
 
 NAMES = ("ghi0", "ghi1", "ghi2")
@@ -124,3 +127,13 @@ def test_a_longer_late_window_does_not_reopen_days_that_are_no_longer_held():
     engine = FleetEngine(fleet(site(*NAMES, step="10min", late_window="14d")), "data", run_until("9 12:00").snapshot())
     output = feed(engine, [Reading("plant", seconds("3 12:00"), {"ghi0": 800.0}), Tick(seconds("9 13:00"))])
     assert (len(output.rejected), len(output.final)) == (1, 0)
+
+
+def test_a_learned_array_of_another_shape_starts_afresh():
+    chunks = run_until("4 12:00").snapshot()
+    learned, head = (unpack(name, chunks[f"site/plant/{name}"]) for name in ("learned", "head"))
+    chunks["site/plant/learned"] = pack(learned | {"array.blend00": learned["array.blend00"][:9, :8]})
+    described = msgspec.msgpack.decode(head["head"].tobytes())
+    described["chunks"]["learned"] = zlib.crc32(chunks["site/plant/learned"])
+    chunks["site/plant/head"] = pack(head | {"head": np.frombuffer(msgspec.msgpack.encode(described), np.uint8)})
+    assert pages(resume(chunks, "4 12:10", site(*NAMES, step="10min"))["alerts"]) == [("ghi1", "gain")]

@@ -106,7 +106,7 @@ def test_a_satellite_value_is_seen_live_only_after_its_delay():
 
 
 def test_one_stray_stamp_does_not_shift_the_readings_after_it():
-    engine = FleetEngine(fleet(site("temp_air", step="10min")), "data")
+    engine = FleetEngine(fleet(site("temp_air", step="10min", latency="2min")), "data")
     log = [Reading("plant", NOON + 600 * n + off, {"temp_air": 20.0 + n}) for n, off in enumerate((2, 2, 70, 2, 2))]
     assert feed(engine, log).live["value"].to_pylist() == [20, 21, 22, 23, 24]
 
