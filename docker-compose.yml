@@ -81,9 +81,9 @@ services:
       - simulate
       - --to=kafka://kafka:19092
       - --real-time
-      - --fault=stuck,site=1,sensor=ghi,onset=10min,until=1d,size=412.5
-      - --fault=silent,site=2,onset=15min,until=1d
-      - --fault=dead,site=3,sensor=poa,onset=5min,until=1d
+      - --fault=stuck,site=1,sensor=ghi,onset=10min,until=20h,size=412.5
+      - --fault=silent,site=2,onset=15min,until=20h
+      - --fault=dead,site=3,sensor=poa,onset=5min,until=20h
     depends_on:
       kafka: {condition: service_healthy}
 
