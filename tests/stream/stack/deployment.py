@@ -174,6 +174,8 @@ class Deployment:
         for series in self.query(f'SELECT * FROM "{name}"'):
             for values in series["values"]:
                 point = dict(zip(series["columns"], values, strict=True))
+                if point.get("nulls") is None:  # a point's fields appear one by one while it is being written
+                    continue
                 row = {column: point.get(column) for column in SCHEMAS[name].names}
                 if name == "alerts":
                     for column in ("since", "cleared", "acknowledged"):
