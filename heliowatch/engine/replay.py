@@ -14,7 +14,7 @@ from heliowatch.engine.tables import KEYS, Output
 from heliowatch.processors.jit import Array
 from heliowatch.processors.sun import DAY
 
-BATCH_VALUES = 150_000
+BATCH_VALUES = 40_000
 _ORDER = np.array([2, 1, 0, 0, 3])  # within one second, by kind: ticks, satellite, readings, the end
 
 

@@ -114,6 +114,13 @@ def test_when_closure_fails_only_the_guilty_component_is_rejected(name, factor):
     assert served.value.to_numpy() == pytest.approx(truth[name][served.index].to_numpy(), abs=3)
 
 
+def test_a_shadow_that_slips_half_off_dhi_does_not_condemn_ghi():
+    frame = three()
+    leak = np.interp(np.arange(1440), [540, 660, 840, 960], [0, 0.22, 0.22, 0])
+    frame["dhi"] += leak * (frame.ghi - frame.dhi)
+    assert pages(run(frame).alerts) == [("dhi", "closure")]
+
+
 def test_a_sun_tracker_that_stops_is_named_and_ghi_is_kept():
     frame, hours = three(), slice(at("1 10:00"), at("1 14:00"))
     frame.loc[hours, "dni"], frame.loc[hours, "dhi"] = noisy(frame.dni[hours] * 0), frame.ghi[hours] - 1

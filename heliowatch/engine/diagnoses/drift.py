@@ -105,6 +105,8 @@ def _by_elimination(site: SiteState, s: int, found: Drift, least: float) -> bool
         or abs(found.size) < COMPONENT_FACTOR * least
     ):
         return False
+    if found.size > 0 or found.kind == TILT:  # a pyranometer that reads low in a low sun would look just the same
+        return False
     g, alibi = int(site.channels["first"][ghi]), BY_DIFFUSE if quantity == DNI else BY_BEAM
     j = next(j for j, link in enumerate(site.links[g]) if (link.kind, link.target) == (references.CLOSURE, alibi))
     return drift.unchanged(comparisons.history(site, g)[j].astype(np.float64), found)

@@ -71,9 +71,9 @@ def _report(day: Day, s: int, threshold: float) -> None:
     start = day.start + int(longest[0]) * site.step
     since = alert.finding.since if alert else max(start - 2 * 86400, int(site.record["first"]) * site.step)
     message = (
-        f"{name} has been in a shadow on sunny days since {named_day(site.day_at(since))}: for {minutes:.0f} minutes "
-        f"from {moment(site, start)}, with the sun at azimuth {azimuth:.0f}° and {elevation:.0f}° up. "
-        "Those minutes are masked."
+        f"{name} has been in a shadow on sunny days since {named_day(site.day_at(since))}. It last began at "
+        f"{moment(site, start)}, with the sun at azimuth {azimuth:.0f}° and {elevation:.0f}° up. "
+        f"Its {minutes:.0f} minutes a day are masked."
     )
     evidence = {
         "minutes": minutes,

@@ -38,4 +38,6 @@ def repair_cost(
         return prior + _oddness(ghi, dni, value, clear[0], clear[1], rayleigh)
     if quantity == DNI:  # dirt, dew and bad aim only ever lower it
         return (0.5 if value > dni else 8.0) + _oddness(ghi, value, dhi, clear[0], clear[1], rayleigh)
-    return (0.0 if value > ghi else 2.5) + _oddness(value, dni, dhi, clear[0], clear[1], rayleigh)
+    # A GHI that is already that of a clear sky is hardly too low.
+    prior = min(6.0, (max(0.0, value / (clear[0] + 10) - 1.05) / 0.06) ** 2) if value > ghi else 2.5
+    return prior + _oddness(value, dni, dhi, clear[0], clear[1], rayleigh)
