@@ -8,6 +8,7 @@ from heliowatch.engine import state
 from heliowatch.engine.redo import Given, Redone, redo
 from heliowatch.engine.site import MARGIN, SiteState, template
 from heliowatch.processors import flags
+from heliowatch.processors.diagnosis import shading
 from heliowatch.processors.filling import beam
 from heliowatch.processors.fusion import references
 from heliowatch.processors.jit import Array, Bools, Floats
@@ -107,6 +108,11 @@ class Day:
     @cached_property
     def cos(self) -> Floats:
         return np.ascontiguousarray(self.suns["cos"])
+
+    @cached_property
+    def shade_cells(self) -> Array:
+        """Each step's cell in a row of a shade map."""
+        return np.asarray((self.suns["solar_time"] * shading.CELLS / 24).astype(int) % shading.CELLS)
 
     @cached_property
     def ghi(self) -> Floats:

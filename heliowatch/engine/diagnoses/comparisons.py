@@ -65,7 +65,6 @@ def record(day: Day) -> None:
     fallen[:-passed], fallen[-passed:] = fallen[passed:], 0
     for c in np.flatnonzero(site.channels["quantity"] == RAIN):
         fallen[-1] = np.nansum(day.series["value"][:, c])
-    places = (day.suns["solar_time"] * shading.CELLS / 24).astype(int) % shading.CELLS
     bins, sums = np.empty((pairs.BINS, pairs.BIN_COLUMNS)), np.empty(pairs.SUMS)
     for s in site.irradiance:
         if not site.links[s]:
@@ -74,7 +73,8 @@ def record(day: Day) -> None:
         _age(day, s, rows, passed)
         if sensor["misplaced"] or ledger.restarted.get(site.names[s], 0) >= day.number:
             continue
-        unseen = (day.flags[s] & (flags.DEAD | flags.SHADED) > 0) | (sensor["shade"][places] >= shading.SUSPECTED)
+        shadowy = sensor["shade"][day.shade_cells] >= shading.SUSPECTED
+        unseen = (day.flags[s] & (flags.DEAD | flags.SHADED) > 0) | shadowy
         own = np.where(unseen | np.isnan(day.clear[s]) | _live_fault(day, s), np.nan, day.levels[s])
         for j, link in enumerate(site.links[s]):
             # In sunshine, DHI by closure is a small difference of large numbers.

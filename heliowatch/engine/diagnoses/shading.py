@@ -54,8 +54,7 @@ def diagnose(day: Day) -> None:
 
 def _report(day: Day, s: int, threshold: float) -> None:
     site, name = day.site, day.site.names[s]
-    places = (day.suns["solar_time"] * shading.CELLS / 24).astype(int) % shading.CELLS
-    steps = np.flatnonzero((site.sensors[s]["shade"][places] >= threshold) & (day.cos > LOWEST_ALERT))
+    steps = np.flatnonzero((site.sensors[s]["shade"][day.shade_cells] >= threshold) & (day.cos > LOWEST_ALERT))
     alert, minutes = site.book.get("shading", name), len(steps) * site.minutes
     if minutes < FEWEST_CELLS * 1440 / shading.CELLS:
         days = site.ledger.streaks[f"unshaded/{name}"] = site.ledger.streaks.get(f"unshaded/{name}", 0) + 1
