@@ -22,12 +22,12 @@ import yaml
 
 import heliowatch
 from benchmarks import peer
-from heliowatch.engine import replay
+from heliowatch.engine import playback
 from heliowatch.engine.engine import Engine, FleetEngine, warm_up
 from heliowatch.engine.log import READING, RECORD, TICK, Batch
 from heliowatch.engine.packing import unpack
-from heliowatch.engine.regions import Layout
 from heliowatch.evaluation.simulator import Simulation
+from heliowatch.fleet.regions import Layout
 
 COMPONENTS = ("ghi", "dni", "dhi")
 COMMAND = [sys.executable, "-m", "heliowatch"]
@@ -114,9 +114,9 @@ def memory() -> None:
     """Everything that a site with four neighbours holds, measured as its snapshot unpacked."""
     simulation = Simulation(sites=9, spacing=37, days=460, start="2024-01-01")
     layout = Layout(simulation.fleet)
-    (region,) = replay.groups(layout)
+    (region,) = playback.groups(layout)
     engine, marks = Engine(layout, region, "data", unsettled=False), [30, 365, 455]
-    for batch, done in replay.batches(layout, region, simulation):
+    for batch, done in playback.batches(layout, region, simulation):
         engine.feed(batch)
         if marks and done * simulation.days >= marks[0]:
             chunks = {name: chunk for name, chunk in engine.snapshot().items() if "/synthetic-5/" in name}

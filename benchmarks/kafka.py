@@ -25,9 +25,9 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPa
 from deploy.local.stack import Stack, Worker
 from heliowatch.engine.engine import Clock, warm_up
 from heliowatch.engine.log import READING, RECORD, TICK, Batch
-from heliowatch.engine.regions import Layout
 from heliowatch.evaluation.simulator import Simulation
-from heliowatch.inputs.fleet_file import dump_fleet
+from heliowatch.fleet.loading import dump_fleet
+from heliowatch.fleet.regions import Layout
 from heliowatch.stream.plans import Plans
 from heliowatch.stream.publisher import Publisher
 from heliowatch.stream.reader import Reader

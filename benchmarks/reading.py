@@ -38,7 +38,7 @@ def write(path: Path, form: str, years: float) -> None:
 
 
 def with_heliowatch(path: Path, form: str) -> int:
-    from heliowatch.inputs.fleet_file import parse_fleet
+    from heliowatch.fleet.loading import parse_fleet
     from heliowatch.inputs.history import open_history
 
     fleet = parse_fleet({"sites": [{**SITE, "sensors": [{"id": name, "quantity": name} for name in SENSORS]}]})

@@ -10,11 +10,11 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from heliowatch.engine.errors import InputError
 from heliowatch.engine.log import Event
+from heliowatch.errors import InputError
+from heliowatch.fleet.loading import dump_fleet, load_fleet, parse_fleet
 from heliowatch.inputs.drafting.draft import Given
 from heliowatch.inputs.drafting.fleet_text import draft_fleet
-from heliowatch.inputs.fleet_file import dump_fleet, load_fleet, parse_fleet
 from heliowatch.inputs.following import Follower
 from heliowatch.inputs.history import open_history
 from heliowatch.inputs.messages import CODES, Decoder

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from heliowatch.api import Tables, replay
-    from heliowatch.engine.errors import InputError
+    from heliowatch.errors import InputError
     from heliowatch.processors.flags import describe as describe_flags
 
 __all__ = ["InputError", "Tables", "describe_flags", "replay"]

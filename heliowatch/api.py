@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 import pyarrow as pa
 
-from heliowatch.engine import replay as replaying
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Fleet
-from heliowatch.engine.regions import Layout
+from heliowatch.engine import playback
 from heliowatch.engine.tables import EMPTY
-from heliowatch.inputs.fleet_file import load_fleet, parse_fleet
+from heliowatch.errors import InputError
+from heliowatch.fleet.loading import load_fleet, parse_fleet
+from heliowatch.fleet.model import Fleet
+from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.history import frames_history
 
 Frames: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
@@ -44,8 +44,8 @@ def replay(
         fleet = parse_fleet(fleet) if isinstance(fleet, Mapping) else load_fleet(Path(fleet))
     history = frames_history(fleet, _by_site(fleet, readings), {} if satellite is None else _by_site(fleet, satellite))
     layout, parts = Layout(fleet), {name: [table] for name, table in EMPTY.items()}
-    for group in replaying.groups(layout):
-        for tables, _ in replaying.replay(layout, group, history):
+    for group in playback.groups(layout):
+        for tables, _ in playback.replay(layout, group, history):
             for name, table in tables.items():
                 parts[name].append(table)
     frames = {name: pa.concat_tables(tables).to_pandas() for name, tables in parts.items()}

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 
 def adapt(
@@ -24,7 +24,7 @@ def adapt(
     from heliowatch.evaluation.adapt.report import write_report
     from heliowatch.evaluation.files import opened
     from heliowatch.evaluation.output import as_text, writing
-    from heliowatch.inputs.fleet_file import load_fleet
+    from heliowatch.fleet.loading import load_fleet
     from heliowatch.processors.adaptation import METHODS
 
     if method not in (None, *(known := ("auto", "regional", *METHODS))):

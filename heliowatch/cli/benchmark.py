@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 
 def benchmark(
@@ -30,7 +30,7 @@ def benchmark(
     from heliowatch.evaluation.benchmark.run import run
     from heliowatch.evaluation.files import opened
     from heliowatch.evaluation.output import as_text, writing
-    from heliowatch.inputs.fleet_file import load_fleet
+    from heliowatch.fleet.loading import load_fleet
 
     fleet, records = load_fleet(fleet_file), []
     with opened(fleet, files, satellite or []) as history, writing(out):

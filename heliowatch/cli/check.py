@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 
 def check(
@@ -17,7 +17,7 @@ def check(
     schema: Annotated[bool, Option("--schema", help="Print the fleet file's JSON Schema, for editors.")] = False,
 ) -> None:
     """Validate a fleet file, and show how files would be read."""
-    from heliowatch.inputs.fleet_file import fleet_schema, load_fleet
+    from heliowatch.fleet.loading import fleet_schema, load_fleet
 
     if schema:
         return print(json.dumps(fleet_schema(), indent=2))

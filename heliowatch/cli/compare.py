@@ -7,7 +7,7 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 SHIFT_MINUTES = 20  # beyond it, a wrong time zone or stamp is likelier than the weather
 _TWICE = " Give it twice if the files differ."

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 
 def export(

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 
 def init(
@@ -30,10 +30,10 @@ def init(
     out: Annotated[Path | None, Option("--out", "-o", help="A new file to write; else standard output.")] = None,
 ) -> None:
     """Draft a commented fleet file from data files."""
+    from heliowatch.fleet.loading import parse_fleet
     from heliowatch.inputs.drafting.draft import Given
     from heliowatch.inputs.drafting.fleet_text import draft_fleet
     from heliowatch.inputs.drafting.names import told_column
-    from heliowatch.inputs.fleet_file import parse_fleet
 
     if any(degrees != degrees for degrees in (latitude, longitude, altitude, tilt, azimuth)):
         raise InputError("nan is not a number of degrees or metres")

@@ -7,7 +7,7 @@ from importlib import import_module
 
 import typer
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 # Each is the function of that name in the module of that name.
 COMMANDS: list[str] = [

@@ -20,7 +20,7 @@ def replay(
     from contextlib import ExitStack
 
     _skip_blas_probe()
-    from heliowatch.inputs.fleet_file import load_fleet
+    from heliowatch.fleet.loading import load_fleet
     from heliowatch.service.replay import replay_files
 
     if not files and not satellite:

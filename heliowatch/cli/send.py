@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 if TYPE_CHECKING:
-    from heliowatch.engine.fleet import Fleet
+    from heliowatch.fleet.model import Fleet
     from heliowatch.inputs.sending import Sender
 
 _LONGEST_PAUSE = 30  # seconds between tries of a service that is down
@@ -33,7 +33,7 @@ def send(
     poll: Annotated[float, Option(min=0.05, max=3600, help="Seconds between looks, with --follow.")] = 1.0,
 ) -> None:
     """Send files, or a growing logger file, to `serve` or Kafka."""
-    from heliowatch.inputs.fleet_file import load_fleet
+    from heliowatch.fleet.loading import load_fleet
 
     if not files and not satellite:
         raise InputError("name the files to send")

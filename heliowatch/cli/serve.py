@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 import typer
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 if TYPE_CHECKING:
     from heliowatch.service.settings import Sink
@@ -56,7 +56,7 @@ def serve(
     import asyncio
     import logging
 
-    from heliowatch.inputs.fleet_file import load_fleet
+    from heliowatch.fleet.loading import load_fleet
     from heliowatch.service.server import serving, until_signal
     from heliowatch.service.settings import Settings
 
@@ -92,7 +92,7 @@ def serve(
 
 
 def _age(flag: str, text: str) -> int | None:
-    from heliowatch.engine.fleet import seconds
+    from heliowatch.fleet.model import seconds
 
     try:
         if text == "forever" or seconds(text) >= 86400:

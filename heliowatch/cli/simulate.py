@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 from typer import Option
 
 from heliowatch.cli.send import connect, tell_rejections
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 if TYPE_CHECKING:
     from heliowatch.evaluation.simulator import Simulation
@@ -50,10 +50,10 @@ def simulate(
     if out is not None and (real_time or speed):
         raise InputError("--speed and --real-time are for sending; use them with --to")
 
-    from heliowatch.engine.fleet import seconds
     from heliowatch.evaluation.simulator import Simulation
     from heliowatch.evaluation.simulator.faults import moment, parse_fault
     from heliowatch.evaluation.simulator.output import fleet_text
+    from heliowatch.fleet.model import seconds
 
     try:
         interval = seconds(step)

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from heliowatch.cli.serve import Clock, option
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 FIRST_PORT = 8766
 
@@ -50,7 +50,7 @@ def worker(
     import gc
     import logging
 
-    from heliowatch.inputs.fleet_file import load_fleet
+    from heliowatch.fleet.loading import load_fleet
     from heliowatch.service.server import until_signal
     from heliowatch.stream.influx import InfluxSettings
     from heliowatch.stream.settings import KafkaSettings, variable

@@ -7,8 +7,9 @@ import numpy as np
 from heliowatch.engine.sky import orient
 from heliowatch.engine.state import MOST_MAINTENANCE
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Array
 from heliowatch.processors.diagnosis.shading import SUNLIT, shaded
-from heliowatch.processors.jit import Array, Record, kernel
+from heliowatch.processors.jit import Record, kernel
 from heliowatch.processors.quality import limits, temporal
 from heliowatch.processors.quantities import (
     DHI,

@@ -8,10 +8,10 @@ from heliowatch.engine import state
 from heliowatch.engine.redo import Given, Redone, redo
 from heliowatch.engine.site import MARGIN, SiteState, template
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Array, Bools, Floats
 from heliowatch.processors.diagnosis import shading
 from heliowatch.processors.filling import beam
 from heliowatch.processors.fusion import references
-from heliowatch.processors.jit import Array, Bools, Floats
 from heliowatch.processors.quantities import GHI
 
 # Readings with these flags say nothing about what their sensor sees. Those rejected for other reasons still do.

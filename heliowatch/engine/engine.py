@@ -8,15 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from heliowatch.engine import events, live, notices, state
+from heliowatch.engine.arrow_rows import Rows, small_table
 from heliowatch.engine.diagnoses import shading
-from heliowatch.engine.fleet import Fleet, duration_text
 from heliowatch.engine.log import END, EVENT, READING, RECORD, SATELLITE_COLUMNS, TICK, Batch
-from heliowatch.engine.regions import Layout, Region
-from heliowatch.engine.rows import Rows, small_table
 from heliowatch.engine.settlement import settle_due
 from heliowatch.engine.site import SiteState, build
 from heliowatch.engine.snapshot import Snapshots, orphaned_alerts
 from heliowatch.engine.tables import Output
+from heliowatch.fleet.model import Fleet, duration_text
+from heliowatch.fleet.regions import Layout, Region
 from heliowatch.processors.jit import cache_folder
 
 Clock = Literal["wall", "data"]

@@ -5,12 +5,13 @@ import math
 from heliowatch.engine import state
 from heliowatch.engine.merge import Z95, ZERO_ERROR, corrected, measured, put
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Array
 from heliowatch.processors.filling import beam, blend, memory
 from heliowatch.processors.filling.analogs import analog_weights
 from heliowatch.processors.filling.reverse import beam_engerer2, forward
 from heliowatch.processors.filling.separation import skartveit
 from heliowatch.processors.filling.training import newest_seen
-from heliowatch.processors.jit import Array, Record, kernel
+from heliowatch.processors.jit import Record, kernel
 from heliowatch.processors.quantities import (
     DHI,
     DNI,

@@ -5,9 +5,9 @@ import numpy as np
 from heliowatch.engine.day import Day
 from heliowatch.engine.fill import CLIMATE_AGE, blend_source, weather_error
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Array, Floats
 from heliowatch.processors.filling import blend, iea, memory, schwandt, training
 from heliowatch.processors.harmonize.segmentation import segmentation
-from heliowatch.processors.jit import Array, Floats
 from heliowatch.processors.quantities import POA, RAIN, TRACKER_ANGLE, WIND_DIRECTION
 
 SUN_UP = 85.0  # degrees of zenith within which the published methods use the clear-sky index

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from heliowatch.processors.jit import Floats, Ints
+from heliowatch.processors.arrays import Floats, Ints
 
 
 class Rows(NamedTuple):

@@ -7,9 +7,9 @@ from heliowatch.engine.hindsight import evidence, plain_index
 from heliowatch.engine.site import SiteState
 from heliowatch.engine.state import TABLE_COSINES, TABLE_INDICES
 from heliowatch.processors import adaptation, flags
+from heliowatch.processors.arrays import Floats
 from heliowatch.processors.filling import beam, blend, iea, memory, ridge, training
 from heliowatch.processors.fusion import envelope, pairs, references
-from heliowatch.processors.jit import Floats
 from heliowatch.processors.quantities import DNI, GHI
 
 YEAR = 365

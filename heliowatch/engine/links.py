@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from heliowatch.engine.fleet import IRRADIANCE, Site
 from heliowatch.engine.state import BY_BEAM, BY_DIFFUSE
+from heliowatch.fleet.model import IRRADIANCE, Site
 from heliowatch.processors.fusion import references
 
 MOST_TWINS = 4

@@ -10,7 +10,8 @@ from heliowatch.engine.log import READING, SATELLITE, TICK
 from heliowatch.engine.state import AHEAD, NEVER, REPORTED, TOO_LATE, UNUSABLE, VERSION_SHIFT, Buffers, State
 from heliowatch.engine.step import cents, measure, write_series
 from heliowatch.engine.watch import notify, watch_sensor, watch_silence
-from heliowatch.processors.jit import Array, Ints, Record, kernel
+from heliowatch.processors.arrays import Array, Ints
+from heliowatch.processors.jit import Record, kernel
 
 # Why the kernel returned. After all but the first, it carries on from the record at which it stopped.
 DONE, FULL, SETTLE, OTHER = range(4)

@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from heliowatch.engine.fleet import Fleet
+from heliowatch.fleet.model import Fleet
 
 SATELLITE_COLUMNS = ("ghi", "dni", "dhi")
 READING, SATELLITE, EVENT, TICK, END = range(5)

@@ -5,12 +5,13 @@ import math
 from heliowatch.engine import state
 from heliowatch.engine.peers import best_plane, usable
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Array, Floats
 from heliowatch.processors.filling import blend, memory
 from heliowatch.processors.filling.reverse import FACING, backward, backward_unlit
 from heliowatch.processors.fusion import envelope, references
 from heliowatch.processors.fusion.pairs import fitted_ratio
 from heliowatch.processors.harmonize.averaging import average_direction, average_robust, average_solargis
-from heliowatch.processors.jit import Array, Floats, Record, kernel
+from heliowatch.processors.jit import Record, kernel
 from heliowatch.processors.quantities import (
     DHI,
     DNI,

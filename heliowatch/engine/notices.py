@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 from heliowatch.engine import state
-from heliowatch.engine.fleet import zone
 from heliowatch.engine.ledger import Finding
 from heliowatch.engine.site import SiteState
+from heliowatch.fleet.model import zone
 
 UNITS = {
     "temp_air": "°C", "temp_module": "°C", "wind_speed": "m/s", "wind_direction": "°", "tracker_angle": "°",

@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from heliowatch.engine.errors import NewerFormatError, SnapshotError
-from heliowatch.processors.jit import Array
+from heliowatch.errors import NewerFormatError, SnapshotError
+from heliowatch.processors.arrays import Array
 
 VERSION = 1
 _MAGIC = b"HWSN"

@@ -4,13 +4,14 @@ import math
 
 from heliowatch.engine import state
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Array, Floats
 from heliowatch.processors.filling import memory
 from heliowatch.processors.filling.reverse import FACING, backward, beam_engerer2, forward
 from heliowatch.processors.fusion import outvote, references
 from heliowatch.processors.fusion.blame import repair_cost, repaired
 from heliowatch.processors.fusion.envelope import SPELL_MINUTES
 from heliowatch.processors.harmonize.averaging import median
-from heliowatch.processors.jit import Array, Floats, Record, kernel
+from heliowatch.processors.jit import Record, kernel
 from heliowatch.processors.quality import components
 from heliowatch.processors.quantities import DHI, DNI, GHI, POA, TEMP_AIR, TEMP_MODULE
 

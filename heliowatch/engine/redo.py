@@ -8,8 +8,9 @@ from heliowatch.engine.state import FLAG_BITS, State
 from heliowatch.engine.step import cents, measure, write_series
 from heliowatch.engine.watch import watch_sensor
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Array, Floats, Ints
 from heliowatch.processors.filling import beam
-from heliowatch.processors.jit import Array, Floats, Ints, kernel
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.quantities import POA
 
 

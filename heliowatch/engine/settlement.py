@@ -3,10 +3,10 @@
 import numpy as np
 
 from heliowatch.engine import hindsight, learning, notices, state, summaries
+from heliowatch.engine.arrow_rows import Rows
 from heliowatch.engine.day import Day
 from heliowatch.engine.diagnoses import DIAGNOSES
 from heliowatch.engine.intake import settlement_time
-from heliowatch.engine.rows import Rows
 from heliowatch.engine.site import MARGIN, SiteState
 from heliowatch.processors import flags
 from heliowatch.processors.filling.schwandt import REACH_DAYS

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from heliowatch.engine import state
-from heliowatch.engine.fleet import Fleet, Site
 from heliowatch.engine.ledger import AlertBook, Ledger
 from heliowatch.engine.links import Link, links_of
-from heliowatch.engine.regions import Layout, Region
+from heliowatch.fleet.model import Fleet, Site
+from heliowatch.fleet.regions import Layout, Region
 from heliowatch.processors import atlas, clearsky
+from heliowatch.processors.arrays import Array
 from heliowatch.processors.filling import blend, memory
 from heliowatch.processors.filling.schwandt import REACH_DAYS
 from heliowatch.processors.fusion import envelope, pairs, references
-from heliowatch.processors.jit import Array
 from heliowatch.processors.quantities import CLASS_UNCERTAINTY, POA, QUANTITIES
 from heliowatch.processors.sun import DAY, new_ephemeris
 from heliowatch.processors.thresholds import THRESHOLDS

@@ -4,13 +4,14 @@ import math
 
 from heliowatch.engine.state import TABLE_COSINES, TABLE_INDICES, State
 from heliowatch.processors import planes
+from heliowatch.processors.arrays import Array, Floats
 from heliowatch.processors.clearsky import modelled
 from heliowatch.processors.filling.memory import FLOOR
 from heliowatch.processors.filling.reverse import forward
 from heliowatch.processors.filling.training import newest_seen
 from heliowatch.processors.flags import REJECTING
 from heliowatch.processors.fusion import envelope
-from heliowatch.processors.jit import Array, Floats, Record, kernel
+from heliowatch.processors.jit import Record, kernel
 from heliowatch.processors.quantities import DHI, DNI, GHI, POA
 from heliowatch.processors.sun import RADIANS, position
 

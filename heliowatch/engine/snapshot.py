@@ -14,11 +14,11 @@ import numpy as np
 
 from heliowatch.engine import state
 from heliowatch.engine.diagnoses.faults import acquit, drop_live_fault
-from heliowatch.engine.errors import SnapshotError
 from heliowatch.engine.ledger import AlertBook, Ledger
 from heliowatch.engine.packing import pack, unpack
 from heliowatch.engine.site import SiteState
-from heliowatch.processors.jit import Array
+from heliowatch.errors import SnapshotError
+from heliowatch.processors.arrays import Array
 
 PART = 800_000  # bytes: a longer chunk is cut, to fit a Kafka record
 Arrays = dict[str, Array]

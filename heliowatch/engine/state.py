@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from heliowatch.processors.arrays import Array, Floats
 from heliowatch.processors.diagnosis import shading
 from heliowatch.processors.filling import beam, blend, memory
 from heliowatch.processors.fusion import envelope, outvote, references
-from heliowatch.processors.jit import Array, Floats
 from heliowatch.processors.quality import temporal
 from heliowatch.processors.thresholds import THRESHOLD_RECORD
 

@@ -8,9 +8,10 @@ from heliowatch.engine.peers import compare
 from heliowatch.engine.sky import look_around, look_up
 from heliowatch.engine.state import State
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Array, Ints
 from heliowatch.processors.filling import memory
 from heliowatch.processors.fusion.envelope import SPELL_MINUTES
-from heliowatch.processors.jit import Array, Ints, Record, kernel
+from heliowatch.processors.jit import Record, kernel
 from heliowatch.processors.quantities import GHI, POA
 
 

@@ -9,8 +9,9 @@ from heliowatch.engine.day import Day
 from heliowatch.engine.diagnoses import comparisons
 from heliowatch.engine.hindsight import adapted_satellite
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Array, Floats
 from heliowatch.processors.filling.daily_sums import daily_sum
-from heliowatch.processors.jit import Array, Floats, kernel
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.quantities import GHI, POA
 
 LEARNING_DAYS = 3

@@ -7,8 +7,9 @@ from heliowatch.engine.checks import serviced
 from heliowatch.engine.merge import measured
 from heliowatch.engine.state import CLOSURE, COVERED, DEAD, ERRATIC, RANGE, SILENT, SOUND, STUCK, TRACKER, UNITS
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Array
 from heliowatch.processors.fusion import references
-from heliowatch.processors.jit import Array, Record, kernel
+from heliowatch.processors.jit import Record, kernel
 from heliowatch.processors.quality.temporal import DARK_LEVEL, DAYLIGHT
 from heliowatch.processors.quantities import DHI, DNI, GHI, POA, TRACKER_ANGLE
 from heliowatch.processors.sun import RADIANS

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.evaluation import statistics
 from heliowatch.evaluation.series import DAY, HOUR, VALID_SHARE
 

@@ -8,12 +8,12 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import FileSettings, Fleet, suggestion, zone
 from heliowatch.engine.history import History
+from heliowatch.errors import InputError
+from heliowatch.fleet.loading import parse_fleet
+from heliowatch.fleet.model import FileSettings, Fleet, suggestion, zone
 from heliowatch.inputs.files.opening import open_table
 from heliowatch.inputs.files.remarks import Remarks
-from heliowatch.inputs.fleet_file import parse_fleet
 from heliowatch.inputs.history import open_history
 
 STAMPS = ("end", "start", "middle")

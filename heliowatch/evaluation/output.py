@@ -10,7 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import plotly.offline
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 # A column's heading and format. Columns that are not listed hold words.
 _COLUMNS = {

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from heliowatch.api import replay
-from heliowatch.engine.fleet import Fleet, Site, duration_text
 from heliowatch.engine.history import History, Rows
 from heliowatch.engine.log import SATELLITE_COLUMNS
 from heliowatch.evaluation.benchmark.days import Days
 from heliowatch.evaluation.series import feed_of, seconds_of, stamps
-from heliowatch.processors.jit import Bools, Floats
+from heliowatch.fleet.model import Fleet, Site, duration_text
+from heliowatch.processors.arrays import Bools, Floats
 
 _KEPT = {"id", "latitude", "longitude", "altitude", "albedo", "step", "sample", "clear_sky", "harmonize", "thresholds"}
 

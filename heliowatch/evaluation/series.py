@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from heliowatch.engine.fleet import SatelliteFeed, Site
+from heliowatch.fleet.model import SatelliteFeed, Site
 from heliowatch.processors import atlas
+from heliowatch.processors.arrays import Floats, Ints
 from heliowatch.processors.clearsky import clear_sky
-from heliowatch.processors.jit import Floats, Ints
 from heliowatch.processors.sun import solar_position
 
 HOUR, DAY = 3600, 86400

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from heliowatch.processors.jit import Floats
+from heliowatch.processors.arrays import Floats
 
 KSI_LEAST_PAIRS = 35  # below it the critical value 1.63/√N does not hold
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heliowatch.engine.fleet import Sensor, Site
-from heliowatch.engine.units import find_unit
+from heliowatch.fleet.model import Sensor, Site
+from heliowatch.fleet.units import find_unit
 
 # What loggers and archives write for no reading. The positive ones count only where they can't be one.
 NEGATIVE_MARKERS = frozenset(

@@ -15,9 +15,9 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from heliowatch.engine.errors import InputError, NewerFormatError
-from heliowatch.engine.fleet import FileSettings, Fleet
 from heliowatch.engine.history import Rows
+from heliowatch.errors import InputError, NewerFormatError
+from heliowatch.fleet.model import FileSettings, Fleet
 from heliowatch.inputs.files.date_order import UnclearOrder, decide_order
 from heliowatch.inputs.files.delimited import BLOCK, MAX_LINE
 from heliowatch.inputs.files.intake import Source

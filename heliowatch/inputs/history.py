@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Fleet, Site, duration_text, suggestion
 from heliowatch.engine.history import Rows
 from heliowatch.engine.log import SATELLITE_COLUMNS
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import Fleet, Site, duration_text, suggestion
 from heliowatch.inputs.files import grid
 from heliowatch.inputs.files.date_order import WORDS, UnclearOrder, decide_order
 from heliowatch.inputs.files.intake import Intake, Source

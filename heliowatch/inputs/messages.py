@@ -6,8 +6,8 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import msgspec
 
-from heliowatch.engine.fleet import MAX_ID_LENGTH, MAX_SENSORS, Fleet, Site
 from heliowatch.engine.log import SATELLITE_COLUMNS, Entry, Event, EventKind, Reading, Satellite
+from heliowatch.fleet.model import MAX_ID_LENGTH, MAX_SENSORS, Fleet, Site
 from heliowatch.inputs.conversion import LARGEST, MISSING_WORDS, Conversion
 from heliowatch.inputs.json_items import parse_object, split_items, split_lines
 from heliowatch.inputs.line_protocol import TICKS_A_SECOND, parse_point

@@ -12,9 +12,9 @@ from urllib.parse import urlsplit
 import msgspec
 import numpy as np
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Fleet, Site
 from heliowatch.engine.history import Rows
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import Fleet, Site
 from heliowatch.inputs.files.matching import sensors_of
 from heliowatch.inputs.history import FileHistory
 from heliowatch.inputs.messages import Kind

@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
-from heliowatch.engine.fleet import Site, zone
+from heliowatch.fleet.model import Site, zone
 
 EARLIEST = 315_532_800  # 1980-01-01
 LATEST = 7_258_118_400  # 2200-01-01

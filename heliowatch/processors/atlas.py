@@ -10,7 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from heliowatch.processors.jit import Array, Floats
+from heliowatch.processors.arrays import Array, Floats
 
 _CELLS_PER_DEGREE = 12
 _TILE = 60

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from heliowatch.processors.arrays import Floats
 from heliowatch.processors.atlas import monthly_turbidity
-from heliowatch.processors.jit import Floats, kernel
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.sun import DAY, RADIANS, solar_position
 
 MODELS = ("ineichen", "esra")

@@ -13,13 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
-Array = NDArray[Any]
 Record = Any  # one element of a structured array; its fields are attributes
 
 _F = TypeVar("_F", bound=Callable[..., Any])

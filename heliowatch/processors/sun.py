@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from heliowatch.processors.jit import Floats, kernel
+from heliowatch.processors.arrays import Floats
+from heliowatch.processors.jit import kernel
 
 SOLAR_CONSTANT = 1366.1  # W/m²
 DAY = 86400

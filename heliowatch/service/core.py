@@ -6,10 +6,10 @@ import sqlite3
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Fleet
 from heliowatch.engine.log import Entry
-from heliowatch.engine.regions import Layout
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import Fleet
+from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.satellite import Pollers
 from heliowatch.service.chores import Chores
 from heliowatch.service.clock import WallClock

@@ -9,10 +9,10 @@ from datetime import UTC, datetime
 from importlib.util import find_spec
 from pathlib import Path
 
-from heliowatch.engine.fleet import Fleet
 from heliowatch.engine.log import Entry, Reading
 from heliowatch.evaluation.simulator import Fault, Simulation
-from heliowatch.inputs.fleet_file import parse_fleet
+from heliowatch.fleet.loading import parse_fleet
+from heliowatch.fleet.model import Fleet
 from heliowatch.inputs.history import open_history
 from heliowatch.service.core import Service
 from heliowatch.service.server import Server, serving

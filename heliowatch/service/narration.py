@@ -10,7 +10,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from heliowatch.engine.fleet import zone
+from heliowatch.fleet.model import zone
 from heliowatch.service.demo import Story
 from heliowatch.service.server import Server
 

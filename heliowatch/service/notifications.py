@@ -17,8 +17,8 @@ from urllib.parse import urlencode
 
 import msgspec
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Fleet, zone
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import Fleet, zone
 from heliowatch.service.clock import WallClock
 from heliowatch.service.metrics import Metrics
 from heliowatch.service.progress import Progress

@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from heliowatch.engine.fleet import IRRADIANCE, Fleet, Site, duration_text
+from heliowatch.fleet.model import IRRADIANCE, Fleet, Site, duration_text
 from heliowatch.processors.thresholds import THRESHOLDS
 from heliowatch.service.console.clock import DAY, Clock
 from heliowatch.service.console.columns import Columns, Row, plain

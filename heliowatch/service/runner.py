@@ -17,9 +17,9 @@ from typing import TypeVar
 import pyarrow as pa
 
 from heliowatch.engine.engine import FleetEngine, is_compiled
-from heliowatch.engine.errors import SnapshotError
 from heliowatch.engine.log import Batch
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
+from heliowatch.errors import SnapshotError
 from heliowatch.service.clock import WallClock
 from heliowatch.service.kernels import COMPILING, compile_kernels
 from heliowatch.service.metrics import Metrics

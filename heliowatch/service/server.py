@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Fleet
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import Fleet
 from heliowatch.service.core import Service
 from heliowatch.service.http.app import make_app
 from heliowatch.service.http.guard import check_binding

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from heliowatch.engine.fleet import Fleet
+from heliowatch.fleet.model import Fleet
 from heliowatch.service.store import Store
 
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from aiokafka import TopicPartition, errors
 from prometheus_client import Gauge
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.stream.faust_app import REBALANCE_SECONDS, SESSION_SECONDS, App
 from heliowatch.stream.publisher import Publisher
 from heliowatch.stream.stage import Context, Fetch, Role, Stage

@@ -12,7 +12,8 @@ import numpy as np
 import pyarrow as pa
 from aiokafka.record.util import calc_crc32c
 
-from heliowatch.processors.jit import Array, Ints, kernel
+from heliowatch.processors.arrays import Array, Ints
+from heliowatch.processors.jit import kernel
 from heliowatch.service.rows import encode
 from heliowatch.stream.publisher import BATCH_BYTES, COMPRESSIONS, FORMAT, FORMAT_HEADER, Compression
 

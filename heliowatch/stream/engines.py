@@ -12,8 +12,8 @@ from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.admin import RecordsToDelete
 from aiokafka.errors import KafkaError
 
-from heliowatch.engine.errors import InputError, NewerFormatError, SnapshotError
 from heliowatch.engine.log import Entry
+from heliowatch.errors import InputError, NewerFormatError, SnapshotError
 from heliowatch.stream.outbox import Outbox, foreign, rejection
 from heliowatch.stream.publisher import Message, Publisher, is_newer
 from heliowatch.stream.shard import Chunks, Shard

@@ -18,8 +18,8 @@ from influxdb_client import InfluxDBClient, WriteService
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
-from heliowatch.engine.errors import InputError
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
+from heliowatch.errors import InputError
 from heliowatch.stream.points import lines
 from heliowatch.stream.settings import variable
 

@@ -17,10 +17,10 @@ import msgspec
 from aiokafka import TopicPartition
 
 from heliowatch.engine.engine import Clock
-from heliowatch.engine.errors import FleetError, InputError, NewerFormatError
-from heliowatch.engine.fleet import Fleet
-from heliowatch.engine.regions import Layout
-from heliowatch.inputs.fleet_file import parse_fleet
+from heliowatch.errors import FleetError, InputError, NewerFormatError
+from heliowatch.fleet.loading import parse_fleet
+from heliowatch.fleet.model import Fleet
+from heliowatch.fleet.regions import Layout
 from heliowatch.stream.parts import Assembler, split
 from heliowatch.stream.publisher import Publisher, is_newer
 from heliowatch.stream.reader import Reader

@@ -10,8 +10,8 @@ from typing import Any
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
-from heliowatch.engine.errors import InputError
 from heliowatch.engine.log import Satellite
+from heliowatch.errors import InputError
 from heliowatch.inputs.messages import Decoder, Kind
 from heliowatch.inputs.satellite import FeedStatus, Pollers
 from heliowatch.service.rows import stamp

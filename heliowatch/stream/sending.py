@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 import msgspec
 from aiokafka.errors import KafkaError
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.stream.publisher import Message, Publisher, partition_of
 from heliowatch.stream.settings import KafkaSettings
 from heliowatch.stream.topics import INPUTS, UnreachableError, ensure_topics

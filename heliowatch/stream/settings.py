@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _COMPRESSIONS = ("zstd", "snappy", "lz4", "gzip", "none")  # aiokafka's lz4 and gzip are several times slower

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from heliowatch.engine.arrow_rows import small_table
 from heliowatch.engine.engine import Engine
 from heliowatch.engine.log import TICK, Batch, Entry, Tick
-from heliowatch.engine.rows import small_table
 from heliowatch.engine.snapshot import orphaned_alerts
 from heliowatch.engine.tables import EMPTY, Output
 from heliowatch.stream.plans import Plan

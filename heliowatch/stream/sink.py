@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 from aiokafka import ConsumerRecord, TopicPartition
 
-from heliowatch.engine.errors import NewerFormatError
+from heliowatch.errors import NewerFormatError
 from heliowatch.service.rows import decode
 from heliowatch.stream.influx import BATCH_LINES, InfluxError, InfluxSettings, InfluxWriter
 from heliowatch.stream.outbox import foreign, rejection, send_rows

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from heliowatch.engine.errors import NewerFormatError
+from heliowatch.errors import NewerFormatError
 from heliowatch.stream.parts import Assembler, digest, pieces, split
 from heliowatch.stream.publisher import Message, is_newer
 from heliowatch.stream.stretch import Seen

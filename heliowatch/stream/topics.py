@@ -9,7 +9,7 @@ from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.stream.settings import KafkaSettings
 
 log = logging.getLogger(__name__)

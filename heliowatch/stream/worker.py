@@ -11,9 +11,9 @@ from aiohttp import web
 from prometheus_client import Gauge
 
 from heliowatch.engine.engine import Clock, is_compiled, warm_up
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Fleet
-from heliowatch.engine.regions import Layout
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import Fleet
+from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.satellite import Pollers
 from heliowatch.service.http.guard import check_binding, guard
 from heliowatch.service.kernels import COMPILING, compile_kernels

@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from heliowatch.cli.main import app
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 ENDS = pd.date_range("2024-06-01 00:15", periods=24 * 96, freq="15min", tz="UTC", name="time")
 CLEAR = pvlib.location.Location(45, 0, altitude=0).get_clearsky(ENDS - pd.Timedelta("450s")).ghi.to_numpy()

@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from heliowatch.cli.main import app
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 TIMES = pd.date_range("2024-03-01 00:10", periods=3 * 144, freq="10min", tz="UTC", name="time")
 GHI = pd.Series(np.where((TIMES - pd.Timedelta("1min")).hour.isin(range(7, 17)), 500.0, 0), TIMES, name="ghi")

@@ -10,9 +10,9 @@ import pytest
 from typer.testing import CliRunner
 
 from heliowatch.cli.main import app
-from heliowatch.engine.errors import InputError
 from heliowatch.engine.tables import SCHEMAS
-from heliowatch.inputs.fleet_file import dump_fleet, parse_fleet
+from heliowatch.errors import InputError
+from heliowatch.fleet.loading import dump_fleet, parse_fleet
 from heliowatch.processors.flags import SUPERSEDED
 from tests.inputs.helpers import site_keys
 

@@ -11,9 +11,9 @@ import pytest
 from typer.testing import CliRunner
 
 from heliowatch.cli.main import app
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import zone as named
-from heliowatch.inputs.fleet_file import load_fleet
+from heliowatch.errors import InputError
+from heliowatch.fleet.loading import load_fleet
+from heliowatch.fleet.model import zone as named
 from tests.inputs.test_formats import NSRDB, SURFRAD
 
 PLACE = ["--latitude", "48.1", "--longitude", "11.6"]

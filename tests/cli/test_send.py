@@ -19,8 +19,8 @@ from typer.testing import CliRunner
 
 from deploy.local.stack import Stack
 from heliowatch.cli.main import app
-from heliowatch.engine.errors import InputError
-from heliowatch.inputs.fleet_file import dump_fleet
+from heliowatch.errors import InputError
+from heliowatch.fleet.loading import dump_fleet
 from heliowatch.inputs.messages import Decoder
 from heliowatch.inputs.sending import HttpSender
 from heliowatch.service.server import serving

@@ -9,10 +9,10 @@ import yaml
 from typer.testing import CliRunner
 
 from heliowatch.cli.main import app
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.evaluation.simulator.output import play
-from heliowatch.inputs.fleet_file import load_fleet, parse_fleet
+from heliowatch.fleet.loading import load_fleet, parse_fleet
 from heliowatch.inputs.history import open_history
 from heliowatch.service.server import serving
 from heliowatch.service.settings import Settings

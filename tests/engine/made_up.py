@@ -8,10 +8,10 @@ import pvlib
 import pyarrow as pa
 
 from heliowatch import replay
-from heliowatch.engine.fleet import Fleet
 from heliowatch.engine.log import Batch, Reading
-from heliowatch.engine.replay import latest
+from heliowatch.engine.playback import latest
 from heliowatch.engine.tables import KEYS, Output
+from heliowatch.fleet.model import Fleet
 
 LATITUDE, LONGITUDE = 45.0, 0.0
 

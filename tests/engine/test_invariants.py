@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heliowatch.engine import replay as replaying
+from heliowatch.engine import playback
 from heliowatch.engine.engine import FleetEngine
 from heliowatch.engine.log import Event, Reading, Satellite, Tick
-from heliowatch.engine.regions import Layout
 from heliowatch.engine.tables import EMPTY, KEYS, Output
 from heliowatch.evaluation.simulator import Fault, Simulation
+from heliowatch.fleet.regions import Layout
 from tests.engine.made_up import feed, seconds, stored
 
 # Three neighbours around the corner where regions meet, so that every site is in the others' halos.
@@ -140,8 +140,8 @@ def test_replay_gives_each_row_once_and_as_the_live_engine_does():
     layout = Layout(SIMULATION.fleet)
     parts = [
         Output(**EMPTY | tables)
-        for group in replaying.groups(layout)
-        for tables, _ in replaying.replay(layout, group, SIMULATION)
+        for group in playback.groups(layout)
+        for tables, _ in playback.replay(layout, group, SIMULATION)
     ]
     replayed, streamed = stored(parts), stored(outputs(list(SIMULATION.entries()), "data"))
     assert all(len(table) == len(replayed[name]) for name, table in Output.join(parts).tables().items())

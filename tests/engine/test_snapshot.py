@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 from heliowatch.engine.engine import FleetEngine
-from heliowatch.engine.errors import NewerFormatError, SnapshotError
 from heliowatch.engine.log import Reading, Tick
 from heliowatch.engine.packing import pack, unpack
+from heliowatch.errors import NewerFormatError, SnapshotError
 from tests.engine.made_up import at, by_time, clear_days, entries, feed, fleet, noisy, pages, seconds, site, stored
 
 NAMES = ("ghi0", "ghi1", "ghi2")

@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Site
+from heliowatch.errors import InputError
 from heliowatch.evaluation.adapt.record import Station, adapt
 from heliowatch.evaluation.adapt.report import write_report
 from heliowatch.evaluation.series import sky
+from heliowatch.fleet.model import Site
 
 ENDS = int(pd.Timestamp("2021-01-01", tz="UTC").timestamp()) + np.arange(1, 730 * 24 + 1) * 3600
 

@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Site
+from heliowatch.errors import InputError
 from heliowatch.evaluation.benchmark.days import TEST, TRAIN, VALIDATION, as_days, split
 from heliowatch.evaluation.benchmark.gaps import RandomGaps, RealGaps, hide
 from heliowatch.evaluation.benchmark.published import Published
@@ -12,6 +11,7 @@ from heliowatch.evaluation.benchmark.report import write_report
 from heliowatch.evaluation.benchmark.run import run
 from heliowatch.evaluation.benchmark.scores import horizons
 from heliowatch.evaluation.series import sky
+from heliowatch.fleet.model import Site
 
 JUNE = int(pd.Timestamp("2023-06-01", tz="UTC").timestamp())
 NONE = pd.Series(dtype=float)

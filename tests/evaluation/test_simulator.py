@@ -6,10 +6,10 @@ import pandas as pd
 import pvlib
 import pytest
 
-from heliowatch.engine.errors import InputError
 from heliowatch.engine.log import Satellite
-from heliowatch.engine.regions import Layout
+from heliowatch.errors import InputError
 from heliowatch.evaluation.simulator import FAULT_KINDS, Fault, Simulation
+from heliowatch.fleet.regions import Layout
 
 SITE, ONSET, NOON = "synthetic-1", "2024-06-02T09:00", "2024-06-02T12:00Z"
 SENSORS = ("ghi", "ghi", "dni", "dhi", "poa", "tracker_angle", "temp_air", "wind_direction", "rain")

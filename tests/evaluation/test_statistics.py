@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import wasserstein_distance
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.evaluation import comparison, statistics
 from heliowatch.evaluation.series import means
 

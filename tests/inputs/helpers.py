@@ -4,7 +4,7 @@ from datetime import datetime
 
 import numpy as np
 
-from heliowatch.inputs.fleet_file import parse_fleet
+from heliowatch.fleet.loading import parse_fleet
 from heliowatch.inputs.history import open_history
 
 NAN = np.nan

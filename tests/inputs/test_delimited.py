@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.inputs.files import delimited
 from heliowatch.inputs.files.numbers import parse_number
 from tests.inputs.helpers import NAN, at, read, same, skips

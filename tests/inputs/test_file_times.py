@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.inputs.files.time_text import parse_stamp
 from heliowatch.inputs.history import open_history
 from tests.inputs.helpers import at, fleet_of, read, same, skips

@@ -2,9 +2,9 @@ import pickle
 
 import pytest
 
-from heliowatch.engine.errors import FleetError
-from heliowatch.engine.fleet import Fleet
-from heliowatch.inputs.fleet_file import dump_fleet, fleet_schema, load_fleet, parse_fleet
+from heliowatch.errors import FleetError
+from heliowatch.fleet.loading import dump_fleet, fleet_schema, load_fleet, parse_fleet
+from heliowatch.fleet.model import Fleet
 from tests.inputs.helpers import fleet_of, site_keys
 
 FULL = """\

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heliowatch.engine.errors import InputError, NewerFormatError
+from heliowatch.errors import InputError, NewerFormatError
 from heliowatch.inputs.following import Follower
 from heliowatch.inputs.sending import UnreachableError
 from tests.inputs.helpers import at, fleet_of

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from pvlib import iotools
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import FileSettings
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import FileSettings
 from heliowatch.inputs.files.opening import open_table
 from heliowatch.inputs.files.remarks import Remarks
 from tests.inputs.helpers import NAN, at, read, same

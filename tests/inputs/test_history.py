@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
+from heliowatch.fleet.loading import parse_fleet
 from heliowatch.inputs import history as history_module
 from heliowatch.inputs.files import spool, typed
-from heliowatch.inputs.fleet_file import parse_fleet
 from heliowatch.inputs.history import frames_history, open_history
 from tests.inputs.helpers import NAN, at, fleet_of, read, same, site_keys, skips
 

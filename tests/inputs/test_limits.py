@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from heliowatch.engine.errors import InputError
-from heliowatch.inputs.fleet_file import load_fleet
+from heliowatch.errors import InputError
+from heliowatch.fleet.loading import load_fleet
 from heliowatch.inputs.messages import Decoder
 from tests.inputs.helpers import fleet_of, read
 

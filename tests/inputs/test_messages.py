@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from influxdb_client import Point
 
 from heliowatch.engine.log import Event, Reading, Satellite
-from heliowatch.inputs.fleet_file import parse_fleet
+from heliowatch.fleet.loading import parse_fleet
 from heliowatch.inputs.messages import CODES, Decoder
 from tests.inputs.helpers import at, fleet_of, site_keys
 

@@ -10,8 +10,8 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Fleet
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import Fleet
 from heliowatch.inputs.satellite import Pollers, polling
 
 TEN = int(datetime(2024, 5, 1, 10, tzinfo=UTC).timestamp())

@@ -2,9 +2,9 @@
 
 import pyarrow as pa
 
-from heliowatch.engine.fleet import Fleet
 from heliowatch.engine.log import Reading
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
+from heliowatch.fleet.model import Fleet
 
 DAY = 86400
 MIDNIGHT = 1_718_928_000  # 2024-06-21T00:00:00Z

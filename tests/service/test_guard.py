@@ -6,7 +6,7 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.service.http import guard
 from tests.service.harness import running
 

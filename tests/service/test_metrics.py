@@ -1,4 +1,4 @@
-from heliowatch.engine.regions import Layout
+from heliowatch.fleet.regions import Layout
 from heliowatch.processors.flags import LATE
 from heliowatch.service.metrics import Metrics
 from tests.service.made_up import NOON, alert, fleet_of, output, reading, served, site

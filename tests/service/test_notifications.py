@@ -11,7 +11,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 from aiosmtpd.smtp import SMTP
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.service.notifications import Notifier
 from heliowatch.service.settings import Settings
 from heliowatch.service.store import database, results

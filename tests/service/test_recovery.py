@@ -7,8 +7,8 @@ from itertools import pairwise
 import pyarrow as pa
 import pytest
 
-from heliowatch.engine.errors import InputError, SnapshotError
 from heliowatch.engine.tables import EMPTY
+from heliowatch.errors import InputError, SnapshotError
 from heliowatch.service.store import Store, blocks, database, log
 from heliowatch.service.store.backup import back_up
 from tests.service.harness import Time, get, running

@@ -76,7 +76,7 @@ def test_a_replay_of_nothing_still_has_a_report(tmp_path):
 
 def test_writing_it_loads_no_slow_library(folder, report):
     script = (
-        "import sys, pathlib; from heliowatch.engine.fleet import Fleet; from heliowatch.service import report;"
+        "import sys, pathlib; from heliowatch.fleet.model import Fleet; from heliowatch.service import report;"
         "report.write_report(pathlib.Path(sys.argv[1]), Fleet.model_validate_json(sys.argv[2]));"
         "print(sorted({'pandas', 'plotly', 'aiohttp', 'pvlib', 'pyarrow.compute'} & set(sys.modules)))"
     )

@@ -5,8 +5,8 @@ from datetime import date
 
 import pytest
 
-from heliowatch.engine.errors import InputError, NewerFormatError
 from heliowatch.engine.tables import SCHEMAS
+from heliowatch.errors import InputError, NewerFormatError
 from heliowatch.service.store import Store, blocks, database, results
 from tests.service.made_up import DAY, MIDNIGHT, NOON, alert, output, reading, served
 

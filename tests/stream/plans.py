@@ -1,7 +1,7 @@
 """Small fleets and their plans."""
 
-from heliowatch.engine.regions import Layout
-from heliowatch.inputs.fleet_file import parse_fleet
+from heliowatch.fleet.loading import parse_fleet
+from heliowatch.fleet.regions import Layout
 from heliowatch.stream.plans import Plan
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.stream.influx import InfluxSettings
 from heliowatch.stream.settings import KafkaSettings
 

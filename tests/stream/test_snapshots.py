@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from heliowatch.engine.errors import NewerFormatError
+from heliowatch.errors import NewerFormatError
 from heliowatch.stream.snapshots import Shelf, Snapshot, handover
 
 

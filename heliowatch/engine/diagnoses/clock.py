@@ -9,9 +9,9 @@ from heliowatch.engine.day import Day
 from heliowatch.engine.diagnoses.faults import MISPLACING, acquit, convict, listed, named_day, slow_kind
 from heliowatch.engine.ledger import Finding
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Floats
 from heliowatch.processors.diagnosis.clock import back_in_step, daylight_shift, lag_behind
 from heliowatch.processors.fusion import references
-from heliowatch.processors.jit import Floats
 from heliowatch.processors.quantities import DNI
 
 SUN_MINUTES = 30  # the smallest shift that dawn and dusk can show through cloud

@@ -8,10 +8,11 @@ from heliowatch.engine.day import Day
 from heliowatch.engine.site import SiteState
 from heliowatch.engine.state import BY_BEAM
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Array
 from heliowatch.processors.diagnosis import shading
 from heliowatch.processors.diagnosis.drift import WANDER
 from heliowatch.processors.fusion import pairs, references
-from heliowatch.processors.jit import Array, Record
+from heliowatch.processors.jit import Record
 from heliowatch.processors.quantities import DHI, RAIN
 
 DAYS = 60  # row 0 is the anchor, and row DAYS is today

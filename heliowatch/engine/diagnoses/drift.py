@@ -10,10 +10,10 @@ from heliowatch.engine.diagnoses.faults import acquit, convict, listed, named_da
 from heliowatch.engine.ledger import Alert, Finding
 from heliowatch.engine.site import SiteState
 from heliowatch.engine.state import BY_BEAM, BY_DIFFUSE
+from heliowatch.processors.arrays import Array, Floats
 from heliowatch.processors.diagnosis import drift
 from heliowatch.processors.diagnosis.drift import GAIN, SOILING, TILT, Drift
 from heliowatch.processors.fusion import pairs, references
-from heliowatch.processors.jit import Array, Floats
 from heliowatch.processors.quantities import DNI, GHI
 
 WASHING_RAIN = 2.0  # mm in a day

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Site
+from heliowatch.errors import InputError
 from heliowatch.evaluation.series import DAY, HOUR, Sky, altitude, feed_of, means, sky, stamps
+from heliowatch.fleet.model import Site
 from heliowatch.processors import adaptation
 from heliowatch.processors.adaptation import Adaptation, Hours, regional
 from heliowatch.processors.adaptation.choice import LEAST_DAYS, LEAST_HOURS
-from heliowatch.processors.jit import Floats
+from heliowatch.processors.arrays import Floats
 
 QUANTITIES = ("ghi", "dni")
 ADVISED_MONTHS = 12

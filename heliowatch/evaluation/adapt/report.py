@@ -13,7 +13,7 @@ from heliowatch.evaluation.adapt.record import Adapted, Correction, Pairs
 from heliowatch.evaluation.output import Section, figure, write_csv, write_page
 from heliowatch.evaluation.series import HOUR, sky, stamps
 from heliowatch.processors import adaptation
-from heliowatch.processors.jit import Floats
+from heliowatch.processors.arrays import Floats
 
 WHOLE_YEAR = 0.95  # of its clear-sky irradiation that the record must cover
 _SCATTER_POINTS = 1500

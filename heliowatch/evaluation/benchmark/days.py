@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Site, duration_text, seconds
+from heliowatch.errors import InputError
 from heliowatch.evaluation.series import DAY, HOUR, feed_of, means, sky, stamps
-from heliowatch.processors.jit import Array, Bools, Floats, Ints
+from heliowatch.fleet.model import Site, duration_text, seconds
+from heliowatch.processors.arrays import Array, Bools, Floats, Ints
 
 DAYLIGHT_COSINE = float(np.cos(np.radians(85)))  # the clear-sky index is noise at a lower sun
 LARGEST_INDEX = 1.5

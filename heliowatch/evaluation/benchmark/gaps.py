@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from heliowatch.evaluation.benchmark.days import Days
-from heliowatch.processors.jit import Bools, Ints
+from heliowatch.processors.arrays import Bools, Ints
 
 LIKE_LENGTH = 0.1  # of the daylight
 LEAST_PATTERNS = 10

@@ -7,10 +7,10 @@ import numpy as np
 
 from heliowatch.evaluation.benchmark.days import Days
 from heliowatch.evaluation.series import HOUR
+from heliowatch.processors.arrays import Bools, Floats, Ints
 from heliowatch.processors.filling import iea
 from heliowatch.processors.filling.analogs import NEAREST_DAYS, SIGMA_SQUARED
 from heliowatch.processors.filling.daily_sums import daily_sum
-from heliowatch.processors.jit import Bools, Floats, Ints
 
 # The report's values come first, so they stand unless the validation days speak against them.
 NEAREST_CHOICES = (NEAREST_DAYS, 1, 2, 3, 5, 20, 40)

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import duration_text
+from heliowatch.errors import InputError
 from heliowatch.evaluation.benchmark import scores
 from heliowatch.evaluation.benchmark.days import TEST, TRAIN, VALIDATION, Days, split
 from heliowatch.evaluation.benchmark.gaps import LEAST_PATTERNS, RandomGaps, RealGaps, hide
 from heliowatch.evaluation.benchmark.published import Published
 from heliowatch.evaluation.series import HOUR
-from heliowatch.processors.jit import Bools, Floats
+from heliowatch.fleet.model import duration_text
+from heliowatch.processors.arrays import Bools, Floats
 
 LEAST_DAYS = 10
 # Given a site's days and the hidden steps: for each of its variants, `live` and `final` [day, step] and `daily` [day].

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from heliowatch.evaluation import statistics
+from heliowatch.processors.arrays import Bools, Floats, Ints
 from heliowatch.processors.filling import iea
-from heliowatch.processors.jit import Bools, Floats, Ints
 
 HORIZON_MINUTES = (0, 5, 15, 30, 60, 120, 240, np.inf)
 MISSING_PERCENT = (0, 5, 10, 20, 35, 50, 75, 100)

@@ -8,11 +8,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import IRRADIANCE, seconds
+from heliowatch.errors import InputError
 from heliowatch.evaluation.simulator.noise import normal, smooth
 from heliowatch.evaluation.simulator.sky import DAY, Sky
-from heliowatch.processors.jit import Floats, Ints
+from heliowatch.fleet.model import IRRADIANCE, seconds
+from heliowatch.processors.arrays import Floats, Ints
 
 Moment = int | str | datetime
 _KEYS = ("site", "sensor", "onset", "until", "size", "direction")

@@ -6,10 +6,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from heliowatch.engine.fleet import IRRADIANCE
 from heliowatch.evaluation.simulator.noise import normal, uniform
 from heliowatch.evaluation.simulator.sky import Places, Sky, Weather
-from heliowatch.processors.jit import Floats, Ints
+from heliowatch.fleet.model import IRRADIANCE
+from heliowatch.processors.arrays import Floats, Ints
 
 _MOST_SAMPLES = 6  # in a step
 _CALIBRATION = 0.008  # the largest error of an irradiance sensor's gain

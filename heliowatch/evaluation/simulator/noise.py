@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 from scipy.special import ndtri
 
-from heliowatch.processors.jit import Floats
+from heliowatch.processors.arrays import Floats
 
 _LATTICE = 512
 _INTERPOLATED_DEVIATION = 2 / 3  # of unit noise, read bilinearly between lattice points

@@ -13,10 +13,10 @@ import pyarrow.parquet as pq
 from heliowatch.engine.log import SATELLITE_COLUMNS, Reading, Satellite
 from heliowatch.evaluation.simulator.faults import FAULT_KINDS, moment
 from heliowatch.evaluation.simulator.simulation import SATELLITE_STEP, Simulation, wire_message
-from heliowatch.inputs.fleet_file import dump_fleet
+from heliowatch.fleet.loading import dump_fleet
 from heliowatch.inputs.messages import Kind
 from heliowatch.inputs.sending import Sender
-from heliowatch.processors.jit import Floats, Ints
+from heliowatch.processors.arrays import Floats, Ints
 
 _ROWS_AT_ONCE = 200_000
 _VALUES_A_SEND = 20_000

@@ -9,15 +9,15 @@ from typing import Any, get_args
 
 import numpy as np
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Fleet, Quantity
 from heliowatch.engine.history import Rows
 from heliowatch.engine.log import SATELLITE_COLUMNS, Reading, Satellite
-from heliowatch.engine.regions import EARTH_RADIUS_KM
+from heliowatch.errors import InputError
 from heliowatch.evaluation.simulator.faults import FAULT_KINDS, Case, Fault, Moment, moment
 from heliowatch.evaluation.simulator.instruments import Instruments, fixed_plane, satellite_view
 from heliowatch.evaluation.simulator.sky import ALTITUDE, DAY, MAX_ANGLE, Places, Weather
-from heliowatch.processors.jit import Floats, Ints
+from heliowatch.fleet.model import Fleet, Quantity
+from heliowatch.fleet.regions import EARTH_RADIUS_KM
+from heliowatch.processors.arrays import Floats, Ints
 
 SATELLITE_STEP, SATELLITE_DELAY = 900, 1200
 _SITE_STEPS_AT_ONCE = 50_000

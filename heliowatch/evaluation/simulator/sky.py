@@ -13,7 +13,7 @@ from pvlib import atmosphere, clearsky, irradiance, spa, temperature, tracking
 from scipy.special import expit
 
 from heliowatch.evaluation.simulator.noise import smooth
-from heliowatch.processors.jit import Floats
+from heliowatch.processors.arrays import Floats
 
 Weather = Literal["mixed", "clear", "broken", "overcast"]
 DAY = 86400

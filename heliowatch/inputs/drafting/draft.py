@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import IRRADIANCE, MAX_SENSORS, FileSettings, duration_text, suggestion
-from heliowatch.engine.units import UNITS, find_unit
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import IRRADIANCE, MAX_SENSORS, FileSettings, duration_text, suggestion
+from heliowatch.fleet.units import UNITS, find_unit
 from heliowatch.inputs.drafting import content
 from heliowatch.inputs.drafting.daylight import clock_warning, guess_zone
 from heliowatch.inputs.drafting.names import LIGHT, Guess, guess_column

@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.units import UNITS, Unit, find_unit
+from heliowatch.errors import InputError
+from heliowatch.fleet.units import UNITS, Unit, find_unit
 from heliowatch.inputs.files.table import Column, fold
 
 LIGHT = "irradiance"  # of a kind that the name doesn't give

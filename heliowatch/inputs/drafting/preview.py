@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from heliowatch.engine.fleet import Fleet, Site, duration_text
-from heliowatch.engine.units import UNITS
+from heliowatch.fleet.model import Fleet, Site, duration_text
+from heliowatch.fleet.units import UNITS
 from heliowatch.inputs.drafting.daylight import clock_warning
 from heliowatch.inputs.files.date_order import WORDS
 from heliowatch.inputs.files.intake import Source

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.inputs.conversion import NEGATIVE_MARKERS, Conversion
 from heliowatch.inputs.files import grid
 from heliowatch.inputs.files.date_order import Order, decide_order

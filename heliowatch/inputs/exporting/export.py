@@ -7,9 +7,9 @@ from datetime import UTC, date, datetime, timedelta, tzinfo
 import pandas as pd
 import pyarrow as pa
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Site, duration_text, seconds, suggestion, zone
 from heliowatch.engine.tables import KEYS, SCHEMAS, TIME
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import Site, duration_text, seconds, suggestion, zone
 from heliowatch.inputs.exporting import resampling
 from heliowatch.inputs.exporting.resampling import Line, Period
 from heliowatch.inputs.exporting.results import Results

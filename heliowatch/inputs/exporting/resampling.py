@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from heliowatch.engine.fleet import IRRADIANCE, Site
+from heliowatch.fleet.model import IRRADIANCE, Site
 from heliowatch.inputs.files.grid import LEAST_COVER
 from heliowatch.inputs.files.table import Ints, Mask
 

@@ -7,9 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Fleet
-from heliowatch.inputs.fleet_file import load_fleet
+from heliowatch.errors import InputError
+from heliowatch.fleet.loading import load_fleet
+from heliowatch.fleet.model import Fleet
 
 
 class Results(Protocol):

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyarrow import csv
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
 # A spreadsheet that splits on semicolons or tabs starts a new cell inside quoted text.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.inputs.files.time_text import DAY, parse_date
 from heliowatch.inputs.stamps import EARLIEST
 

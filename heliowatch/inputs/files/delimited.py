@@ -11,7 +11,7 @@ from zipfile import BadZipFile
 import numpy as np
 import pyarrow as pa
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.inputs.files.header import SPACES, Header, filled_width, header_cells, split_line
 from heliowatch.inputs.files.remarks import Remarks
 from heliowatch.inputs.files.table import Chunk, fold

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.inputs.files.header import SEPARATORS, Header, find_header, header_cells, split_line
 from heliowatch.inputs.files.numbers import is_number, parse_number
 from heliowatch.inputs.files.table import Column, Place, fold

@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.units import UNITS, find_unit
+from heliowatch.errors import InputError
+from heliowatch.fleet.units import UNITS, find_unit
 from heliowatch.inputs.files.numbers import is_missing, is_number
 from heliowatch.inputs.files.remarks import NothingToUse
 from heliowatch.inputs.files.table import Column, fold

@@ -7,8 +7,8 @@ from itertools import chain
 import numpy as np
 import pyarrow as pa
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Fleet, Site
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import Fleet, Site
 from heliowatch.inputs.files.local_time import second_pass, zone_offsets
 from heliowatch.inputs.files.matching import Match, match_columns, no_match
 from heliowatch.inputs.files.numbers import NumberReader, UnclearDecimal, is_missing

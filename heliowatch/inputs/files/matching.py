@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Sensor, Site, suggestion
 from heliowatch.engine.log import SATELLITE_COLUMNS
-from heliowatch.engine.units import UNITS, Unit, find_unit
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import Sensor, Site, suggestion
+from heliowatch.fleet.units import UNITS, Unit, find_unit
 from heliowatch.inputs.conversion import Conversion
 from heliowatch.inputs.files.grid import Combine
 from heliowatch.inputs.files.remarks import Remarks

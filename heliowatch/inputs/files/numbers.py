@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.inputs.conversion import MISSING_WORDS
 from heliowatch.inputs.files.table import Mask, as_numpy, distinct
 

@@ -13,9 +13,8 @@ from pathlib import Path
 from typing import IO, Any
 from zipfile import ZipFile
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import FileSettings
-from heliowatch.inputs.encoding import find_encoding
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import FileSettings
 from heliowatch.inputs.files import typed, workbook
 from heliowatch.inputs.files.delimited import DAMAGE, Opener, Rows, first_lines
 from heliowatch.inputs.files.dialects import recognise
@@ -24,6 +23,7 @@ from heliowatch.inputs.files.numbers import decimal_mark
 from heliowatch.inputs.files.remarks import Remarks
 from heliowatch.inputs.files.table import SAMPLE_ROWS, Chunk, Table
 from heliowatch.inputs.files.time_columns import with_time_columns
+from heliowatch.text_encoding import find_encoding
 
 _PACKED: dict[bytes, Callable[[Path], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _OTHER_KINDS = {

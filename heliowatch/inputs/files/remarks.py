@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 
 
 class NothingToUse(InputError):

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.units import Unit, find_unit
+from heliowatch.errors import InputError
+from heliowatch.fleet.units import Unit, find_unit
 from heliowatch.inputs.files.remarks import Remarks
 
 Ints = NDArray[np.int64]

@@ -9,8 +9,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import suggestion, zone
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import suggestion, zone
 from heliowatch.inputs.files.numbers import is_missing, is_number
 from heliowatch.inputs.files.table import Column, Table, fold
 from heliowatch.inputs.files.time_text import kind_of, parse_stamp, period_length

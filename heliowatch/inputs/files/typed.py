@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.inputs.files.remarks import Remarks
 from heliowatch.inputs.files.table import SAMPLE_ROWS, Chunk, Column, Place, Table, fold
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.inputs.files.table import fold
 
 MAX_SHARED = 128 << 20  # bytes of the parts that are held whole, such as shared text; sheets are read row by row

@@ -4,7 +4,7 @@ import html
 import re
 from urllib.parse import quote
 
-from heliowatch.engine.fleet import SatelliteFeed, Site
+from heliowatch.fleet.model import SatelliteFeed, Site
 from heliowatch.inputs.satellite.provider import (
     DAY,
     HOUR,

@@ -13,8 +13,8 @@ from urllib.parse import quote
 import aiohttp
 from yarl import URL
 
-from heliowatch.engine.fleet import Fleet, SatelliteFeed, Site
 from heliowatch.engine.log import Satellite
+from heliowatch.fleet.model import Fleet, SatelliteFeed, Site
 from heliowatch.inputs.satellite.cams import Cams
 from heliowatch.inputs.satellite.open_meteo import OpenMeteo
 from heliowatch.inputs.satellite.provider import DAY, HOUR, FeedError, Provider

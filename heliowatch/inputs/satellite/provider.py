@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import SatelliteFeed, Site
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import SatelliteFeed, Site
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
 

@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 
 import msgspec
 
-from heliowatch.engine.fleet import SatelliteFeed, Site
+from heliowatch.fleet.model import SatelliteFeed, Site
 from heliowatch.inputs.satellite.provider import (
     DAY,
     HOUR,

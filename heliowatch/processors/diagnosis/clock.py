@@ -5,7 +5,8 @@ A positive shift means that the readings carry stamps later than the truth.
 
 import math
 
-from heliowatch.processors.jit import Array, kernel
+from heliowatch.processors.arrays import Array
+from heliowatch.processors.jit import kernel
 
 LONGEST_SHIFT = 130  # minutes that are searched against a twin
 LIGHT = 6.0  # W/m² above the night's level: reached with the sun between about −1° and 5°

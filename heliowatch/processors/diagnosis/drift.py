@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heliowatch.processors.arrays import Array, Floats
 from heliowatch.processors.fusion.pairs import LEVEL_SUM, LEVEL_WEIGHT, SUMS, solve3
 from heliowatch.processors.fusion.references import CLOSURE, TWIN
 from heliowatch.processors.harmonize.averaging import median
-from heliowatch.processors.jit import Array, Floats, kernel
+from heliowatch.processors.jit import kernel
 
 KINDS = ("gain", "soiling", "tilt")
 GAIN, SOILING, TILT = range(3)

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from heliowatch.processors.jit import Array, Floats, kernel
+from heliowatch.processors.arrays import Array, Floats
+from heliowatch.processors.jit import kernel
 
 CELLS, ROWS = 288, 24
 ROW_DEGREES = 2.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heliowatch.processors.jit import Array
+from heliowatch.processors.arrays import Array
 
 FACTORS = {
     0.001: "kW/m²",

@@ -2,7 +2,8 @@
 
 import math
 
-from heliowatch.processors.jit import Array, Bools, Floats, kernel
+from heliowatch.processors.arrays import Array, Bools, Floats
+from heliowatch.processors.jit import kernel
 
 NEAREST_DAYS = 10  # the report's L
 SIGMA_SQUARED = 0.0144

@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
+from heliowatch.processors.arrays import Array, Floats
 from heliowatch.processors.filling import memory as m
 from heliowatch.processors.filling import ridge
-from heliowatch.processors.jit import Array, Floats, Record, kernel
+from heliowatch.processors.jit import Record, kernel
 
 KNOTS, TERMS = 12, 10
 FIRST_KNOT, KNOT_SPACING = 0.2, 0.1

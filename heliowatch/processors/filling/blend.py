@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
+from heliowatch.processors.arrays import Array, Floats
 from heliowatch.processors.filling import memory as m
-from heliowatch.processors.jit import Array, Floats, Record, kernel
+from heliowatch.processors.jit import Record, kernel
 
 LIVE, FINAL = range(2)
 SATELLITE, NEIGHBOURS = 1, 2  # bits of a pattern

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from heliowatch.processors.jit import Bools, Floats
+from heliowatch.processors.arrays import Bools, Floats
 
 DSG2_SHARES = (0.2, 0.5)  # of the daylight missing, between which the report finds DSG2 best
 DIM_SHARE = 0.1  # of the clear noon. Satellites often give nothing below it, and the clear sky stands in

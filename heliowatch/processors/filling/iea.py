@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from heliowatch.processors.arrays import Array, Floats, Ints
 from heliowatch.processors.filling.analogs import NEAREST_DAYS, SIGMA_SQUARED
-from heliowatch.processors.jit import Array, Floats, Ints
 
 
 def nearest_known(index: Floats) -> Ints:

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from heliowatch.processors.jit import Floats, kernel
+from heliowatch.processors.arrays import Floats
+from heliowatch.processors.jit import kernel
 
 # The step of the last value; that value; means over three spans and their weights; the mean change from step to step
 # over two spans; a slowly fading highest and lowest value; and how far the sun was up, 0 to 1.

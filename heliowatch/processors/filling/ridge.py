@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from heliowatch.processors.jit import Floats, Ints, kernel
+from heliowatch.processors.arrays import Floats, Ints
+from heliowatch.processors.jit import kernel
 
 
 @kernel

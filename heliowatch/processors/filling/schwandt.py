@@ -3,8 +3,8 @@
 import numpy as np
 
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Array, Bools, Floats, Ints
 from heliowatch.processors.filling.separation import skartveit_rho, skartveit_series
-from heliowatch.processors.jit import Array, Bools, Floats, Ints
 
 SHORT_GAP_SECONDS = 3 * 3600
 REACH_DAYS = 5  # from either end of a gap

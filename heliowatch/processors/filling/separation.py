@@ -2,7 +2,8 @@
 
 import math
 
-from heliowatch.processors.jit import Floats, kernel
+from heliowatch.processors.arrays import Floats
+from heliowatch.processors.jit import kernel
 
 # Bright and Engerer (2019): C and β0 to β5 for means over 1, 5, 10, 15, 30 and 60 minutes.
 _ENGERER2 = (

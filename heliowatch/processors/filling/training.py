@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heliowatch.processors.arrays import Array, Floats, Ints
 from heliowatch.processors.filling import blend, ridge
 from heliowatch.processors.filling import memory as m
-from heliowatch.processors.jit import Array, Floats, Ints, Record, kernel
+from heliowatch.processors.jit import Record, kernel
 
 SAMPLES = 192  # hidden for each stage and day
 LONGEST_GAP = 1800.0  # minutes

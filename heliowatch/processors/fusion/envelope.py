@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from heliowatch.processors.arrays import Array, Floats
 from heliowatch.processors.fusion.references import BROKEN, CLEAR, DULL
-from heliowatch.processors.jit import Array, Floats, kernel
+from heliowatch.processors.jit import kernel
 
 KNOTS = 11  # evenly spaced in the square root of the cosine of the zenith
 SHAPE = (2, KNOTS)  # morning and afternoon

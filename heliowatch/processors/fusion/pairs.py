@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
+from heliowatch.processors.arrays import Array, Floats
 from heliowatch.processors.fusion.references import BROKEN, CLEAR, CLOSURE, DULL, FLOOR, PLANE
-from heliowatch.processors.jit import Array, Floats, Record, kernel
+from heliowatch.processors.jit import Record, kernel
 
 # The upper triangle of the 3×3 matrix, then the right-hand side. The unknowns are level, east and north (radians).
 SUMS = 9

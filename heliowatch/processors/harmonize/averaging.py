@@ -2,7 +2,8 @@
 
 import math
 
-from heliowatch.processors.jit import Floats, kernel
+from heliowatch.processors.arrays import Floats
+from heliowatch.processors.jit import kernel
 
 SOLARGIS_TOLERANCE = 0.03
 

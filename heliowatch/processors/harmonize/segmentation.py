@@ -5,7 +5,7 @@ Solargis names the three criteria but gives no numbers; these are Heliowatch's.
 
 import numpy as np
 
-from heliowatch.processors.jit import Floats, Ints
+from heliowatch.processors.arrays import Floats, Ints
 
 SEGMENT_SECONDS = 3600
 LEAST_SEGMENT_STEPS = 4  # a shorter segment has no profile

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Site, zone
-from heliowatch.processors.jit import Ints
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import Site, zone
+from heliowatch.processors.arrays import Ints
 
 HOUR, DAY = 3600, 86400
 _BETWEEN_CHANGES = 20 * DAY  # no zone changes its clocks and back again sooner

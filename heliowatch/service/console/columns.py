@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from heliowatch.processors.jit import Array, Ints
+from heliowatch.processors.arrays import Array, Ints
 
 Row = dict[str, Any]
 

@@ -10,7 +10,7 @@ from typing import Any
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.service.console.download import download
 from heliowatch.service.console.pages import alerts, fleet, rejected, sensor, site
 from heliowatch.service.console.pages.visit import NotFoundError, Visit

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heliowatch.engine.fleet import Fleet
+from heliowatch.fleet.model import Fleet
 from heliowatch.processors import flags
-from heliowatch.processors.jit import Floats, Ints
+from heliowatch.processors.arrays import Floats, Ints
 from heliowatch.service.console.columns import Columns
 from heliowatch.service.console.trend import verdicts
 

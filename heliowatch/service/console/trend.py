@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from heliowatch.engine.fleet import Site
+from heliowatch.fleet.model import Site
 from heliowatch.processors import flags
-from heliowatch.processors.jit import Array, Floats, Ints
+from heliowatch.processors.arrays import Array, Floats, Ints
 from heliowatch.service.console.clock import DAY, HOUR
 from heliowatch.service.console.columns import Columns
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from heliowatch.engine.units import UNITS
+from heliowatch.fleet.units import UNITS
 from heliowatch.processors import flags
 from heliowatch.service.console.columns import Row
 

@@ -16,7 +16,7 @@ from urllib.parse import parse_qs, urlsplit
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.service.http.replies import refusal
 
 OPEN_PATHS = ("/healthz", "/readyz")

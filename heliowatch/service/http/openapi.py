@@ -6,9 +6,9 @@ from typing import Any, get_args
 
 import pyarrow as pa
 
-from heliowatch.engine.fleet import MAX_ID_LENGTH, MAX_SENSORS
 from heliowatch.engine.log import EventKind
 from heliowatch.engine.tables import KEYS, SCHEMAS
+from heliowatch.fleet.model import MAX_ID_LENGTH, MAX_SENSORS
 from heliowatch.inputs.messages import MAX_NOTE
 from heliowatch.service.http.reads import LARGEST_LIST_PAGE, LIST_PAGE, SERIES_PAGE
 from heliowatch.service.http.writes import PRECISIONS

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from aiohttp import web
 
-from heliowatch.engine.fleet import Fleet, Site, suggestion
+from heliowatch.fleet.model import Fleet, Site, suggestion
 from heliowatch.service.http.replies import RequestError
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 from aiohttp import web
 
-from heliowatch.engine.fleet import Site
 from heliowatch.engine.tables import EMPTY
+from heliowatch.fleet.model import Site
 from heliowatch.service import rows
 from heliowatch.service.core import Service
 from heliowatch.service.http.query import Query

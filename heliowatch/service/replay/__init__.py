@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from heliowatch.engine.arrow_rows import small_table
 from heliowatch.engine.engine import is_compiled
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Fleet
-from heliowatch.engine.regions import Layout
-from heliowatch.engine.rows import small_table
-from heliowatch.inputs.fleet_file import dump_fleet
+from heliowatch.errors import InputError
+from heliowatch.fleet.loading import dump_fleet
+from heliowatch.fleet.model import Fleet
+from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.history import open_history
 from heliowatch.service.replay import workers
 from heliowatch.service.replay.folder import ParquetFolder, Tables

@@ -10,11 +10,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from heliowatch.engine import replay as replaying
+from heliowatch.engine import playback
 from heliowatch.engine.engine import is_compiled, warm_up
 from heliowatch.engine.history import History
-from heliowatch.engine.regions import Layout, Region
 from heliowatch.engine.tables import SCHEMAS
+from heliowatch.fleet.regions import Layout, Region
 from heliowatch.service.replay.folder import Tables
 
 _job: dict[str, Any] = {}  # what a worker process is given once
@@ -22,11 +22,11 @@ _job: dict[str, Any] = {}  # what a worker process is given once
 
 def run(layout: Layout, history: History, spool: Path, progress: Callable[[float], None]) -> Iterator[Tables]:
     """The tables of the whole fleet, in pieces. `progress` is told the share that is done."""
-    groups = [group for group in replaying.groups(layout) if any(history.span(site) for site in group.sites)]
+    groups = [group for group in playback.groups(layout) if any(history.span(site) for site in group.sites)]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if min(cores, len(groups)) < 2:
         for number, group in enumerate(groups):
-            for tables, done in replaying.replay(layout, group, history):
+            for tables, done in playback.replay(layout, group, history):
                 progress((number + done) / len(groups))
                 yield tables
         return
@@ -64,7 +64,7 @@ def _replay_group(number: int, group: Region, spool: Path) -> dict[str, Path]:
             name: stack.enter_context(pa.ipc.new_stream(str(path), SCHEMAS[name], options=options))
             for name, path in paths.items()
         }
-        for tables, done in replaying.replay(_job["layout"], group, _job["history"]):
+        for tables, done in playback.replay(_job["layout"], group, _job["history"]):
             _job["shares"][number] = done
             for name, table in tables.items():
                 writers[name].write_table(table)

@@ -5,7 +5,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from heliowatch.engine.errors import InputError
+from heliowatch.errors import InputError
 from heliowatch.service.store.database import FILE_NAME, open_for_reading
 
 

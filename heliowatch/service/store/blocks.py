@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from heliowatch.engine.tables import KEYS, SCHEMAS
-from heliowatch.processors.jit import Ints
+from heliowatch.processors.arrays import Ints
 
 DAY = 86400
 SERIES = ("readings", "live", "final")

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from heliowatch.engine.errors import InputError, NewerFormatError
+from heliowatch.errors import InputError, NewerFormatError
 
 FILE_NAME = "heliowatch.db"
 VERSION = 1  # a change of the tables below needs a new number, a migration and a new fixture in tests/service

@@ -11,8 +11,8 @@ from typing import Literal, NamedTuple, Self
 
 import msgspec
 
-from heliowatch.engine.fleet import Fleet
 from heliowatch.engine.log import Entry, Event, Reading, Satellite, Tick
+from heliowatch.fleet.model import Fleet
 from heliowatch.service.store.database import recall, remember
 
 RECORD_WEIGHT = 50_000  # values in and rows out: bounds what the engine is fed at once, and so its memory

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Fleet
 from heliowatch.engine.tables import EMPTY, SCHEMAS, TIME
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import Fleet
 from heliowatch.service.store import blocks
 from heliowatch.service.store.blocks import DAY, NAME_COLUMN, SERIES
 from heliowatch.service.store.database import FILE_NAME, open_for_reading, recall, transaction

@@ -10,8 +10,8 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from heliowatch.engine.fleet import Fleet
 from heliowatch.engine.tables import Output
+from heliowatch.fleet.model import Fleet
 from heliowatch.service.store import blocks
 from heliowatch.service.store.blocks import DAY, NAME_COLUMN, SERIES
 from heliowatch.service.store.reader import read_day

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from hashlib import sha256
 from typing import NamedTuple
 
-from heliowatch.engine.errors import SnapshotError
+from heliowatch.errors import SnapshotError
 from heliowatch.service.store import log
 
 Chunks = Mapping[str, bytes]

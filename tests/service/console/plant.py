@@ -11,8 +11,8 @@ from datetime import UTC, date, datetime
 import numpy as np
 import pyarrow as pa
 
-from heliowatch.engine.fleet import Fleet
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
+from heliowatch.fleet.model import Fleet
 from heliowatch.processors import flags
 
 DAY, STEP, DAYS = 86400, 300, 6

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from heliowatch.engine.fleet import Site
+from heliowatch.fleet.model import Site
 from heliowatch.processors import flags
 from heliowatch.service.console.clock import Clock
 from heliowatch.service.console.columns import Columns

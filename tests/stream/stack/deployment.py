@@ -15,7 +15,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from deploy.local.stack import get, wait_for
 from heliowatch.engine.log import Reading
 from heliowatch.engine.tables import KEYS, SCHEMAS
-from heliowatch.inputs.fleet_file import dump_fleet
+from heliowatch.fleet.loading import dump_fleet
 from heliowatch.service.rows import encode, stamp
 from heliowatch.stream.reader import Reader
 from heliowatch.stream.sending import KafkaSender

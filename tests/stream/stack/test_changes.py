@@ -12,7 +12,7 @@ from aiokafka.admin import NewPartitions, NewTopic, RecordsToDelete
 from heliowatch.engine.engine import FleetEngine
 from heliowatch.engine.log import Batch, Reading
 from heliowatch.evaluation.simulator import Simulation
-from heliowatch.inputs.fleet_file import parse_fleet
+from heliowatch.fleet.loading import parse_fleet
 from heliowatch.stream.topics import admin_client
 from tests.stream.stack.deployment import PARTITIONS, Rows
 

@@ -16,7 +16,7 @@ from heliowatch.engine.engine import FleetEngine
 from heliowatch.engine.log import Batch, Reading
 from heliowatch.engine.tables import SCHEMAS
 from heliowatch.evaluation.simulator import Fault, Simulation
-from heliowatch.inputs.fleet_file import parse_fleet
+from heliowatch.fleet.loading import parse_fleet
 from heliowatch.service.rows import encode
 from heliowatch.stream.influx import InfluxSettings, InfluxWriter
 from tests.stream.listener import listening

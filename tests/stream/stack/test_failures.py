@@ -12,10 +12,10 @@ import pytest
 
 from heliowatch.api import replay
 from heliowatch.engine.engine import FleetEngine
-from heliowatch.engine.fleet import Fleet
 from heliowatch.engine.log import Batch
 from heliowatch.engine.tables import SCHEMAS
 from heliowatch.evaluation.simulator import Simulation
+from heliowatch.fleet.model import Fleet
 from heliowatch.service.demo import condat
 from heliowatch.service.rows import encode, stamp
 from heliowatch.stream.faust_app import SESSION_SECONDS

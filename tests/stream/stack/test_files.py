@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from deploy.local.stack import DEPLOY
-from heliowatch.inputs.fleet_file import load_fleet
+from heliowatch.fleet.loading import load_fleet
 
 pytestmark = pytest.mark.stack
 

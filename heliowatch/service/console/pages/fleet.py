@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from heliowatch.engine.fleet import IRRADIANCE, Site
+from heliowatch.fleet.model import IRRADIANCE, Site
 from heliowatch.processors import flags
 from heliowatch.service.console.clock import DAY
 from heliowatch.service.console.columns import Row, plain

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from heliowatch.engine.fleet import IRRADIANCE
+from heliowatch.fleet.model import IRRADIANCE
 from heliowatch.processors import flags
 from heliowatch.service.console.clock import DAY
 from heliowatch.service.console.columns import Columns, plain

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from heliowatch.engine.fleet import IRRADIANCE
+from heliowatch.fleet.model import IRRADIANCE
 from heliowatch.service.console.clock import DAY
 from heliowatch.service.console.columns import plain
 from heliowatch.service.console.pages.visit import Visit

@@ -11,8 +11,8 @@ from urllib.parse import urlencode
 import pyarrow as pa
 from aiohttp import web
 
-from heliowatch.engine.errors import InputError
-from heliowatch.engine.fleet import Sensor, Site
+from heliowatch.errors import InputError
+from heliowatch.fleet.model import Sensor, Site
 from heliowatch.service.console.clock import DAY, Clock
 from heliowatch.service.console.columns import Columns, Row, plain
 from heliowatch.service.console.trend import SERIES_COLUMNS, Trend, reading_columns

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from heliowatch.processors.jit import Floats
+from heliowatch.processors.arrays import Floats
 from heliowatch.service.console.clock import DAY, Clock
 from heliowatch.service.console.columns import Row
 from heliowatch.service.console.plots import style

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from heliowatch.engine.fleet import IRRADIANCE, Site
+from heliowatch.fleet.model import IRRADIANCE, Site
 from heliowatch.service.console.clock import DAY, HOUR, Clock
 from heliowatch.service.console.columns import Row
 from heliowatch.service.console.plots import days, series, sky, style

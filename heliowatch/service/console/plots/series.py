@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from heliowatch.engine.fleet import IRRADIANCE
+from heliowatch.fleet.model import IRRADIANCE
 from heliowatch.processors import flags
-from heliowatch.processors.jit import Floats
+from heliowatch.processors.arrays import Floats
 from heliowatch.service.console.clock import Clock
 from heliowatch.service.console.columns import Row
 from heliowatch.service.console.plots import style

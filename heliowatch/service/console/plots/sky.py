@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from heliowatch.engine.fleet import Site
+from heliowatch.fleet.model import Site
 from heliowatch.processors import flags
-from heliowatch.processors.jit import Floats
+from heliowatch.processors.arrays import Floats
 from heliowatch.processors.sun import solar_position
 from heliowatch.service.console.clock import DAY, HOUR, Clock, offset_name
 from heliowatch.service.console.plots import style

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from heliowatch.processors.jit import Array
+from heliowatch.processors.arrays import Array
 from heliowatch.service.console.clock import DAY, Clock, interval_text
 from heliowatch.service.console.trend import Grid
 

@@ -9,7 +9,7 @@ from heliowatch.engine import state
 from heliowatch.engine.site import SiteState
 from heliowatch.engine.tables import EMPTY, NAME, SCHEMAS, TIME, Output
 from heliowatch.processors import flags
-from heliowatch.processors.jit import Array
+from heliowatch.processors.arrays import Array
 
 
 def column(values: Array, type_: pa.DataType, valid: Array | None = None) -> pa.Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heliowatch.engine.fleet import Fleet
+from heliowatch.fleet.model import Fleet
 
 NEIGHBOUR_KM = 50.0
 DEFAULT_NEIGHBOURS = 4

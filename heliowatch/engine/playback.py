@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
+from heliowatch.engine.arrow_rows import column
 from heliowatch.engine.engine import Engine
 from heliowatch.engine.history import History, Rows
 from heliowatch.engine.log import END, READING, RECORD, SATELLITE, TICK, Batch
-from heliowatch.engine.regions import Layout, Region
-from heliowatch.engine.rows import column
 from heliowatch.engine.tables import KEYS, Output
-from heliowatch.processors.jit import Array
+from heliowatch.fleet.regions import Layout, Region
+from heliowatch.processors.arrays import Array
 from heliowatch.processors.sun import DAY
 
 BATCH_VALUES = 40_000

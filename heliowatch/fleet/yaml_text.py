@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from heliowatch.engine.errors import FleetError
+from heliowatch.errors import FleetError
 
 MAX_DEPTH = 16
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)

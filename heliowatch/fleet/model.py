@@ -22,7 +22,7 @@ from pydantic import (
     model_validator,
 )
 
-from heliowatch.engine.units import UNITS, find_unit
+from heliowatch.fleet.units import UNITS, find_unit
 from heliowatch.processors.adaptation import METHODS
 from heliowatch.processors.thresholds import THRESHOLDS
 

@@ -9,12 +9,12 @@ import yaml
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from heliowatch.engine import fleet as model
-from heliowatch.engine.errors import FleetError
-from heliowatch.engine.fleet import Fleet, duration_text, suggestion
-from heliowatch.inputs.encoding import decode_text
-from heliowatch.inputs.yaml_text import Lines, parse_yaml
+from heliowatch.errors import FleetError
+from heliowatch.fleet import model
+from heliowatch.fleet.model import Fleet, duration_text, suggestion
+from heliowatch.fleet.yaml_text import Lines, parse_yaml
 from heliowatch.processors.thresholds import THRESHOLDS
+from heliowatch.text_encoding import decode_text
 
 MAX_FLEET_BYTES = 256 << 20
 _FAULTS_SHOWN = 10

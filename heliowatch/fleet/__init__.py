@@ -1,0 +1,1 @@
+"""The fleet file: its model, units, loading and regions."""
