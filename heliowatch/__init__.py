@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 __all__ = ["InputError", "Tables", "describe_flags", "replay"]
 _HOMES = {
-    "InputError": ("engine.errors", "InputError"),
+    "InputError": ("errors", "InputError"),
     "Tables": ("api", "Tables"),
     "describe_flags": ("processors.flags", "describe"),
     "replay": ("api", "replay"),
