@@ -26,7 +26,7 @@ from heliowatch.evaluation.simulator import Simulation
 from heliowatch.fleet.loading import dump_fleet
 from heliowatch.service.core import Service
 from heliowatch.service.settings import Settings
-from heliowatch.service.store import Store
+from heliowatch.store import Store
 
 CONNECTIONS = 50
 DAY = 86400

@@ -28,7 +28,7 @@ def export(
     from heliowatch.inputs.exporting.export import Export, Request
     from heliowatch.inputs.exporting.results import ReplayFolder, Results
     from heliowatch.inputs.exporting.writing import write_table
-    from heliowatch.service.store import Store
+    from heliowatch.store import Store
 
     ending = out.suffix.lower().removeprefix(".") if out else ""
     format_ = format_ or {"": "csv", "txt": "csv", "pq": "parquet"}.get(ending, ending)

@@ -12,9 +12,9 @@ from heliowatch.service.clock import WallClock
 from heliowatch.service.progress import Progress
 from heliowatch.service.rows import stamp
 from heliowatch.service.settings import Settings
-from heliowatch.service.store import log, outputs, results
-from heliowatch.service.store.database import remember
-from heliowatch.service.store.writer import UnwritableError, Writer
+from heliowatch.store import input_log, recent_rows, results
+from heliowatch.store.database import remember
+from heliowatch.store.writer import UnwritableError, Writer
 
 LONGEST_STEP = 3600
 MERGE_SECONDS = 0.05
@@ -48,7 +48,7 @@ class Chores:
                 await run(partial(results.expire_rejected, before=int(wall) - settings.keep_rejected))
             self._expired_at = now
         await run(partial(_reject_stranded, horizon=self._clock.horizon()))
-        await run(partial(outputs.prune, wall=wall))
+        await run(partial(recent_rows.prune, wall=wall))
         due = await run(partial(results.due_blocks, now=now))
         while due:
             del due[: await run(partial(results.compact, due=due, seconds=MERGE_SECONDS))]
@@ -64,7 +64,7 @@ def _reject_stranded(db: sqlite3.Connection, horizon: int) -> None:
         kind = "readings" if isinstance(entry, Reading) else "satellite"
         return results.Rejected(horizon, entry.site, kind, "future", reason, item)
 
-    results.reject(db, map(kept, log.take_early(db, horizon + log.AHEAD + LONGEST_STEP, 1 << 40)))
+    results.reject(db, map(kept, input_log.take_early(db, horizon + input_log.AHEAD + LONGEST_STEP, 1 << 40)))
 
 
 def _return_space(db: sqlite3.Connection) -> None:

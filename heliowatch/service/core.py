@@ -20,9 +20,9 @@ from heliowatch.service.progress import Progress
 from heliowatch.service.runner import Runner
 from heliowatch.service.settings import Settings
 from heliowatch.service.sinks import SinkFeeder
-from heliowatch.service.store import Store, log, outputs
-from heliowatch.service.store.database import recall
-from heliowatch.service.store.writer import UnwritableError, Writer
+from heliowatch.store import Store, input_log, recent_rows
+from heliowatch.store.database import recall
+from heliowatch.store.writer import UnwritableError, Writer
 
 logger = logging.getLogger(__name__)
 
@@ -99,8 +99,8 @@ class Service:
 
     async def _start(self) -> None:
         settings, progress, writer = self.settings, self.progress, self.writer
-        setup = log.Setup(self.fleet, settings.clock)
-        appender = log.Appender(setup)
+        setup = input_log.Setup(self.fleet, settings.clock)
+        appender = input_log.Appender(setup)
         try:
             await writer.run(lambda db: self._open(db, appender))
         except UnwritableError as error:
@@ -134,15 +134,15 @@ class Service:
         if self._pollers:
             self._spawn(self._pollers.run(self.submit))
 
-    def _open(self, db: sqlite3.Connection, appender: log.Appender) -> None:
+    def _open(self, db: sqlite3.Connection, appender: input_log.Appender) -> None:
         progress = self.progress
         appender.begin(db, self.settings.wall())
-        for name, rows in outputs.enrol(db, self.settings.sinks).items():
+        for name, rows in recent_rows.enrol(db, self.settings.sinks).items():
             logger.warning("%s is no longer given; %d rows were never written to it", name, rows)
         progress.queued = self._notifier.adopt(db)
-        progress.logged, progress.log_clock = log.end(db), log.log_clock(db)
+        progress.logged, progress.log_clock = input_log.end(db), input_log.log_clock(db)
         progress.stored, progress.now = recall(db, "stored"), recall(db, "now")
-        progress.backlog, progress.outputs = log.weight_after(db, progress.stored), outputs.newest(db)
+        progress.backlog, progress.outputs = input_log.weight_after(db, progress.stored), recent_rows.newest(db)
 
     def _add_gauges(self) -> None:
         gauge, progress = self.metrics.gauge, self.progress

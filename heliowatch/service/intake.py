@@ -9,9 +9,9 @@ from typing import NamedTuple
 from heliowatch.engine.log import Entry, Tick
 from heliowatch.service.clock import WallClock
 from heliowatch.service.progress import Progress
-from heliowatch.service.store import log, results
-from heliowatch.service.store.results import Rejected
-from heliowatch.service.store.writer import UnwritableError, Writer
+from heliowatch.store import input_log, results
+from heliowatch.store.results import Rejected
+from heliowatch.store.writer import UnwritableError, Writer
 
 
 class _Submission(NamedTuple):
@@ -22,7 +22,7 @@ class _Submission(NamedTuple):
 
 
 class Intake:
-    def __init__(self, writer: Writer, appender: log.Appender, progress: Progress, clock: WallClock) -> None:
+    def __init__(self, writer: Writer, appender: input_log.Appender, progress: Progress, clock: WallClock) -> None:
         self._writer, self._appender, self._progress, self._clock = writer, appender, progress, clock
         self._waiting: list[_Submission] = []
         self._submitted = asyncio.Event()
@@ -57,7 +57,7 @@ class Intake:
         def write(db: sqlite3.Connection) -> tuple[int, int, int]:
             weight = self._appender.append(db, [entry for one in group for entry in one.entries], group[0].arrived)
             results.reject(db, [item for one in group for item in one.rejected])
-            return weight, log.end(db), log.log_clock(db)
+            return weight, input_log.end(db), input_log.log_clock(db)
 
         progress = self._progress
         try:

@@ -23,8 +23,8 @@ from heliowatch.service.clock import WallClock
 from heliowatch.service.metrics import Metrics
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
-from heliowatch.service.store.database import recall, remember
-from heliowatch.service.store.writer import Writer
+from heliowatch.store.database import recall, remember
+from heliowatch.store.writer import Writer
 
 log = logging.getLogger(__name__)
 

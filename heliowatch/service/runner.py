@@ -27,10 +27,10 @@ from heliowatch.service.notifications import Notifier
 from heliowatch.service.progress import Progress
 from heliowatch.service.rows import stamp
 from heliowatch.service.settings import Settings
-from heliowatch.service.store import Store, log, outputs, results, snapshots
-from heliowatch.service.store.database import recall, remember
-from heliowatch.service.store.log import Record, Setup
-from heliowatch.service.store.writer import UnwritableError, Writer
+from heliowatch.store import Store, input_log, recent_rows, results, snapshot_slots
+from heliowatch.store.database import recall, remember
+from heliowatch.store.input_log import Record, Setup
+from heliowatch.store.writer import UnwritableError, Writer
 
 logger = logging.getLogger(__name__)
 _T = TypeVar("_T")
@@ -64,7 +64,7 @@ class Runner:
         progress.busy = "restoring the engine from its snapshot and the log"
         await self._restore()
         while self._fed < progress.stored:
-            await self._feed(await self._writer.run(partial(log.read, after=self._fed, until=progress.stored)))
+            await self._feed(await self._writer.run(partial(input_log.read, after=self._fed, until=progress.stored)))
         if self._engine:
             await self._publish(await self._reconciled(Output(**EMPTY)), [])
         started_at = progress.logged
@@ -100,9 +100,9 @@ class Runner:
     async def _restore(self) -> None:
         """Start from the newest snapshot that is sound, or else from the beginning of the log."""
         damaged = []
-        for snapshot in await self._writer.run(snapshots.listed):
+        for snapshot in await self._writer.run(snapshot_slots.listed):
             try:
-                chunks = await self._writer.run(partial(snapshots.load, snapshot=snapshot))
+                chunks = await self._writer.run(partial(snapshot_slots.load, snapshot=snapshot))
                 await self._on_thread(partial(self._start, Setup.unpack(chunks.pop(SETUP_CHUNK)), chunks))
             except SnapshotError as error:
                 logger.warning("passing over the snapshot of %s: %s", stamp(int(snapshot.taken)), error)
@@ -111,7 +111,7 @@ class Runner:
                 self._fed = self._snapshot_position = snapshot.position
                 self._metrics.mark_snapshot(None, snapshot.taken)
                 break
-        if self._engine is None and await self._writer.run(log.pruned) > 0:
+        if self._engine is None and await self._writer.run(input_log.pruned) > 0:
             if not self._settings.relearn:
                 raise SnapshotError(
                     f"no snapshot in {self._settings.folder} can be restored; restore a backup, or start once with "
@@ -122,13 +122,13 @@ class Runner:
             self._fed = self._progress.stored
             self._unsaved_weight = SNAPSHOT_WEIGHT
         for slot in damaged:
-            await self._writer.insist(partial(snapshots.discard, slot=slot), self._settings.first_retry)
+            await self._writer.insist(partial(snapshot_slots.discard, slot=slot), self._settings.first_retry)
 
-    def _start(self, setup: Setup, chunks: snapshots.Chunks | None) -> None:
+    def _start(self, setup: Setup, chunks: snapshot_slots.Chunks | None) -> None:
         self._engine, self._setup = FleetEngine(setup.fleet, setup.clock, chunks), setup
 
     async def _advance(self) -> None:
-        records = await self._writer.run(partial(log.read, after=self._fed, until=self._progress.logged))
+        records = await self._writer.run(partial(input_log.read, after=self._fed, until=self._progress.logged))
         output = await self._feed(records)
         await self._publish(await self._reconciled(output) if records[0].kind == "setup" else output, records)
         overdue = self._settings.steady() - self._snapshot_time >= self._settings.snapshot_every
@@ -179,12 +179,12 @@ class Runner:
         def write(db: sqlite3.Connection) -> tuple[int, int]:
             if not records or recall(db, "stored") < position:  # a commit that reported failure may have held
                 results.save(db, output, wall)
-                outputs.add(db, output, SCHEMAS if self._settings.sinks else outputs.STREAMED, wall)
+                recent_rows.add(db, output, SCHEMAS if self._settings.sinks else recent_rows.STREAMED, wall)
             if records and records[0].kind == "setup":
                 results.forget_others(db, fleet)
             remember(db, "stored", position)
             remember(db, "now", now)
-            return outputs.newest(db), self._notifier.enqueue(db, wall) if announcing else 0
+            return recent_rows.newest(db), self._notifier.enqueue(db, wall) if announcing else 0
 
         try:
             progress.outputs, queued = await self._writer.run(write)
@@ -206,15 +206,15 @@ class Runner:
         if self._engine is None or self._fed == self._snapshot_position:
             return
 
-        def take() -> tuple[snapshots.Chunks, snapshots.Chunks]:
+        def take() -> tuple[snapshot_slots.Chunks, snapshot_slots.Chunks]:
             assert self._engine
             chunks = {**self._engine.snapshot(), SETUP_CHUNK: self._setup.pack()}
-            return chunks, snapshots.digests_of(chunks)
+            return chunks, snapshot_slots.digests_of(chunks)
 
         chunks, digests = await self._on_thread(take)
         self._snapshot_time, self._unsaved_weight, wall = self._settings.steady(), 0, self._clock.now()
         try:
-            await self._writer.run(lambda db: snapshots.save(db, self._fed, wall, chunks, digests))
+            await self._writer.run(lambda db: snapshot_slots.save(db, self._fed, wall, chunks, digests))
         except UnwritableError:
             return  # the log still holds everything since the last one
         self._snapshot_position = self._fed

@@ -12,8 +12,8 @@ from heliowatch.engine.tables import SCHEMAS
 from heliowatch.service.metrics import Metrics
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
-from heliowatch.service.store import outputs, results
-from heliowatch.service.store.writer import Writer
+from heliowatch.store import recent_rows, results
+from heliowatch.store.writer import Writer
 
 log = logging.getLogger(__name__)
 LONGEST_PAUSE = 30
@@ -33,10 +33,10 @@ class SinkFeeder:
         return 0 if self._cursor is None else self._progress.outputs - self._cursor
 
     async def run(self) -> None:
-        self._cursor = await self._writer.run(partial(outputs.cursor, sink=self._name))
+        self._cursor = await self._writer.run(partial(recent_rows.cursor, sink=self._name))
         while True:
             await self._progress.until(lambda: self.behind > 0)
-            pieces, last = await self._writer.run(partial(outputs.read, after=self._cursor, tables=SCHEMAS))
+            pieces, last = await self._writer.run(partial(recent_rows.read, after=self._cursor, tables=SCHEMAS))
             tables = defaultdict(list)
             for piece in pieces:
                 tables[piece.table].append(piece.rows)
@@ -60,5 +60,5 @@ class SinkFeeder:
             pause = min(2 * pause, LONGEST_PAUSE)
 
     def _confirm(self, db: sqlite3.Connection, last: int, refused: pa.Table) -> None:
-        outputs.advance(db, self._name, last)
+        recent_rows.advance(db, self._name, last)
         results.reject(db, results.from_table(refused, self._name, "refused_by_sink", self._settings.wall()))

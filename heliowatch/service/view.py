@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from heliowatch.fleet.model import Fleet
-from heliowatch.service.store import Store
+from heliowatch.store import Store
 
 
 class ServiceView(Protocol):

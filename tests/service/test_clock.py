@@ -1,7 +1,7 @@
 import pytest
 
 from heliowatch.service.clock import WallClock
-from heliowatch.service.store import Store
+from heliowatch.store import Store
 from tests.service.harness import Time, get, post, running
 from tests.service.made_up import DAY, NOON, fleet_of, messages, site
 

@@ -19,7 +19,7 @@ from heliowatch.engine.engine import warm_up
 from heliowatch.engine.tables import KEYS
 from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.fleet.loading import dump_fleet
-from heliowatch.service.store import Store, database
+from heliowatch.store import Store, database
 from tests.service.harness import heliowatch, post, running, serve_command
 from tests.service.made_up import NOON, fleet_of, messages
 

@@ -14,7 +14,7 @@ from aiosmtpd.smtp import SMTP
 from heliowatch.errors import InputError
 from heliowatch.service.notifications import Notifier
 from heliowatch.service.settings import Settings
-from heliowatch.service.store import database, results
+from heliowatch.store import database, results
 from tests.service.harness import Time, running
 from tests.service.made_up import DAY, MIDNIGHT, NOON, alert, entries, fleet_of, output
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from heliowatch.service.store import Store, database
+from heliowatch.store import Store, database
 from tests.service.fixtures.make_store import FLEET, LOGGED, STEP, STORED, readings
 from tests.service.harness import running
 from tests.service.made_up import DAY, MIDNIGHT

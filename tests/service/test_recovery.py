@@ -9,8 +9,8 @@ import pytest
 
 from heliowatch.engine.tables import EMPTY
 from heliowatch.errors import InputError, SnapshotError
-from heliowatch.service.store import Store, blocks, database, log
-from heliowatch.service.store.backup import back_up
+from heliowatch.store import Store, blocks, database, input_log
+from heliowatch.store.live_backup import back_up
 from tests.service.harness import Time, get, running
 from tests.service.made_up import DAY, MIDNIGHT, NOON, entries, fleet_of, output, site
 
@@ -90,7 +90,7 @@ async def test_sites_and_sensors_can_come_go_and_move_between_runs(tmp_path):
 async def test_input_accepted_before_an_edit_is_checked_under_the_fleet_of_its_time(tmp_path):
     await run_through(tmp_path, entries(NOON, 5))
     with closing(database.open_for_writing(tmp_path)) as db:  # as a crash leaves it: logged, but not yet fed
-        log.Appender(log.Setup(fleet_of(), "data")).append(db, entries(NOON + 300, 5), NOON)
+        input_log.Appender(input_log.Setup(fleet_of(), "data")).append(db, entries(NOON + 300, 5), NOON)
     await run_through(tmp_path, [], fleet=fleet_of(site(sensors={"ghi": "ghi"})))
     assert len(Store(tmp_path).read("readings", names=["air"])) == 10
 
@@ -135,14 +135,16 @@ async def test_with_retention_the_store_stops_growing(tmp_path):
 
 def test_a_leap_of_the_clock_is_logged_in_pieces(tmp_path):
     with closing(database.open_for_writing(tmp_path)) as db:
-        log.Appender(log.Setup(fleet_of(), "data")).append(db, entries(NOON, 1) + entries(NOON + 365 * DAY, 1), NOON)
+        input_log.Appender(input_log.Setup(fleet_of(), "data")).append(
+            db, entries(NOON, 1) + entries(NOON + 365 * DAY, 1), NOON
+        )
         times, position = [NOON], 0
-        while records := log.read(db, position, log.end(db)):
+        while records := input_log.read(db, position, input_log.end(db)):
             times.append(records[-1].entries()[-1].time)
             position = records[-1].position
     rows = [2 * (later - earlier) / 60 for earlier, later in pairwise(times)]
     assert times[-1] == NOON + 365 * DAY + 60
-    assert max(rows) <= 2 * log.RECORD_WEIGHT
+    assert max(rows) <= 2 * input_log.RECORD_WEIGHT
 
 
 async def test_a_sink_gets_every_row_through_an_outage_and_a_restart(tmp_path):

@@ -4,7 +4,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 
 from heliowatch.engine.log import Satellite
-from heliowatch.service.store import log
+from heliowatch.store import input_log
 from tests.service.harness import NEVER, running
 from tests.service.made_up import fleet_of, site
 
@@ -24,5 +24,5 @@ async def test_a_polled_feed_reaches_the_log(tmp_path, monkeypatch):
         fleet = fleet_of(site(satellite={"provider": "open-meteo"}))
         async with running(tmp_path, fleet, clock="wall", tick_every=NEVER) as (service, _):
             assert await service.until(lambda: service.progress.stored > 2, 60)  # after the setup and a tick
-            [record] = await service.writer.run(lambda db: log.read(db, 2, 3))
+            [record] = await service.writer.run(lambda db: input_log.read(db, 2, 3))
     assert record.entries() == [Satellite("roof", end - 900, {"ghi": 500}), Satellite("roof", end, {"ghi": 520})]

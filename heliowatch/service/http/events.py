@@ -18,8 +18,8 @@ from heliowatch.service import rows
 from heliowatch.service.core import Service
 from heliowatch.service.http.query import Query
 from heliowatch.service.http.replies import RequestError
-from heliowatch.service.store import outputs
-from heliowatch.service.store.database import open_for_reading, transaction
+from heliowatch.store import recent_rows
+from heliowatch.store.database import open_for_reading, transaction
 
 MAX_CLIENTS = 100
 HEARTBEAT = 15  # seconds
@@ -40,8 +40,8 @@ class Events:
     async def _stream(self, request: web.Request) -> web.StreamResponse:
         query = Query(request, "site", "tables", "after")
         site = query.site(self._service.fleet, name).id if (name := query.text("site")) else None
-        tables = set((query.text("tables") or ",".join(outputs.STREAMED)).split(","))
-        if not tables <= set(outputs.STREAMED):
+        tables = set((query.text("tables") or ",".join(recent_rows.STREAMED)).split(","))
+        if not tables <= set(recent_rows.STREAMED):
             raise RequestError(400, "invalid", "`tables` must be live, alerts or live,alerts")
         resume = request.headers.get("Last-Event-ID") or query.text("after")
         if resume and not re.fullmatch(r"[0-9]{1,18}", resume):
@@ -84,10 +84,10 @@ class Events:
     def _next(self, after: int, tables: Collection[str], site: str | None) -> tuple[bytes, int]:
         """The next events as text, and the number of the last row that was considered."""
         with closing(open_for_reading(self._service.settings.folder)) as db, transaction(db):
-            oldest, newest = outputs.pruned(db), outputs.newest(db)
+            oldest, newest = recent_rows.pruned(db), recent_rows.newest(db)
             if not oldest <= after <= newest:
                 return _RESET % (resumed := oldest if after < oldest else newest), resumed
-            pieces, reached = outputs.read(db, after, tables)
+            pieces, reached = recent_rows.read(db, after, tables)
         events = []
         for last, table, found in pieces:
             numbers = np.arange(last - len(found), last) + 1

@@ -12,7 +12,7 @@ from heliowatch.fleet.model import MAX_ID_LENGTH, MAX_SENSORS
 from heliowatch.inputs.messages import MAX_NOTE
 from heliowatch.service.http.reads import LARGEST_LIST_PAGE, LIST_PAGE, SERIES_PAGE
 from heliowatch.service.http.writes import PRECISIONS
-from heliowatch.service.store.reader import REJECTED
+from heliowatch.store.reader import REJECTED
 
 Json = dict[str, Any]
 _TEXT: Json = {"type": "string"}

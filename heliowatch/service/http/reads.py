@@ -17,8 +17,8 @@ from heliowatch.service import rows
 from heliowatch.service.core import Service
 from heliowatch.service.http.query import Query
 from heliowatch.service.http.replies import JSON, RequestError, reply
-from heliowatch.service.store import blocks
-from heliowatch.service.store.blocks import DAY, NAME_COLUMN, SERIES
+from heliowatch.store import blocks
+from heliowatch.store.blocks import DAY, NAME_COLUMN, SERIES
 
 SERIES_PAGE = 50_000  # rows
 LIST_PAGE, LARGEST_LIST_PAGE = 1000, 10_000

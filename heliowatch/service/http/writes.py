@@ -11,8 +11,8 @@ from heliowatch.engine.log import Reading
 from heliowatch.inputs.messages import MAX_PAYLOAD, Decoded, Decoder, Kind, Rejection
 from heliowatch.service.core import Service
 from heliowatch.service.http.replies import RequestError, refusal, reply
-from heliowatch.service.store.results import Rejected
-from heliowatch.service.store.writer import UnwritableError
+from heliowatch.store.results import Rejected
+from heliowatch.store.writer import UnwritableError
 
 BYTES_IN_HAND = 4 * MAX_PAYLOAD  # of all the bodies being received or waiting their turn
 LARGE = 1 << 18  # bodies of more bytes are decoded and logged one at a time: decoded, they are many times the size

@@ -13,7 +13,7 @@ import msgspec
 
 from heliowatch.engine.log import Entry, Event, Reading, Satellite, Tick
 from heliowatch.fleet.model import Fleet
-from heliowatch.service.store.database import recall, remember
+from heliowatch.store.database import recall, remember
 
 RECORD_WEIGHT = 50_000  # values in and rows out: bounds what the engine is fed at once, and so its memory
 AHEAD = 600  # seconds beyond a step by which a reading can lead the ticks without moving the engine's clock

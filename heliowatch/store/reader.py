@@ -14,10 +14,10 @@ import pyarrow.compute as pc
 from heliowatch.engine.tables import EMPTY, SCHEMAS, TIME
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet
-from heliowatch.service.store import blocks
-from heliowatch.service.store.blocks import DAY, NAME_COLUMN, SERIES
-from heliowatch.service.store.database import FILE_NAME, open_for_reading, recall, transaction
-from heliowatch.service.store.log import Setup
+from heliowatch.store import blocks
+from heliowatch.store.blocks import DAY, NAME_COLUMN, SERIES
+from heliowatch.store.database import FILE_NAME, open_for_reading, recall, transaction
+from heliowatch.store.input_log import Setup
 
 _TEXT = pa.string()
 EVENTS = pa.schema(

@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from heliowatch.errors import InputError
-from heliowatch.service.store.database import FILE_NAME, open_for_reading
+from heliowatch.store.database import FILE_NAME, open_for_reading
 
 
 def back_up(folder: Path, target: Path) -> Path:

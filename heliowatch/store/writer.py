@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
-from heliowatch.service.store import database
+from heliowatch.store import database
 
 log = logging.getLogger(__name__)
 _T = TypeVar("_T")

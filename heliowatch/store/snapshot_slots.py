@@ -9,7 +9,7 @@ from hashlib import sha256
 from typing import NamedTuple
 
 from heliowatch.errors import SnapshotError
-from heliowatch.service.store import log
+from heliowatch.store import input_log
 
 Chunks = Mapping[str, bytes]
 
@@ -44,7 +44,7 @@ def save(db: sqlite3.Connection, position: int, taken: float, chunks: Chunks, di
         "INSERT OR REPLACE INTO snapshots VALUES (?, ?, ?, ?)", (slot, position, taken, _seal(position, digests))
     )
     if newest:
-        log.prune(db, newest.position)
+        input_log.prune(db, newest.position)
 
 
 def load(db: sqlite3.Connection, snapshot: Snapshot) -> dict[str, bytes]:

@@ -12,9 +12,9 @@ import pyarrow as pa
 
 from heliowatch.engine.tables import Output
 from heliowatch.fleet.model import Fleet
-from heliowatch.service.store import blocks
-from heliowatch.service.store.blocks import DAY, NAME_COLUMN, SERIES
-from heliowatch.service.store.reader import read_day
+from heliowatch.store import blocks
+from heliowatch.store.blocks import DAY, NAME_COLUMN, SERIES
+from heliowatch.store.reader import read_day
 
 MERGE_PARTS = 60  # a block is rewritten once it has this many loose parts,
 MERGE_ROWS = 2000  # or this many loose rows, or its day is over

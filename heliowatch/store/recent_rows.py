@@ -7,8 +7,8 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from heliowatch.engine.tables import SCHEMAS, Output
-from heliowatch.service.store import blocks
-from heliowatch.service.store.database import recall, remember
+from heliowatch.store import blocks
+from heliowatch.store.database import recall, remember
 
 STREAMED = ("live", "alerts")
 PIECE_ROWS = 5000
