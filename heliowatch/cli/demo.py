@@ -38,9 +38,9 @@ async def _run(folder: Path, port: int | None, speed: int | None, stay: bool) ->
 
     from rich.console import Console
 
+    from heliowatch.compiling import COMPILING
     from heliowatch.engine.engine import is_compiled
     from heliowatch.service import demo
-    from heliowatch.service.kernels import COMPILING
     from heliowatch.service.narration import Narrator
     from heliowatch.service.server import PortError, serving, until_signal
 

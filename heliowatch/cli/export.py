@@ -25,9 +25,9 @@ def export(
     out: Annotated[Path | None, Option("--out", "-o", help="The file to write; else standard output.")] = None,
 ) -> None:
     """Write a table of results as CSV or Parquet, at any step."""
-    from heliowatch.inputs.exporting.export import Export, Request
-    from heliowatch.inputs.exporting.results import ReplayFolder, Results
-    from heliowatch.inputs.exporting.writing import write_table
+    from heliowatch.outputs.export.result_sources import ReplayFolder, Results
+    from heliowatch.outputs.export.selection import Export, Request
+    from heliowatch.outputs.export.table_files import write_table
     from heliowatch.store import Store
 
     ending = out.suffix.lower().removeprefix(".") if out else ""

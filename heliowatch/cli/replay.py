@@ -29,7 +29,7 @@ def replay(
     with ExitStack() as stack:
         sink = None
         if influx or influx_bucket:  # only when asked: a service's environment must not make a trial write to it
-            from heliowatch.stream.influx import InfluxSettings, InfluxWriter
+            from heliowatch.outputs.influx import InfluxSettings, InfluxWriter
 
             settings = InfluxSettings.load(influx, influx_bucket)
             if settings is None:

@@ -115,7 +115,7 @@ def _address(url: str | None) -> str | None:
 def _influx_sink(url: str, bucket: str | None, resources: ExitStack) -> dict[str, "Sink"]:
     import asyncio
 
-    from heliowatch.stream.influx import InfluxSettings, InfluxWriter
+    from heliowatch.outputs.influx import InfluxSettings, InfluxWriter
 
     settings = InfluxSettings.load(url, bucket)
     assert settings

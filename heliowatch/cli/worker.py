@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from heliowatch.cli.serve import Clock, option
+from heliowatch.environment import variable
 from heliowatch.errors import InputError
 
 FIRST_PORT = 8766
@@ -51,9 +52,9 @@ def worker(
     import logging
 
     from heliowatch.fleet.loading import load_fleet
+    from heliowatch.outputs.influx import InfluxSettings
     from heliowatch.service.server import until_signal
-    from heliowatch.stream.influx import InfluxSettings
-    from heliowatch.stream.settings import KafkaSettings, variable
+    from heliowatch.stream.settings import KafkaSettings
     from heliowatch.stream.worker import Worker, WorkerSettings
 
     async def run() -> None:

@@ -8,9 +8,9 @@ from functools import partial
 import msgspec
 
 from heliowatch.engine.log import Reading, Satellite
+from heliowatch.outputs.json_rows import stamp
 from heliowatch.service.clock import WallClock
 from heliowatch.service.progress import Progress
-from heliowatch.service.rows import stamp
 from heliowatch.service.settings import Settings
 from heliowatch.store import input_log, recent_rows, results
 from heliowatch.store.database import remember

@@ -7,7 +7,7 @@ too old. So a leap of the system's clock is not believed until readings bear it 
 import logging
 from collections.abc import Callable
 
-from heliowatch.service.rows import stamp
+from heliowatch.outputs.json_rows import stamp
 
 log = logging.getLogger(__name__)
 

@@ -11,10 +11,10 @@ from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.satellite import Pollers
+from heliowatch.outputs.metrics import Metrics
 from heliowatch.service.chores import Chores
 from heliowatch.service.clock import WallClock
 from heliowatch.service.intake import Intake
-from heliowatch.service.metrics import Metrics
 from heliowatch.service.notifications import Notifier
 from heliowatch.service.progress import Progress
 from heliowatch.service.runner import Runner

@@ -19,8 +19,8 @@ import msgspec
 
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet, zone
+from heliowatch.outputs.metrics import Metrics
 from heliowatch.service.clock import WallClock
-from heliowatch.service.metrics import Metrics
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
 from heliowatch.store.database import recall, remember

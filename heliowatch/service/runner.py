@@ -16,16 +16,16 @@ from typing import TypeVar
 
 import pyarrow as pa
 
+from heliowatch.compiling import COMPILING, compile_kernels
 from heliowatch.engine.engine import FleetEngine, is_compiled
 from heliowatch.engine.log import Batch
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
 from heliowatch.errors import SnapshotError
+from heliowatch.outputs.json_rows import stamp
+from heliowatch.outputs.metrics import Metrics
 from heliowatch.service.clock import WallClock
-from heliowatch.service.kernels import COMPILING, compile_kernels
-from heliowatch.service.metrics import Metrics
 from heliowatch.service.notifications import Notifier
 from heliowatch.service.progress import Progress
-from heliowatch.service.rows import stamp
 from heliowatch.service.settings import Settings
 from heliowatch.store import Store, input_log, recent_rows, results, snapshot_slots
 from heliowatch.store.database import recall, remember

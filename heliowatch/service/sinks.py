@@ -9,7 +9,7 @@ from functools import partial
 import pyarrow as pa
 
 from heliowatch.engine.tables import SCHEMAS
-from heliowatch.service.metrics import Metrics
+from heliowatch.outputs.metrics import Metrics
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
 from heliowatch.store import recent_rows, results

@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 from aiokafka.record.util import calc_crc32c
 
+from heliowatch.outputs.json_rows import encode
 from heliowatch.processors.arrays import Array, Ints
 from heliowatch.processors.jit import kernel
-from heliowatch.service.rows import encode
 from heliowatch.stream.publisher import BATCH_BYTES, COMPRESSIONS, FORMAT, FORMAT_HEADER, Compression
 
 _SCALE = 10_000

@@ -12,7 +12,7 @@ from aiokafka import ConsumerRecord
 
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
 from heliowatch.inputs.messages import KEPT_BYTES
-from heliowatch.service.rows import encode
+from heliowatch.outputs.json_rows import encode
 from heliowatch.stream.batches import Packer
 from heliowatch.stream.publisher import Publisher, partition_of
 from heliowatch.stream.topics import OUTPUTS

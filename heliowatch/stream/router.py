@@ -14,7 +14,7 @@ from heliowatch.engine.log import Satellite
 from heliowatch.errors import InputError
 from heliowatch.inputs.messages import Decoder, Kind
 from heliowatch.inputs.satellite import FeedStatus, Pollers
-from heliowatch.service.rows import stamp
+from heliowatch.outputs.json_rows import stamp
 from heliowatch.stream.merge import Sequencer, Source, take
 from heliowatch.stream.outbox import rejection, send_rows
 from heliowatch.stream.plans import Plan

@@ -1,21 +1,16 @@
 """How to reach Kafka, from `HELIOWATCH_KAFKA*` variables and flags."""
 
-import os
 import re
 import ssl
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
+from heliowatch.environment import variable
 from heliowatch.errors import InputError
 
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _COMPRESSIONS = ("zstd", "snappy", "lz4", "gzip", "none")  # aiokafka's lz4 and gzip are several times slower
-
-
-def variable(name: str) -> str | None:
-    """The value of HELIOWATCH_<name>. An empty one counts as unset."""
-    return os.environ.get(f"HELIOWATCH_{name}") or None
 
 
 def _choice(name: str, choices: tuple[str, ...]) -> str:

@@ -10,10 +10,10 @@ import pyarrow as pa
 from aiokafka import ConsumerRecord, TopicPartition
 
 from heliowatch.errors import NewerFormatError
-from heliowatch.service.rows import decode
-from heliowatch.stream.influx import BATCH_LINES, InfluxError, InfluxSettings, InfluxWriter
+from heliowatch.outputs.influx import BATCH_LINES, InfluxError, InfluxSettings, InfluxWriter
+from heliowatch.outputs.influx_points import LAYOUT
+from heliowatch.outputs.json_rows import decode
 from heliowatch.stream.outbox import foreign, rejection, send_rows
-from heliowatch.stream.points import LAYOUT
 from heliowatch.stream.publisher import Publisher, is_newer
 from heliowatch.stream.stage import Context, Fetch, Stage
 from heliowatch.stream.topics import OUTPUTS

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from aiokafka import ConsumerRecord, TopicPartition
 
-from heliowatch.service.metrics import Metrics
+from heliowatch.outputs.metrics import Metrics
 from heliowatch.stream.assignor import Weigh
 from heliowatch.stream.plans import Plans
 from heliowatch.stream.publisher import Publisher

@@ -10,18 +10,18 @@ from functools import partial
 from aiohttp import web
 from prometheus_client import Gauge
 
+from heliowatch.compiling import COMPILING, compile_kernels
 from heliowatch.engine.engine import Clock, is_compiled, warm_up
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.satellite import Pollers
+from heliowatch.outputs.influx import InfluxSettings
+from heliowatch.outputs.metrics import Metrics
 from heliowatch.service.http.guard import check_binding, guard
-from heliowatch.service.kernels import COMPILING, compile_kernels
-from heliowatch.service.metrics import Metrics
 from heliowatch.stream import batches
 from heliowatch.stream.agent import Agent
 from heliowatch.stream.engines import Engines
-from heliowatch.stream.influx import InfluxSettings
 from heliowatch.stream.plans import Plans
 from heliowatch.stream.reader import Reader
 from heliowatch.stream.router import Router

@@ -1,6 +1,6 @@
 from heliowatch.fleet.regions import Layout
+from heliowatch.outputs.metrics import Metrics
 from heliowatch.processors.flags import LATE
-from heliowatch.service.metrics import Metrics
 from tests.service.made_up import NOON, alert, fleet_of, output, reading, served, site
 
 HOME, AWAY = "5_0", "1_0"  # 8° map cells of 45° N and 10° N

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from heliowatch.engine.tables import EMPTY, Output
-from heliowatch.service.report import write_report
+from heliowatch.outputs.report.html_report import write_report
 from tests.service.console import plant
 from tests.service.console.plant import plots, trace, words
 
@@ -76,8 +76,9 @@ def test_a_replay_of_nothing_still_has_a_report(tmp_path):
 
 def test_writing_it_loads_no_slow_library(folder, report):
     script = (
-        "import sys, pathlib; from heliowatch.fleet.model import Fleet; from heliowatch.service import report;"
-        "report.write_report(pathlib.Path(sys.argv[1]), Fleet.model_validate_json(sys.argv[2]));"
+        "import sys, pathlib; from heliowatch.fleet.model import Fleet;"
+        "from heliowatch.outputs.report.html_report import write_report;"
+        "write_report(pathlib.Path(sys.argv[1]), Fleet.model_validate_json(sys.argv[2]));"
         "print(sorted({'pandas', 'plotly', 'aiohttp', 'pvlib', 'pyarrow.compute'} & set(sys.modules)))"
     )
     command = [sys.executable, "-c", script, folder, plant.fleet().model_dump_json()]

@@ -3,7 +3,7 @@ from datetime import date
 
 import pytest
 
-from heliowatch.service import rows
+from heliowatch.outputs import json_rows
 from tests.service.made_up import NOON, alert, output, reading, served
 
 EXAMPLE = output(
@@ -15,21 +15,21 @@ EXAMPLE = output(
 
 
 def test_times_dates_nulls_and_evidence_are_plain_json():
-    [written] = rows.encode(EXAMPLE.alerts)
+    [written] = json_rows.encode(EXAMPLE.alerts)
     row = json.loads(written)
     assert b"\n" not in written
     assert (row["raised"], row["cleared"], row["evidence"]) == ("2024-06-21T12:00:00Z", None, {"minutes": 10})
-    assert rows.records(EXAMPLE.daily)[0]["date"] == "2024-06-21"
-    assert rows.records(EXAMPLE.alerts) == [row]
+    assert json_rows.records(EXAMPLE.daily)[0]["date"] == "2024-06-21"
+    assert json_rows.records(EXAMPLE.alerts) == [row]
 
 
 @pytest.mark.parametrize("name", EXAMPLE.tables())
 def test_decoding_gives_the_table_back(name):
     table = EXAMPLE.tables()[name]
-    assert rows.decode(name, rows.encode(table)).to_pylist() == table.to_pylist()
+    assert json_rows.decode(name, json_rows.encode(table)).to_pylist() == table.to_pylist()
 
 
 @pytest.mark.parametrize("payload", [b"{", b"[]", b'{"time": "noon"}', b'{"value": "x"}', b'{"site": 3}'])
 def test_what_is_not_a_row_raises_value_error(payload):
     with pytest.raises(ValueError):
-        rows.decode("live", [payload])
+        json_rows.decode("live", [payload])

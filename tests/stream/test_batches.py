@@ -6,7 +6,7 @@ import pytest
 from aiokafka.record.memory_records import MemoryRecords
 
 from heliowatch.engine.tables import SCHEMAS
-from heliowatch.service.rows import encode
+from heliowatch.outputs.json_rows import encode
 from heliowatch.stream.batches import Packer
 from heliowatch.stream.publisher import BATCH_BYTES, COMPRESSIONS
 

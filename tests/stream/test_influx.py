@@ -7,9 +7,9 @@ import pyarrow as pa
 import pytest
 
 from heliowatch.engine.tables import SCHEMAS
-from heliowatch.stream import influx
-from heliowatch.stream.influx import InfluxError, InfluxSettings, InfluxWriter
-from heliowatch.stream.points import lines
+from heliowatch.outputs import influx
+from heliowatch.outputs.influx import InfluxError, InfluxSettings, InfluxWriter
+from heliowatch.outputs.influx_points import lines
 from tests.stream.listener import listening
 
 NOON = datetime(2024, 6, 1, 12, tzinfo=UTC)  # 1717243200

@@ -1,7 +1,7 @@
 import pytest
 
 from heliowatch.errors import InputError
-from heliowatch.stream.influx import InfluxSettings
+from heliowatch.outputs.influx import InfluxSettings
 from heliowatch.stream.settings import KafkaSettings
 
 

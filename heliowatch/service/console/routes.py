@@ -2,19 +2,19 @@
 
 import asyncio
 import gzip
-import hashlib
 from collections.abc import Callable
-from functools import cache
+from pathlib import Path
 from typing import Any
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from heliowatch.errors import InputError
+from heliowatch.outputs.rendering import render
+from heliowatch.service.console import assets
 from heliowatch.service.console.download import download
 from heliowatch.service.console.pages import alerts, fleet, rejected, sensor, site
 from heliowatch.service.console.pages.visit import NotFoundError, Visit
-from heliowatch.service.console.rendering import ASSETS, asset_path, render
 from heliowatch.service.view import ServiceView
 
 Page = Callable[[Visit], dict[str, Any]]
@@ -28,10 +28,12 @@ _PAGES: dict[str, tuple[str, Page]] = {
     "/alert": ("alert.html", alerts.page),
     "/rejected": ("rejected.html", rejected.page),
 }
+_TEMPLATES = Path(__file__).with_name("templates")
 _PAGES_AT_ONCE = 2  # so that readers never take all the threads from ingestion
 
 
-def routes(service: ServiceView) -> list[web.RouteDef]:
+def add_routes(app: web.Application, service: ServiceView) -> None:
+    """Serve the console from `app`."""
     turns = asyncio.Semaphore(_PAGES_AT_ONCE)
 
     def handler(template: str, page: Page) -> Handler:
@@ -53,12 +55,12 @@ def routes(service: ServiceView) -> list[web.RouteDef]:
             return web.Response(text=_problem(visit, error), status=_status(error), content_type="text/html")
 
     pages = [web.get(path, handler(*how)) for path, how in _PAGES.items()]
-    return [*pages, web.get("/download", download_rows), web.get("/static/{name}", _static)]
+    app.add_routes([*pages, web.get("/download", download_rows), web.get("/static/{name}", _static)])
 
 
 def _make(template: str, page: Page, visit: Visit, compress: bool) -> tuple[int, bytes]:
     try:
-        status, text = 200, render(template, visit=visit, static=_address, **page(visit))
+        status, text = 200, render(_TEMPLATES / template, visit=visit, static=assets.address, **page(visit))
     except InputError as error:
         status, text = _status(error), _problem(visit, error)
     return status, gzip.compress(text.encode(), 1) if compress else text.encode()
@@ -69,7 +71,7 @@ def _status(error: InputError) -> int:
 
 
 def _problem(visit: Visit, error: InputError) -> str:
-    return render("problem.html", visit=visit, static=_address, problem=str(error))
+    return render(_TEMPLATES / "problem.html", visit=visit, static=assets.address, problem=str(error))
 
 
 def _takes_gzip(request: web.Request) -> bool:
@@ -83,20 +85,8 @@ def _response(request: web.Request, body: bytes, kind: str, caching: str, status
     return web.Response(body=body, status=status, content_type=kind, charset="utf-8", headers=headers)
 
 
-@cache
-def _asset(name: str, compress: bool) -> bytes:
-    content = asset_path(name).read_bytes()
-    return gzip.compress(content, 3) if compress else content
-
-
-@cache
-def _address(name: str) -> str:
-    """Changes with the content, so that browsers can keep a file for good."""
-    return f"static/{name}?v={hashlib.sha256(_asset(name, False)).hexdigest()[:10]}"
-
-
 async def _static(request: web.Request) -> web.Response:
-    if (name := request.match_info["name"]) not in ASSETS:
+    if (name := request.match_info["name"]) not in assets.CONTENT_TYPES:
         raise web.HTTPNotFound
-    body = await asyncio.to_thread(_asset, name, _takes_gzip(request))
-    return _response(request, body, ASSETS[name], "private, max-age=31536000, immutable")
+    body = await asyncio.to_thread(assets.content, name, _takes_gzip(request))
+    return _response(request, body, assets.CONTENT_TYPES[name], "private, max-age=31536000, immutable")

@@ -5,7 +5,7 @@ import asyncio
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from heliowatch.service.console import add_routes
+from heliowatch.service.console.routes import add_routes
 from heliowatch.service.core import Service
 from heliowatch.service.http.events import Events
 from heliowatch.service.http.guard import guard

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from aiohttp import web
 
-from heliowatch.service import rows
+from heliowatch.outputs import json_rows
 from heliowatch.service.core import Service
 from heliowatch.service.http.query import Query
 from heliowatch.service.http.replies import RequestError
@@ -95,5 +95,5 @@ class Events:
                 chosen = pc.equal(found["site"].cast(pa.string()), site)
                 found, numbers = found.filter(chosen), numbers[chosen.to_numpy()]
             form = b"id: %d\nevent: " + table.encode() + b"\ndata: %s\n\n"
-            events += [form % event for event in zip(numbers.tolist(), rows.encode(found), strict=True)]
+            events += [form % event for event in zip(numbers.tolist(), json_rows.encode(found), strict=True)]
         return b"".join(events) or b"id: %d\n\n" % reached, reached

@@ -13,7 +13,7 @@ from aiohttp import web
 
 from heliowatch.engine.tables import EMPTY
 from heliowatch.fleet.model import Site
-from heliowatch.service import rows
+from heliowatch.outputs import json_rows
 from heliowatch.service.core import Service
 from heliowatch.service.http.query import Query
 from heliowatch.service.http.replies import JSON, RequestError, reply
@@ -46,7 +46,7 @@ class Reads:
     async def _answer(self, page: Callable[[web.Request], Page], request: web.Request) -> web.Response:
         def build() -> tuple[bytes, Mapping[str, str] | None]:
             table, headers = page(request)
-            return b"[" + b",\n".join(rows.encode(table)) + b"]\n", headers
+            return b"[" + b",\n".join(json_rows.encode(table)) + b"]\n", headers
 
         async with self._turns:
             body, headers = await asyncio.to_thread(build)
@@ -83,7 +83,9 @@ class Reads:
             return page, None
         times = _times(table, page)
         size = int(np.searchsorted(times, times[limit]) or np.searchsorted(times, times[0], side="right"))
-        return page.slice(0, size), query.next_page(start=rows.stamp(int(times[size - 1]))) if size < count else None
+        return page.slice(0, size), query.next_page(
+            start=json_rows.stamp(int(times[size - 1]))
+        ) if size < count else None
 
     def _alerts(self, request: web.Request) -> Page:
         query = Query(request, "site", "sensor", "state", "start", "end", "before", "limit")

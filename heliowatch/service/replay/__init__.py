@@ -16,10 +16,10 @@ from heliowatch.fleet.loading import dump_fleet
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.history import open_history
+from heliowatch.outputs.report.html_report import write_report
 from heliowatch.service.replay import workers
 from heliowatch.service.replay.folder import ParquetFolder, Tables
 from heliowatch.service.replay.summary import Summary
-from heliowatch.service.report import write_report
 
 Sink = Callable[[Tables], pa.Table]  # writes tables elsewhere, and returns what was refused as `rejected` rows
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from heliowatch.fleet.model import Site
+from heliowatch.outputs.display.columns import Columns
+from heliowatch.outputs.display.display_clock import DisplayClock
+from heliowatch.outputs.display.trend import Grid, Trend
+from heliowatch.outputs.plots.channel_plots import channel_plot
+from heliowatch.outputs.rendering import percent
 from heliowatch.processors import flags
-from heliowatch.service.console.clock import Clock
-from heliowatch.service.console.columns import Columns
-from heliowatch.service.console.plots.series import channel_plot
-from heliowatch.service.console.rendering import percent
-from heliowatch.service.console.trend import Grid, Trend
 from tests.service.console import plant
 from tests.service.console.plant import DAY, LIGHT, START
 
@@ -40,7 +40,7 @@ def test_a_wild_reading_is_marked_at_the_edge_of_the_plot():
     rows = {"time": [60, 120], "site": "plant", "sensor": "ghi", "channel": "ghi", "source": "measured"}
     trend.add_readings(Columns(plant.table("readings", 2, value=[500, 1e9], flags=[0, flags.IMPOSSIBLE], **rows)))
     trend.add_series(Columns(plant.table("final", 2, value=500, **rows)))
-    figure = vars(channel_plot(trend, "ghi", Clock(), ["ghi"]))
+    figure = vars(channel_plot(trend, "ghi", DisplayClock(), ["ghi"]))
     assert plant.trace(figure, "ghi")["y"] == [500, 1e9]
     assert plant.trace(figure, "rejected")["y"] == [figure["layout"]["yaxis"]["autorangeoptions"]["clipmax"]] == [3000]
 
@@ -72,7 +72,7 @@ def test_a_correction_shows_only_in_the_final_view(final, value):
     ],
 )
 def test_times_name_their_zone_and_days_start_in_the_dark(longitude, zone, noon, midnight):
-    clock = Clock.of(site(longitude=longitude, timezone=zone))
+    clock = DisplayClock.of(site(longitude=longitude, timezone=zone))
     assert clock.text(START + DAY // 2) == noon
     assert clock.midnight(START + DAY // 2) == START + 3600 * midnight
 

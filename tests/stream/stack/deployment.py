@@ -16,7 +16,7 @@ from deploy.local.stack import get, wait_for
 from heliowatch.engine.log import Reading
 from heliowatch.engine.tables import KEYS, SCHEMAS
 from heliowatch.fleet.loading import dump_fleet
-from heliowatch.service.rows import encode, stamp
+from heliowatch.outputs.json_rows import encode, stamp
 from heliowatch.stream.reader import Reader
 from heliowatch.stream.sending import KafkaSender
 from heliowatch.stream.settings import KafkaSettings

@@ -17,8 +17,8 @@ from heliowatch.engine.log import Batch, Reading
 from heliowatch.engine.tables import SCHEMAS
 from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.fleet.loading import parse_fleet
-from heliowatch.service.rows import encode
-from heliowatch.stream.influx import InfluxSettings, InfluxWriter
+from heliowatch.outputs.influx import InfluxSettings, InfluxWriter
+from heliowatch.outputs.json_rows import encode
 from tests.stream.listener import listening
 from tests.stream.stack.deployment import PATIENCE, Rows, difference
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from heliowatch.service.console.columns import plain
+from heliowatch.outputs.display.columns import plain
+from heliowatch.outputs.display.words import unit_of
+from heliowatch.outputs.plots.proof import Proof
 from heliowatch.service.console.pages.visit import NotFoundError, Visit
-from heliowatch.service.console.plots.proof import Proof
-from heliowatch.service.console.words import unit_of
 
 _ALERTS_A_PAGE = 50
 

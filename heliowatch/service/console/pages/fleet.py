@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from heliowatch.fleet.model import IRRADIANCE, Site
+from heliowatch.outputs.display.columns import Row, plain
+from heliowatch.outputs.display.display_clock import DAY
+from heliowatch.outputs.display.trend import Grid, Trend
+from heliowatch.outputs.display.words import SEVERITIES, quantity_of, urgency
 from heliowatch.processors import flags
-from heliowatch.service.console.clock import DAY
-from heliowatch.service.console.columns import Row, plain
 from heliowatch.service.console.pages.visit import Visit
-from heliowatch.service.console.trend import Grid, Trend
-from heliowatch.service.console.words import SEVERITIES, quantity_of, urgency
 
 DAYS = 7
 _SITES_A_PAGE = 25

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from heliowatch.service.console.columns import plain
+from heliowatch.outputs.display.columns import plain
 from heliowatch.service.console.pages.visit import Visit
 
 _ITEMS_A_PAGE = 50

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from heliowatch.fleet.model import IRRADIANCE
+from heliowatch.outputs.display.columns import Columns, plain
+from heliowatch.outputs.display.display_clock import DAY
+from heliowatch.outputs.display.trend import Grid, Trend, verdicts
+from heliowatch.outputs.display.words import flag_lines, urgency
+from heliowatch.outputs.plots import daily_plots, sun_plots
 from heliowatch.processors import flags
-from heliowatch.service.console.clock import DAY
-from heliowatch.service.console.columns import Columns, plain
 from heliowatch.service.console.pages.visit import Visit
-from heliowatch.service.console.plots import days, sky
-from heliowatch.service.console.trend import Grid, Trend, verdicts
-from heliowatch.service.console.words import flag_lines, urgency
 
 _DAYS = 90
 _CELLS = 55_000
@@ -27,7 +27,7 @@ def page(visit: Visit) -> dict[str, Any]:
     period = visit.period(span[1], _DAYS)
     start, end = max(period.start, span[0] - 1), min(period.end, span[1])
     light = sensor.quantity in IRRADIANCE
-    grid = sky.day_grid(site, clock, start, max(end, start + 1), _CELLS)
+    grid = sun_plots.day_grid(site, clock, start, max(end, start + 1), _CELLS)
     trend = Trend(site, grid, [sensor.id], [sensor.channel] * light, final=True)
     patterns: Counter[int] = Counter()
 
@@ -50,9 +50,9 @@ def page(visit: Visit) -> dict[str, Any]:
         "period": period,
         "span": span,
         "light": light,
-        "heat": sky.heat_map(trend, sensor.id),
-        "drift": days.drift_plot(health, events, rain, clock),
-        "shade": sky.shade_map(trend, sensor.id, visit.shade) if light else None,
+        "heat": sun_plots.heat_map(trend, sensor.id),
+        "drift": daily_plots.drift_plot(health, events, rain, clock),
+        "shade": sun_plots.shade_map(trend, sensor.id, visit.shade) if light else None,
         "flags": flag_lines(counts, total),
         "received": total,
         "availability": min(1, total * site.step / (end - start)) if end > start else None,

@@ -3,13 +3,13 @@
 from typing import Any
 
 from heliowatch.fleet.model import IRRADIANCE
-from heliowatch.service.console.clock import DAY
-from heliowatch.service.console.columns import plain
+from heliowatch.outputs.display.columns import plain
+from heliowatch.outputs.display.display_clock import DAY
+from heliowatch.outputs.display.trend import Grid, Trend
+from heliowatch.outputs.display.words import quantity_of
+from heliowatch.outputs.plots.channel_plots import channel_plot, mark_alerts
+from heliowatch.outputs.plots.style import Plot
 from heliowatch.service.console.pages.visit import Visit
-from heliowatch.service.console.plots.series import channel_plot, mark_alerts
-from heliowatch.service.console.plots.style import Plot
-from heliowatch.service.console.trend import Grid, Trend
-from heliowatch.service.console.words import quantity_of
 
 _DAYS = 3
 _SLOW_STEPS = 50_000

@@ -13,11 +13,11 @@ from aiohttp import web
 
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Sensor, Site
-from heliowatch.service.console.clock import DAY, Clock
-from heliowatch.service.console.columns import Columns, Row, plain
-from heliowatch.service.console.trend import SERIES_COLUMNS, Trend, reading_columns
-from heliowatch.service.console.words import urgency
-from heliowatch.service.rows import stamp
+from heliowatch.outputs.display.columns import Columns, Row, plain
+from heliowatch.outputs.display.display_clock import DAY, DisplayClock
+from heliowatch.outputs.display.trend import SERIES_COLUMNS, Trend, reading_columns
+from heliowatch.outputs.display.words import urgency
+from heliowatch.outputs.json_rows import stamp
 from heliowatch.service.view import ServiceView
 
 _T = TypeVar("_T")
@@ -41,7 +41,7 @@ class Period:
     def query(self) -> dict[str, object]:
         return {"days": None, "from": stamp(self.start), "to": stamp(self.end)}
 
-    def moved(self, by: int, clock: Clock) -> "Period":
+    def moved(self, by: int, clock: DisplayClock) -> "Period":
         if self.start == clock.midnight(self.start) and self.end == clock.midnight(self.end):
             days = by * max(1, round((self.end - self.start) / DAY))
             return Period(clock.midnight(self.start, days), clock.midnight(self.end, days), None)
@@ -92,11 +92,11 @@ class Visit:
         """Of the whole fleet, the most urgent first."""
         return sorted(plain(self.store.alerts(state="open")), key=urgency)
 
-    def clock(self, site: str | None) -> Clock:
-        return Clock.of(self.fleet.site(site) if site and site in self.fleet.site_index else None, self.utc)
+    def clock(self, site: str | None) -> DisplayClock:
+        return DisplayClock.of(self.fleet.site(site) if site and site in self.fleet.site_index else None, self.utc)
 
     @cached_property
-    def common_clock(self) -> Clock:
+    def common_clock(self) -> DisplayClock:
         """The sites' own clock if they all keep the same, else UTC."""
         zones = {site.timezone for site in self.fleet.sites}
         return self.clock(self.fleet.sites[0].id if len(zones) == 1 else None)

@@ -19,9 +19,9 @@ from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
+from heliowatch.environment import variable
 from heliowatch.errors import InputError
-from heliowatch.stream.points import lines
-from heliowatch.stream.settings import variable
+from heliowatch.outputs.influx_points import lines
 
 log = logging.getLogger(__name__)
 

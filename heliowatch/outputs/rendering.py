@@ -1,32 +1,25 @@
-"""The templates, their filters, and the files that pages load."""
+"""What the console and the report are rendered with: the filters, the shared widgets, and the files that both load."""
 
 import os
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import msgspec
 from markupsafe import Markup
 
+from heliowatch.outputs.display import words
+from heliowatch.outputs.display.display_clock import interval_text, length_text
+from heliowatch.outputs.plots.style import Plot
 from heliowatch.processors.jit import cache_folder
-from heliowatch.service.console import words
-from heliowatch.service.console.clock import interval_text, length_text
-from heliowatch.service.console.plots.style import Plot
 
 _HERE = Path(__file__).parent
-ASSETS = {
-    "console.css": "text/css",
-    "plots.js": "text/javascript",
-    "console.js": "text/javascript",
-    "plotly.min.js": "text/javascript",
-    "icon.svg": "image/svg+xml",
-}
 NOTHING = "–"
 
 
 def asset_path(name: str) -> Path:
+    """Where a shared style sheet, script or icon is."""
     if name != "plotly.min.js":
         return _HERE / "static" / name
     package = find_spec("plotly")  # found, not imported
@@ -35,8 +28,9 @@ def asset_path(name: str) -> Path:
     return Path(package.origin).parent / "package_data" / name
 
 
-def render(template: str, **context: Any) -> str:
-    return _environment().get_template(template).render(context)
+def render(template: Path, /, **context: object) -> str:
+    """A template may use those beside it, and the shared widgets."""
+    return _environment(template.parent).get_template(template.name).render(context)
 
 
 def percent(share: float | None) -> str:
@@ -80,10 +74,10 @@ def _plot_json(plot: Plot) -> Markup:
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def _environment(folder: Path) -> jinja2.Environment:
     kept = cache_folder()  # compiling the report's template takes a quarter of the time of writing it
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_HERE / "templates"),
+        loader=jinja2.FileSystemLoader([folder, _HERE / "templates"]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -17,16 +17,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from heliowatch.fleet.model import IRRADIANCE, Fleet, Site, duration_text
+from heliowatch.outputs.display.columns import Columns, Row, plain
+from heliowatch.outputs.display.display_clock import DAY, DisplayClock
+from heliowatch.outputs.display.trend import SERIES_COLUMNS, Trend, reading_columns
+from heliowatch.outputs.display.words import SEVERITIES, flag_lines
+from heliowatch.outputs.plots import daily_plots, sun_plots
+from heliowatch.outputs.plots.proof import Proof
+from heliowatch.outputs.rendering import asset_path, render
+from heliowatch.outputs.report.totals import Availability, FlagCounts, Monthly, Pairs
 from heliowatch.processors.thresholds import THRESHOLDS
-from heliowatch.service.console.clock import DAY, Clock
-from heliowatch.service.console.columns import Columns, Row, plain
-from heliowatch.service.console.plots import days, sky
-from heliowatch.service.console.plots.proof import Proof
-from heliowatch.service.console.rendering import asset_path, render
-from heliowatch.service.console.totals import Availability, FlagCounts, Monthly, Pairs
-from heliowatch.service.console.trend import SERIES_COLUMNS, Trend, reading_columns
-from heliowatch.service.console.words import SEVERITIES, flag_lines
 
+_TEMPLATE = Path(__file__).with_name("templates") / "report.html"
 _PROOFS = 8
 _HEAT_MAPS = 3
 _HEAT_CELLS = 27_000
@@ -48,7 +49,7 @@ def write_report(folder: Path, fleet: Fleet) -> Path:
     alerts = plain(_read(folder, "alerts"))
     alerts.sort(key=lambda alert: _weight(alert, last))
     proofs = [
-        Proof(site, alert, Clock.of(site), min(last, spans.get(site.id, (0, last))[1]), final=True)
+        Proof(site, alert, DisplayClock.of(site), min(last, spans.get(site.id, (0, last))[1]), final=True)
         for alert in _varied(alerts)
         for site in [fleet.site(alert["site"])]
     ]
@@ -64,8 +65,8 @@ def write_report(folder: Path, fleet: Fleet) -> Path:
         "fleet": fleet,
         "first": first,
         "last": last,
-        "clock": Clock.of(fleet.sites[0] if len(fleet.sites) == 1 else None),
-        "clock_of": lambda name: Clock.of(fleet.site(name)),
+        "clock": DisplayClock.of(fleet.sites[0] if len(fleet.sites) == 1 else None),
+        "clock_of": lambda name: DisplayClock.of(fleet.site(name)),
         "alerts": alerts,
         "severities": dict.fromkeys(SEVERITIES, 0) | Counter(alert["severity"] for alert in alerts),
         "kinds": Counter(alert["kind"] for alert in alerts).most_common(),
@@ -74,9 +75,11 @@ def write_report(folder: Path, fleet: Fleet) -> Path:
         "most_rows": _TABLE_ROWS,
         "sensor_count": len(sensors),
         "usable": float(np.nanmean(availability.usable)) if mapped else None,
-        "availability_map": days.availability_map(labels, *availability.by_day(mapped, 400)) if mapped else None,
+        "availability_map": daily_plots.availability_map(labels, *availability.by_day(mapped, 400)) if mapped else None,
         "sensors": [_sensor_line(sensors, number, availability, counts) for number in worst[:_TABLE_ROWS]],
-        "heat_maps": [(_label(fleet, t.site.id, name), sky.heat_map(t, name)) for t in maps for name in t.sensors],
+        "heat_maps": [
+            (_label(fleet, t.site.id, name), sun_plots.heat_map(t, name)) for t in maps for name in t.sensors
+        ],
         "readings": (total := int(counts.readings.sum())),
         "kept": 1 - int(counts.rejected.sum()) / total if total else None,
         "flags": flag_lines(counts.by_flag(), total),
@@ -89,7 +92,7 @@ def write_report(folder: Path, fleet: Fleet) -> Path:
 def _write(path: Path, context: dict[str, Any]) -> Path:
     icon = base64.b64encode(asset_path("icon.svg").read_bytes()).decode()
     style = asset_path("console.css").read_text("utf-8")
-    page = render("report.html", version=version("heliowatch"), icon=icon, style=style, **context)
+    page = render(_TEMPLATE, version=version("heliowatch"), icon=icon, style=style, **context)
     with path.open("wb") as file:
         file.write(page.encode())
         for script in ("plotly.min.js", "plots.js"):  # last, so that the text shows while they load
@@ -161,7 +164,9 @@ def _heat_trends(
     trends = []
     for name, sensors in chosen.items():
         site, start, end = fleet.site(name), max(first - 1, spans[name][0]), min(last, spans[name][1])
-        trends.append(Trend(site, sky.day_grid(site, Clock.of(site), start, end, _HEAT_CELLS), sensors, [], True))
+        trends.append(
+            Trend(site, sun_plots.day_grid(site, DisplayClock.of(site), start, end, _HEAT_CELLS), sensors, [], True)
+        )
     return trends
 
 
@@ -228,7 +233,7 @@ def _irradiation(fleet: Fleet, daily: Columns) -> dict[str, Any]:
             "filled": float(whole_shares[n]),
             "missing": int(monthly.days_missing[n].sum()),
             "months": np.c_[np.where(monthly.days[n] > 0, sums[n], np.nan), shares[n]].tolist(),
-            "plot": days.monthly_plot(monthly.months, monthly.measured[n], monthly.filled[n])
+            "plot": daily_plots.monthly_plot(monthly.months, monthly.measured[n], monthly.filled[n])
             if place < _MONTHLY_PLOTS
             else None,
         }

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import msgspec
 
 from heliowatch.fleet.units import UNITS
+from heliowatch.outputs.display.columns import Row
 from heliowatch.processors import flags
-from heliowatch.service.console.columns import Row
 
 SEVERITIES = ("critical", "warning", "info")
 UNTESTED = flags.UNTESTED_CLOSURE | flags.UNTESTED_DIFFUSE | flags.UNTESTED_PEERS | flags.UNTESTED_STEP

@@ -10,10 +10,10 @@ import pyarrow as pa
 from heliowatch.engine.tables import KEYS, SCHEMAS, TIME
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Site, duration_text, seconds, suggestion, zone
-from heliowatch.inputs.exporting import resampling
-from heliowatch.inputs.exporting.resampling import Line, Period
-from heliowatch.inputs.exporting.results import Results
 from heliowatch.inputs.stamps import LATEST, offset_name
+from heliowatch.outputs.export import resampling
+from heliowatch.outputs.export.resampling import Line, Period
+from heliowatch.outputs.export.result_sources import Results
 from heliowatch.processors.flags import SUPERSEDED
 
 _SERIES = ("live", "final", "readings")

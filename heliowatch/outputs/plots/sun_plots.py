@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from heliowatch.fleet.model import Site
+from heliowatch.outputs.display.display_clock import DAY, HOUR, DisplayClock, offset_name
+from heliowatch.outputs.display.trend import Grid, Trend
+from heliowatch.outputs.display.words import unit_of
+from heliowatch.outputs.plots import style
+from heliowatch.outputs.plots.style import Plot, Spec, line, numbers
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.sun import solar_position
-from heliowatch.service.console.clock import DAY, HOUR, Clock, offset_name
-from heliowatch.service.console.plots import style
-from heliowatch.service.console.plots.style import Plot, Spec, line, numbers
-from heliowatch.service.console.trend import Grid, Trend
-from heliowatch.service.console.words import unit_of
 
 _SCALE = [[0, "#0b1b3f"], [0.18, "#1f4788"], [0.42, "#2490b9"], [0.68, "#8fd2c0"], [1, "#f6efa0"]]
 _HORIZON = 90.833  # the zenith of sunrise, with refraction and the sun's radius
@@ -21,7 +21,7 @@ _BROKEN = flags.IMPOSSIBLE | flags.STUCK | flags.DEAD | flags.SUSPECT | flags.MA
 _BRIGHT = 60  # W/m²: ratios to less than this are mostly noise
 
 
-def day_grid(site: Site, clock: Clock, start: int, end: int, cells: int) -> Grid:
+def day_grid(site: Site, clock: DisplayClock, start: int, end: int, cells: int) -> Grid:
     """Whole days at one offset from UTC, cut as finely as `cells` allows."""
     offset = min(clock.day_offset(end - days * DAY) for days in range(0, 365, 60))  # standard time
     first = (start + offset) // DAY * DAY - offset
@@ -111,7 +111,7 @@ def shade_map(trend: Trend, sensor: str, shaded: Sequence[Sequence[float]]) -> P
         "Sun's azimuth (°)", range=[across.min() - 8, across.max() + 10], tickvals=ticks, ticktext=names
     )
     y_axis = style.axis("Sun's elevation (°)", range=[0, np.r_[rows * _CELL[1], centres[:, 1]].max() + 8])
-    first, last = (Clock().date(time) for time in (trend.grid.start + DAY // 2, trend.grid.end - DAY // 2))
+    first, last = (DisplayClock().date(time) for time in (trend.grid.start + DAY // 2, trend.grid.end - DAY // 2))
     caption = f"The brightest reading for each place of the sun, {first} to {last}. Cloud passes; a shadow stays dark."
     return Plot(data, style.layout(x_axis, y_axis, hovermode="closest"), caption)
 

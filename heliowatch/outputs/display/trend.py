@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from heliowatch.fleet.model import Site
+from heliowatch.outputs.display.columns import Columns
+from heliowatch.outputs.display.display_clock import DAY, HOUR
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Array, Floats, Ints
-from heliowatch.service.console.clock import DAY, HOUR
-from heliowatch.service.console.columns import Columns
 
 SERIES_COLUMNS = ("time", "channel", "value", "low", "high", "source", "clear_sky")
 MOST_POINTS = 4400  # three days of minutes are shown as they are

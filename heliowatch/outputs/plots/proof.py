@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from heliowatch.fleet.model import IRRADIANCE, Site
-from heliowatch.service.console.clock import DAY, HOUR, Clock
-from heliowatch.service.console.columns import Row
-from heliowatch.service.console.plots import days, series, sky, style
-from heliowatch.service.console.plots.style import Plot
-from heliowatch.service.console.trend import Grid, Trend
-from heliowatch.service.console.words import evidence
+from heliowatch.outputs.display.columns import Row
+from heliowatch.outputs.display.display_clock import DAY, HOUR, DisplayClock
+from heliowatch.outputs.display.trend import Grid, Trend
+from heliowatch.outputs.display.words import evidence
+from heliowatch.outputs.plots import channel_plots, daily_plots, style, sun_plots
+from heliowatch.outputs.plots.style import Plot
 
 _DRIFTS = {"gain": "bias", "soiling": "bias", "disagreement": "bias", "offset": "offset"}
 _MOST_PEERS = 3
@@ -19,7 +19,7 @@ _LOOK_BACK = 21 * DAY
 class Proof:
     """Says which rows the plot needs. Add them to `trends`, then call `plot`."""
 
-    def __init__(self, site: Site, alert: Row, clock: Clock, latest: int, final: bool) -> None:
+    def __init__(self, site: Site, alert: Row, clock: DisplayClock, latest: int, final: bool) -> None:
         self.alert, self.clock = alert, clock
         known = alert["sensor"] in site.sensor_index  # else the alert is on the whole site
         lit = next((sensor for sensor in site.sensors if sensor.quantity in IRRADIANCE), site.sensors[0])
@@ -36,7 +36,7 @@ class Proof:
         self.near = Trend(site, grid, [self.sensor.id, *peers[:_MOST_PEERS]], [self.sensor.channel], final)
         self.far: Trend | None = None
         if kind in ("shading", "tilt"):
-            grid = sky.day_grid(site, clock, self.start if kind == "tilt" else since, self.end, 60_000)
+            grid = sun_plots.day_grid(site, clock, self.start if kind == "tilt" else since, self.end, 60_000)
             self.far = Trend(site, grid, [self.sensor.id], [self.sensor.channel], final)
         elif _DRIFTS.get(kind) == "bias" and "rain" in site.channels:
             self.far = Trend(site, Grid.of(self.start, self.end, DAY), [], ["rain"], final)
@@ -58,20 +58,20 @@ class Proof:
     def _slow(self, health: Sequence[Row], events: Sequence[Row]) -> Plot | None:
         kind, since = self.alert["kind"], self.alert["since"]
         if kind == "shading" and self.far:
-            return sky.shade_map(self.far, self.sensor.id, evidence(self.alert).get("cells", ()))
+            return sun_plots.shade_map(self.far, self.sensor.id, evidence(self.alert).get("cells", ()))
         if kind == "tilt" and self.far:
-            return sky.daily_shape(self.far, self.sensor.id, since)
+            return sun_plots.daily_shape(self.far, self.sensor.id, since)
         if kind not in _DRIFTS:
             return None
         onset = self.clock.at(since).date()
-        shown = [row["date"] for row in health if days.is_known(row[_DRIFTS[kind]])]
+        shown = [row["date"] for row in health if daily_plots.is_known(row[_DRIFTS[kind]])]
         if len(shown) < 3 or max(shown) < onset:
             return None
-        plot = days.drift_plot(health, events, self.far, self.clock, _DRIFTS[kind])
+        plot = daily_plots.drift_plot(health, events, self.far, self.clock, _DRIFTS[kind])
         return plot and self._with_moments(plot, self.start, self.end)
 
     def _readings(self) -> Plot:
-        plot = series.channel_plot(self.near, self.sensor.channel, self.clock, self.near.sensors, expected=True)
+        plot = channel_plots.channel_plot(self.near, self.sensor.channel, self.clock, self.near.sensors, expected=True)
         caption = f"What {self.sensor.id} read, against the series that was served."
         return self._with_moments(replace(plot, caption=caption), self.near.grid.start, self.near.grid.end)
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from heliowatch.fleet.model import Fleet
+from heliowatch.outputs.display.columns import Columns
+from heliowatch.outputs.display.trend import verdicts
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats, Ints
-from heliowatch.service.console.columns import Columns
-from heliowatch.service.console.trend import verdicts
 
 _BITS = np.array(list(flags.MEANINGS))
 

@@ -17,7 +17,7 @@ _NEAR_SOLAR = 3 * HOUR  # a zone further than this from the sun would cut the si
 
 
 @dataclass(frozen=True)
-class Clock:
+class DisplayClock:
     name: str = "UTC"
     zone: tzinfo = UTC
     longitude: float = 0.0

@@ -5,21 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from heliowatch.fleet.model import IRRADIANCE
+from heliowatch.outputs.display.columns import Row
+from heliowatch.outputs.display.display_clock import DisplayClock
+from heliowatch.outputs.display.trend import Trend
+from heliowatch.outputs.display.words import quantity_of, unit_of
+from heliowatch.outputs.plots import style
+from heliowatch.outputs.plots.style import Plot, Spec, Timeline, faded, line, numbers
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats
-from heliowatch.service.console.clock import Clock
-from heliowatch.service.console.columns import Row
-from heliowatch.service.console.plots import style
-from heliowatch.service.console.plots.style import Plot, Spec, Timeline, faded, line, numbers
-from heliowatch.service.console.trend import Trend
-from heliowatch.service.console.words import quantity_of, unit_of
 
 _UNFILLED = (flags.MISSING, flags.MEASURED, flags.NIGHT)
 _CROSSES = 45  # along the whole axis, on a run of rejected readings
 _MOST_MARKS = 5
 
 
-def channel_plot(trend: Trend, channel: str, clock: Clock, sensors: Sequence[str], expected: bool = False) -> Plot:
+def channel_plot(
+    trend: Trend, channel: str, clock: DisplayClock, sensors: Sequence[str], expected: bool = False
+) -> Plot:
     """`expected` adds what the references of the first of `sensors` say that it should read."""
     timeline, row = Timeline(trend.grid, trend.site.step, clock), trend.channels.index(channel)
     light, rain = quantity_of(channel) in IRRADIANCE, channel == "rain"
@@ -49,7 +51,7 @@ def channel_plot(trend: Trend, channel: str, clock: Clock, sensors: Sequence[str
     return Plot(data, style.layout(timeline.axis("sums" if rain else "means"), y), "")
 
 
-def mark_alerts(plot: Plot, alerts: Sequence[Row], trend: Trend, clock: Clock) -> None:
+def mark_alerts(plot: Plot, alerts: Sequence[Row], trend: Trend, clock: DisplayClock) -> None:
     """A line at the onset of the longest alerts, labelled where there is room."""
     grid = trend.grid
     shown = [alert for alert in alerts if grid.start < alert["since"] <= grid.end]

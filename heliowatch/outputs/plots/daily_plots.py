@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from heliowatch.outputs.display.columns import Row
+from heliowatch.outputs.display.display_clock import DAY, DisplayClock
+from heliowatch.outputs.display.trend import Trend
+from heliowatch.outputs.plots import style
+from heliowatch.outputs.plots.style import Plot, faded, line, numbers
 from heliowatch.processors.arrays import Floats
-from heliowatch.service.console.clock import DAY, Clock
-from heliowatch.service.console.columns import Row
-from heliowatch.service.console.plots import style
-from heliowatch.service.console.plots.style import Plot, faded, line, numbers
-from heliowatch.service.console.trend import Trend
 
 _GROSS = 40  # %: a few days further off than this are left off the scale, or they would flatten a drift
 _RUNNING = "It is a running estimate, so it takes some nights to follow a change."
@@ -22,7 +22,7 @@ def is_known(value: float | None) -> bool:
 
 
 def drift_plot(
-    health: Sequence[Row], events: Sequence[Row], rain: Trend | None, clock: Clock, column: str = "bias"
+    health: Sequence[Row], events: Sequence[Row], rain: Trend | None, clock: DisplayClock, column: str = "bias"
 ) -> Plot | None:
     """A sensor's daily `bias` or night `offset` from its health rows, with rain and what people did to it."""
     known = {row["date"]: row for row in health if is_known(row[column])}

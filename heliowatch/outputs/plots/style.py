@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from heliowatch.outputs.display.display_clock import DAY, DisplayClock, interval_text
+from heliowatch.outputs.display.trend import Grid
 from heliowatch.processors.arrays import Array
-from heliowatch.service.console.clock import DAY, Clock, interval_text
-from heliowatch.service.console.trend import Grid
 
 Spec = dict[str, Any]
 
@@ -137,7 +137,7 @@ def mark(figure: Spec, x: str, label: str, colour: str = INK, side: str = "left"
 class Timeline:
     """A grid on the wall clock. Single steps stand at their ends, as in the tables; wider bins at their middles."""
 
-    def __init__(self, grid: Grid, step: int, clock: Clock) -> None:
+    def __init__(self, grid: Grid, step: int, clock: DisplayClock) -> None:
         self.grid, self.clock, self.thinned = grid, clock, grid.width > step
         self._walls = clock.walls(grid.middles if self.thinned else grid.middles + grid.width // 2)
         if grid.width >= DAY:  # an hour of summer time is too little to see

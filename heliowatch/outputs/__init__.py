@@ -1,0 +1,1 @@
+"""What the three ways of running share: rows as JSON, InfluxDB, metrics, export, plots and the report."""
