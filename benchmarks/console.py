@@ -18,8 +18,8 @@ from pathlib import Path
 from playwright.async_api import Browser, async_playwright
 
 from heliowatch.evaluation.simulator import Fault, Simulation
-from heliowatch.service.core import Service
 from heliowatch.service.server import serving
+from heliowatch.service.service import Service
 from heliowatch.service.settings import Settings
 
 SENSORS = ("ghi", "poa", "poa", "tracker_angle", "temp_air", "temp_air", "wind_speed")

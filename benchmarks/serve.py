@@ -24,7 +24,7 @@ import aiohttp
 from heliowatch.engine.engine import warm_up
 from heliowatch.evaluation.simulator import Simulation
 from heliowatch.fleet.loading import dump_fleet
-from heliowatch.service.core import Service
+from heliowatch.service.service import Service
 from heliowatch.service.settings import Settings
 from heliowatch.store import Store
 

@@ -9,9 +9,9 @@ import msgspec
 
 from heliowatch.engine.log import Reading, Satellite
 from heliowatch.outputs.json_rows import stamp
-from heliowatch.service.clock import WallClock
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
+from heliowatch.service.wall_clock import WallClock
 from heliowatch.store import input_log, recent_rows, results
 from heliowatch.store.database import remember
 from heliowatch.store.writer import UnwritableError, Writer

@@ -14,8 +14,8 @@ from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.fleet.loading import parse_fleet
 from heliowatch.fleet.model import Fleet
 from heliowatch.inputs.history import open_history
-from heliowatch.service.core import Service
 from heliowatch.service.server import Server, serving
+from heliowatch.service.service import Service
 from heliowatch.service.settings import Settings
 
 DAY = 86400

@@ -20,9 +20,9 @@ import msgspec
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet, zone
 from heliowatch.outputs.metrics import Metrics
-from heliowatch.service.clock import WallClock
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
+from heliowatch.service.wall_clock import WallClock
 from heliowatch.store.database import recall, remember
 from heliowatch.store.writer import Writer
 

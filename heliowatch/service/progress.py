@@ -33,3 +33,7 @@ class Progress:
         except TimeoutError:
             return False
         return True
+
+    async def wait_for_rows(self, after: int, timeout: float) -> bool:
+        """Wait for an output row with a higher number, or for the service to stop."""
+        return await self.until(lambda: self.outputs > after or self.stopping, timeout)

@@ -23,10 +23,10 @@ from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
 from heliowatch.errors import SnapshotError
 from heliowatch.outputs.json_rows import stamp
 from heliowatch.outputs.metrics import Metrics
-from heliowatch.service.clock import WallClock
 from heliowatch.service.notifications import Notifier
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
+from heliowatch.service.wall_clock import WallClock
 from heliowatch.store import Store, input_log, recent_rows, results, snapshot_slots
 from heliowatch.store.database import recall, remember
 from heliowatch.store.input_log import Record, Setup

@@ -14,10 +14,10 @@ from aiohttp.http import HttpProcessingError
 
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet
-from heliowatch.service.core import Service
-from heliowatch.service.http.app import make_app
-from heliowatch.service.http.guard import check_binding
+from heliowatch.service.service import Service
 from heliowatch.service.settings import Settings
+from heliowatch.web.app import make_app
+from heliowatch.web.guard import check_binding
 
 CONNECTIONS_WAITING = 1024  # a fleet's loggers all call on the minute
 REQUEST_GRACE = 5  # seconds that requests under way get when the server stops
@@ -55,7 +55,8 @@ async def serving(fleet: Fleet, settings: Settings) -> AsyncIterator[Server]:
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         links_to = settings.public_url or (url if host == settings.host else None)
         async with Service(fleet, settings, links_to) as service:
-            runner = web.AppRunner(make_app(service), access_log=None, logger=log, shutdown_timeout=REQUEST_GRACE)
+            app = make_app(service, settings.token, settings.public_url, settings.stall_timeout)
+            runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=REQUEST_GRACE)
             await runner.setup()
             try:
                 await web.SockSite(runner, listener, backlog=CONNECTIONS_WAITING).start()

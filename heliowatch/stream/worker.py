@@ -18,7 +18,6 @@ from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.satellite import Pollers
 from heliowatch.outputs.influx import InfluxSettings
 from heliowatch.outputs.metrics import Metrics
-from heliowatch.service.http.guard import check_binding, guard
 from heliowatch.stream import batches
 from heliowatch.stream.agent import Agent
 from heliowatch.stream.engines import Engines
@@ -29,6 +28,7 @@ from heliowatch.stream.settings import KafkaSettings
 from heliowatch.stream.sink import Sink
 from heliowatch.stream.stage import Context, Role
 from heliowatch.stream.topics import INPUTS, OUTPUTS, ensure_topics
+from heliowatch.web.guard import check_binding, guard
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
 
 from heliowatch.engine.engine import FleetEngine
-from heliowatch.service.http import writes
-from heliowatch.service.http.app import make_app
+from heliowatch.web.api import writes
+from heliowatch.web.app import make_app
 from tests.service.harness import get, post, running
 from tests.service.made_up import DAY, MIDNIGHT, NOON, entries, fleet_of, messages, site, values_at
 
@@ -253,7 +253,8 @@ async def test_the_description_matches_the_routes_and_their_rows(tmp_path):
         await service.drain()
         described = await get(client, "/openapi.json")
         service.metrics.gauge = lambda *_: None
-        routes = {(route.resource.canonical, route.method.lower()) for route in make_app(service).router.routes()}
+        app = make_app(service, token=None, public_url=None, stall_timeout=1)
+        routes = {(route.resource.canonical, route.method.lower()) for route in app.router.routes()}
         listed = {(path, method) for path, methods in described["paths"].items() for method in methods}
         assert (
             {route for route in routes if route[0].startswith(("/v1", "/api")) and route[1] != "head"}

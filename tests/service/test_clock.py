@@ -1,6 +1,6 @@
 import pytest
 
-from heliowatch.service.clock import WallClock
+from heliowatch.service.wall_clock import WallClock
 from heliowatch.store import Store
 from tests.service.harness import Time, get, post, running
 from tests.service.made_up import DAY, NOON, fleet_of, messages, site
@@ -76,7 +76,7 @@ async def test_the_service_loses_no_minute_to_a_leap(tmp_path, leap):
             time.pass_(60)
             time.wall += {3: leap, 6: -leap}.get(minute, 0)
             assert await post(client, message) == {"accepted": 1, "rejected": []}
-            await service.intake.tick_once()
+            await service.log_writer.tick_once()
         await service.drain()
         assert service.now == NOON + 540
         assert [row["source"] for row in await get(client, "/v1/sites/roof/series", channel="ghi")] == ["measured"] * 9
@@ -87,7 +87,7 @@ async def test_ticks_serve_the_minutes_of_a_quiet_site(tmp_path):
     async with running(tmp_path, clock="wall", **time.settings()) as (service, client):
         await post(client, messages(NOON, 1))
         time.pass_(5 * 60 + 35)  # the first tick after the latency of 30 s
-        await service.intake.tick_once()
+        await service.log_writer.tick_once()
         await service.drain()
         served = await get(client, "/v1/sites/roof/series", channel="ghi")
         assert [row["source"] == "measured" for row in served] == [True] + [False] * 5
@@ -102,12 +102,12 @@ async def test_backlogs_sent_site_by_site_after_an_outage_are_not_late(tmp_path)
     for name in names:  # with a further restart between the two
         async with running(tmp_path, fleet, clock="wall", **time.settings()) as (service, client):
             time.pass_(10)
-            await service.intake.tick_once()
+            await service.log_writer.tick_once()
             await post(client, messages(NOON + 60, 60, name))
             if name == names[0]:
                 continue
             time.pass_(50)
-            await service.intake.tick_once()
+            await service.log_writer.tick_once()
             await service.drain()
             assert service.now == time.wall
     store = Store(tmp_path)

@@ -7,7 +7,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 
 from heliowatch.errors import InputError
-from heliowatch.service.http import guard
+from heliowatch.web import guard
 from tests.service.harness import running
 
 PAGE = {"Accept": "text/html"}

@@ -70,7 +70,7 @@ async def live_through(service, time, minutes, **values):
         readings = entries(int(time.wall), 10, **values)
         time.pass_(600)
         await service.submit(readings)
-        await service.intake.tick_once()
+        await service.log_writer.tick_once()
         await service.drain()
 
 

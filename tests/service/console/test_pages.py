@@ -11,8 +11,8 @@ from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 
 from heliowatch.evaluation.simulator import FAULT_KINDS
-from heliowatch.service.console.routes import add_routes
 from heliowatch.store import Store, database, results
+from heliowatch.web.console.routes import add_routes
 from tests.service.console import plant
 from tests.service.console.plant import LIGHT, MARKUP, STICKS, plots, trace, words
 

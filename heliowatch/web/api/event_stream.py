@@ -7,7 +7,6 @@ import asyncio
 import re
 from collections.abc import Collection
 from contextlib import closing
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -15,11 +14,11 @@ import pyarrow.compute as pc
 from aiohttp import web
 
 from heliowatch.outputs import json_rows
-from heliowatch.service.core import Service
-from heliowatch.service.http.query import Query
-from heliowatch.service.http.replies import RequestError
 from heliowatch.store import recent_rows
 from heliowatch.store.database import open_for_reading, transaction
+from heliowatch.web.api.query import Query
+from heliowatch.web.backend import Backend
+from heliowatch.web.replies import RequestError
 
 MAX_CLIENTS = 100
 HEARTBEAT = 15  # seconds
@@ -28,18 +27,19 @@ _HEADERS = {"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
 _RESET = b'id: %d\nevent: reset\ndata: {"message":"rows were missed; fetch them from /v1/sites and /v1/alerts"}\n\n'
 
 
-class Events:
-    def __init__(self, service: Service) -> None:
-        self._service = service
+class EventStream:
+    def __init__(self, backend: Backend, stall_timeout: float) -> None:
+        self._fleet, self._folder, self._progress = backend.fleet, backend.store.folder, backend.progress
+        self._stall_timeout = stall_timeout
         self._clients = 0
-        service.metrics.gauge("stream_clients", "Clients of /v1/stream.", lambda: self._clients)
+        backend.metrics.gauge("stream_clients", "Clients of /v1/stream.", lambda: self._clients)
 
     def add_to(self, app: web.Application) -> None:
         app.router.add_get("/v1/stream", self._stream, allow_head=False)
 
     async def _stream(self, request: web.Request) -> web.StreamResponse:
         query = Query(request, "site", "tables", "after")
-        site = query.site(self._service.fleet, name).id if (name := query.text("site")) else None
+        site = query.site(self._fleet, name).id if (name := query.text("site")) else None
         tables = set((query.text("tables") or ",".join(recent_rows.STREAMED)).split(","))
         if not tables <= set(recent_rows.STREAMED):
             raise RequestError(400, "invalid", "`tables` must be live, alerts or live,alerts")
@@ -49,7 +49,7 @@ class Events:
         if self._clients >= MAX_CLIENTS:
             raise RequestError(429, "too_many_requests", f"{MAX_CLIENTS} clients are streaming already", HEARTBEAT)
         response = web.StreamResponse(headers=_HEADERS)
-        after = int(resume) if resume else self._service.progress.outputs
+        after = int(resume) if resume else self._progress.outputs
         self._clients += 1
         try:
             await response.prepare(request)
@@ -62,11 +62,7 @@ class Events:
         return response
 
     async def _follow(self, response: web.StreamResponse, after: int, tables: set[str], site: str | None) -> None:
-        progress = self._service.progress
-
-        def moved(seen: int) -> bool:
-            return progress.outputs > seen or progress.stopping
-
+        progress = self._progress
         # An id without data gives a client its place even if the connection drops before the first row.
         text = b"retry: 2000\nid: %d\n\n" % after
         if after > progress.outputs:  # an id from another store, as after a restore
@@ -74,16 +70,16 @@ class Events:
             text += news
         while not progress.stopping:
             for start in range(0, len(text), PIECE_BYTES):
-                async with asyncio.timeout(self._service.settings.stall_timeout):
+                async with asyncio.timeout(self._stall_timeout):
                     await response.write(text[start : start + PIECE_BYTES])
-            if await progress.until(partial(moved, after), HEARTBEAT):
+            if await progress.wait_for_rows(after, HEARTBEAT):
                 text, after = await asyncio.to_thread(self._next, after, tables, site)
             else:
                 text = b": alive\n\n"
 
     def _next(self, after: int, tables: Collection[str], site: str | None) -> tuple[bytes, int]:
         """The next events as text, and the number of the last row that was considered."""
-        with closing(open_for_reading(self._service.settings.folder)) as db, transaction(db):
+        with closing(open_for_reading(self._folder)) as db, transaction(db):
             oldest, newest = recent_rows.pruned(db), recent_rows.newest(db)
             if not oldest <= after <= newest:
                 return _RESET % (resumed := oldest if after < oldest else newest), resumed

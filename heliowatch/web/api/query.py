@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from aiohttp import web
 
 from heliowatch.fleet.model import Fleet, Site, suggestion
-from heliowatch.service.http.replies import RequestError
+from heliowatch.web.replies import RequestError
 
 
 class Query:

@@ -10,9 +10,9 @@ from heliowatch.engine.log import EventKind
 from heliowatch.engine.tables import KEYS, SCHEMAS
 from heliowatch.fleet.model import MAX_ID_LENGTH, MAX_SENSORS
 from heliowatch.inputs.messages import MAX_NOTE
-from heliowatch.service.http.reads import LARGEST_LIST_PAGE, LIST_PAGE, SERIES_PAGE
-from heliowatch.service.http.writes import PRECISIONS
 from heliowatch.store.reader import REJECTED
+from heliowatch.web.api.reads import LARGEST_LIST_PAGE, LIST_PAGE, SERIES_PAGE
+from heliowatch.web.api.writes import PRECISIONS
 
 Json = dict[str, Any]
 _TEXT: Json = {"type": "string"}

@@ -14,11 +14,11 @@ from aiohttp import web
 from heliowatch.engine.tables import EMPTY
 from heliowatch.fleet.model import Site
 from heliowatch.outputs import json_rows
-from heliowatch.service.core import Service
-from heliowatch.service.http.query import Query
-from heliowatch.service.http.replies import JSON, RequestError, reply
 from heliowatch.store import blocks
 from heliowatch.store.blocks import DAY, NAME_COLUMN, SERIES
+from heliowatch.web.api.query import Query
+from heliowatch.web.backend import ServiceView
+from heliowatch.web.replies import JSON, RequestError, reply
 
 SERIES_PAGE = 50_000  # rows
 LIST_PAGE, LARGEST_LIST_PAGE = 1000, 10_000
@@ -27,7 +27,7 @@ Page = tuple[pa.Table, Mapping[str, str] | None]
 
 
 class Reads:
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: ServiceView) -> None:
         self._fleet, self._store = service.fleet, service.store
         self._turns = asyncio.Semaphore(AT_ONCE)
 

@@ -17,7 +17,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from heliowatch.errors import InputError
-from heliowatch.service.http.replies import refusal
+from heliowatch.web.replies import refusal
 
 OPEN_PATHS = ("/healthz", "/readyz")
 COOKIE = "heliowatch"

@@ -12,7 +12,7 @@ from heliowatch.outputs.display.trend import Grid, Trend, verdicts
 from heliowatch.outputs.display.words import flag_lines, urgency
 from heliowatch.outputs.plots import daily_plots, sun_plots
 from heliowatch.processors import flags
-from heliowatch.service.console.pages.visit import Visit
+from heliowatch.web.console.pages.visit import Visit
 
 _DAYS = 90
 _CELLS = 55_000

@@ -11,22 +11,22 @@ from aiohttp.typedefs import Handler
 
 from heliowatch.errors import InputError
 from heliowatch.outputs.rendering import render
-from heliowatch.service.console import assets
-from heliowatch.service.console.download import download
-from heliowatch.service.console.pages import alerts, fleet, rejected, sensor, site
-from heliowatch.service.console.pages.visit import NotFoundError, Visit
-from heliowatch.service.view import ServiceView
+from heliowatch.web.backend import ServiceView
+from heliowatch.web.console import assets
+from heliowatch.web.console.download import download
+from heliowatch.web.console.pages import alert_pages, fleet_page, rejected_page, sensor_page, site_page
+from heliowatch.web.console.pages.visit import NotFoundError, Visit
 
 Page = Callable[[Visit], dict[str, Any]]
 
 # Every page is at the top level and links are relative, so the console also works under a proxy's prefix.
 _PAGES: dict[str, tuple[str, Page]] = {
-    "/": ("fleet.html", fleet.page),
-    "/site": ("site.html", site.page),
-    "/sensor": ("sensor.html", sensor.page),
-    "/alerts": ("alerts.html", alerts.list_page),
-    "/alert": ("alert.html", alerts.page),
-    "/rejected": ("rejected.html", rejected.page),
+    "/": ("fleet.html", fleet_page.page),
+    "/site": ("site.html", site_page.page),
+    "/sensor": ("sensor.html", sensor_page.page),
+    "/alerts": ("alerts.html", alert_pages.list_page),
+    "/alert": ("alert.html", alert_pages.page),
+    "/rejected": ("rejected.html", rejected_page.page),
 }
 _TEMPLATES = Path(__file__).with_name("templates")
 _PAGES_AT_ONCE = 2  # so that readers never take all the threads from ingestion
@@ -39,7 +39,7 @@ def add_routes(app: web.Application, service: ServiceView) -> None:
     def handler(template: str, page: Page) -> Handler:
         async def handle(request: web.Request) -> web.Response:
             visit = Visit(service, request)
-            if page is sensor.page:
+            if page is sensor_page.page:
                 await visit.fetch_shade()
             async with turns:
                 status, body = await asyncio.to_thread(_make, template, page, visit, _takes_gzip(request))

@@ -13,7 +13,7 @@ from heliowatch.outputs.display.display_clock import DAY
 from heliowatch.outputs.display.trend import Grid, Trend
 from heliowatch.outputs.display.words import SEVERITIES, quantity_of, urgency
 from heliowatch.processors import flags
-from heliowatch.service.console.pages.visit import Visit
+from heliowatch.web.console.pages.visit import Visit
 
 DAYS = 7
 _SITES_A_PAGE = 25

@@ -3,7 +3,7 @@
 from typing import Any
 
 from heliowatch.outputs.display.columns import plain
-from heliowatch.service.console.pages.visit import Visit
+from heliowatch.web.console.pages.visit import Visit
 
 _ITEMS_A_PAGE = 50
 

@@ -5,14 +5,14 @@ import asyncio
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from heliowatch.service.console.routes import add_routes
-from heliowatch.service.core import Service
-from heliowatch.service.http.events import Events
-from heliowatch.service.http.guard import guard
-from heliowatch.service.http.openapi import describe
-from heliowatch.service.http.reads import Reads
-from heliowatch.service.http.replies import RequestError, refusal, reply
-from heliowatch.service.http.writes import Writes
+from heliowatch.web.api.event_stream import EventStream
+from heliowatch.web.api.openapi import describe
+from heliowatch.web.api.reads import Reads
+from heliowatch.web.api.writes import Writes
+from heliowatch.web.backend import Backend
+from heliowatch.web.console.routes import add_routes
+from heliowatch.web.guard import guard
+from heliowatch.web.replies import RequestError, refusal, reply
 
 # For every response that does not set its own.
 HEADERS = {
@@ -28,23 +28,25 @@ HEADERS = {
 }
 
 
-def make_app(service: Service) -> web.Application:
+def make_app(backend: Backend, token: str | None, public_url: str | None, stall_timeout: float) -> web.Application:
+    """A client that stops sending its body or reading its stream is dropped after `stall_timeout` seconds."""
+
     async def healthz(_: web.Request) -> web.Response:
         return reply({"status": "alive"})
 
     async def readyz(_: web.Request) -> web.Response:
-        if reason := service.progress.busy or service.writer.fault:
+        if reason := backend.unready:
             return refusal(503, "unavailable", reason)
         return reply({"status": "ready"})
 
     async def metrics(_: web.Request) -> web.Response:
-        body, content_type = await asyncio.to_thread(service.metrics.render)
+        body, content_type = await asyncio.to_thread(backend.metrics.render)
         return web.Response(body=body, headers={"Content-Type": content_type})
 
     async def openapi(_: web.Request) -> web.Response:
         return reply(describe())
 
-    app = web.Application(middlewares=[guard(service.settings.token, service.settings.public_url), _errors])
+    app = web.Application(middlewares=[guard(token, public_url), _errors])
     app.on_response_prepare.append(_add_headers)
     for path, handler in {
         "/healthz": healthz,
@@ -53,9 +55,9 @@ def make_app(service: Service) -> web.Application:
         "/openapi.json": openapi,
     }.items():
         app.router.add_get(path, handler)
-    for routes in (Writes(service), Reads(service), Events(service)):
+    for routes in (Writes(backend, stall_timeout), Reads(backend), EventStream(backend, stall_timeout)):
         routes.add_to(app)
-    add_routes(app, service)
+    add_routes(app, backend)
     return app
 
 

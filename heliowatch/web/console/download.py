@@ -9,7 +9,7 @@ import pyarrow.csv
 from aiohttp import web
 
 from heliowatch.engine.tables import EMPTY
-from heliowatch.service.console.pages.visit import Visit
+from heliowatch.web.console.pages.visit import Visit
 
 
 async def download(visit: Visit, request: web.Request) -> web.StreamResponse:

@@ -18,7 +18,7 @@ from heliowatch.outputs.display.display_clock import DAY, DisplayClock
 from heliowatch.outputs.display.trend import SERIES_COLUMNS, Trend, reading_columns
 from heliowatch.outputs.display.words import urgency
 from heliowatch.outputs.json_rows import stamp
-from heliowatch.service.view import ServiceView
+from heliowatch.web.backend import ServiceView
 
 _T = TypeVar("_T")
 _ROWS_AT_ONCE = 100_000

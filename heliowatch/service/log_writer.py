@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from heliowatch.engine.log import Entry, Tick
-from heliowatch.service.clock import WallClock
 from heliowatch.service.progress import Progress
+from heliowatch.service.wall_clock import WallClock
 from heliowatch.store import input_log, results
 from heliowatch.store.results import Rejected
 from heliowatch.store.writer import UnwritableError, Writer
@@ -21,7 +21,7 @@ class _Submission(NamedTuple):
     done: asyncio.Future[int]
 
 
-class Intake:
+class LogWriter:
     def __init__(self, writer: Writer, appender: input_log.Appender, progress: Progress, clock: WallClock) -> None:
         self._writer, self._appender, self._progress, self._clock = writer, appender, progress, clock
         self._waiting: list[_Submission] = []

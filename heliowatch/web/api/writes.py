@@ -7,12 +7,10 @@ from functools import partial
 
 from aiohttp import web
 
-from heliowatch.engine.log import Reading
 from heliowatch.inputs.messages import MAX_PAYLOAD, Decoded, Decoder, Kind, Rejection
-from heliowatch.service.core import Service
-from heliowatch.service.http.replies import RequestError, refusal, reply
-from heliowatch.store.results import Rejected
 from heliowatch.store.writer import UnwritableError
+from heliowatch.web.backend import Backend
+from heliowatch.web.replies import RequestError, refusal, reply
 
 BYTES_IN_HAND = 4 * MAX_PAYLOAD  # of all the bodies being received or waiting their turn
 LARGE = 1 << 18  # bodies of more bytes are decoded and logged one at a time: decoded, they are many times the size
@@ -24,9 +22,9 @@ _TOO_LARGE = "a request can be 16 MiB at most; send fewer messages at a time"
 
 
 class Writes:
-    def __init__(self, service: Service) -> None:
-        self._service = service
-        self._decoder = Decoder(service.fleet)
+    def __init__(self, backend: Backend, stall_timeout: float) -> None:
+        self._inlet, self._stall_timeout = backend.inlet, stall_timeout
+        self._decoder = Decoder(backend.fleet)
         self._thread = ThreadPoolExecutor(1, "decode")  # one, since the decoder has a memory
         self._large = asyncio.Lock()
         self._in_hand = 0
@@ -44,9 +42,7 @@ class Writes:
     async def _messages(self, kind: Kind, request: web.Request) -> web.Response:
         accepted, rejected = await self._take(kind, request, partial(self._decoder.decode, kind))
         if request.query.get("wait") == "true":
-            progress = self._service.progress
-            position = progress.logged
-            await progress.until(lambda: progress.stored >= position or progress.stopping, WAIT_SECONDS)
+            await self._inlet.wait_until_stored(WAIT_SECONDS)
         return reply({"accepted": accepted, "rejected": [item._asdict() for item in rejected]}, 202)
 
     async def _lines(self, request: web.Request) -> web.Response:
@@ -90,7 +86,7 @@ class Writes:
             return False
         while True:
             try:
-                async with asyncio.timeout(self._service.settings.stall_timeout):
+                async with asyncio.timeout(self._stall_timeout):
                     chunk = await request.content.readany()
             except TimeoutError:
                 raise RequestError(408, "timeout", "the rest of the body did not come") from None
@@ -108,10 +104,8 @@ class Writes:
     async def _decode(
         self, kind: Kind, body: bytearray, decode: Callable[[bytes, int], Decoded]
     ) -> tuple[int, list[Rejection]]:
-        service, loop = self._service, asyncio.get_running_loop()
-        decoded = await loop.run_in_executor(self._thread, decode, bytes(body), service.clock.horizon())
-        if newest := max((entry.time for entry in decoded.entries if isinstance(entry, Reading)), default=0):
-            service.clock.witness(newest, service.progress.log_clock)
+        loop = asyncio.get_running_loop()
+        decoded = await loop.run_in_executor(self._thread, decode, bytes(body), self._inlet.horizon())
         await self._log(kind, decoded)
         for item in decoded.rejected:
             if item.index < 0 and item.code == "too_large":
@@ -119,19 +113,16 @@ class Writes:
         return len(decoded.entries), decoded.rejected
 
     async def _log(self, kind: Kind, decoded: Decoded) -> None:
-        service, now = self._service, int(self._service.clock.now())
-        kept = [Rejected(now, item.site, kind, item.code, item.reason, item.item) for item in decoded.rejected]
         try:
-            await service.intake.submit(decoded.entries, kept)
+            await self._inlet.accept(kind, decoded)
         except UnwritableError as error:
             raise self._later(507, "insufficient_storage", str(error), UNWRITABLE_RETRY_AFTER) from None
-        service.metrics.count_input(kind, len(decoded.entries), (item.code for item in kept))
 
     def _check_room(self, kind: Kind) -> None:
-        if self._service.overloaded and kind != "events":  # those are few, and a person may be waiting
+        if self._inlet.overloaded and kind != "events":  # those are few, and a person may be waiting
             raise self._later(429, "too_many_requests", "the engine is behind", RETRY_AFTER)
 
     def _later(self, status: int, code: str, reason: str, seconds: int) -> RequestError:
         """Refuse for now, and keep the clock from declaring the sender silent meanwhile."""
-        self._service.clock.hold(2 * seconds)
+        self._inlet.expect_retry(2 * seconds)
         return RequestError(status, code, f"{reason}; nothing was stored, so send it again in {seconds} s", seconds)

@@ -13,13 +13,14 @@ from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.satellite import Pollers
 from heliowatch.outputs.metrics import Metrics
 from heliowatch.service.chores import Chores
-from heliowatch.service.clock import WallClock
-from heliowatch.service.intake import Intake
+from heliowatch.service.inlet import LogInlet
+from heliowatch.service.log_writer import LogWriter
 from heliowatch.service.notifications import Notifier
 from heliowatch.service.progress import Progress
 from heliowatch.service.runner import Runner
 from heliowatch.service.settings import Settings
 from heliowatch.service.sinks import SinkFeeder
+from heliowatch.service.wall_clock import WallClock
 from heliowatch.store import Store, input_log, recent_rows
 from heliowatch.store.database import recall
 from heliowatch.store.writer import UnwritableError, Writer
@@ -32,7 +33,7 @@ SINK_DRAIN_SECONDS = 3
 
 
 class Service:
-    """Use it as `async with Service(fleet, settings) as service`. It implements `ServiceView`."""
+    """Use it as `async with Service(fleet, settings) as service`. It implements the `Backend` of `web.backend`."""
 
     def __init__(self, fleet: Fleet, settings: Settings, console_url: str | None = None) -> None:
         self.fleet, self.settings = fleet, settings
@@ -75,13 +76,13 @@ class Service:
         return self.progress.now
 
     @property
-    def overloaded(self) -> bool:
-        return self.progress.backlog >= self.settings.max_backlog
+    def unready(self) -> str | None:
+        return self.progress.busy or self.writer.fault
 
     async def submit(self, entries: Sequence[Entry]) -> None:
         """Add entries to the log, first waiting for the engine if it is far behind."""
-        await self.until(lambda: not self.overloaded)
-        await self.intake.submit(entries)
+        await self.until(lambda: not self.inlet.overloaded)
+        await self.log_writer.submit(entries)
 
     async def drain(self) -> None:
         """Wait until the rows of all input so far are in the store."""
@@ -114,18 +115,19 @@ class Service:
         open_alerts = self.store.alerts(state="open")
         for region in layout.regions:
             self.metrics.own(region, open_alerts)
-        self.intake = Intake(writer, appender, progress, self.clock)
+        self.log_writer = LogWriter(writer, appender, progress, self.clock)
+        self.inlet = LogInlet(self.log_writer, progress, self.clock, self.metrics, settings.max_backlog)
         self.chores = Chores(settings, writer, progress, self.clock)
         self._runner = Runner(settings, setup, writer, progress, self.clock, self.metrics, self._notifier)
         self._sinks = [SinkFeeder(name, settings, writer, progress, self.metrics) for name in settings.sinks]
         self._add_gauges()
 
-        self._spawn(self.intake.run())
+        self._spawn(self.log_writer.run())
         if ticking:
             if progress.log_clock:
                 self.clock.hold(min(RESTART_HOLD, abs(settings.wall() - progress.log_clock)))
-            await self.intake.tick_once()
-            self._spawn(self.intake.tick(settings.tick_every))
+            await self.log_writer.tick_once()
+            self._spawn(self.log_writer.tick(settings.tick_every))
         self._running = self._spawn(self._runner.run())
         self._spawn(self.chores.run())
         self._spawn(self._notifier.deliver(writer, progress, self.clock, self.metrics))

@@ -5,7 +5,7 @@ from typing import Any
 from heliowatch.outputs.display.columns import plain
 from heliowatch.outputs.display.words import unit_of
 from heliowatch.outputs.plots.proof import Proof
-from heliowatch.service.console.pages.visit import NotFoundError, Visit
+from heliowatch.web.console.pages.visit import NotFoundError, Visit
 
 _ALERTS_A_PAGE = 50
 

@@ -9,7 +9,7 @@ from heliowatch.outputs.display.trend import Grid, Trend
 from heliowatch.outputs.display.words import quantity_of
 from heliowatch.outputs.plots.channel_plots import channel_plot, mark_alerts
 from heliowatch.outputs.plots.style import Plot
-from heliowatch.service.console.pages.visit import Visit
+from heliowatch.web.console.pages.visit import Visit
 
 _DAYS = 3
 _SLOW_STEPS = 50_000

@@ -1,0 +1,83 @@
+"""What the routes need of whatever runs the engine behind them. Times and durations are in seconds."""
+
+from typing import Protocol
+
+from heliowatch.fleet.model import Fleet
+from heliowatch.inputs.messages import Decoded, Kind
+from heliowatch.outputs.metrics import Metrics
+from heliowatch.store import Store
+
+
+class ServiceView(Protocol):
+    """What the routes that only read can see."""
+
+    @property
+    def fleet(self) -> Fleet: ...
+
+    @property
+    def store(self) -> Store: ...
+
+    @property
+    def now(self) -> int:
+        """The engine's clock; 0 before any input."""
+
+    @property
+    def notice(self) -> str | None:
+        """A line for every page, such as the credit for the demo's data."""
+
+    @property
+    def guarded(self) -> bool:
+        """Whether people have to sign in."""
+
+    async def shade_map(self, site: str, sensor: str) -> list[tuple[float, float]]:
+        """Azimuth and elevation of the centres of a sensor's shaded cells."""
+
+
+class Inlet(Protocol):
+    """Somewhere to send input."""
+
+    @property
+    def overloaded(self) -> bool:
+        """Whether the engine is so far behind that senders should wait."""
+
+    def horizon(self) -> int:
+        """The time against which a stamp is judged to be in the future."""
+
+    async def accept(self, kind: Kind, decoded: Decoded) -> None:
+        """Return once the entries and the rejected items are safe. Raises UnwritableError if they can't be kept."""
+
+    def expect_retry(self, within: float) -> None:
+        """A sender was turned away, and must not be taken for silent meanwhile."""
+
+    async def wait_until_stored(self, timeout: float) -> None:
+        """Wait until the rows of all input so far are in the store, or for `timeout` at most."""
+
+
+class RowNews(Protocol):
+    """Word of the rows that reach the store, by their numbers in `store.recent_rows`."""
+
+    @property
+    def outputs(self) -> int:
+        """The number of the newest row."""
+
+    @property
+    def stopping(self) -> bool:
+        """Whether streams must end."""
+
+    async def wait_for_rows(self, after: int, timeout: float) -> bool:
+        """Wait for a newer row, or for `stopping`. Returns whether either came in time."""
+
+
+class Backend(ServiceView, Protocol):
+    @property
+    def inlet(self) -> Inlet: ...
+
+    @property
+    def progress(self) -> RowNews: ...
+
+    @property
+    def metrics(self) -> Metrics: ...
+
+    @property
+    def unready(self) -> str | None:
+        """Why it is not ready to serve, if it is not."""
