@@ -1,1 +1,1 @@
-"""One small module for each command."""
+"""The command line: one small module for each command, and their handling of signals."""

@@ -38,41 +38,43 @@ async def _run(folder: Path, port: int | None, speed: int | None, stay: bool) ->
 
     from rich.console import Console
 
+    from heliowatch.cli.signals import until_signal
     from heliowatch.compiling import COMPILING
+    from heliowatch.demo import playing
+    from heliowatch.demo.narration import Narrator
+    from heliowatch.demo.story import condat, synthetic
     from heliowatch.engine.engine import is_compiled
-    from heliowatch.service import demo
-    from heliowatch.service.narration import Narrator
-    from heliowatch.service.server import PortError, serving, until_signal
+    from heliowatch.service.server import PortError, serving
 
     console = Console(highlight=False, markup=False, width=None if sys.stdout.isatty() else 120)
     say = console.print
     with until_signal():
-        story = demo.condat(folder / "source")
+        story = condat(folder / "source")
         if story is None:
             say("The real plant's data is not installed (pip install '.[demo]'), so a simulated plant stands in.")
-            story = demo.synthetic()
+            story = synthetic()
         say(story.notice)
         async with AsyncExitStack() as stack:
             try:
-                settings = demo.settings_for(story, folder, DEFAULT_PORT if port is None else port)
+                settings = playing.settings_for(story, folder, DEFAULT_PORT if port is None else port)
                 server = await stack.enter_async_context(serving(story.fleet, settings))
             except PortError:
                 if port is not None:
                     raise
-                server = await stack.enter_async_context(serving(story.fleet, demo.settings_for(story, folder)))
+                server = await stack.enter_async_context(serving(story.fleet, playing.settings_for(story, folder)))
             say(f"\nConsole: {server.url}\n", style="bold")
             if not is_compiled():
                 say(f"First run: {COMPILING}.")
             with console.status("Starting"):
                 await server.service.drain()
-            say(f"Loading the {(story.curtain - story.start) // demo.DAY} days before, to learn the plant.")
+            say(f"Loading the {(story.curtain - story.start) // playing.DAY} days before, to learn the plant.")
             with console.status("Loading"):
-                await demo.load(server.service, story, story.curtain)
+                await playing.load(server.service, story, story.curtain)
             narrator = Narrator(console, server, story)
             narrator.tell_news()
             say(f"Playing {narrator.moment(story.curtain)} to {narrator.moment(story.end)}. Watch the sensor ghi.\n")
             with console.status("Playing") as status:
-                async for now in demo.play(server.service, story, speed):
+                async for now in playing.play(server.service, story, speed):
                     status.update(narrator.moment(now))
                     narrator.tell_news()
             narrator.sum_up()

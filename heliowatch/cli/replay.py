@@ -21,7 +21,7 @@ def replay(
 
     _skip_blas_probe()
     from heliowatch.fleet.loading import load_fleet
-    from heliowatch.service.replay import replay_files
+    from heliowatch.replaying.file_replay import replay_files
 
     if not files and not satellite:
         raise typer.BadParameter("give at least one file of readings, or --satellite")

@@ -56,8 +56,9 @@ def serve(
     import asyncio
     import logging
 
+    from heliowatch.cli.signals import until_signal
     from heliowatch.fleet.loading import load_fleet
-    from heliowatch.service.server import serving, until_signal
+    from heliowatch.service.server import serving
     from heliowatch.service.settings import Settings
 
     async def run() -> None:

@@ -51,9 +51,9 @@ def worker(
     import gc
     import logging
 
+    from heliowatch.cli.signals import until_signal
     from heliowatch.fleet.loading import load_fleet
     from heliowatch.outputs.influx import InfluxSettings
-    from heliowatch.service.server import until_signal
     from heliowatch.stream.settings import KafkaSettings
     from heliowatch.stream.worker import Worker, WorkerSettings
 

@@ -1,1 +1,1 @@
-"""The gap-filling benchmark, error statistics and the fleet simulator."""
+"""The gap-filling benchmark, site adaptation, error statistics and the fleet simulator."""

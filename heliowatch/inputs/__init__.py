@@ -1,1 +1,1 @@
-"""File readers, message decoding and satellite feeds."""
+"""File readers, drafting of fleet files, decoding and sending of messages, and satellite feeds."""

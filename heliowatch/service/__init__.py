@@ -1,1 +1,1 @@
-"""The embedded service: HTTP API, console, metrics, notifications, log and store."""
+"""`serve`: one process that logs input, runs the engine along the log, stores its rows and sends notifications."""

@@ -1,12 +1,10 @@
 """A service with its HTTP server."""
 
-import asyncio
 import logging
 import os
-import signal
 import socket
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
 from aiohttp import web
@@ -74,32 +72,3 @@ def _listen(host: str, port: int) -> socket.socket:
         number = getattr(error, "errno", None) or 0
         reason = os.strerror(number) if number > 0 else "no such address"
         raise PortError(f"can't listen on {host} port {port} ({reason}); choose another --host or --port") from None
-
-
-@contextmanager
-def until_signal() -> Iterator[None]:
-    """End the block quietly on SIGTERM or Ctrl-C. A second signal ends the process at once, which is safe too."""
-    loop, task = asyncio.get_running_loop(), asyncio.current_task()
-    assert task
-    signalled = False
-
-    def stop(*_: object) -> None:
-        nonlocal signalled
-        signalled = True
-        for number in usual:
-            signal.signal(number, signal.SIG_DFL)
-        loop.call_soon_threadsafe(task.cancel)
-
-    usual = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    for number in usual:
-        signal.signal(number, stop)
-    try:
-        yield
-    except asyncio.CancelledError:
-        if not signalled:
-            raise
-        task.uncancel()
-    finally:
-        if not signalled:
-            for number, handler in usual.items():
-                signal.signal(number, handler)

@@ -1,1 +1,1 @@
-"""The Kafka deployment: Faust agents, topics and the InfluxDB sink."""
+"""`worker`: the engine on Kafka, as Faust agents for the router, the engines and the InfluxDB sink."""

@@ -7,9 +7,9 @@ import pyarrow.parquet as pq
 import pytest
 from playwright.async_api import expect
 
+from heliowatch.demo.playing import running_demo
 from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.outputs.report.html_report import write_report
-from heliowatch.service.demo import running_demo
 from heliowatch.service.server import serving
 from heliowatch.service.settings import Settings
 from tests.service.console import plant

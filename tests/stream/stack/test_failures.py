@@ -11,13 +11,13 @@ import pyarrow as pa
 import pytest
 
 from heliowatch.api import replay
+from heliowatch.demo.story import condat
 from heliowatch.engine.engine import FleetEngine
 from heliowatch.engine.log import Batch
 from heliowatch.engine.tables import SCHEMAS
 from heliowatch.evaluation.simulator import Simulation
 from heliowatch.fleet.model import Fleet
 from heliowatch.outputs.json_rows import encode, stamp
-from heliowatch.service.demo import condat
 from heliowatch.stream.faust_app import SESSION_SECONDS
 from tests.stream.stack.deployment import Deployment, Rows, difference, frames, seconds
 

@@ -17,9 +17,9 @@ from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.history import open_history
 from heliowatch.outputs.report.html_report import write_report
-from heliowatch.service.replay import workers
-from heliowatch.service.replay.folder import ParquetFolder, Tables
-from heliowatch.service.replay.summary import Summary
+from heliowatch.replaying import processes
+from heliowatch.replaying.parquet_folder import ParquetFolder, Tables
+from heliowatch.replaying.summary import Summary
 
 Sink = Callable[[Tables], pa.Table]  # writes tables elsewhere, and returns what was refused as `rejected` rows
 
@@ -42,7 +42,7 @@ def replay_files(fleet: Fleet, files: list[str], satellite: list[str], out: Path
         with ParquetFolder(out) as folder:
             skipped = [(None, None, str(item), None) for item in history.skipped]
             folder.write({"rejected": small_table("rejected", skipped)})
-            for tables in workers.run(Layout(fleet), history, spool, lambda share: show("Replaying", share)):
+            for tables in processes.run(Layout(fleet), history, spool, lambda share: show("Replaying", share)):
                 folder.write(tables)
                 summary.add(tables)
                 if sink and len(refused := sink(tables)):

@@ -1,9 +1,6 @@
-"""The demo: a plant's weeks through the service, up to the days when its pyranometer fails."""
+"""What the demo plays: a plant's weeks, up to the days when its pyranometer fails."""
 
-import asyncio
-import time
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
-from contextlib import asynccontextmanager
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.util import find_spec
@@ -14,11 +11,7 @@ from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.fleet.loading import parse_fleet
 from heliowatch.fleet.model import Fleet
 from heliowatch.inputs.history import open_history
-from heliowatch.service.server import Server, serving
-from heliowatch.service.service import Service
-from heliowatch.service.settings import Settings
 
-DAY = 86400
 CONDAT_CREDIT = (
     "Measurements from the Condat solar heat plant, France, by Newheat, "
     "published in sunpeek-exampledata under CC BY-SA 4.0."
@@ -88,41 +81,6 @@ def synthetic() -> Story:
         faults=[Fault("stuck", "synthetic-1", "ghi", sticks, dies), Fault("dead", "synthetic-1", "ghi", dies)],
     )
     return Story(plant.fleet, SYNTHETIC, plant.entries, *map(_utc, ("2024-06-01", "2024-06-17", "2024-06-22T13:00")))
-
-
-def settings_for(story: Story, folder: Path, port: int = 0) -> Settings:
-    return Settings(folder, clock="data", port=port, notice=story.notice)
-
-
-async def load(service: Service, story: Story, until: int) -> None:
-    """Feed the story at full speed, from wherever the service has got to."""
-    await service.drain()
-    for start in range(max(story.start, service.now), until, 7 * DAY):
-        await service.submit(list(story.entries(start, min(start + 7 * DAY, until))))
-    await service.drain()
-    await service.chores.once()
-
-
-async def play(service: Service, story: Story, speed: float | None) -> AsyncIterator[int]:
-    """Feed the rest at `speed` times real time, or else flat out. Yields the time whenever its rows are stored."""
-    stride = 3600 if speed is None else max(60, min(3600, int(speed / 4) // 60 * 60))  # a few a second
-    began = time.monotonic()
-    for start in range(story.curtain, story.end, stride):
-        end = min(start + stride, story.end)
-        if speed is not None:
-            await asyncio.sleep(began + (end - story.curtain) / speed - time.monotonic())
-        await service.submit(list(story.entries(start, end)))
-        await service.drain()
-        yield end
-
-
-@asynccontextmanager
-async def running_demo(folder: Path, port: int = 0) -> AsyncIterator[Server]:
-    """A service that has been through the whole story. A folder that has already been is served as it is."""
-    story = condat(folder / "source") or synthetic()
-    async with serving(story.fleet, settings_for(story, folder, port)) as server:
-        await load(server.service, story, story.end)
-        yield server
 
 
 def _utc(text: str) -> int:

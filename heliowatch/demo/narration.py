@@ -10,8 +10,8 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from heliowatch.demo.story import Story
 from heliowatch.fleet.model import zone
-from heliowatch.service.demo import Story
 from heliowatch.service.server import Server
 
 _STYLES = {"critical": "bold red", "warning": "bold yellow", "info": "cyan", "cleared": "green"}

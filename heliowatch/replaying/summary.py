@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from heliowatch.service.replay.folder import Tables
+from heliowatch.replaying.parquet_folder import Tables
 
 LISTED = 10
 _SEVERITIES = ("critical", "warning")

@@ -15,7 +15,7 @@ from heliowatch.engine.engine import is_compiled, warm_up
 from heliowatch.engine.history import History
 from heliowatch.engine.tables import SCHEMAS
 from heliowatch.fleet.regions import Layout, Region
-from heliowatch.service.replay.folder import Tables
+from heliowatch.replaying.parquet_folder import Tables
 
 _job: dict[str, Any] = {}  # what a worker process is given once
 

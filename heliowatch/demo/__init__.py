@@ -1,0 +1,1 @@
+"""`demo`: a plant whose pyranometer fails, played through the service and narrated."""
