@@ -28,13 +28,13 @@ from heliowatch.engine.log import READING, RECORD, TICK, Batch
 from heliowatch.evaluation.simulator import Simulation
 from heliowatch.fleet.loading import dump_fleet
 from heliowatch.fleet.regions import Layout
+from heliowatch.stream.kafka_sender import KafkaSender
+from heliowatch.stream.kafka_settings import KafkaSettings
 from heliowatch.stream.plans import Plans
 from heliowatch.stream.publisher import Publisher
-from heliowatch.stream.reader import Reader
-from heliowatch.stream.sending import KafkaSender
-from heliowatch.stream.settings import KafkaSettings
 from heliowatch.stream.shard import Shard
-from heliowatch.stream.snapshots import Shelf, Snapshot
+from heliowatch.stream.snapshot_shelf import Shelf, Snapshot
+from heliowatch.stream.topic_reader import TopicReader
 from heliowatch.stream.topics import OUTPUTS, ensure_topics
 
 HOUR, DAY = 3600, 86400
@@ -78,13 +78,13 @@ class Run:
         return [TopicPartition(self.settings.topic(name), number) for number in range(self.partitions[name])]
 
     @asynccontextmanager
-    async def reader(self) -> AsyncIterator[Reader]:
-        reader = Reader(self.settings)
+    async def reader(self) -> AsyncIterator[TopicReader]:
+        reader = TopicReader(self.settings)
         await reader.start()
         yield reader
         await reader.close()
 
-    async def count(self, reader: Reader, *names: str) -> int:
+    async def count(self, reader: TopicReader, *names: str) -> int:
         return sum((await reader.ends([part for name in names for part in self.topic(name)])).values())
 
     async def learn(self, until: int) -> int:

@@ -39,7 +39,7 @@ def write(path: Path, form: str, years: float) -> None:
 
 def with_heliowatch(path: Path, form: str) -> int:
     from heliowatch.fleet.loading import parse_fleet
-    from heliowatch.inputs.history import open_history
+    from heliowatch.inputs.file_history import open_history
 
     fleet = parse_fleet({"sites": [{**SITE, "sensors": [{"id": name, "quantity": name} for name in SENSORS]}]})
     history = open_history(fleet, [str(path)], [], path.parent / "spool")
@@ -61,7 +61,7 @@ def with_pandas(path: Path, form: str) -> int:
 
 
 def measure(reader: str, path: Path, form: str) -> None:
-    import_module("heliowatch.inputs.history" if reader == "heliowatch" else "pandas")
+    import_module("heliowatch.inputs.file_history" if reader == "heliowatch" else "pandas")
     started = time.process_time()
     rows = {"heliowatch": with_heliowatch, "pandas": with_pandas}[reader](path, form)
     print(json.dumps([rows, time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024]))

@@ -15,8 +15,8 @@ from heliowatch.errors import InputError
 from heliowatch.fleet.loading import dump_fleet, load_fleet, parse_fleet
 from heliowatch.inputs.drafting.draft import Given
 from heliowatch.inputs.drafting.fleet_text import draft_fleet
+from heliowatch.inputs.file_history import open_history
 from heliowatch.inputs.following import Follower
-from heliowatch.inputs.history import open_history
 from heliowatch.inputs.messages import CODES, Decoder
 from heliowatch.inputs.stamps import EARLIEST
 

@@ -14,7 +14,7 @@ from heliowatch.errors import InputError
 from heliowatch.fleet.loading import load_fleet, parse_fleet
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
-from heliowatch.inputs.history import frames_history
+from heliowatch.inputs.file_history import frames_history
 
 Frames: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
 

@@ -21,9 +21,9 @@ def adapt(
     """Correct a long satellite record with a short ground campaign."""
     from heliowatch.evaluation import replayed
     from heliowatch.evaluation.adapt import record
-    from heliowatch.evaluation.adapt.report import write_report
+    from heliowatch.evaluation.adapt.adaptation_report import write_report
     from heliowatch.evaluation.files import opened
-    from heliowatch.evaluation.output import as_text, writing
+    from heliowatch.evaluation.presentation import as_text, writing
     from heliowatch.fleet.loading import load_fleet
     from heliowatch.processors.adaptation import METHODS
 

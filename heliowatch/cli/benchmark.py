@@ -25,11 +25,11 @@ def benchmark(
 ) -> None:
     """Score the gap-filling methods on your own GHI."""
     from heliowatch.evaluation import replayed
-    from heliowatch.evaluation.benchmark.days import as_days, common_step
-    from heliowatch.evaluation.benchmark.report import write_report
+    from heliowatch.evaluation.benchmark.benchmark_report import write_report
     from heliowatch.evaluation.benchmark.run import run
+    from heliowatch.evaluation.benchmark.solar_days import as_days, common_step
     from heliowatch.evaluation.files import opened
-    from heliowatch.evaluation.output import as_text, writing
+    from heliowatch.evaluation.presentation import as_text, writing
     from heliowatch.fleet.loading import load_fleet
 
     fleet, records = load_fleet(fleet_file), []

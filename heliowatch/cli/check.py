@@ -24,7 +24,7 @@ def check(
     if fleet is None:
         raise InputError("name the fleet file to check")
     from heliowatch.inputs.drafting import preview
-    from heliowatch.inputs.history import Loader, open_sources
+    from heliowatch.inputs.file_history import Loader, open_sources
 
     loaded = load_fleet(fleet)
     lines = [f"{fleet} is valid.", *preview.describe_fleet(loaded)]

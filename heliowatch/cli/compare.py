@@ -33,7 +33,7 @@ def compare(
     """Compare two irradiance series by hour, day, month and year."""
     from heliowatch.evaluation import comparison
     from heliowatch.evaluation.files import hourly_column
-    from heliowatch.evaluation.output import as_text, write_csv
+    from heliowatch.evaluation.presentation import as_text, write_csv
 
     if not math.isfinite(least + uncertainty):
         raise InputError("--least and --uncertainty must be numbers")

@@ -54,7 +54,7 @@ def connect(url: str, patience: float) -> "Sender":
     from heliowatch.inputs.sending import HttpSender
 
     if url.startswith("kafka://"):
-        from heliowatch.stream.sending import KafkaSender
+        from heliowatch.stream.kafka_sender import KafkaSender
 
         return KafkaSender(url)
     return HttpSender(url, patience)
@@ -71,7 +71,7 @@ def tell_rejections(sender: "Sender") -> None:
 
 
 def _send_files(fleet: "Fleet", files: list[str], satellite: list[str], url: str) -> None:
-    from heliowatch.inputs.history import open_history
+    from heliowatch.inputs.file_history import open_history
     from heliowatch.inputs.sending import HttpSender, history_messages
 
     with TemporaryDirectory(prefix="heliowatch-") as spool, closing(connect(url, 60)) as sender:
@@ -91,8 +91,8 @@ def _send_files(fleet: "Fleet", files: list[str], satellite: list[str], url: str
 
 
 def _follow(fleet: "Fleet", files: list[str], satellite: list[str], url: str, state: Path, poll: float) -> None:
+    from heliowatch.inputs.file_history import split_argument
     from heliowatch.inputs.following import Follower
-    from heliowatch.inputs.history import split_argument
     from heliowatch.inputs.sending import UnreachableError
 
     down: tuple[type[Exception], ...] = (UnreachableError,)

@@ -51,8 +51,8 @@ def simulate(
         raise InputError("--speed and --real-time are for sending; use them with --to")
 
     from heliowatch.evaluation.simulator import Simulation
-    from heliowatch.evaluation.simulator.faults import moment, parse_fault
-    from heliowatch.evaluation.simulator.output import fleet_text
+    from heliowatch.evaluation.simulator.delivery import fleet_text
+    from heliowatch.evaluation.simulator.injected_faults import moment, parse_fault
     from heliowatch.fleet.model import seconds
 
     try:
@@ -90,8 +90,8 @@ def _about(simulation: "Simulation") -> str:
 
 
 def _write(simulation: "Simulation", out: Path, csv: bool) -> None:
-    from heliowatch.evaluation.output import writing
-    from heliowatch.evaluation.simulator.output import write_files
+    from heliowatch.evaluation.presentation import writing
+    from heliowatch.evaluation.simulator.delivery import write_files
 
     with writing(out):
         paths = {role: str(path) for role, path in write_files(simulation, out, csv).items()}
@@ -102,7 +102,7 @@ def _write(simulation: "Simulation", out: Path, csv: bool) -> None:
 
 
 def _send(simulation: "Simulation", url: str, speed: float | None, real_time: bool) -> None:
-    from heliowatch.evaluation.simulator.output import play
+    from heliowatch.evaluation.simulator.delivery import play
     from heliowatch.inputs.sending import HttpSender
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)

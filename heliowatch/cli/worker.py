@@ -54,8 +54,8 @@ def worker(
     from heliowatch.cli.signals import until_signal
     from heliowatch.fleet.loading import load_fleet
     from heliowatch.outputs.influx import InfluxSettings
-    from heliowatch.stream.settings import KafkaSettings
-    from heliowatch.stream.worker import Worker, WorkerSettings
+    from heliowatch.stream.kafka_settings import KafkaSettings
+    from heliowatch.stream.worker_process import Worker, WorkerSettings
 
     async def run() -> None:
         # Faust's threads can wait without end for a broker that is gone, and all that matters is safe by then.

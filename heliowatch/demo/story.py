@@ -10,7 +10,7 @@ from heliowatch.engine.log import Entry, Reading
 from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.fleet.loading import parse_fleet
 from heliowatch.fleet.model import Fleet
-from heliowatch.inputs.history import open_history
+from heliowatch.inputs.file_history import open_history
 
 CONDAT_CREDIT = (
     "Measurements from the Condat solar heat plant, France, by Newheat, "

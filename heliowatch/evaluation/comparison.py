@@ -5,7 +5,7 @@ import pandas as pd
 
 from heliowatch.errors import InputError
 from heliowatch.evaluation import statistics
-from heliowatch.evaluation.series import DAY, HOUR, VALID_SHARE
+from heliowatch.evaluation.interval_series import DAY, HOUR, VALID_SHARE
 
 LEAST_IRRADIANCE = 50.0  # W/m² of the reference; percent errors mean little below it
 REFERENCE_UNCERTAINTY = 5.0  # % at 95 % confidence

@@ -12,9 +12,9 @@ from heliowatch.engine.history import History
 from heliowatch.errors import InputError
 from heliowatch.fleet.loading import parse_fleet
 from heliowatch.fleet.model import FileSettings, Fleet, suggestion, zone
+from heliowatch.inputs.file_history import open_history
 from heliowatch.inputs.files.opening import open_table
 from heliowatch.inputs.files.remarks import Remarks
-from heliowatch.inputs.history import open_history
 
 STAMPS = ("end", "start", "middle")
 

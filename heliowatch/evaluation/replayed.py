@@ -9,8 +9,8 @@ import pandas as pd
 from heliowatch.api import replay
 from heliowatch.engine.history import History, Rows
 from heliowatch.engine.log import SATELLITE_COLUMNS
-from heliowatch.evaluation.benchmark.days import Days
-from heliowatch.evaluation.series import feed_of, seconds_of, stamps
+from heliowatch.evaluation.benchmark.solar_days import Days
+from heliowatch.evaluation.interval_series import feed_of, seconds_of, stamps
 from heliowatch.fleet.model import Fleet, Site, duration_text
 from heliowatch.processors.arrays import Bools, Floats
 

@@ -18,14 +18,14 @@ import numpy as np
 from heliowatch.engine.history import Rows
 from heliowatch.errors import InputError, NewerFormatError
 from heliowatch.fleet.model import FileSettings, Fleet
+from heliowatch.inputs.file_history import FileHistory, Loader, split_argument
 from heliowatch.inputs.files.date_order import UnclearOrder, decide_order
 from heliowatch.inputs.files.delimited import BLOCK, MAX_LINE
-from heliowatch.inputs.files.intake import Source
 from heliowatch.inputs.files.opening import matching_files, open_table, text_encoding, text_table
 from heliowatch.inputs.files.remarks import NothingToUse, Remarks
 from heliowatch.inputs.files.table import Table
+from heliowatch.inputs.files.table_pass import Source
 from heliowatch.inputs.files.times import unordered_dates
-from heliowatch.inputs.history import FileHistory, Loader, split_argument
 from heliowatch.inputs.messages import Kind
 from heliowatch.inputs.sending import Message, row_messages
 from heliowatch.inputs.stamps import LATEST

@@ -15,8 +15,8 @@ import numpy as np
 from heliowatch.engine.history import Rows
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet, Site
+from heliowatch.inputs.file_history import FileHistory
 from heliowatch.inputs.files.matching import sensors_of
-from heliowatch.inputs.history import FileHistory
 from heliowatch.inputs.messages import Kind
 
 Message = dict[str, Any]

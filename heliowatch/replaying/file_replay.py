@@ -15,7 +15,7 @@ from heliowatch.errors import InputError
 from heliowatch.fleet.loading import dump_fleet
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
-from heliowatch.inputs.history import open_history
+from heliowatch.inputs.file_history import open_history
 from heliowatch.outputs.report.html_report import write_report
 from heliowatch.replaying import processes
 from heliowatch.replaying.parquet_folder import ParquetFolder, Tables

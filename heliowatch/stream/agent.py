@@ -19,7 +19,7 @@ from prometheus_client import Gauge
 from heliowatch.errors import InputError
 from heliowatch.stream.faust_app import REBALANCE_SECONDS, SESSION_SECONDS, App
 from heliowatch.stream.publisher import Publisher
-from heliowatch.stream.stage import Context, Fetch, Role, Stage
+from heliowatch.stream.stage_interface import Context, Fetch, Role, Stage
 
 log = logging.getLogger(__name__)
 

@@ -16,10 +16,10 @@ from heliowatch.engine.log import Entry
 from heliowatch.errors import InputError, NewerFormatError, SnapshotError
 from heliowatch.stream.outbox import Outbox, foreign, rejection
 from heliowatch.stream.publisher import Message, Publisher, is_newer
+from heliowatch.stream.routed_entries import RoutedEntries, Seen, decode_routed, unseen
 from heliowatch.stream.shard import Chunks, Shard
-from heliowatch.stream.snapshots import Shelf, Snapshot, handover
-from heliowatch.stream.stage import Context, Fetch, Stage
-from heliowatch.stream.stretch import Seen, Stretch, decode_stretch, unseen
+from heliowatch.stream.snapshot_shelf import Shelf, Snapshot, handover
+from heliowatch.stream.stage_interface import Context, Fetch, Stage
 from heliowatch.stream.topics import admin_client
 
 log = logging.getLogger(__name__)
@@ -135,12 +135,12 @@ class Engines(Stage):
         arrivals: list[int] = []
         repeating, start = held.offset < held.published, held.offset
         while held.waiting and len(entries) < _MOST_ENTRIES and repeating == (held.offset < held.published):
-            stretch = self._decode(held.waiting[0], repeating)
-            if stretch.revision > held.shard.plan.revision:
+            routed = self._decode(held.waiting[0], repeating)
+            if routed.revision > held.shard.plan.revision:
                 if held.offset == start:
                     await self._next_plan(held)
                 break
-            fresh, stamps = unseen(stretch, held.seen)
+            fresh, stamps = unseen(routed, held.seen)
             entries += fresh
             arrivals += stamps
             held.offset, held.after_gap = held.waiting.popleft().offset + 1, False
@@ -160,16 +160,16 @@ class Engines(Stage):
             self._export(held)
         return [] if repeating else arrivals
 
-    def _decode(self, record: ConsumerRecord, repeating: bool) -> Stretch:
+    def _decode(self, record: ConsumerRecord, repeating: bool) -> RoutedEntries:
         if is_newer(record.headers):
             raise NewerFormatError(f"{record.topic} was written by a later version of Heliowatch; upgrade this worker")
         try:
-            return decode_stretch(record.value or b"")
+            return decode_routed(record.value or b"")
         except msgspec.DecodeError as error:
             if not repeating:
                 reason = f"not a record of {record.topic}, which only workers may write to: {error}"
                 self._outbox.put_table("rejected", rejection([foreign(record, reason)]))
-            return Stretch(0, [], [])
+            return RoutedEntries(0, [], [])
 
     async def _next_plan(self, held: _Holding) -> None:
         """Send off the sites that leave, and change over once those that come have arrived."""

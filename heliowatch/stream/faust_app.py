@@ -17,8 +17,8 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 
 from heliowatch.stream.assignor import Assignor
-from heliowatch.stream.settings import KafkaSettings
-from heliowatch.stream.stage import Fetch, Role, Slice
+from heliowatch.stream.kafka_settings import KafkaSettings
+from heliowatch.stream.stage_interface import Fetch, Role, Slice
 
 SESSION_SECONDS = 10  # a worker that is silent for this long loses its partitions
 REBALANCE_SECONDS = 60

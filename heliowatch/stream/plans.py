@@ -21,10 +21,10 @@ from heliowatch.errors import FleetError, InputError, NewerFormatError
 from heliowatch.fleet.loading import parse_fleet
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
-from heliowatch.stream.parts import Assembler, split
+from heliowatch.stream.kafka_settings import KafkaSettings
+from heliowatch.stream.large_values import Assembler, split
 from heliowatch.stream.publisher import Publisher, is_newer
-from heliowatch.stream.reader import Reader
-from heliowatch.stream.settings import KafkaSettings
+from heliowatch.stream.topic_reader import TopicReader
 
 log = logging.getLogger(__name__)
 
@@ -90,7 +90,7 @@ class Plan:
 class Plans:
     """Every plan so far, by revision."""
 
-    def __init__(self, settings: KafkaSettings, reader: Reader) -> None:
+    def __init__(self, settings: KafkaSettings, reader: TopicReader) -> None:
         self.partition = TopicPartition(settings.topic("fleet"), 0)
         self.offset = 0
         self._settings, self._reader = settings, reader

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from aiokafka import AIOKafkaProducer, codec
 from aiokafka.partitioner import murmur2
 
-from heliowatch.stream.settings import KafkaSettings
+from heliowatch.stream.kafka_settings import KafkaSettings
 
 # Every message says which version of its format it is in. One without the header is in the first.
 FORMAT_HEADER, FORMAT = "heliowatch-format", 1

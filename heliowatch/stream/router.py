@@ -15,12 +15,12 @@ from heliowatch.errors import InputError
 from heliowatch.inputs.messages import Decoder, Kind
 from heliowatch.inputs.satellite import FeedStatus, Pollers
 from heliowatch.outputs.json_rows import stamp
-from heliowatch.stream.merge import Sequencer, Source, take
 from heliowatch.stream.outbox import rejection, send_rows
 from heliowatch.stream.plans import Plan
 from heliowatch.stream.publisher import BROKER_STAMPED, Publisher, partition_of
-from heliowatch.stream.stage import Context, Fetch, Stage
-from heliowatch.stream.stretch import Stretch
+from heliowatch.stream.routed_entries import RoutedEntries
+from heliowatch.stream.sequencing import Sequencer, Source, take
+from heliowatch.stream.stage_interface import Context, Fetch, Stage
 
 log = logging.getLogger(__name__)
 
@@ -111,7 +111,7 @@ class Router(Stage):
         if plan is not self._plan:
             await asyncio.to_thread(getattr, plan, "loads")  # parses the fleet
             self._plan, self._decoder = plan, Decoder(plan.fleet)
-            await self._write({number: Stretch(plan.revision, [], []) for number in range(plan.terms.partitions)})
+            await self._write({number: RoutedEntries(plan.revision, [], []) for number in range(plan.terms.partitions)})
             self.close()
             self._polling = asyncio.create_task(self._poll(plan))
         return plan
@@ -136,8 +136,8 @@ class Router(Stage):
             self.context.metrics.count_input(kind, accepted, codes)
         return rejected
 
-    async def _write(self, stretches: dict[int, Stretch]) -> None:
-        messages = {number: [(None, part) for part in stretch.encode()] for number, stretch in stretches.items()}
+    async def _write(self, by_partition: dict[int, RoutedEntries]) -> None:
+        messages = {number: [(None, part) for part in routed.encode()] for number, routed in by_partition.items()}
         await self.publisher.scatter("log", messages)
 
     async def _poll(self, plan: Plan) -> None:

@@ -15,7 +15,7 @@ from heliowatch.outputs.influx_points import LAYOUT
 from heliowatch.outputs.json_rows import decode
 from heliowatch.stream.outbox import foreign, rejection, send_rows
 from heliowatch.stream.publisher import Publisher, is_newer
-from heliowatch.stream.stage import Context, Fetch, Stage
+from heliowatch.stream.stage_interface import Context, Fetch, Stage
 from heliowatch.stream.topics import OUTPUTS
 
 log = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from heliowatch.errors import InputError
-from heliowatch.stream.settings import KafkaSettings
+from heliowatch.stream.kafka_settings import KafkaSettings
 
 log = logging.getLogger(__name__)
 

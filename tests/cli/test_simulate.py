@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 from heliowatch.cli.main import app
 from heliowatch.errors import InputError
 from heliowatch.evaluation.simulator import Fault, Simulation
-from heliowatch.evaluation.simulator.output import play
+from heliowatch.evaluation.simulator.delivery import play
 from heliowatch.fleet.loading import load_fleet, parse_fleet
-from heliowatch.inputs.history import open_history
+from heliowatch.inputs.file_history import open_history
 from heliowatch.service.server import serving
 from heliowatch.service.settings import Settings
 

@@ -4,9 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from heliowatch.errors import InputError
+from heliowatch.evaluation.adapt.adaptation_report import write_report
 from heliowatch.evaluation.adapt.record import Station, adapt
-from heliowatch.evaluation.adapt.report import write_report
-from heliowatch.evaluation.series import sky
+from heliowatch.evaluation.interval_series import sky
 from heliowatch.fleet.model import Site
 
 ENDS = int(pd.Timestamp("2021-01-01", tz="UTC").timestamp()) + np.arange(1, 730 * 24 + 1) * 3600

@@ -4,13 +4,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from heliowatch.errors import InputError
-from heliowatch.evaluation.benchmark.days import TEST, TRAIN, VALIDATION, as_days, split
+from heliowatch.evaluation.benchmark.benchmark_report import write_report
 from heliowatch.evaluation.benchmark.gaps import RandomGaps, RealGaps, hide
 from heliowatch.evaluation.benchmark.published import Published
-from heliowatch.evaluation.benchmark.report import write_report
 from heliowatch.evaluation.benchmark.run import run
 from heliowatch.evaluation.benchmark.scores import horizons
-from heliowatch.evaluation.series import sky
+from heliowatch.evaluation.benchmark.solar_days import TEST, TRAIN, VALIDATION, as_days, split
+from heliowatch.evaluation.interval_series import sky
 from heliowatch.fleet.model import Site
 
 JUNE = int(pd.Timestamp("2023-06-01", tz="UTC").timestamp())

@@ -7,7 +7,7 @@ from scipy.stats import wasserstein_distance
 
 from heliowatch.errors import InputError
 from heliowatch.evaluation import comparison, statistics
-from heliowatch.evaluation.series import means
+from heliowatch.evaluation.interval_series import means
 
 
 def test_errors():

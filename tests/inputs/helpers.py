@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from heliowatch.fleet.loading import parse_fleet
-from heliowatch.inputs.history import open_history
+from heliowatch.inputs.file_history import open_history
 
 NAN = np.nan
 

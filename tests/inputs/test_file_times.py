@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from heliowatch.errors import InputError
+from heliowatch.inputs.file_history import open_history
 from heliowatch.inputs.files.time_text import parse_stamp
-from heliowatch.inputs.history import open_history
 from tests.inputs.helpers import at, fleet_of, read, same, skips
 
 AROUND_MIDNIGHT = [at("2024-05-13T23:58") + 60 * row for row in range(4)]

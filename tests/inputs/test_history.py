@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from heliowatch.errors import InputError
 from heliowatch.fleet.loading import parse_fleet
-from heliowatch.inputs import history as history_module
+from heliowatch.inputs import file_history as history_module
+from heliowatch.inputs.file_history import frames_history, open_history
 from heliowatch.inputs.files import spool, typed
-from heliowatch.inputs.history import frames_history, open_history
 from tests.inputs.helpers import NAN, at, fleet_of, read, same, site_keys, skips
 
 NOON = at("2024-05-13T12:00")

@@ -6,10 +6,10 @@ from pathlib import Path
 import msgspec
 
 from heliowatch.engine.log import Event, Reading, Satellite, Tick
-from heliowatch.stream.parts import Assembler
+from heliowatch.stream.large_values import Assembler
 from heliowatch.stream.plans import Plan, Terms
-from heliowatch.stream.snapshots import Shelf, Snapshot
-from heliowatch.stream.stretch import decode_stretch
+from heliowatch.stream.routed_entries import decode_routed
+from heliowatch.stream.snapshot_shelf import Shelf, Snapshot
 
 RECORDS = {
     topic: [(key.encode(), bytes.fromhex(value)) for key, value in records]
@@ -23,7 +23,7 @@ def test_the_fleet():
 
 
 def test_the_log():
-    assert decode_stretch(RECORDS["log"][0][1]).entries == [
+    assert decode_routed(RECORDS["log"][0][1]).entries == [
         Tick(1717225200),
         Reading("a", 1717225200, {"ghi": 400.5, "dni": None}),
         Satellite("a", 1717224300, {"ghi": 380.0}),

@@ -2,9 +2,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from heliowatch.engine.log import Reading, Satellite, Tick
-from heliowatch.stream.merge import Sequencer, Source, take
-from heliowatch.stream.parts import PART_BYTES
-from heliowatch.stream.stretch import Stretch, decode_stretch, unseen
+from heliowatch.stream.large_values import PART_BYTES
+from heliowatch.stream.routed_entries import RoutedEntries, decode_routed, unseen
+from heliowatch.stream.sequencing import Sequencer, Source, take
 from tests.stream.plans import plan_of
 
 NOW = 1_700_000_040
@@ -98,7 +98,7 @@ def test_however_routers_overlap_each_value_reaches_the_engine_once_and_in_order
         part = corrections[start : start + length]
         copied = max(copied, start + len(part))
         for stretch in routed(source(0, part, first=start)).values():
-            fed += unseen(decode_stretch(*stretch.encode()), seen)[0]
+            fed += unseen(decode_routed(*stretch.encode()), seen)[0]
     assert [entry for entry in fed if isinstance(entry, Reading)] == corrections
 
 
@@ -110,7 +110,7 @@ def test_an_input_topic_that_was_made_anew_is_not_taken_for_repeats():
 
 def test_a_long_stretch_is_split_to_fit_kafka():
     entries = [Reading("a", NOW + n, {f"sensor-{k:057}": 1.0 for k in range(1000)}) for n in range(30)]
-    messages = Stretch(3, entries, [(0, n, 0) for n in range(30)]).encode()
+    messages = RoutedEntries(3, entries, [(0, n, 0) for n in range(30)]).encode()
     assert len(messages) > 1
     assert max(map(len, messages)) <= PART_BYTES
-    assert [entry for message in messages for entry in decode_stretch(message).entries] == entries
+    assert [entry for message in messages for entry in decode_routed(message).entries] == entries

@@ -2,7 +2,7 @@ import pytest
 
 from heliowatch.errors import InputError
 from heliowatch.outputs.influx import InfluxSettings
-from heliowatch.stream.settings import KafkaSettings
+from heliowatch.stream.kafka_settings import KafkaSettings
 
 
 def test_kafka_from_variables(monkeypatch):

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from heliowatch.errors import NewerFormatError
-from heliowatch.stream.snapshots import Shelf, Snapshot, handover
+from heliowatch.stream.snapshot_shelf import Shelf, Snapshot, handover
 
 
 def snapshot(day, revision=0):

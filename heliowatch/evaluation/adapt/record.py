@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from heliowatch.errors import InputError
-from heliowatch.evaluation.series import DAY, HOUR, Sky, altitude, feed_of, means, sky, stamps
+from heliowatch.evaluation.interval_series import DAY, HOUR, Sky, altitude, feed_of, means, sky, stamps
 from heliowatch.fleet.model import Site
 from heliowatch.processors import adaptation
 from heliowatch.processors.adaptation import Adaptation, Hours, regional

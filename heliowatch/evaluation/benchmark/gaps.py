@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from heliowatch.evaluation.benchmark.days import Days
+from heliowatch.evaluation.benchmark.solar_days import Days
 from heliowatch.processors.arrays import Bools, Ints
 
 LIKE_LENGTH = 0.1  # of the daylight

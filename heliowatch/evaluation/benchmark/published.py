@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from heliowatch.evaluation.benchmark.days import Days
-from heliowatch.evaluation.series import HOUR
+from heliowatch.evaluation.benchmark.solar_days import Days
+from heliowatch.evaluation.interval_series import HOUR
 from heliowatch.processors.arrays import Bools, Floats, Ints
 from heliowatch.processors.filling import iea
 from heliowatch.processors.filling.analogs import NEAREST_DAYS, SIGMA_SQUARED

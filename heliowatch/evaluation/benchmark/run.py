@@ -8,10 +8,10 @@ import pandas as pd
 
 from heliowatch.errors import InputError
 from heliowatch.evaluation.benchmark import scores
-from heliowatch.evaluation.benchmark.days import TEST, TRAIN, VALIDATION, Days, split
 from heliowatch.evaluation.benchmark.gaps import LEAST_PATTERNS, RandomGaps, RealGaps, hide
 from heliowatch.evaluation.benchmark.published import Published
-from heliowatch.evaluation.series import HOUR
+from heliowatch.evaluation.benchmark.solar_days import TEST, TRAIN, VALIDATION, Days, split
+from heliowatch.evaluation.interval_series import HOUR
 from heliowatch.fleet.model import duration_text
 from heliowatch.processors.arrays import Bools, Floats
 

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from heliowatch.evaluation.simulator.noise import normal, uniform
-from heliowatch.evaluation.simulator.sky import Places, Sky, Weather
+from heliowatch.evaluation.simulator.true_sky import Places, Sky, Weather
 from heliowatch.fleet.model import IRRADIANCE
 from heliowatch.processors.arrays import Floats, Ints
 

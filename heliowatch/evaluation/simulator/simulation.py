@@ -12,9 +12,9 @@ import numpy as np
 from heliowatch.engine.history import Rows
 from heliowatch.engine.log import SATELLITE_COLUMNS, Reading, Satellite
 from heliowatch.errors import InputError
-from heliowatch.evaluation.simulator.faults import FAULT_KINDS, Case, Fault, Moment, moment
+from heliowatch.evaluation.simulator.injected_faults import FAULT_KINDS, Case, Fault, Moment, moment
 from heliowatch.evaluation.simulator.instruments import Instruments, fixed_plane, satellite_view
-from heliowatch.evaluation.simulator.sky import ALTITUDE, DAY, MAX_ANGLE, Places, Weather
+from heliowatch.evaluation.simulator.true_sky import ALTITUDE, DAY, MAX_ANGLE, Places, Weather
 from heliowatch.fleet.model import Fleet, Quantity
 from heliowatch.fleet.regions import EARTH_RADIUS_KM
 from heliowatch.processors.arrays import Floats, Ints

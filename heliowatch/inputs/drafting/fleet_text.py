@@ -11,10 +11,10 @@ from heliowatch.fleet.loading import parse_fleet
 from heliowatch.fleet.model import MAX_ID_LENGTH, FileSettings
 from heliowatch.fleet.yaml_text import parse_yaml
 from heliowatch.inputs.drafting.draft import Draft, Given, Line, draft_site
+from heliowatch.inputs.file_history import pass_over, site_column, site_names
 from heliowatch.inputs.files.opening import matching_files, open_table
 from heliowatch.inputs.files.remarks import NothingToUse, Remarks
 from heliowatch.inputs.files.table import Table
-from heliowatch.inputs.history import pass_over, site_column, site_names
 
 _ID = re.compile(rf"[A-Za-z0-9_.-]{{1,{MAX_ID_LENGTH}}}")
 _WORD = re.compile(r"(?!(?:y|n|yes|no|on|off|true|false|null)$)(?:[a-z][\w./+²-]*|\d+(?:s|min|h))", re.IGNORECASE)

@@ -8,11 +8,11 @@ import numpy as np
 from heliowatch.fleet.model import Fleet, Site, duration_text
 from heliowatch.fleet.units import UNITS
 from heliowatch.inputs.drafting.daylight import clock_warning
+from heliowatch.inputs.file_history import Feed
 from heliowatch.inputs.files.date_order import WORDS
-from heliowatch.inputs.files.intake import Source
 from heliowatch.inputs.files.matching import Match, sensors_of
 from heliowatch.inputs.files.table import Place
-from heliowatch.inputs.history import Feed
+from heliowatch.inputs.files.table_pass import Source
 from heliowatch.inputs.stamps import iso_text
 
 _SITES_SHOWN = 10

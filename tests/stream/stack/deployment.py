@@ -17,9 +17,9 @@ from heliowatch.engine.log import Reading
 from heliowatch.engine.tables import KEYS, SCHEMAS
 from heliowatch.fleet.loading import dump_fleet
 from heliowatch.outputs.json_rows import encode, stamp
-from heliowatch.stream.reader import Reader
-from heliowatch.stream.sending import KafkaSender
-from heliowatch.stream.settings import KafkaSettings
+from heliowatch.stream.kafka_sender import KafkaSender
+from heliowatch.stream.kafka_settings import KafkaSettings
+from heliowatch.stream.topic_reader import TopicReader
 from heliowatch.stream.topics import OUTPUTS, ensure_topics
 
 PARTITIONS = 3
@@ -109,7 +109,7 @@ class Deployment:
 
     def records(self, topic, partitions=PARTITIONS):
         async def run():
-            reader = Reader(self.settings)
+            reader = TopicReader(self.settings)
             await reader.start()
             try:
                 parts = [TopicPartition(self.prefix + topic, number) for number in range(partitions)]

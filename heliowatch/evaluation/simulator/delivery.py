@@ -11,7 +11,7 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from heliowatch.engine.log import SATELLITE_COLUMNS, Reading, Satellite
-from heliowatch.evaluation.simulator.faults import FAULT_KINDS, moment
+from heliowatch.evaluation.simulator.injected_faults import FAULT_KINDS, moment
 from heliowatch.evaluation.simulator.simulation import SATELLITE_STEP, Simulation, wire_message
 from heliowatch.fleet.loading import dump_fleet
 from heliowatch.inputs.messages import Kind

@@ -10,8 +10,8 @@ import plotly.graph_objects as go
 
 from heliowatch.evaluation import comparison, statistics
 from heliowatch.evaluation.adapt.record import Adapted, Correction, Pairs
-from heliowatch.evaluation.output import Section, figure, write_csv, write_page
-from heliowatch.evaluation.series import HOUR, sky, stamps
+from heliowatch.evaluation.interval_series import HOUR, sky, stamps
+from heliowatch.evaluation.presentation import Section, figure, write_csv, write_page
 from heliowatch.processors import adaptation
 from heliowatch.processors.arrays import Floats
 

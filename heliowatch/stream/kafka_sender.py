@@ -10,8 +10,8 @@ import msgspec
 from aiokafka.errors import KafkaError
 
 from heliowatch.errors import InputError
+from heliowatch.stream.kafka_settings import KafkaSettings
 from heliowatch.stream.publisher import Message, Publisher, partition_of
-from heliowatch.stream.settings import KafkaSettings
 from heliowatch.stream.topics import INPUTS, UnreachableError, ensure_topics
 
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())  # or each retry is printed

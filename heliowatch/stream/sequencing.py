@@ -9,7 +9,7 @@ from operator import itemgetter
 
 from heliowatch.engine.log import Entry, Event, Reading, Satellite, Tick
 from heliowatch.stream.plans import Plan
-from heliowatch.stream.stretch import TICKED, Origin, Stretch
+from heliowatch.stream.routed_entries import TICKED, Origin, RoutedEntries
 
 _ENTRIES_A_MESSAGE = 1 << 20  # more than any message holds
 _HELD_BACK_SECONDS = 90
@@ -87,24 +87,24 @@ class Sequencer:
     def __init__(self) -> None:
         self.clock = 0
 
-    def deal(self, plan: Plan, items: list[Item], now: int | None = None) -> dict[int, Stretch]:
+    def deal(self, plan: Plan, items: list[Item], now: int | None = None) -> dict[int, RoutedEntries]:
         """`now` is a time up to which every input partition has been read, if that is known."""
-        stretches: dict[int, Stretch] = defaultdict(lambda: Stretch(plan.revision, [], []))
+        by_partition: dict[int, RoutedEntries] = defaultdict(lambda: RoutedEntries(plan.revision, [], []))
         readers = plan.readers
 
         def tick(time: int) -> None:
             self.clock, entry = time, Tick(time)
             for partition in plan.loads:
-                stretches[partition].entries.append(entry)
-                stretches[partition].origins.append(TICKED)
+                by_partition[partition].entries.append(entry)
+                by_partition[partition].origins.append(TICKED)
 
         for _, due, origin, entry in _by_time(items) if plan.terms.clock == "wall" else items:
             if due > self.clock and type(entry) is Reading:
                 tick(due)
             for partition in readers.get(entry.site, ()):
-                stretch = stretches[partition]
-                stretch.entries.append(entry)
-                stretch.origins.append(origin)
+                routed = by_partition[partition]
+                routed.entries.append(entry)
+                routed.origins.append(origin)
         if now is not None and now > self.clock:
             tick(now)
-        return dict(stretches)
+        return dict(by_partition)

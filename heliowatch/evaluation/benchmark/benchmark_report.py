@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from heliowatch.evaluation.benchmark.run import Benchmark
-from heliowatch.evaluation.output import COLOURS, Section, figure, write_csv, write_page
+from heliowatch.evaluation.presentation import COLOURS, Section, figure, write_csv, write_page
 
 _PUBLISHED = ("gf0", "gf1", "gf2", "gf3", "gf4", "dsg0", "dsg1", "dsg2")
 _STAGES = {

@@ -10,7 +10,7 @@ import numpy as np
 
 from heliowatch.errors import InputError
 from heliowatch.evaluation.simulator.noise import normal, smooth
-from heliowatch.evaluation.simulator.sky import DAY, Sky
+from heliowatch.evaluation.simulator.true_sky import DAY, Sky
 from heliowatch.fleet.model import IRRADIANCE, seconds
 from heliowatch.processors.arrays import Floats, Ints
 

@@ -10,10 +10,10 @@ import pyarrow as pa
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet, Site
 from heliowatch.inputs.files.local_time import second_pass, zone_offsets
+from heliowatch.inputs.files.logger_rows import LoggerRows
 from heliowatch.inputs.files.matching import Match, match_columns, no_match
 from heliowatch.inputs.files.numbers import NumberReader, UnclearDecimal, is_missing
 from heliowatch.inputs.files.remarks import NothingToUse, Remarks
-from heliowatch.inputs.files.series import Series
 from heliowatch.inputs.files.table import Chunk, Floats, Ints, Mask, Table, distinct
 from heliowatch.inputs.files.time_text import DAY
 from heliowatch.inputs.files.times import read_times
@@ -39,17 +39,17 @@ class Source:
 class _Target:
     site: Site
     matches: list[Match]
-    series: Series
+    series: LoggerRows
     held: list[tuple[Ints, Ints, Ints, Floats, Ints]] = field(default_factory=list)  # clock, offsets, values, lines
     trend: int = 0  # above zero if the file runs forwards
     rows: int = 0
 
 
-class Intake:
+class TablePass:
     """`series` gives the series that a site's rows with these columns go to. `now` is in seconds."""
 
     def __init__(
-        self, fleet: Fleet, source: Source, series: Callable[[Source, Site, list[Match]], Series], remarks: Remarks,
+        self, fleet: Fleet, source: Source, series: Callable[[Source, Site, list[Match]], LoggerRows], remarks: Remarks,
         now: int | None,
     ) -> None:  # fmt: skip
         self._fleet, self._source, self._table, self._series = fleet, source, source.table, series

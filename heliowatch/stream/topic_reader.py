@@ -5,10 +5,10 @@ from collections.abc import AsyncIterator, Collection
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
-from heliowatch.stream.settings import KafkaSettings
+from heliowatch.stream.kafka_settings import KafkaSettings
 
 
-class Reader:
+class TopicReader:
     def __init__(self, settings: KafkaSettings) -> None:
         self._options = {
             **settings.client_options(),

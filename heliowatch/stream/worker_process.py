@@ -21,12 +21,12 @@ from heliowatch.outputs.metrics import Metrics
 from heliowatch.stream import batches
 from heliowatch.stream.agent import Agent
 from heliowatch.stream.engines import Engines
+from heliowatch.stream.kafka_settings import KafkaSettings
 from heliowatch.stream.plans import Plans
-from heliowatch.stream.reader import Reader
 from heliowatch.stream.router import Router
-from heliowatch.stream.settings import KafkaSettings
 from heliowatch.stream.sink import Sink
-from heliowatch.stream.stage import Context, Role
+from heliowatch.stream.stage_interface import Context, Role
+from heliowatch.stream.topic_reader import TopicReader
 from heliowatch.stream.topics import INPUTS, OUTPUTS, ensure_topics
 from heliowatch.web.guard import check_binding, guard
 
@@ -97,7 +97,7 @@ class Worker:
     async def _connect(self, stack: AsyncExitStack) -> Context:
         kafka = self._settings.kafka
         partitions = await ensure_topics(kafka)
-        reader = Reader(kafka)
+        reader = TopicReader(kafka)
         stack.push_async_callback(reader.close)
         await reader.start()
         plans = Plans(kafka, reader)

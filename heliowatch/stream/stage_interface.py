@@ -9,10 +9,10 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from heliowatch.outputs.metrics import Metrics
 from heliowatch.stream.assignor import Weigh
+from heliowatch.stream.kafka_settings import KafkaSettings
 from heliowatch.stream.plans import Plans
 from heliowatch.stream.publisher import Publisher
-from heliowatch.stream.reader import Reader
-from heliowatch.stream.settings import KafkaSettings
+from heliowatch.stream.topic_reader import TopicReader
 
 
 class Slice(NamedTuple):
@@ -32,7 +32,7 @@ class Context:
 
     settings: KafkaSettings
     partitions: dict[str, int]
-    reader: Reader
+    reader: TopicReader
     plans: Plans
     metrics: Metrics
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from heliowatch.errors import InputError
-from heliowatch.evaluation.series import DAY, HOUR, feed_of, means, sky, stamps
+from heliowatch.evaluation.interval_series import DAY, HOUR, feed_of, means, sky, stamps
 from heliowatch.fleet.model import Site, duration_text, seconds
 from heliowatch.processors.arrays import Array, Bools, Floats, Ints
 

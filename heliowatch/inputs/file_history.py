@@ -15,13 +15,13 @@ from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet, Site, duration_text, suggestion
 from heliowatch.inputs.files import grid
 from heliowatch.inputs.files.date_order import WORDS, UnclearOrder, decide_order
-from heliowatch.inputs.files.intake import Intake, Source
+from heliowatch.inputs.files.logger_rows import HOUR, LoggerRows
 from heliowatch.inputs.files.matching import Match, sensors_of
 from heliowatch.inputs.files.opening import exists, matching_files, open_table
 from heliowatch.inputs.files.remarks import NothingToUse, Remarks, Skipped
-from heliowatch.inputs.files.series import HOUR, Series
 from heliowatch.inputs.files.spool import Spool, Spooled, in_order
 from heliowatch.inputs.files.table import Table, distinct, fold
+from heliowatch.inputs.files.table_pass import Source, TablePass
 from heliowatch.inputs.files.time_columns import with_time_columns
 from heliowatch.inputs.files.times import unordered_dates
 from heliowatch.inputs.files.typed import frame_table
@@ -146,7 +146,7 @@ class Loader:
         self.matches: list[tuple[Source, Site, list[Match]]] = []
         self._fleet, self._progress, self._now = fleet, progress, int(time.time())
         self._raw, self._rows = Spool(folder and folder / "unsorted"), Spool(folder and folder / "rows")
-        self._series: dict[tuple[str, bool], dict[object, Series]] = {}
+        self._series: dict[tuple[str, bool], dict[object, LoggerRows]] = {}
 
     def load(self, sources: Sequence[Source]) -> FileHistory:
         history = FileHistory({site.id: len(site.sensors) for site in self._fleet.sites})
@@ -172,8 +172,8 @@ class Loader:
             if self._progress:
                 self._progress(source.table.name, rows)
 
-        intake = Intake(self._fleet, source, self._series_for, self.remarks, self._now)
-        self.matches += [(source, site, matches) for site, matches in intake.run(self._sites(source), advance)]
+        one_pass = TablePass(self._fleet, source, self._series_for, self.remarks, self._now)
+        self.matches += [(source, site, matches) for site, matches in one_pass.run(self._sites(source), advance)]
 
     def _settle_date_orders(self, sources: Sequence[Source]) -> None:
         """Each file's own dates decide; where they can't, those of all the site's files do."""
@@ -214,7 +214,7 @@ class Loader:
             )
         return sites
 
-    def _series_for(self, source: Source, site: Site, matches: list[Match]) -> Series:
+    def _series_for(self, source: Source, site: Site, matches: list[Match]) -> LoggerRows:
         table, satellite = source.table, source.satellite
         if satellite and site.satellite is None:
             raise InputError(f"{table.name}: site {site.id} needs a key such as `satellite: {{step: 15min}}` to use it")
@@ -223,11 +223,11 @@ class Loader:
         known = self._series.setdefault((site.id, satellite), {})
         if key not in known:
             step, sample = (site.satellite.step, None) if satellite and site.satellite else (site.step, site.sample)
-            known[key] = Series(self._raw, matches, stamp, table.interval, step, sample)
+            known[key] = LoggerRows(self._raw, matches, stamp, table.interval, step, sample)
             known[key].spread = satellite
         return known[key]
 
-    def _feed(self, site: Site, satellite: bool, series: list[Series]) -> Feed:
+    def _feed(self, site: Site, satellite: bool, series: list[LoggerRows]) -> Feed:
         sensors = sensors_of(site, satellite)
         rows, corrections, since = Spooled(self._rows, len(sensors)), 0, 0
         for one in series:
@@ -255,7 +255,7 @@ class Loader:
             self.remarks.note(f"site {site.id}: no file has the column {', '.join(map(repr, absent[:5]))}{more}")
         return Feed(rows, columns, min(one.interval for one in series) // 1000, max(one.reached for one in series))
 
-    def _check_interval(self, site: Site, satellite: bool, series: Series) -> None:
+    def _check_interval(self, site: Site, satellite: bool, series: LoggerRows) -> None:
         if series.interval <= series.step:
             return
         every, key = duration_text(series.interval // 1000), "satellite.step" if satellite else "step"
@@ -265,7 +265,7 @@ class Loader:
         step = duration_text(series.step // 1000)
         self.remarks.note(f"{about}, but the `{key}` of site {site.id} is {step}; set it to {every}")
 
-    def _windows(self, series: list[Series], width: int) -> Iterator[tuple[int, int]]:
+    def _windows(self, series: list[LoggerRows], width: int) -> Iterator[tuple[int, int]]:
         """Stretches of time that together cover the series, each with few enough rows to hold."""
         counts: Counter[int] = Counter()
         for one in series:

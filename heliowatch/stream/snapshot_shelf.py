@@ -15,9 +15,9 @@ from typing import NamedTuple
 import msgspec
 
 from heliowatch.errors import NewerFormatError
-from heliowatch.stream.parts import Assembler, digest, pieces, split
+from heliowatch.stream.large_values import Assembler, digest, pieces, split
 from heliowatch.stream.publisher import Message, is_newer
-from heliowatch.stream.stretch import Seen
+from heliowatch.stream.routed_entries import Seen
 
 log = logging.getLogger(__name__)
 

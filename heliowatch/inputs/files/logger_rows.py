@@ -16,7 +16,7 @@ LINES = 2**32  # a row's origin is the number of its file times this, plus its l
 _TO_END = {"end": 0, "middle": 1, "start": 2}  # half spans
 
 
-class Series:
+class LoggerRows:
     """Files with the same sensors and the same kind of stamp, read as one. Times are milliseconds."""
 
     def __init__(

@@ -3,7 +3,7 @@
 import msgspec
 
 from heliowatch.engine.log import Entry, Tick
-from heliowatch.stream.parts import PART_BYTES
+from heliowatch.stream.large_values import PART_BYTES
 
 # Where an entry came from: its input partition, its place there, and that message's Kafka stamp in milliseconds.
 Origin = tuple[int, int, int]
@@ -12,7 +12,7 @@ TICKED: Origin = (0, 0, 0)
 Seen = dict[tuple[int, str], tuple[int, int]]
 
 
-class Stretch(msgspec.Struct, array_like=True, gc=False):
+class RoutedEntries(msgspec.Struct, array_like=True, gc=False):
     """Entries for one log partition, with the origin of each, routed by that revision of the fleet."""
 
     revision: int
@@ -26,13 +26,15 @@ class Stretch(msgspec.Struct, array_like=True, gc=False):
             return [message]
         size = max(1, len(self.entries) * PART_BYTES * 4 // (5 * len(message)))
         cuts = (slice(start, start + size) for start in range(0, len(self.entries), size))
-        return [part for cut in cuts for part in Stretch(self.revision, self.entries[cut], self.origins[cut]).encode()]
+        return [
+            part for cut in cuts for part in RoutedEntries(self.revision, self.entries[cut], self.origins[cut]).encode()
+        ]
 
 
-decode_stretch = msgspec.msgpack.Decoder(Stretch).decode
+decode_routed = msgspec.msgpack.Decoder(RoutedEntries).decode
 
 
-def unseen(stretch: Stretch, seen: Seen) -> tuple[list[Entry], set[int]]:
+def unseen(routed: RoutedEntries, seen: Seen) -> tuple[list[Entry], set[int]]:
     """The entries that aren't repeats, and the stamps of their messages. Updates `seen`.
 
     A router that takes over copies again whatever was not committed, and an old value that followed
@@ -40,7 +42,7 @@ def unseen(stretch: Stretch, seen: Seen) -> tuple[list[Entry], set[int]]:
     repeat: it means that the topic was made anew.
     """
     entries, stamps = [], set()
-    for entry, (source, place, stamp) in zip(stretch.entries, stretch.origins, strict=True):
+    for entry, (source, place, stamp) in zip(routed.entries, routed.origins, strict=True):
         if not isinstance(entry, Tick):
             last, latest = seen.get(key := (source, entry.site), (-1, -1))
             if place <= last and stamp <= latest:
