@@ -114,7 +114,7 @@ def seeds(target: str) -> list[bytes]:
             b'w,site=a,sensor=ghi value=1i,dni="2",a\\ b=t 1714557600\n# note\na ghi=1e2',
         ]
     if target == "fleet":
-        from tests.inputs.test_fleet_file import FULL
+        from tests.fleet.test_fleet_file import FULL
 
         return [FULL.encode(), dump_fleet(FLEET).encode()]
     return _table_seeds()

@@ -10,7 +10,7 @@ from typing import Any
 from heliowatch.errors import InputError, NewerFormatError
 
 FILE_NAME = "heliowatch.db"
-VERSION = 1  # a change of the tables below needs a new number, a migration and a new fixture in tests/service
+VERSION = 1  # a change of the tables below needs a new number, a migration and a new fixture in tests/store
 APPLICATION_ID = 0x48574348  # "HWCH"
 WAL_BYTES = 32 << 20  # the write-ahead log is cut back to this after a burst
 

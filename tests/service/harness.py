@@ -14,7 +14,7 @@ import aiohttp
 
 from heliowatch.service.server import serving
 from heliowatch.service.settings import Settings
-from tests.service.made_up import fleet_of
+from tests.made_up import fleet_of
 
 NEVER = 10**10
 

@@ -15,8 +15,8 @@ from heliowatch.errors import InputError
 from heliowatch.service.notifications import Notifier
 from heliowatch.service.settings import Settings
 from heliowatch.store import database, results
+from tests.made_up import DAY, MIDNIGHT, NOON, alert, entries, fleet_of, output
 from tests.service.harness import Time, running
-from tests.service.made_up import DAY, MIDNIGHT, NOON, alert, entries, fleet_of, output
 
 
 class Recipient:

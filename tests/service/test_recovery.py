@@ -11,8 +11,8 @@ from heliowatch.engine.tables import EMPTY
 from heliowatch.errors import InputError, SnapshotError
 from heliowatch.store import Store, blocks, database, input_log
 from heliowatch.store.live_backup import back_up
+from tests.made_up import DAY, MIDNIGHT, NOON, entries, fleet_of, output, site
 from tests.service.harness import Time, get, running
-from tests.service.made_up import DAY, MIDNIGHT, NOON, entries, fleet_of, output, site
 
 MORNING = MIDNIGHT + 8 * 3600
 

@@ -5,8 +5,8 @@ from aiohttp.test_utils import TestServer
 
 from heliowatch.engine.log import Satellite
 from heliowatch.store import input_log
+from tests.made_up import fleet_of, site
 from tests.service.harness import NEVER, running
-from tests.service.made_up import fleet_of, site
 
 
 async def test_a_polled_feed_reaches_the_log(tmp_path, monkeypatch):

@@ -19,7 +19,7 @@ from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.fleet.loading import parse_fleet
 from heliowatch.outputs.influx import InfluxSettings, InfluxWriter
 from heliowatch.outputs.json_rows import encode
-from tests.stream.listener import listening
+from tests.listener import listening
 from tests.stream.stack.deployment import PATIENCE, Rows, difference
 
 pytestmark = pytest.mark.stack

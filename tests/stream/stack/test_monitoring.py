@@ -11,7 +11,7 @@ import pytest
 
 from deploy.local.stack import DEPLOY, get
 from heliowatch.evaluation.simulator import Fault, Simulation
-from tests.stream.listener import listening
+from tests.listener import listening
 from tests.stream.stack.deployment import seconds
 
 pytestmark = pytest.mark.stack

@@ -13,8 +13,8 @@ from aiohttp.test_utils import TestClient, TestServer
 from heliowatch.evaluation.simulator import FAULT_KINDS
 from heliowatch.store import Store, database, results
 from heliowatch.web.console.routes import add_routes
-from tests.service.console import plant
-from tests.service.console.plant import LIGHT, MARKUP, STICKS, plots, trace, words
+from tests.outputs import plant
+from tests.outputs.plant import LIGHT, MARKUP, STICKS, plots, trace, words
 
 OTHERS = ("-kinds", "seen", "warned", "new", *(f"site-{number}" for number in range(1, 31)))
 

@@ -13,8 +13,8 @@ from influxdb_client.rest import ApiException
 from heliowatch.engine.engine import FleetEngine
 from heliowatch.web.api import writes
 from heliowatch.web.app import make_app
+from tests.made_up import DAY, MIDNIGHT, NOON, entries, fleet_of, messages, site, values_at
 from tests.service.harness import get, post, running
-from tests.service.made_up import DAY, MIDNIGHT, NOON, entries, fleet_of, messages, site, values_at
 
 TWO = fleet_of(site(neighbours=[]), site("field", neighbours=[], satellite={"step": "15min"}))
 

@@ -1,10 +1,9 @@
-"""`serve`, `backup` and `demo` as real processes."""
+"""`serve` and `backup` as real processes."""
 
 import asyncio
 import gzip
 import json
 import signal
-import subprocess
 import sys
 import threading
 from pathlib import Path
@@ -20,8 +19,8 @@ from heliowatch.engine.tables import KEYS
 from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.fleet.loading import dump_fleet
 from heliowatch.store import Store, database
-from tests.service.harness import heliowatch, post, running, serve_command
-from tests.service.made_up import NOON, fleet_of, messages
+from tests.made_up import NOON, fleet_of, messages
+from tests.service.harness import post, running, serve_command
 
 MIB = 1 << 20
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="sets limits on a running process")
@@ -151,15 +150,3 @@ def test_every_limit_is_refused_under_a_memory_cap(served):
 def test_backup_copies_a_running_service(served, tmp_path):
     assert CliRunner().invoke(app, ["backup", str(served.folder), str(tmp_path / "copy")]).exit_code == 0
     assert len(Store(tmp_path / "copy").read("live", end=NOON)) == 20
-
-
-def test_without_a_terminal_the_demo_tells_its_story_and_exits():
-    done = subprocess.run(**heliowatch("demo", "--port", 0), capture_output=True)
-    assert done.returncode == 0, done.stderr
-    told = done.stdout
-    assert "CC BY-SA 4.0" in told and "Console: http://127.0.0.1:" in told
-    raised = [line for line in told.splitlines() if "CRITICAL" in line and "condat ghi" in line]
-    # In CEST it sticks at 05:18 and dies at 10:43.
-    assert "2020-10-05 05:18" < raised[0] < "2020-10-05 06:18" and raised[0].endswith("stuck")
-    assert "2020-10-07 10:43" < raised[-1] < "2020-10-07 11:43" and raised[-1].endswith("dead")
-    assert " 0 missing" in told.partition("Summary")[2]

@@ -8,8 +8,8 @@ from heliowatch.outputs.display.trend import Grid, Trend
 from heliowatch.outputs.plots.channel_plots import channel_plot
 from heliowatch.outputs.rendering import percent
 from heliowatch.processors import flags
-from tests.service.console import plant
-from tests.service.console.plant import DAY, LIGHT, START
+from tests.outputs import plant
+from tests.outputs.plant import DAY, LIGHT, START
 
 
 def site(**changes):

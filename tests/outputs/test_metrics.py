@@ -1,7 +1,7 @@
 from heliowatch.fleet.regions import Layout
 from heliowatch.outputs.metrics import Metrics
 from heliowatch.processors.flags import LATE
-from tests.service.made_up import NOON, alert, fleet_of, output, reading, served, site
+from tests.made_up import NOON, alert, fleet_of, output, reading, served, site
 
 HOME, AWAY = "5_0", "1_0"  # 8° map cells of 45° N and 10° N
 DEAD = {"site": "roof", "sensor": "ghi", "kind": "dead", "severity": "critical"}

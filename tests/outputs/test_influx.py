@@ -1,4 +1,7 @@
-"""Line protocol, and the answers that a healthy InfluxDB 1.6 can't be made to give. stack/ tests the real one."""
+"""Line protocol, and the answers that a healthy InfluxDB 1.6 can't be made to give.
+
+tests/stream/stack tests the real one.
+"""
 
 import gzip
 from datetime import UTC, datetime
@@ -7,10 +10,11 @@ import pyarrow as pa
 import pytest
 
 from heliowatch.engine.tables import SCHEMAS
+from heliowatch.errors import InputError
 from heliowatch.outputs import influx
 from heliowatch.outputs.influx import InfluxError, InfluxSettings, InfluxWriter
 from heliowatch.outputs.influx_points import lines
-from tests.stream.listener import listening
+from tests.listener import listening
 
 NOON = datetime(2024, 6, 1, 12, tzinfo=UTC)  # 1717243200
 ROW = {"time": NOON, "site": "roof", "channel": "poa:east", "value": 500.0, "source": "measured", "sensors_used": 2}
@@ -66,3 +70,10 @@ def test_two_items_rejected_in_the_same_second_are_two_points():
     assert first == again
     assert first.split()[-1] != second.split()[-1]
     assert first.split()[-1].startswith(b"1717243200")
+
+
+@pytest.mark.parametrize("url", ["localhost:8086", "ftp://host", "http://host:port", "http://me:hush@host"])
+def test_a_bad_influxdb_address(url):
+    with pytest.raises(InputError, match="InfluxDB") as raised:
+        InfluxSettings.load(url)
+    assert "hush" not in str(raised.value)

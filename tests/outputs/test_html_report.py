@@ -8,8 +8,8 @@ import pytest
 
 from heliowatch.engine.tables import EMPTY, Output
 from heliowatch.outputs.report.html_report import write_report
-from tests.service.console import plant
-from tests.service.console.plant import plots, trace, words
+from tests.outputs import plant
+from tests.outputs.plant import plots, trace, words
 
 
 def report_of(folder, fleet, output):

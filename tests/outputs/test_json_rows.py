@@ -4,7 +4,7 @@ from datetime import date
 import pytest
 
 from heliowatch.outputs import json_rows
-from tests.service.made_up import NOON, alert, output, reading, served
+from tests.made_up import NOON, alert, output, reading, served
 
 EXAMPLE = output(
     live=[served(NOON, 1.5), served(NOON + 60, None, source="missing")],

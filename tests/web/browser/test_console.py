@@ -12,7 +12,7 @@ from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.outputs.report.html_report import write_report
 from heliowatch.service.server import serving
 from heliowatch.service.settings import Settings
-from tests.service.console import plant
+from tests.outputs import plant
 
 pytestmark = pytest.mark.browser
 NOTE = "<img src=x onerror=alert(1)> cable chewed through"

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from heliowatch.store import Store, database
-from tests.service.fixtures.make_store import FLEET, LOGGED, STEP, STORED, readings
+from tests.made_up import DAY, MIDNIGHT
 from tests.service.harness import running
-from tests.service.made_up import DAY, MIDNIGHT
+from tests.store.fixtures.make_store import FLEET, LOGGED, STEP, STORED, readings
 
 
 def ghi(rows):

@@ -1,7 +1,6 @@
 import pytest
 
 from heliowatch.errors import InputError
-from heliowatch.outputs.influx import InfluxSettings
 from heliowatch.stream.kafka_settings import KafkaSettings
 
 
@@ -34,11 +33,4 @@ def test_bad_kafka_settings_name_the_cause(monkeypatch, name, value, cause):
     monkeypatch.setenv(f"HELIOWATCH_{name}", value)
     with pytest.raises(InputError, match=cause) as raised:
         KafkaSettings.load().client_options()
-    assert "hush" not in str(raised.value)
-
-
-@pytest.mark.parametrize("url", ["localhost:8086", "ftp://host", "http://host:port", "http://me:hush@host"])
-def test_a_bad_influxdb_address(url):
-    with pytest.raises(InputError, match="InfluxDB") as raised:
-        InfluxSettings.load(url)
     assert "hush" not in str(raised.value)

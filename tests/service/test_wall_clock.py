@@ -2,8 +2,8 @@ import pytest
 
 from heliowatch.service.wall_clock import WallClock
 from heliowatch.store import Store
+from tests.made_up import DAY, NOON, fleet_of, messages, site
 from tests.service.harness import Time, get, post, running
-from tests.service.made_up import DAY, NOON, fleet_of, messages, site
 
 YEAR = 365 * DAY
 

@@ -8,7 +8,7 @@ import pytest
 from heliowatch.engine.tables import SCHEMAS
 from heliowatch.errors import InputError, NewerFormatError
 from heliowatch.store import Store, blocks, database, results
-from tests.service.made_up import DAY, MIDNIGHT, NOON, alert, output, reading, served
+from tests.made_up import DAY, MIDNIGHT, NOON, alert, output, reading, served
 
 
 @pytest.fixture
