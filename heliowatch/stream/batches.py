@@ -1,5 +1,7 @@
 """Long tables as Kafka record batches, with no Python object for each row.
 
+Bytes = NDArray[np.uint8]
+
 A reading gives some twenty rows, so this is most of a worker's work. The JSON is that of
 `service.rows.encode`, which still writes each distinct value, except for numbers of few decimals.
 """
@@ -11,11 +13,14 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 from aiokafka.record.util import calc_crc32c
+from numpy.typing import NDArray
 
 from heliowatch.outputs.json_rows import encode
-from heliowatch.processors.arrays import Array, Ints
+from heliowatch.processors.arrays import Ints
 from heliowatch.processors.jit import kernel
 from heliowatch.stream.publisher import BATCH_BYTES, COMPRESSIONS, FORMAT, FORMAT_HEADER, Compression
+
+Bytes = NDArray[np.uint8]
 
 _SCALE = 10_000
 _LARGEST = 1e11  # with four decimals that is 15 digits, which are then the shortest form of the float
@@ -88,7 +93,7 @@ def warm_up() -> None:
 
 @kernel
 def _fill(
-    buffer: Array, rows: Ints, keys: Ints, cells: Ints, numbers: Ints, text: Array, starts: Ints
+    buffer: Bytes, rows: Ints, keys: Ints, cells: Ints, numbers: Ints, text: Bytes, starts: Ints
 ) -> tuple[int, int]:
     """Write records while there is room. Returns how many, and their size. Each is from 64 to 8191 bytes long."""
     at = count = 0
@@ -112,7 +117,7 @@ def _fill(
 
 
 @kernel
-def _copy(buffer: Array, at: int, text: Array, starts: Ints, piece: int) -> int:
+def _copy(buffer: Bytes, at: int, text: Bytes, starts: Ints, piece: int) -> int:
     for place in range(starts[piece], starts[piece + 1]):
         buffer[np.uint64(at)] = text[np.uint64(place)]  # unsigned, so that no test for a negative index is compiled
         at += 1
@@ -120,7 +125,7 @@ def _copy(buffer: Array, at: int, text: Array, starts: Ints, piece: int) -> int:
 
 
 @kernel
-def _varint(buffer: Array, at: int, number: int) -> int:
+def _varint(buffer: Bytes, at: int, number: int) -> int:
     number *= 2
     while number > 127:
         buffer[at], number, at = number & 127 | 128, number >> 7, at + 1
@@ -129,7 +134,7 @@ def _varint(buffer: Array, at: int, number: int) -> int:
 
 
 @kernel
-def _decimal(buffer: Array, at: int, scaled: int) -> int:
+def _decimal(buffer: Bytes, at: int, scaled: int) -> int:
     """Write `scaled / _SCALE`, with at least one decimal."""
     if scaled < 0:
         buffer[at], scaled, at = _MINUS, -scaled, at + 1

@@ -10,7 +10,7 @@ import pandas as pd
 from heliowatch.errors import InputError
 from heliowatch.evaluation.interval_series import DAY, HOUR, feed_of, means, sky, stamps
 from heliowatch.fleet.model import Site, duration_text, seconds
-from heliowatch.processors.arrays import Array, Bools, Floats, Ints
+from heliowatch.processors.arrays import Bools, Floats, Ints
 
 DAYLIGHT_COSINE = float(np.cos(np.radians(85)))  # the clear-sky index is noise at a lower sun
 LARGEST_INDEX = 1.5
@@ -119,6 +119,6 @@ def split(days: Days, rng: np.random.Generator) -> tuple[Ints, str]:
     return part, "days"
 
 
-def _dealt(count: int, rng: np.random.Generator) -> Array:
+def _dealt(count: int, rng: np.random.Generator) -> Ints:
     train, validation = (round(share * count) for share in SHARES)
     return rng.permutation(np.repeat([TRAIN, VALIDATION, TEST], [train, validation, count - train - validation]))

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from heliowatch.processors.arrays import Array, Ints
+from heliowatch.processors.arrays import Floats, Ints
 
 Row = dict[str, Any]
+Integers = NDArray[np.signedinteger]  # as wide as the column is
+_Number = TypeVar("_Number", bound=np.number)
 
 
 def plain(table: pa.Table) -> list[Row]:
@@ -31,8 +34,9 @@ class Columns:
 
     def __init__(self, table: pa.Table) -> None:
         self._table = table
-        self._arrays: dict[str, Array] = {}
-        self._names: dict[str, tuple[list[str], Array]] = {}
+        self._floats: dict[str, Floats] = {}
+        self._integers: dict[str, Integers] = {}
+        self._names: dict[str, tuple[list[str], Integers]] = {}
 
     def __len__(self) -> int:
         return len(self._table)
@@ -40,23 +44,29 @@ class Columns:
     def __contains__(self, column: str) -> bool:
         return column in self._table.column_names
 
-    def __getitem__(self, column: str) -> Array:
-        if column not in self._arrays:
-            self._arrays[column] = _numbers(self._whole(column))
-        return self._arrays[column]
+    def floats(self, column: str) -> Floats:
+        if column not in self._floats:
+            self._floats[column] = _floats(self._whole(column))
+        return self._floats[column]
+
+    def integers(self, column: str) -> Integers:
+        """A column of whole numbers, or of dates as days since 1970."""
+        if column not in self._integers:
+            self._integers[column] = _integers(self._whole(column))
+        return self._integers[column]
 
     @cached_property
     def times(self) -> Ints:
-        return self["time"] // 1_000_000
+        return self.integers("time").astype(np.int64, copy=False) // 1_000_000
 
-    def names(self, column: str) -> tuple[list[str], Array]:
+    def names(self, column: str) -> tuple[list[str], Integers]:
         """The distinct texts of a dictionary column, and each row's place among them."""
         if column not in self._names:
             coded = self._whole(column)
-            self._names[column] = coded.dictionary.to_pylist(), _numbers(coded.indices)
+            self._names[column] = coded.dictionary.to_pylist(), _integers(coded.indices)
         return self._names[column]
 
-    def places(self, column: str, among: Sequence[str], rows: Array | slice = slice(None)) -> Ints:
+    def places(self, column: str, among: Sequence[str], rows: Ints | slice = slice(None)) -> Ints:
         """The place of each row's text in `among`, or -1."""
         texts, codes = self.names(column)
         known = {name: place for place, name in enumerate(among)}
@@ -67,9 +77,19 @@ class Columns:
         return chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)
 
 
-def _numbers(array: pa.Array) -> Array:
-    real = pa.types.is_floating(array.type)
-    dtype = np.dtype(f"{'f' if real else 'i'}{array.type.bit_width // 8}")
+def _integers(array: pa.Array) -> Integers:
+    if pa.types.is_floating(array.type):
+        raise TypeError(f"a column of {array.type} does not hold integers")
+    return _numbers(array, np.dtype(f"i{array.type.bit_width // 8}"), null=-1)
+
+
+def _floats(array: pa.Array) -> Floats:
+    if not pa.types.is_float64(array.type):
+        raise TypeError(f"a column of {array.type} does not hold 64-bit floats")
+    return _numbers(array, np.dtype(np.float64), null=np.nan)
+
+
+def _numbers(array: pa.Array, dtype: np.dtype[_Number], null: float) -> NDArray[_Number]:
     if not len(array):
         return np.empty(0, dtype)
     valid, data = array.buffers()
@@ -77,4 +97,4 @@ def _numbers(array: pa.Array) -> Array:
     if not array.null_count:
         return values
     present = np.unpackbits(np.frombuffer(valid, np.uint8), count=array.offset + len(array), bitorder="little")
-    return np.where(present[array.offset :].view(bool), values, np.nan if real else -1)
+    return np.where(present[array.offset :].view(bool), values, null)

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from heliowatch.fleet.model import Site
-from heliowatch.outputs.display.columns import Columns
+from heliowatch.outputs.display.columns import Columns, Integers
 from heliowatch.outputs.display.display_clock import DAY, HOUR
 from heliowatch.processors import flags
-from heliowatch.processors.arrays import Array, Floats, Ints
+from heliowatch.processors.arrays import Bools, Floats, Ints
 
 SERIES_COLUMNS = ("time", "channel", "value", "low", "high", "source", "clear_sky")
 MOST_POINTS = 4400  # three days of minutes are shown as they are
@@ -82,12 +82,12 @@ def reading_columns(final: bool, expected: bool = False) -> list[str]:
     return ["time", "sensor", "value", "flags", "flags_final" if final else "version", *["expected"] * expected]
 
 
-def verdicts(rows: Columns, final: bool, chosen: Array | slice = slice(None)) -> Array:
+def verdicts(rows: Columns, final: bool, chosen: Ints | Bools | slice = slice(None)) -> Integers:
     """Each reading's flags: as settled where asked for and known, else as judged live."""
     if not final:
-        return rows["flags"][chosen]
-    settled = rows["flags_final"][chosen]
-    return settled if settled.min(initial=0) >= 0 else np.where(settled < 0, rows["flags"][chosen], settled)
+        return rows.integers("flags")[chosen]
+    settled = rows.integers("flags_final")[chosen]
+    return settled if settled.min(initial=0) >= 0 else np.where(settled < 0, rows.integers("flags")[chosen], settled)
 
 
 class Trend:
@@ -109,11 +109,11 @@ class Trend:
         chosen, cells = self._cells(rows, "sensor", self.sensors)
         if not len(cells):
             return
-        marks, values = verdicts(rows, self.final, chosen), rows["value"][chosen]
-        other = marks & flags.SUPERSEDED != 0 if self.final else rows["version"][chosen] > 0
+        marks, values = verdicts(rows, self.final, chosen), rows.floats("value")[chosen]
+        other = marks & flags.SUPERSEDED != 0 if self.final else rows.integers("version")[chosen] > 0
         self.read.add(cells, np.where(other, np.nan, values) if other.any() else values)
         if "expected" in rows:
-            self.expected.add(cells, rows["expected"][chosen])
+            self.expected.add(cells, rows.floats("expected")[chosen])
         unfit = np.flatnonzero((marks & flags.REJECTING != 0) & ~other)
         np.add.at(self.rejected.reshape(-1), cells[unfit], 1.0)
         np.bitwise_or.at(self.reasons.reshape(-1), cells[unfit], marks[unfit] & flags.REJECTING)
@@ -127,23 +127,23 @@ class Trend:
             (self.clear_sky, "clear_sky"),
         ):
             if name in rows:
-                means.add(cells, rows[name][chosen])
+                means.add(cells, rows.floats(name)[chosen])
         if "source" in rows:
             cells = rows.places("source", flags.SOURCES, chosen).clip(0) * self.steps_from[0].size + cells
-            values = rows["value"][chosen]
+            values = rows.floats("value")[chosen]
             np.add.at(self.steps_from.reshape(-1), cells, 1.0)
             np.add.at(self.sum_from.reshape(-1), cells, np.where(np.isfinite(values), values, 0.0))
 
     def rejected_share(self, row: int) -> Floats:
         return np.asarray(self.rejected[row] / self.read.count(row).clip(1))
 
-    def _cells(self, rows: Columns, column: str, names: list[str]) -> tuple[Array | slice, Ints]:
+    def _cells(self, rows: Columns, column: str, names: list[str]) -> tuple[Ints | slice, Ints]:
         """Which rows belong here, and the cell of each in a flattened (name, bin) array."""
         inside = (rows.times > self.grid.start) & (rows.times <= self.grid.end)
         if "site" in rows and rows.names("site")[0] != [self.site.id]:
             sites, codes = rows.names("site")
             inside &= codes == (sites.index(self.site.id) if self.site.id in sites else -1)
-        chosen: Array | slice = slice(None) if inside.all() else np.flatnonzero(inside)
+        chosen: Ints | slice = slice(None) if inside.all() else np.flatnonzero(inside)
         places = rows.places(column, names, chosen)
         if not (wanted := places >= 0).all():
             chosen, places = np.flatnonzero(inside)[wanted], places[wanted]

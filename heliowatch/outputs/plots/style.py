@@ -7,7 +7,7 @@ import numpy as np
 
 from heliowatch.outputs.display.display_clock import DAY, DisplayClock, interval_text
 from heliowatch.outputs.display.trend import Grid
-from heliowatch.processors.arrays import Array
+from heliowatch.processors.arrays import Floats, Ints
 
 Spec = dict[str, Any]
 
@@ -62,7 +62,7 @@ def faded(colour: str, opacity: float) -> str:
     return "rgba({},{},{},{})".format(*bytes.fromhex(colour[1:]), opacity)
 
 
-def numbers(values: Array, decimals: int = 1) -> list[Any]:
+def numbers(values: Floats, decimals: int = 1) -> list[Any]:
     """Rounded, for JSON, which writes NaN as null."""
     rounded: list[Any] = values.clip(-1e15, 1e15).round(decimals).tolist()
     return rounded
@@ -106,7 +106,7 @@ def line(name: str, colour: str, width: float = 1.3, dash: str = "solid", /, **m
     } | more
 
 
-def band(name: str, x: Spec, low: Array, high: Array, colour: str, decimals: int = 1, rank: int = 2000) -> list[Spec]:
+def band(name: str, x: Spec, low: Floats, high: Floats, colour: str, decimals: int = 1, rank: int = 2000) -> list[Spec]:
     """The area between two series. Plotly would bridge their gaps, so there it is pinched to nothing."""
     known = np.flatnonzero(np.isfinite(low) & np.isfinite(high))
     if not len(known):
@@ -147,7 +147,7 @@ class Timeline:
             {"x0": self.at(np.array([0]))[0], "dx": 1000 * grid.width} if even else {"x": self.at(slice(None))}
         )
 
-    def at(self, bins: Array | slice) -> list[str]:
+    def at(self, bins: Ints | slice) -> list[str]:
         texts: list[str] = np.datetime_as_string(self._walls[bins].astype("datetime64[s]")).tolist()
         return texts
 

@@ -122,8 +122,8 @@ def _spans(fleet: Fleet, health: Columns) -> dict[str, tuple[int, int]]:
     """Each site's period, from the start of its first solar day to the end of its last."""
     names, codes = health.names("site")
     first, last = np.full(len(names), 2**31 - 1, np.int32), np.zeros(len(names), np.int32)
-    np.minimum.at(first, codes, health["date"])
-    np.maximum.at(last, codes, health["date"])
+    np.minimum.at(first, codes, health.integers("date"))
+    np.maximum.at(last, codes, health.integers("date"))
     shifts = [round(240 * fleet.site(name).longitude) for name in names]
     return {
         name: (start * DAY - shift, (end + 1) * DAY - shift)
@@ -197,11 +197,11 @@ def _pieces(file: pq.ParquetFile, group: int, columns: Sequence[str]) -> Iterato
 
 
 def _health_of(proof: Proof, columns: Columns) -> list[Row]:
-    noons = columns["date"].astype(np.int64) * DAY + DAY // 2
+    noons = columns.integers("date").astype(np.int64) * DAY + DAY // 2
     own = (columns.places("site", [proof.alert["site"]]) == 0) & (columns.places("sensor", [proof.sensor.id]) == 0)
     rows = np.flatnonzero(own & (noons > proof.start) & (noons <= proof.end))
-    found = {name: columns[name][rows].tolist() for name in ("bias", "offset")}
-    found["date"] = columns["date"][rows].astype("datetime64[D]").tolist()
+    found = {name: columns.floats(name)[rows].tolist() for name in ("bias", "offset")}
+    found["date"] = columns.integers("date")[rows].astype("datetime64[D]").tolist()
     return [dict(zip(found, row, strict=True)) for row in zip(*found.values(), strict=True)]
 
 

@@ -69,9 +69,9 @@ class Availability:
     """From the health table: each sensor's share of steps with a reading, and with a usable one."""
 
     def __init__(self, sensors: Pairs, health: Columns) -> None:
-        self._sensor, self._day = sensors.of(health), health["date"].astype(np.int64)
-        received = health["availability"]  # NaN in polar night, when nothing is due
-        self._usable = received * np.nan_to_num(health["kept"])
+        self._sensor, self._day = sensors.of(health), health.integers("date").astype(np.int64)
+        received = health.floats("availability")  # NaN in polar night, when nothing is due
+        self._usable = received * np.nan_to_num(health.floats("kept"))
         self.received, self.usable = (_means(self._sensor, shares, len(sensors)) for shares in (received, self._usable))
 
     def by_day(self, chosen: Sequence[int], most: int) -> tuple[int, int, Floats]:
@@ -97,10 +97,15 @@ class Monthly(NamedTuple):
 
     @classmethod
     def of(cls, channels: Pairs, daily: Columns) -> "Monthly":
-        months, column = np.unique(daily["date"].astype("datetime64[D]").astype("datetime64[M]"), return_inverse=True)
+        months, column = np.unique(
+            daily.integers("date").astype("datetime64[D]").astype("datetime64[M]"), return_inverse=True
+        )
         cells, shape = channels.of(daily) * len(months) + column, (len(channels), len(months))
-        known = np.isfinite(daily["irradiation"])
-        energy, share = np.where(known, daily["irradiation"], 0) / 1000, np.nan_to_num(daily["measured_share"])
+        known = np.isfinite(daily.floats("irradiation"))
+        energy, share = (
+            np.where(known, daily.floats("irradiation"), 0) / 1000,
+            np.nan_to_num(daily.floats("measured_share")),
+        )
         parts = (energy * share, energy * (1 - share), known, ~known)
         measured, filled, days, missing = (
             np.bincount(cells, part, shape[0] * shape[1]).reshape(shape).astype(np.float64) for part in parts
