@@ -8,7 +8,7 @@ demo: .venv/demo
 
 # The kernels are compiled once, first, rather than in every test process.
 compiled: .venv/dev
-	$(BIN)/python -c 'from heliowatch.engine.engine import warm_up; warm_up()'
+	$(BIN)/python -c 'from heliowatch.engine.warm_up import warm_up; warm_up()'
 
 test: compiled
 	$(BIN)/pytest -q -n 2

@@ -23,16 +23,19 @@ import yaml
 import heliowatch
 from benchmarks import peer
 from heliowatch.engine import playback
-from heliowatch.engine.engine import Engine, FleetEngine, warm_up
-from heliowatch.engine.log import READING, RECORD, TICK, Batch
-from heliowatch.engine.packing import unpack
+from heliowatch.engine.engine import Engine, FleetEngine
+from heliowatch.engine.log import Batch, EntryKind, LogRecord
+from heliowatch.engine.state.packing import unpack
+from heliowatch.engine.warm_up import warm_up
 from heliowatch.evaluation.simulator import Simulation
 from heliowatch.fleet.regions import Layout
+from heliowatch.processors.records import dtype_of
 
 COMPONENTS = ("ghi", "dni", "dhi")
 COMMAND = [sys.executable, "-m", "heliowatch"]
 FIRST_ROW = """
-from heliowatch.engine.engine import FleetEngine, warm_up
+from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.warm_up import warm_up
 from heliowatch.engine.log import Batch
 from heliowatch.evaluation.simulator import Simulation
 simulation = Simulation(days=0.01)
@@ -83,9 +86,9 @@ def live_rate(sites: int) -> tuple[float, float, float]:
     simulation = Simulation(sites=sites, spacing=37, centre=(38, -97), start="2024-06-01T10:00", days=1)
     resting = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     engine, spent = FleetEngine(simulation.fleet), []
-    records = np.zeros(sites * len(simulation.sensors) + 1, RECORD)
+    records = np.zeros(sites * len(simulation.sensors) + 1, dtype_of(LogRecord))
     records["site"], records["column"] = np.divmod(np.arange(len(records)), len(simulation.sensors))
-    records["kind"], records[-1] = READING, (0, np.nan, -1, 0, TICK)
+    records["kind"], records[-1] = EntryKind.READING, (0, np.nan, -1, 0, EntryKind.TICK)
     for times in np.array_split(simulation.steps(*simulation.period), 144):
         for end, values in zip(times, simulation.values(times), strict=True):
             records["time"], records["value"][:-1], records["time"][-1] = end, values.ravel(), end + 31

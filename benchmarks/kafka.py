@@ -23,11 +23,13 @@ import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 
 from deploy.local.stack import Stack, Worker
-from heliowatch.engine.engine import Clock, warm_up
-from heliowatch.engine.log import READING, RECORD, TICK, Batch
+from heliowatch.engine.engine import Clock
+from heliowatch.engine.log import Batch, EntryKind, LogRecord
+from heliowatch.engine.warm_up import warm_up
 from heliowatch.evaluation.simulator import Simulation
 from heliowatch.fleet.loading import dump_fleet
 from heliowatch.fleet.regions import Layout
+from heliowatch.processors.records import dtype_of
 from heliowatch.stream.kafka_sender import KafkaSender
 from heliowatch.stream.kafka_settings import KafkaSettings
 from heliowatch.stream.plans import Plans
@@ -133,9 +135,9 @@ class Run:
 def _batch(times: np.ndarray, values: np.ndarray, sites: list[int]) -> Batch:
     """A tick and the sites' readings for each time."""
     sensors = values.shape[2]
-    records = np.zeros((len(times), 1 + len(sites) * sensors), RECORD)
-    records["time"], records["kind"] = times[:, None], READING
-    records["kind"][:, 0], records["site"][:, 0] = TICK, -1
+    records = np.zeros((len(times), 1 + len(sites) * sensors), dtype_of(LogRecord))
+    records["time"], records["kind"] = times[:, None], EntryKind.READING
+    records["kind"][:, 0], records["site"][:, 0] = EntryKind.TICK, -1
     readings = records[:, 1:]
     readings["value"] = values[:, sites].reshape(len(times), -1)
     readings["site"], readings["column"] = np.repeat(sites, sensors), np.tile(np.arange(sensors), len(sites))

@@ -21,7 +21,7 @@ from pathlib import Path
 
 import aiohttp
 
-from heliowatch.engine.engine import warm_up
+from heliowatch.engine.warm_up import warm_up
 from heliowatch.evaluation.simulator import Simulation
 from heliowatch.fleet.loading import dump_fleet
 from heliowatch.service.service import Service

@@ -10,7 +10,7 @@ RUN pip install --no-cache-dir -c /src/constraints.txt /src \
 USER heliowatch
 WORKDIR /data
 # Compiles the kernels now, so that a container starts at once. On another kind of processor they compile again.
-RUN python -c "import heliowatch.engine.engine as e, heliowatch.stream.batches as b; e.warm_up(); b.warm_up()"
+RUN python -c "import heliowatch.engine.warm_up as e, heliowatch.stream.batches as b; e.warm_up(); b.warm_up()"
 
 ENV PYTHONUNBUFFERED=1
 ENTRYPOINT ["heliowatch"]

@@ -21,7 +21,7 @@ from grafana.panels import (
     stacked,
     timeline,
 )
-from heliowatch.processors.flags import SOURCES
+from heliowatch.processors.sources import SOURCES
 
 FOLDER = Path(__file__).parent / "dashboards"
 SITE = '"site" =~ /^$site$/'

@@ -4,10 +4,10 @@ import asyncio
 import subprocess
 import sys
 
-from heliowatch.engine.engine import is_compiled
+from heliowatch.engine.warm_up import is_compiled
 
 COMPILING = "compiling the engine's kernels, which takes about a minute and is needed only once"
-_PROGRAM = "from heliowatch.engine.engine import warm_up; warm_up()"
+_PROGRAM = "from heliowatch.engine.warm_up import warm_up; warm_up()"
 
 
 async def compile_kernels() -> None:

@@ -24,7 +24,6 @@ def printed_by(*lines):
 
 def test_no_two_files_share_a_name():
     files = [path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py") if path.name != "__init__.py"]
-    files = [path for path in files if path.parts[0] not in ("engine", "processors")]  # these still have clashes
     uses = Counter(path.name for path in files)
     assert sorted(str(path) for path in files if uses[path.name] > 1) == []
 

@@ -43,7 +43,7 @@ async def _run(folder: Path, port: int | None, speed: int | None, stay: bool) ->
     from heliowatch.demo import playing
     from heliowatch.demo.narration import Narrator
     from heliowatch.demo.story import condat, synthetic
-    from heliowatch.engine.engine import is_compiled
+    from heliowatch.engine.warm_up import is_compiled
     from heliowatch.service.server import PortError, serving
 
     console = Console(highlight=False, markup=False, width=None if sys.stdout.isatty() else 120)

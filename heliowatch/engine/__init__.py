@@ -1,1 +1,1 @@
-"""Regions, the live step, settlement, alerts and snapshots. No clock, no I/O, no randomness."""
+"""When things happen, and what is remembered. The science is in `processors`."""

@@ -11,12 +11,11 @@ from typing import Literal, Self
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from heliowatch.fleet.model import Fleet
+from heliowatch.processors.records import Code, Int32, Int32Code, Record, Table, as_table, dtype_of
 
 SATELLITE_COLUMNS = ("ghi", "dni", "dhi")
-READING, SATELLITE, EVENT, TICK, END = range(5)
 EventKind = Literal["cleaned", "maintenance", "recalibrated", "replaced", "acknowledged"]
 
 
@@ -56,37 +55,58 @@ class Tick(msgspec.Struct, tag="t", array_like=True, frozen=True, gc=False):
 
 Entry = Reading | Satellite | Event | Tick
 
-# `column` is a sensor's place in its site, a place in SATELLITE_COLUMNS, or one in `Batch.events`.
-RECORD = np.dtype([("time", "i8"), ("value", "f8"), ("site", "i4"), ("column", "i4"), ("kind", "i4")], align=True)
+
+class EntryKind(Code):
+    READING = 0
+    SATELLITE = 1
+    EVENT = 2
+    TICK = 3
+    END = 4  # of a site's history
+
+
+class LogRecord(Record):
+    time: int = 0
+    value: float = 0.0
+    site: Int32 = 0  # its place in `Fleet.sites`
+    column: Int32 = 0  # a sensor's place in its site, a place in SATELLITE_COLUMNS, or one in `Batch.events`
+    kind: Int32Code[EntryKind] = EntryKind.READING
+
+
+LogRow = tuple[int, float, int, int, EntryKind]  # the same fields
+
+
+def log_records(rows: list[LogRow]) -> Table[LogRecord]:
+    return as_table(np.array(rows, dtype_of(LogRecord)), LogRecord)
 
 
 @dataclass(frozen=True)
 class Batch:
-    """A stretch of the log as one record for each value. `site` is the place in `Fleet.sites`."""
+    """A stretch of the log as one record for each value."""
 
-    records: NDArray[np.void]
+    records: Table[LogRecord]
     events: tuple[Event, ...] = ()
 
     @classmethod
     def of(cls, fleet: Fleet, entries: Iterable[Entry]) -> Self:
         """Entries as arrays. Those of sites and sensors that have left the fleet are passed over."""
-        rows: list[tuple[int, float, int, int, int]] = []
+        rows: list[LogRow] = []
         events: list[Event] = []
         places, sites, nan = fleet.site_index, fleet.sites, np.nan
         satellite_columns = {name: number for number, name in enumerate(SATELLITE_COLUMNS)}
+        reading, satellite, event, tick = EntryKind.READING, EntryKind.SATELLITE, EntryKind.EVENT, EntryKind.TICK
         for entry in entries:
             if isinstance(entry, Tick):
-                rows.append((entry.time, nan, -1, 0, TICK))
+                rows.append((entry.time, nan, -1, 0, tick))
             elif (site := places.get(entry.site)) is None:
                 continue
             elif isinstance(entry, Event):
-                rows.append((entry.time, nan, site, len(events), EVENT))
+                rows.append((entry.time, nan, site, len(events), event))
                 events.append(entry)
             else:
                 measured = isinstance(entry, Reading)
-                kind, columns = (READING, sites[site].sensor_index) if measured else (SATELLITE, satellite_columns)
+                kind, columns = (reading, sites[site].sensor_index) if measured else (satellite, satellite_columns)
                 time = entry.time
                 for name, value in entry.values.items():
                     if (column := columns.get(name)) is not None:
                         rows.append((time, nan if value is None else value, site, column, kind))
-        return cls(np.array(rows, RECORD), tuple(events))
+        return cls(log_records(rows), tuple(events))

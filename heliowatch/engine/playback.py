@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from heliowatch.engine.arrow_rows import column
+from heliowatch.engine.arrow_rows import arrow_array
 from heliowatch.engine.engine import Engine
 from heliowatch.engine.history import History, Rows
-from heliowatch.engine.log import END, READING, RECORD, SATELLITE, TICK, Batch
+from heliowatch.engine.log import Batch, EntryKind, LogRecord, log_records
 from heliowatch.engine.tables import KEYS, Output
+from heliowatch.fleet.model import Site
 from heliowatch.fleet.regions import Layout, Region
-from heliowatch.processors.arrays import Array
+from heliowatch.processors.arrays import Ints
+from heliowatch.processors.records import Table, column, joined, selected, zeroed
 from heliowatch.processors.sun import DAY
 
 BATCH_VALUES = 40_000
@@ -34,12 +36,39 @@ def groups(layout: Layout) -> list[Region]:
     return found
 
 
-def _records(site: int, kind: int, rows: Rows) -> Array:
-    row, column = np.nonzero(~np.isnan(rows.values))
-    records = np.zeros(len(row), RECORD)
-    records["time"], records["value"] = rows.times[row], rows.values[row, column]
-    records["site"], records["column"], records["kind"] = site, column, kind
+def _records(site: int, kind: EntryKind, rows: Rows) -> Table[LogRecord]:
+    row, place = np.nonzero(~np.isnan(rows.values))
+    records = zeroed(LogRecord, len(row))
+    column(records, LogRecord.time)[:], column(records, LogRecord.value)[:] = rows.times[row], rows.values[row, place]
+    column(records, LogRecord.site)[:], column(records, LogRecord.column)[:] = site, place
+    column(records, LogRecord.kind)[:] = kind
     return records
+
+
+def _arriving(
+    site: Site, number: int, history: History, span: tuple[int, int], start: int, end: int
+) -> Iterator[tuple[Table[LogRecord], Ints]]:
+    """A site's records that arrive after `start` and by `end`, with the times at which they do."""
+    (first, last), on_time = span, []
+    if first > end or last <= start:
+        return
+    on_time.append(_records(number, EntryKind.READING, history.readings(site.id, start, end)))
+    if start < first:  # an empty report starts the site, should its first input be no reading
+        first_step_end = min(last, -(-first // site.step) * site.step)
+        on_time.append(log_records([(first_step_end, np.nan, number, 0, EntryKind.READING)]))
+    if last <= end:
+        on_time.append(log_records([(last, np.nan, number, 0, EntryKind.END)]))
+    for records in on_time:
+        yield records, column(records, LogRecord.time)
+    if site.satellite:
+        # A value comes `delay` after its interval; what is still on its way at the end comes then.
+        delay = site.satellite.delay
+        rows = history.satellite(site.id, start - delay, last if last <= end else end - delay)
+        late = _records(number, EntryKind.SATELLITE, rows)
+        arrivals, ticks = np.minimum(column(late, LogRecord.time) + delay, last), zeroed(LogRecord, len(late))
+        column(ticks, LogRecord.time)[:], column(ticks, LogRecord.kind)[:] = arrivals, EntryKind.TICK
+        yield ticks, arrivals
+        yield late, arrivals
 
 
 def batches(layout: Layout, region: Region, history: History) -> Iterator[tuple[Batch, float]]:
@@ -52,36 +81,19 @@ def batches(layout: Layout, region: Region, history: History) -> Iterator[tuple[
     rate = sum(len(fleet.site(id_).sensors) / fleet.site(id_).step for id_ in spans)
     length = min(60 * DAY, max(3600, int(BATCH_VALUES / rate)))
     for start in range(begin, finish, length):
-        end, parts = min(start + length, finish), []
-        arrivals: list[Array] = []
-        for id_, (first, last) in spans.items():
-            site, number = fleet.site(id_), fleet.site_index[id_]
-            if first <= end and last > start:
-                parts.append(_records(number, READING, history.readings(id_, start, end)))
-            if start < first <= end:  # an empty report starts the site, should its first input be no reading
-                parts.append(
-                    np.array([(min(last, -(-first // site.step) * site.step), np.nan, number, 0, READING)], RECORD)
-                )
-            if start < last <= end:
-                parts.append(np.array([(last, np.nan, number, 0, END)], RECORD))
-            arrivals += [part["time"] for part in parts[len(arrivals) :]]
-            if site.satellite and first <= end and last > start:
-                # A value comes `delay` after its interval; what is still on its way at the end comes then.
-                delay = site.satellite.delay
-                late = _records(
-                    number, SATELLITE, history.satellite(id_, start - delay, last if last <= end else end - delay)
-                )
-                ticks = np.zeros(len(late), RECORD)
-                ticks["time"], ticks["kind"] = np.minimum(late["time"] + delay, last), TICK
-                parts += [ticks, late]
-                arrivals += [ticks["time"], ticks["time"]]
+        end = min(start + length, finish)
+        parts = [
+            part
+            for id_, span in spans.items()
+            for part in _arriving(fleet.site(id_), fleet.site_index[id_], history, span, start, end)
+        ]
         if parts:
-            records = np.concatenate([part.view(f"V{RECORD.itemsize}") for part in parts])
-            order = np.argsort(np.concatenate(arrivals) * 4 + _ORDER[records.view(RECORD)["kind"]], kind="stable")
-            yield Batch(records[order].view(RECORD)), (end - begin) / (finish - begin)
+            records, arrivals = joined([part for part, _ in parts]), np.concatenate([times for _, times in parts])
+            order = np.argsort(arrivals * len(EntryKind) + _ORDER[column(records, LogRecord.kind)], kind="stable")
+            yield Batch(selected(records, order)), (end - begin) / (finish - begin)
 
 
-def _last_rows(name: str, table: pa.Table) -> Array:
+def _last_rows(name: str, table: pa.Table) -> Ints:
     """Where the last row for each key is, in order. Arrow's own grouping would import pandas, which takes 0.4 s."""
     keys = []
     for key in table.select(KEYS[name]).unify_dictionaries().columns:
@@ -96,7 +108,7 @@ def _last_rows(name: str, table: pa.Table) -> Array:
 
 def latest(name: str, table: pa.Table) -> pa.Table:
     """The last row for each key, in the order given."""
-    return table.take(column(_last_rows(name, table), pa.int64())) if len(table) else table
+    return table.take(arrow_array(_last_rows(name, table), pa.int64())) if len(table) else table
 
 
 def replay(layout: Layout, region: Region, history: History) -> Iterator[tuple[dict[str, pa.Table], float]]:
@@ -137,5 +149,5 @@ def _revised(waiting: list[tuple[int, Output]]) -> list[tuple[int, Output]]:
         if starts[-1]:
             kept = _last_rows(name, pa.concat_tables(parts))
             for each, start, stop in zip(tables, starts, starts[1:], strict=False):
-                each[name] = each[name].take(column(kept[(kept >= start) & (kept < stop)] - start, pa.int64()))
+                each[name] = each[name].take(arrow_array(kept[(kept >= start) & (kept < stop)] - start, pa.int64()))
     return [(time, Output(**each)) for (time, _), each in zip(waiting, tables, strict=True)]

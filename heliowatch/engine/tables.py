@@ -1,7 +1,7 @@
 """The tables that the engine writes. A later row with the same key replaces an earlier one."""
 
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import NamedTuple, Self
 
 import pyarrow as pa
 
@@ -50,6 +50,54 @@ KEYS: dict[str, tuple[str, ...]] = {
     "health": ("date", "site", "sensor"),
     "rejected": ("time", "site", "item"),
 }
+
+
+# Rows of the small tables, in their columns' order. Times are in seconds since 1970, and dates in days.
+class AlertRow(NamedTuple):
+    id: str
+    site: str
+    sensor: str | None
+    kind: str
+    severity: str
+    since: int
+    raised: int
+    cleared: int | None
+    message: str
+    action: str
+    evidence: str
+    acknowledged: int | None
+
+
+class DailyRow(NamedTuple):
+    date: int
+    site: str
+    channel: str
+    irradiation: float
+    low: float
+    high: float
+    measured_share: float
+    method: str
+    revision: int
+    clear_share: float
+
+
+class HealthRow(NamedTuple):
+    date: int
+    site: str
+    sensor: str
+    availability: float
+    kept: float
+    bias: float
+    u95: float
+    offset: float
+    state: str
+
+
+class RejectedRow(NamedTuple):
+    time: int | None
+    site: str | None
+    reason: str
+    item: str | None
 
 
 @dataclass(frozen=True)

@@ -10,21 +10,22 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from heliowatch.processors.arrays import Array, Floats
+from heliowatch.processors.arrays import Bytes, Floats
 
 _CELLS_PER_DEGREE = 12
 _TILE = 60
+_SEA = 255  # the altitude map's code for it
 
 
 @lru_cache(maxsize=256)
-def _tile(file: str, name: str, row: int, column: int) -> Array:
+def _tile(file: str, name: str, row: int, column: int) -> Bytes:
     spec = find_spec("pvlib")
     assert spec is not None and spec.origin is not None
     with h5py.File(Path(spec.origin).parent / "data" / file, "r") as maps:
         return np.array(maps[name][row * _TILE : (row + 1) * _TILE, column * _TILE : (column + 1) * _TILE])
 
 
-def _cell(file: str, name: str, latitude: float, longitude: float) -> Array:
+def _cell(file: str, name: str, latitude: float, longitude: float) -> Floats:
     row = min(int((90 - latitude) * _CELLS_PER_DEGREE), 180 * _CELLS_PER_DEGREE - 1)
     column = min(int((180 + longitude) * _CELLS_PER_DEGREE), 360 * _CELLS_PER_DEGREE - 1)
     return np.asarray(_tile(file, name, row // _TILE, column // _TILE)[row % _TILE, column % _TILE], np.float64)
@@ -38,4 +39,4 @@ def monthly_turbidity(latitude: float, longitude: float) -> Floats:
 def altitude(latitude: float, longitude: float) -> float:
     """Metres above sea level, in steps of 28 m; 0 at sea."""
     code = float(_cell("Altitude.h5", "Altitude", latitude, longitude))
-    return 0.0 if code == 255 else code * 28 - 450
+    return 0.0 if code == _SEA else code * 28 - 450

@@ -7,12 +7,18 @@ import numpy as np
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.atlas import monthly_turbidity
 from heliowatch.processors.jit import kernel
+from heliowatch.processors.records import Code
 from heliowatch.processors.sun import DAY, RADIANS, solar_position
 
-MODELS = ("ineichen", "esra")
-INEICHEN, ESRA = range(2)
+SET_ZENITH = 90.8  # degrees: the sun's centre, refracted, is below the horizon
+LONGEST_FITTED_MASS = 20  # the air mass up to which ESRA's polynomial for the Rayleigh depth holds
 YEAR_DAYS = 365.2422
 _MID_MONTHS = np.array([-15.5, 15.5, 45, 74.5, 105, 135.5, 166, 196.5, 227.5, 258, 288.5, 319, 349.5, 380.5])
+
+
+class SkyModel(Code):
+    INEICHEN = 0
+    ESRA = 1
 
 
 @kernel
@@ -50,7 +56,10 @@ def esra(elevation: float, turbidity: float, altitude: float, extra: float) -> t
     g, up = elevation * RADIANS, math.sin(elevation * RADIANS)
     bent = g + 0.061359 * (0.1594 + 1.123 * g + 0.065656 * g * g) / (1 + 28.9344 * g + 277.3971 * g * g)
     m = math.exp(-altitude / 8434.5) * _air_mass(bent / RADIANS)
-    rayleigh = 6.6296 + m * (1.7513 + m * (-0.1202 + m * (0.0065 - 0.00013 * m))) if m <= 20 else 10.4 + 0.718 * m
+    if m <= LONGEST_FITTED_MASS:
+        rayleigh = 6.6296 + m * (1.7513 + m * (-0.1202 + m * (0.0065 - 0.00013 * m)))
+    else:
+        rayleigh = 10.4 + 0.718 * m
     dni = extra * math.exp(-0.8662 * turbidity * m / rayleigh)
     transmission = -0.015843 + turbidity * (0.030543 + 0.0003797 * turbidity)
     a0 = max(0.26463 + turbidity * (-0.061581 + 0.0031408 * turbidity), 0.002 / transmission)
@@ -62,10 +71,10 @@ def esra(elevation: float, turbidity: float, altitude: float, extra: float) -> t
 
 @kernel
 def modelled(
-    model: int, time: float, zenith: float, extra: float, altitude: float, turbidities: Floats
+    model: SkyModel, time: float, zenith: float, extra: float, altitude: float, turbidities: Floats
 ) -> tuple[float, float, float]:
     """Clear-sky GHI, DNI and DHI by either model, with the turbidity interpolated between mid-months."""
-    if zenith > 90.8:
+    if zenith > SET_ZENITH:
         return 0.0, 0.0, 0.0
     day = time / DAY % YEAR_DAYS + 0.5
     month = int(day / 31)
@@ -74,7 +83,7 @@ def modelled(
     part = (day - _MID_MONTHS[month]) / (_MID_MONTHS[month + 1] - _MID_MONTHS[month])
     turbidity = (1 - part) * turbidities[(month + 11) % 12] + part * turbidities[month % 12]
     elevation = 90 - zenith
-    if model == ESRA:
+    if model == SkyModel.ESRA:
         return esra(elevation, turbidity, altitude, extra)
     refraction = 0.017 * (1 - altitude / 9500) / math.tan((elevation + 10.3 / (elevation + 5.11)) * RADIANS)
     return ineichen(elevation + refraction, turbidity, altitude, extra)
@@ -82,7 +91,7 @@ def modelled(
 
 @kernel
 def _series(
-    model: int, times: Floats, zenith: Floats, extra: Floats, altitude: float, turbidities: Floats, out: Floats
+    model: SkyModel, times: Floats, zenith: Floats, extra: Floats, altitude: float, turbidities: Floats, out: Floats
 ) -> None:
     for i in range(len(times)):
         out[0, i], out[1, i], out[2, i] = modelled(model, times[i], zenith[i], extra[i], altitude, turbidities)
@@ -95,5 +104,5 @@ def clear_sky(
     times = np.array(times, np.float64)
     zenith, _, extra = solar_position(times, latitude, longitude)
     out = np.empty((3, len(times)))
-    _series(MODELS.index(model), times, zenith, extra, float(altitude), monthly_turbidity(latitude, longitude), out)
+    _series(SkyModel.named(model), times, zenith, extra, float(altitude), monthly_turbidity(latitude, longitude), out)
     return out[0], out[1], out[2]

@@ -1,4 +1,4 @@
-"""The bits of a reading's `flags`, and the sources of a served value. Compiled into kernels.
+"""The bits of a reading's `flags`.
 
 A test that failed sets its bit. A reading with no row is missing. The `UNTESTED_` bits tell a
 test that could not be made from one that passed. Stored tables hold these numbers: never reuse one.
@@ -56,15 +56,6 @@ MEANINGS: dict[int, tuple[str, str]] = {
     UNTESTED_PEERS: ("untested_peers", "there was nothing to compare it with"),
     UNTESTED_STEP: ("untested_step", "there was no reading in the step before"),
 }
-
-SOURCES = (
-    "missing", "measured", "night", "closure", "transposition", "separation", "persistence", "interpolation",
-    "climatology", "neighbours", "satellite", "gf0", "gf1", "gf2", "gf3", "gf4", "schwandt", "skartveit", "model",
-)  # fmt: skip
-(
-    MISSING, MEASURED, NIGHT, BY_CLOSURE, TRANSPOSITION, SEPARATION, PERSISTENCE, INTERPOLATION,
-    CLIMATOLOGY, NEIGHBOURS, SATELLITE, GF0, GF1, GF2, GF3, GF4, SCHWANDT, SKARTVEIT, MODEL,
-) = range(len(SOURCES))  # fmt: skip
 
 
 def describe(flags: int) -> list[str]:

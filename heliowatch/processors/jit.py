@@ -1,7 +1,7 @@
 """Compilation of kernels with Numba, cached on disk.
 
-Numba notices a change only in a kernel's own file, not in the kernels that it calls. So the cache
-folder is named after the content of every file that holds a kernel, and can never be stale.
+Numba notices a change only in a kernel's own file, not in the kernels, records and constants that it uses. So the cache
+folder is named after the content of every file that is compiled, and can never be stale.
 """
 
 import hashlib
@@ -10,25 +10,47 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import ParamSpec, TypeVar, cast
 
 import numba
+from numba.extending import models, register_model, typeof_impl
 
-Record = Any  # one element of a structured array; its fields are attributes
+from heliowatch.processors.records import Code, CodeType
 
-_F = TypeVar("_F", bound=Callable[..., Any])
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+class _Codes(numba.types.IntEnumClass):  # type: ignore[misc]
+    """A `Code` enum as Numba sees it. Members of Numba's own enums can't index arrays, and compile each callee anew."""
+
+    @property
+    def member_type(self) -> object:
+        return numba.types.int64
+
+
+register_model(_Codes)(models.OpaqueModel)
+typeof_impl.register(CodeType, lambda codes, _: _Codes(codes, numba.types.int64))
+typeof_impl.register(Code, lambda *_: numba.types.int64)
+
+
+def compiled_sources() -> dict[Path, bytes]:
+    """All of `processors`, and the engine's files that hold a kernel or a record. Kernels use no others."""
+    package = Path(__file__).parents[1]
+    sources = {path: path.read_bytes() for path in sorted((package / "processors").rglob("*.py"))}
+    for path in sorted((package / "engine").rglob("*.py")):
+        source = path.read_bytes()
+        if b"@kernel" in source or b"(Record)" in source:
+            sources[path] = source
+    return sources
 
 
 @cache
 def cache_folder() -> Path:
     """Where compiled kernels are kept: under NUMBA_CACHE_DIR, or else the user's cache folder."""
-    digest = hashlib.sha256()
-    package = Path(__file__).parents[1]
-    for part in ("processors", "engine"):
-        for path in sorted((package / part).rglob("*.py")):
-            source = path.read_bytes()
-            if b"@kernel" in source or b"Compiled into kernels" in source:
-                digest.update(source)
+    digest = hashlib.sha256(b"bounds" if numba.config.BOUNDSCHECK else b"")  # Numba's own key leaves that out
+    for source in compiled_sources().values():
+        digest.update(source)
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
     folder = Path(os.environ.get("NUMBA_CACHE_DIR") or home / "heliowatch") / digest.hexdigest()[:16]
     try:
@@ -38,11 +60,11 @@ def cache_folder() -> Path:
     return folder
 
 
-def kernel(function: _F) -> _F:
+def kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Compile a function that allocates nothing, which spares it all reference counting."""
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
         compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
-        return cast(_F, compile_(function))
+        return cast(Callable[_Arguments, _Result], compile_(function))
     finally:
         numba.config.CACHE_DIR = usual

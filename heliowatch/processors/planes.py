@@ -3,9 +3,31 @@
 import math
 
 from heliowatch.processors.jit import kernel
+from heliowatch.processors.records import Record
 from heliowatch.processors.sun import RADIANS
 
 Vector = tuple[float, float, float]  # east, north, up
+
+
+class Mount(Record):
+    """A plane as the fleet file describes it."""
+
+    tracks: bool = False
+    tilt: float = 0.0  # degrees from horizontal, of the plane or of a tracker's axis
+    azimuth: float = 0.0  # degrees east of north, likewise
+    max_angle: float = 0.0  # degrees that a tracker can turn
+    gcr: float = 0.0  # the ground cover ratio if it backtracks, or else 0
+    gauge: int = -1  # the place in its site of the sensor that measures its angle, if any
+
+
+class Pose(Record):
+    """A plane in one step."""
+
+    cos_incidence: float = 0.0
+    cos_tilt: float = 0.0
+    clear: float = 0.0  # W/m² that a clear sky gives it
+    ideal_angle: float = 0.0  # degrees by which a tracker should be turned
+    aligned: bool = True  # no gauge says that it is elsewhere
 
 
 @kernel

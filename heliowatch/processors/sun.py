@@ -10,13 +10,34 @@ import numpy as np
 
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.jit import kernel
+from heliowatch.processors.records import Record
 
 SOLAR_CONSTANT = 1366.1  # W/m²
 DAY = 86400
+NOON = 12.0  # hours of solar time
+DEGREES_AN_HOUR = 15
 RADIANS = math.pi / 180
 _J2000_DAYS = 10957.5
 _DELTA_T_DAYS = 67 / DAY
 _PARALLAX = 8.794 / 3600  # degrees
+
+
+class Sun(Record):
+    """The sun over one step of a site, and its clear sky in W/m²."""
+
+    step: int = 0  # the interval's end, in steps since 1970
+    step_of_day: int = 0  # from 0, in the site's solar day
+    zenith: float = 0.0  # degrees, unrefracted, at the middle of the step
+    cos_zenith: float = 0.0  # the mean over the step; 0 while it is down
+    highest_cos: float = 0.0  # the most that it reaches
+    east: float = 0.0  # with `north` and `cos_zenith`, its mean direction
+    north: float = 0.0
+    solar_time: float = NOON  # hours, apparent
+    dni_extra: float = SOLAR_CONSTANT  # above the air
+    model_ghi: float = 0.0  # by the physical model
+    model_dni: float = 0.0
+    clear_ghi: float = 0.0  # the same, times what the site has learned
+    clear_dni: float = 0.0
 
 
 @kernel
@@ -68,7 +89,7 @@ def position(time: float, latitude: float, longitude: float, ephemeris: Floats) 
     up = min(1.0, max(-1.0, sine * polar + cosine * along))
     zenith = math.acos(up) / RADIANS + _PARALLAX * math.sqrt(1 - up * up)
     azimuth = math.atan2(equatorial * math.sin(hour_angle), sine * along - cosine * polar) / RADIANS + 180
-    return zenith, azimuth, extra, (12 + hour_angle / RADIANS / 15) % 24
+    return zenith, azimuth, extra, (NOON + hour_angle / RADIANS / DEGREES_AN_HOUR) % 24
 
 
 @kernel

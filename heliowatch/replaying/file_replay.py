@@ -10,7 +10,8 @@ from pathlib import Path
 import pyarrow as pa
 
 from heliowatch.engine.arrow_rows import small_table
-from heliowatch.engine.engine import is_compiled
+from heliowatch.engine.tables import RejectedRow
+from heliowatch.engine.warm_up import is_compiled
 from heliowatch.errors import InputError
 from heliowatch.fleet.loading import dump_fleet
 from heliowatch.fleet.model import Fleet
@@ -40,7 +41,7 @@ def replay_files(fleet: Fleet, files: list[str], satellite: list[str], out: Path
         if not is_compiled():
             print("Compiling the numerical kernels. This takes about a minute, and only once.", file=sys.stderr)
         with ParquetFolder(out) as folder:
-            skipped = [(None, None, str(item), None) for item in history.skipped]
+            skipped = [RejectedRow(None, None, str(item), None) for item in history.skipped]
             folder.write({"rejected": small_table("rejected", skipped)})
             for tables in processes.run(Layout(fleet), history, spool, lambda share: show("Replaying", share)):
                 folder.write(tables)

@@ -11,9 +11,9 @@ from typing import Any
 import pyarrow as pa
 
 from heliowatch.engine import playback
-from heliowatch.engine.engine import is_compiled, warm_up
 from heliowatch.engine.history import History
 from heliowatch.engine.tables import SCHEMAS
+from heliowatch.engine.warm_up import is_compiled, warm_up
 from heliowatch.fleet.regions import Layout, Region
 from heliowatch.replaying.parquet_folder import Tables
 

@@ -17,9 +17,10 @@ from typing import TypeVar
 import pyarrow as pa
 
 from heliowatch.compiling import COMPILING, compile_kernels
-from heliowatch.engine.engine import FleetEngine, is_compiled
+from heliowatch.engine.engine import FleetEngine
 from heliowatch.engine.log import Batch
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
+from heliowatch.engine.warm_up import is_compiled
 from heliowatch.errors import SnapshotError
 from heliowatch.outputs.json_rows import stamp
 from heliowatch.outputs.metrics import Metrics

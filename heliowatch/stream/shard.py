@@ -2,15 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
+from heliowatch.engine.alerts.fleet_edits import orphaned_alerts
 from heliowatch.engine.arrow_rows import small_table
 from heliowatch.engine.engine import Engine
-from heliowatch.engine.log import TICK, Batch, Entry, Tick
-from heliowatch.engine.snapshot import orphaned_alerts
-from heliowatch.engine.tables import EMPTY, Output
+from heliowatch.engine.log import Batch, Entry, EntryKind, LogRecord, Tick
+from heliowatch.engine.tables import EMPTY, AlertRow, Output
+from heliowatch.processors.records import column
 from heliowatch.stream.plans import Plan
 
 Chunks = dict[str, bytes]
@@ -51,9 +51,9 @@ class Shard:
     def _pieces(self, batch: Batch) -> Iterator[Batch]:
         """The batch, cut wherever the clock has moved on by a stride, and with ticks put into longer jumps."""
         records, start = batch.records, 0
-        ticks = np.flatnonzero(records["kind"] == TICK)
+        ticks = np.flatnonzero(column(records, LogRecord.kind) == EntryKind.TICK)
         since = now = max(engine.now for engine in self.engines.values())
-        for place, time in zip(ticks.tolist(), records["time"][ticks].tolist(), strict=True):
+        for place, time in zip(ticks.tolist(), column(records, LogRecord.time)[ticks].tolist(), strict=True):
             if not now:
                 since = time
             elif time - since > self._stride:
@@ -87,7 +87,7 @@ class Shard:
         own = self.snapshot()
         here = (region for region, partition in plan.terms.placement.items() if partition == self.partition)
         regions = {region: own.get(region, {}) | arrived for region in here}
-        shard, orphans = Shard(plan, self.partition, regions), list[tuple[Any, ...]]()
+        shard, orphans = Shard(plan, self.partition, regions), list[AlertRow]()
         for region in own.keys() - shard.engines.keys():  # no engine is left to see that its sites have gone
             orphaned_alerts(own[region], plan.fleet.site_index, orphans)
         outputs = [engine.feed(Batch.of(plan.fleet, [])) for engine in shard.engines.values()]

@@ -11,7 +11,8 @@ from aiohttp import web
 from prometheus_client import Gauge
 
 from heliowatch.compiling import COMPILING, compile_kernels
-from heliowatch.engine.engine import Clock, is_compiled, warm_up
+from heliowatch.engine.engine import Clock
+from heliowatch.engine.warm_up import is_compiled, warm_up
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout

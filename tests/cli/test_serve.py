@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 
 from heliowatch.api import replay
 from heliowatch.cli.main import app
-from heliowatch.engine.engine import warm_up
 from heliowatch.engine.tables import KEYS
+from heliowatch.engine.warm_up import warm_up
 from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.fleet.loading import dump_fleet
 from heliowatch.store import Store, database

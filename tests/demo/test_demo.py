@@ -2,7 +2,7 @@ import subprocess
 
 from heliowatch.demo import story
 from heliowatch.demo.playing import running_demo
-from heliowatch.engine.engine import warm_up
+from heliowatch.engine.warm_up import warm_up
 from tests.service.harness import heliowatch
 
 

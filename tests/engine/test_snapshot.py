@@ -11,7 +11,7 @@ import pytest
 
 from heliowatch.engine.engine import FleetEngine
 from heliowatch.engine.log import Reading, Tick
-from heliowatch.engine.packing import pack, unpack
+from heliowatch.engine.state.packing import pack, unpack
 from heliowatch.errors import NewerFormatError, SnapshotError
 from tests.engine.made_up import at, by_time, clear_days, entries, feed, fleet, noisy, pages, seconds, site, stored
 

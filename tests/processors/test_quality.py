@@ -7,7 +7,9 @@ from heliowatch.processors import flags
 from heliowatch.processors.flags import CLOSURE, IMPOSSIBLE, OFFSET, RARE, UNTESTED_CLOSURE
 from heliowatch.processors.harmonize import averaging
 from heliowatch.processors.quality import components, limits
-from heliowatch.processors.quantities import DHI, DNI, GHI, PRESSURE, RAIN, TEMP_AIR, WIND_SPEED
+from heliowatch.processors.quantities import COMPONENTS, Quantity
+
+GHI, DNI, DHI = COMPONENTS
 
 EXTRA, NAN = 1366.0, float("nan")
 
@@ -45,11 +47,11 @@ def test_poa_limits(value, cos_zenith, expected):
 @pytest.mark.parametrize(
     ("quantity", "value", "expected"),
     [
-        (TEMP_AIR, 60, 0),
-        (TEMP_AIR, 61, IMPOSSIBLE),
-        (WIND_SPEED, -1, IMPOSSIBLE),
-        (PRESSURE, 101.3, IMPOSSIBLE),
-        (RAIN, 41, IMPOSSIBLE),
+        (Quantity.TEMP_AIR, 60, 0),
+        (Quantity.TEMP_AIR, 61, IMPOSSIBLE),
+        (Quantity.WIND_SPEED, -1, IMPOSSIBLE),
+        (Quantity.PRESSURE, 101.3, IMPOSSIBLE),
+        (Quantity.RAIN, 41, IMPOSSIBLE),
     ],
 )
 def test_weather_limits(quantity, value, expected):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from heliowatch.processors import flags
 from heliowatch.processors.filling.schwandt import fill_irradiance, fill_weather
+from heliowatch.processors.sources import Source
 
 _ = np.nan
 EXTRA = 1400.0
@@ -36,8 +36,8 @@ def test_one_component_by_closure(row, name):
     days = Days(1)
     getattr(days, name)[:] = _
     assert_allclose(days.fill(), days.truth)
-    assert days.sources[:, 9].tolist() == [flags.BY_CLOSURE if at == row else flags.MEASURED for at in range(3)]
-    assert days.sources[row, 0] == flags.NIGHT
+    assert days.sources[:, 9].tolist() == [Source.CLOSURE if at == row else Source.MEASURED for at in range(3)]
+    assert days.sources[row, 0] == Source.NIGHT
 
 
 @pytest.mark.parametrize(("around", "kt", "fraction"), [(0.5, 0.5, 0.6589), (0.35 + 0.3 * 0.7374, 0.35, 0.8439)])
@@ -46,7 +46,7 @@ def test_two_components_by_skartveit(around, kt, fraction):
     days.ghi[8:11] = 700 * np.array([around, kt, around])
     days.dni[9] = days.dhi[9] = _
     assert_allclose(days.fill()[:, 9], 700 * kt * np.array([1, 2 * (1 - fraction), fraction]), atol=0.1)
-    assert days.sources[:, 9].tolist() == [flags.MEASURED, flags.SKARTVEIT, flags.SKARTVEIT]
+    assert days.sources[:, 9].tolist() == [Source.MEASURED, Source.SKARTVEIT, Source.SKARTVEIT]
 
 
 def test_two_components_from_the_satellites_dni():
@@ -55,7 +55,7 @@ def test_two_components_from_the_satellites_dni():
     filled = days.fill(np.where(np.arange(24) == 8, 100.0, 900.0))
     assert_allclose(filled[:, 8], [210, 100, 160])
     assert_allclose(filled[:, 9], [210, 420, 0], atol=1e-9)  # no more beam than the measured GHI allows
-    assert days.sources[1, 8] == flags.SATELLITE
+    assert days.sources[1, 8] == Source.SATELLITE
 
 
 def test_a_short_gap_interpolates_the_clearness_indices():
@@ -64,7 +64,7 @@ def test_a_short_gap_interpolates_the_clearness_indices():
     days.lose(11, 13)
     top = EXTRA * np.sqrt(0.5)
     assert_allclose(days.fill()[:, 11:13], [[0.4 * top, 0.5 * top], [280, 420], [0.2 * top, 0.2 * top]])
-    assert (days.sources[:, 11:13] == flags.SCHWANDT).all()
+    assert (days.sources[:, 11:13] == Source.SCHWANDT).all()
 
 
 def test_three_hours_come_from_the_day_before():
@@ -91,7 +91,7 @@ def test_eleven_days_stay_missing():
     days = Days(13)
     days.lose(24, 288)
     assert np.isnan(days.fill()[:, 36:288:24]).all()
-    assert (days.sources[:, 36:288:24] == flags.MISSING).all()
+    assert (days.sources[:, 36:288:24] == Source.MISSING).all()
 
 
 def test_a_lone_measured_component_is_kept_and_the_rest_agree_with_it():

@@ -11,6 +11,7 @@ from heliowatch.outputs.display.columns import Columns, Integers
 from heliowatch.outputs.display.display_clock import DAY, HOUR
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Bools, Floats, Ints
+from heliowatch.processors.sources import SOURCES
 
 SERIES_COLUMNS = ("time", "channel", "value", "low", "high", "source", "clear_sky")
 MOST_POINTS = 4400  # three days of minutes are shown as they are
@@ -102,7 +103,7 @@ class Trend:
         self.reasons = np.zeros((len(sensors), grid.count), np.int32)  # their flags together
         vanes = [name == "wind_direction" for name in channels]
         self.served, self.low, self.high, self.clear_sky = (Means(vanes, grid.count) for _ in range(4))
-        self.steps_from = np.zeros((len(flags.SOURCES), len(channels), grid.count))
+        self.steps_from = np.zeros((len(SOURCES), len(channels), grid.count))
         self.sum_from = np.zeros_like(self.steps_from)
 
     def add_readings(self, rows: Columns) -> None:
@@ -129,7 +130,7 @@ class Trend:
             if name in rows:
                 means.add(cells, rows.floats(name)[chosen])
         if "source" in rows:
-            cells = rows.places("source", flags.SOURCES, chosen).clip(0) * self.steps_from[0].size + cells
+            cells = rows.places("source", SOURCES, chosen).clip(0) * self.steps_from[0].size + cells
             values = rows.floats("value")[chosen]
             np.add.at(self.steps_from.reshape(-1), cells, 1.0)
             np.add.at(self.sum_from.reshape(-1), cells, np.where(np.isfinite(values), values, 0.0))

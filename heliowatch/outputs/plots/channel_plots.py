@@ -13,8 +13,9 @@ from heliowatch.outputs.plots import style
 from heliowatch.outputs.plots.style import Plot, Spec, Timeline, faded, line, numbers
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats
+from heliowatch.processors.sources import SOURCES, Source
 
-_UNFILLED = (flags.MISSING, flags.MEASURED, flags.NIGHT)
+_UNFILLED = (Source.MISSING, Source.MEASURED, Source.NIGHT)
 _CROSSES = 45  # along the whole axis, on a run of rejected readings
 _MOST_MARKS = 5
 
@@ -81,16 +82,16 @@ def _filling(trend: Trend, row: int) -> list[int]:
 
 
 def _label(source: int) -> str:
-    return "served: measured" if source == flags.MEASURED else f"filled: {flags.SOURCES[source]}"
+    return "served: measured" if source == Source.MEASURED else f"filled: {SOURCES[source]}"
 
 
 def _areas(trend: Trend, row: int, timeline: Timeline) -> list[Spec]:
     """The served series as an area, stacked by what each source gave to it."""
     traces, floor = [], np.zeros(trend.grid.count)
-    for source in (flags.MEASURED, *_filling(trend, row)):
+    for source in (Source.MEASURED, *_filling(trend, row)):
         if trend.steps_from[source, row].any():
             top = floor + trend.sum_from[source, row] / trend.served.count(row).clip(1)
-            colour = faded(style.source_colour(flags.SOURCES[source]), 0.55)
+            colour = faded(style.source_colour(SOURCES[source]), 0.55)
             traces += style.band(_label(source), timeline.x, floor, top, colour, rank=1000)
             floor = top
     return traces
@@ -99,10 +100,10 @@ def _areas(trend: Trend, row: int, timeline: Timeline) -> list[Spec]:
 def _ribbons(trend: Trend, row: int, served: Floats, timeline: Timeline) -> list[Spec]:
     """The served series as a broad line, coloured by the source of most of each bin."""
     main, traces = trend.steps_from[:, row].argmax(axis=0), []
-    for source in (flags.MEASURED, *_filling(trend, row)):
+    for source in (Source.MEASURED, *_filling(trend, row)):
         if (here := main == source).any():
             here[1:] |= here[:-1].copy()  # join up with what follows
-            colour = faded(style.source_colour(flags.SOURCES[source]), 0.55)
+            colour = faded(style.source_colour(SOURCES[source]), 0.55)
             y = numbers(np.where(here, served, np.nan), 2)
             traces.append(line(_label(source), colour, 5, y=y, hoverinfo="skip", **timeline.x))
     return traces
@@ -114,7 +115,7 @@ def _provenance(trend: Trend, row: int) -> list[str]:
     for source in _filling(trend, row):
         for n in np.flatnonzero(steps[source]).tolist():
             share = "" if steps[source, n] == totals[n] else f"{100 * steps[source, n] / totals[n]:.2g} % "
-            texts[n] += f" ({share}{flags.SOURCES[source]})"
+            texts[n] += f" ({share}{SOURCES[source]})"
     return texts
 
 

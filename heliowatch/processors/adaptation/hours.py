@@ -1,6 +1,6 @@
 """What every correction is given, and the arithmetic that several share."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,19 +9,20 @@ Values = NDArray[np.float64]
 DAY_SECONDS = 86400
 YEAR_DAYS = 365.25
 SEASONAL_MONTHS = 9  # of the calendar, that a fit needs before it may depend on the season
+MONTH_HOURS = 24  # for a month to count
 
 
 class Hours(NamedTuple):
     """Arrays of one length: seconds since 1970, then means over each interval, in W/m² but for the cosine."""
 
-    time: NDArray[Any]
+    time: Values | NDArray[np.int64]
     satellite: Values
     clear: Values
     cos_zenith: Values
     extra_horizontal: Values
 
-    def take(self, which: NDArray[Any] | slice) -> "Hours":
-        return Hours(*(column[which] for column in self))
+    def take(self, which: NDArray[np.bool_] | NDArray[np.int64] | slice) -> "Hours":
+        return Hours._make(column[which] for column in self)
 
     @property
     def clear_sky_index(self) -> Values:
@@ -34,7 +35,7 @@ class Hours(NamedTuple):
 
     def covers_seasons(self) -> bool:
         months = (self.time * (12 / (YEAR_DAYS * DAY_SECONDS))).astype(np.int64) % 12
-        return bool((np.bincount(months) >= 24).sum() >= SEASONAL_MONTHS)
+        return bool((np.bincount(months) >= MONTH_HOURS).sum() >= SEASONAL_MONTHS)
 
     def days(self) -> NDArray[np.int64]:
         """The day of each of these daylight hours, from 0. Days part opposite the mean time of the light."""

@@ -5,22 +5,39 @@ row, at any latitude. A cell holds the evidence against cloud in nats. One sight
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from heliowatch.processors.arrays import Array, Floats
+from heliowatch.processors.arrays import Bools, Bytes, Float32s, Floats, Ints
 from heliowatch.processors.jit import kernel
+from heliowatch.processors.records import Table
+from heliowatch.processors.sun import Sun
 
 CELLS, ROWS = 288, 24
 ROW_DEGREES = 2.0
-LOWEST_SUN = 0.1  # cosine of the zenith
+LOWEST_SUN, LOWEST_CLEAR = 0.1, 50.0  # cosine of the zenith, and W/m², under which nothing is observed
 SUNLIT, DARK = 0.85, 0.65  # clear-sky index
+WITNESS_SUNLIT = 0.75  # the same, of a reference on site
+LIKE_THE_WITNESS = 0.9  # share of its value that a sensor in the sun reads
+MOSTLY, PARTLY = 0.5, 0.3  # shares of a cell's steps
 SUSPECTED = 4.0  # nats: enough to keep a cell out of the other diagnoses
-_OWN, _ALONE, _BOTH, _STEPS = range(4)
-WORK = (4, CELLS)
+LOWEST_ALERT = 0.26  # cosine of the zenith: shadows under 15° are masked, but nearly every site has them
+FEWEST_MINUTES = 10  # of shadow a day, for an alert: two cells
+UNSHADED_DAYS = 30  # in a row, that clear it
+PROOF_DAYS = 2  # that a shadow has been there, at least, when it is found
 _WITNESSED = 4.5  # nats for a dark cell while a reference on site is in the sun
 _LONGEST, _AROUND = 18, 24  # cells: the widest shadow found without such a witness, and the sky that is judged with it
 _CEILING = 1.5  # times the threshold
+
+
+class _Cells(NamedTuple):
+    """One day, by cell."""
+
+    index_seen: Floats  # the sensor's clear-sky index
+    dark_alone: Floats  # the share of steps in which the witness had sun and the sensor did not
+    both_lit: Floats  # and in which both had
+    steps: Floats
 
 
 @kernel
@@ -28,9 +45,15 @@ def cell_of(solar_time: float) -> int:
     return int(solar_time * CELLS / 24) % CELLS
 
 
+def cells_of(solar_time: Floats) -> Ints:
+    return (solar_time * CELLS / 24).astype(np.int64) % CELLS
+
+
 @kernel
-def shaded(row: Array, solar_time: float, threshold: float) -> bool:
-    """Whether the sun is in or next to a known shadow. Its edges move a little from day to day."""
+def in_shadow(row: Float32s, level: float, clear: float, solar_time: float, threshold: float) -> bool:
+    """Whether a reading is dim in or next to a known shadow, whose edges move a little from day to day."""
+    if not level < SUNLIT * clear:
+        return False
     cell = cell_of(solar_time)
     return bool(max(row[cell - 1], row[cell], row[(cell + 1) % CELLS]) >= threshold)
 
@@ -53,50 +76,59 @@ def _cloud_odds(own: Floats, cell: int) -> float:
 
 
 @kernel
-def _gather(value: Array, witness: Array, clear: Array, suns: Array, cells: Floats) -> None:
-    """For each cell: the sensor's clear-sky index, and the shares of its steps in which the witness had sun and the
-    sensor did not, or did too."""
+def _gather(value: Floats, witness: Floats, clear: Floats, suns: Table[Sun], cells: _Cells) -> None:
     width = max(1, CELLS // len(value))
     for i in range(len(value)):
-        if suns[i].cos > LOWEST_SUN and clear[i] > 50 and not math.isnan(value[i]):
-            sunny = witness[i] > 0.75 * clear[i]
+        if suns[i].cos_zenith > LOWEST_SUN and clear[i] > LOWEST_CLEAR and not math.isnan(value[i]):
+            sunny = witness[i] > WITNESS_SUNLIT * clear[i]
             for offset in range(width):
                 cell = (cell_of(suns[i].solar_time) + offset - width // 2) % CELLS
-                cells[_OWN, cell] += value[i] / clear[i]
-                cells[_ALONE, cell] += sunny and value[i] < DARK * min(witness[i], clear[i])
-                cells[_BOTH, cell] += sunny and value[i] > 0.9 * witness[i]
-                cells[_STEPS, cell] += 1
+                cells.index_seen[cell] += value[i] / clear[i]
+                cells.dark_alone[cell] += sunny and value[i] < DARK * min(witness[i], clear[i])
+                cells.both_lit[cell] += sunny and value[i] > LIKE_THE_WITNESS * witness[i]
+                cells.steps[cell] += 1
     for cell in range(CELLS):
-        for kind in range(_STEPS):
-            cells[kind, cell] /= cells[_STEPS, cell]
+        cells.index_seen[cell] /= cells.steps[cell]
+        cells.dark_alone[cell] /= cells.steps[cell]
+        cells.both_lit[cell] /= cells.steps[cell]
 
 
 @kernel
-def observe(
-    row: Array, value: Array, witness: Array, clear: Array, suns: Array, threshold: float, cells: Floats
-) -> None:
-    """Add a day to the map's `row`. `witness` is what references on site expected; `cells` is WORK, all zeros."""
-    _gather(value, witness, clear, suns, cells)
-    own, alone, left = cells[_OWN], cells[_ALONE], 0.0
+def _weigh(row: Float32s, cells: _Cells, threshold: float) -> None:
+    own, alone, left = cells.index_seen, cells.dark_alone, 0.0
     for cell in range(1, CELLS - 1):
         before = float(row[cell])
-        if own[cell] >= SUNLIT or cells[_BOTH, cell] > 0.5:
+        if own[cell] >= SUNLIT or cells.both_lit[cell] > MOSTLY:
             row[cell] = before - 0.6 * threshold if before >= threshold else 0.0
         elif own[cell] < DARK:
             # A cloud may reach the sensor a minute or two before the witness, but not a quarter of an hour.
-            odds = _WITNESSED * alone[cell] ** 2 if alone[cell] > 0.3 and not cells[_BOTH, cell] else 0.0
-            if odds and max(alone[cell - 1], alone[cell + 1]) > 0.5:
+            odds = _WITNESSED * alone[cell] ** 2 if alone[cell] > PARTLY and not cells.both_lit[cell] else 0.0
+            if odds and max(alone[cell - 1], alone[cell + 1]) > MOSTLY:
                 odds += _WITNESSED / 2
             grows = max(left, row[cell + 1]) >= threshold
             row[cell] = min(_CEILING * threshold, before + max(odds, _cloud_odds(own, cell)) * (3 if grows else 1))
         left = before
 
 
-def row_of(declination: float) -> int:
-    return int(np.clip(declination / ROW_DEGREES + ROWS / 2, 0, ROWS - 1))
+def observe(row: Float32s, value: Floats, witness: Floats, clear: Floats, suns: Table[Sun], threshold: float) -> None:
+    """Add a day to the map's `row`. `witness` is what references on site expected, in W/m² like the rest."""
+    cells = _Cells(*np.zeros((len(_Cells._fields), CELLS)))
+    _gather(value, witness, clear, suns, cells)
+    _weigh(row, cells, threshold)
 
 
-def places(cells: Array, latitude: float) -> tuple[Floats, Floats]:
+def shadowed_steps(evidence: Float32s, cos_zenith: Floats, threshold: float) -> Ints:
+    """The steps of a day, with the `evidence` of their cells, that lie in a shadow high enough to alert."""
+    return np.flatnonzero((evidence >= threshold) & (cos_zenith > LOWEST_ALERT))
+
+
+def row_of(day: int) -> int:
+    """The row of the sun's path on a day since 1970."""
+    declination = -23.44 * math.cos(2 * math.pi * (day + 10) / 365.2422)
+    return int(min(ROWS - 1, max(0, declination / ROW_DEGREES + ROWS / 2)))
+
+
+def _places(cells: Bools, latitude: float) -> tuple[Floats, Floats]:
     """Azimuth and elevation in degrees of the true cells of a (ROWS, CELLS) mask."""
     rows, columns = np.nonzero(cells)
     declination, hour = np.radians((rows + 0.5 - ROWS / 2) * ROW_DEGREES), ((columns + 0.5) / CELLS - 0.5) * 2 * np.pi
@@ -104,3 +136,9 @@ def places(cells: Array, latitude: float) -> tuple[Floats, Floats]:
     azimuth = np.arctan2(np.sin(hour), np.cos(hour) * sine - np.tan(declination) * cosine)
     elevation = np.arcsin(sine * np.sin(declination) + cosine * np.cos(declination) * np.cos(hour))
     return np.degrees(azimuth) + 180, np.degrees(elevation)
+
+
+def shaded_places(shade_map: Bytes, threshold: float, latitude: float) -> list[tuple[float, float]]:
+    """A map's shadows, as the centres of cells of 2° of azimuth by 3° of elevation."""
+    azimuth, elevation = _places(shade_map >= int(threshold), latitude)
+    return sorted(set(zip((azimuth // 2 * 2 + 1).tolist(), (elevation // 3 * 3 + 1.5).tolist(), strict=True)))

@@ -2,7 +2,7 @@
 
 import math
 
-from heliowatch.processors.arrays import Array, Bools, Floats
+from heliowatch.processors.arrays import Bools, Bytes, Float32s, Floats
 from heliowatch.processors.jit import kernel
 
 NEAREST_DAYS = 10  # the report's L
@@ -11,7 +11,12 @@ SIGMA_SQUARED = 0.0144
 
 @kernel
 def analog_weights(
-    today: Array, library: Array, usable: Bools, use_kernel: bool, weights: Floats, scale: float
+    today: Floats | Float32s,
+    library: Floats | Bytes,
+    usable: Bools | Bytes,
+    use_kernel: bool,
+    weights: Floats,
+    scale: float,
 ) -> bool:
     """Write a weight for each day of `library`; they add up to 1. False if no day is usable.
 

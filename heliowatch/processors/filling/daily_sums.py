@@ -8,6 +8,18 @@ from heliowatch.processors.arrays import Bools, Floats
 
 DSG2_SHARES = (0.2, 0.5)  # of the daylight missing, between which the report finds DSG2 best
 DIM_SHARE = 0.1  # of the clear noon. Satellites often give nothing below it, and the clear sky stands in
+SPELL_SUN = 0.05  # cosine of the zenith above which a clear spell could be seen
+
+
+def clear_share(in_spell: Bools, cos_zenith: Floats) -> float:
+    """The share of a day's daylight that was in clear spells."""
+    return min(1.0, int(np.count_nonzero(in_spell)) / max(1, int((cos_zenith > SPELL_SUN).sum())))
+
+
+def measured_share(values: Floats, measured: Bools) -> float:
+    """The share of a day's energy that was measured; of its steps, if it was dark."""
+    light = values.sum()
+    return float(values[measured].sum() / light if light > 0 else measured.mean())
 
 
 def daily_sum(

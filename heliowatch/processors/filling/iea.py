@@ -10,8 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from heliowatch.processors.arrays import Array, Floats, Ints
+from heliowatch.processors.arrays import Floats, Ints
 from heliowatch.processors.filling.analogs import NEAREST_DAYS, SIGMA_SQUARED
+
+SUN_UP = 85.0  # degrees of zenith within which the report uses the clear-sky index
 
 
 def nearest_known(index: Floats) -> Ints:
@@ -31,7 +33,7 @@ def gf1(index: Floats) -> Floats:
     return np.interp(np.arange(len(index)), known, index[known]) if len(known) else index.copy()
 
 
-def gf2(index: Floats, library: Array, nearest: int = NEAREST_DAYS) -> Floats:
+def gf2(index: Floats, library: Floats, nearest: int = NEAREST_DAYS) -> Floats:
     """The mean of the most similar days (eq. 12), or of all while nothing is known."""
     if not len(library):
         return index.copy()
@@ -39,7 +41,7 @@ def gf2(index: Floats, library: Array, nearest: int = NEAREST_DAYS) -> Floats:
     return np.where(np.isnan(index), library[order if np.isnan(index).all() else order[:nearest]].mean(axis=0), index)
 
 
-def gf3(index: Floats, library: Array, sigma_squared: float = SIGMA_SQUARED) -> Floats:
+def gf3(index: Floats, library: Floats, sigma_squared: float = SIGMA_SQUARED) -> Floats:
     """The mean of all days, weighted by a Gaussian kernel of their distance (eq. 14)."""
     if not len(library):
         return index.copy()
@@ -58,11 +60,11 @@ def live_gf0(index: Floats) -> Floats:
     return index[np.maximum.accumulate(np.where(np.isnan(index), 0, np.arange(len(index))))]
 
 
-def live_gf2(index: Floats, library: Array, nearest: int = NEAREST_DAYS) -> Floats:
+def live_gf2(index: Floats, library: Floats, nearest: int = NEAREST_DAYS) -> Floats:
     return _from_the_past(index, lambda past: gf2(past, library, nearest))
 
 
-def live_gf3(index: Floats, library: Array, sigma_squared: float = SIGMA_SQUARED) -> Floats:
+def live_gf3(index: Floats, library: Floats, sigma_squared: float = SIGMA_SQUARED) -> Floats:
     return _from_the_past(index, lambda past: gf3(past, library, sigma_squared))
 
 
@@ -72,7 +74,7 @@ def live_gf4(index: Floats, satellite_index: Floats, lag: int) -> Floats:
     return gf4(gf4(index, seen), live_gf0(index))
 
 
-def _distances(index: Floats, library: Array) -> Floats:
+def _distances(index: Floats, library: Floats) -> Floats:
     """Each day's mean square difference over the known steps (eq. 10)."""
     known = ~np.isnan(index)
     return np.asarray(((library[:, known] - index[known]) ** 2).sum(axis=1) / max(known.sum(), 1))

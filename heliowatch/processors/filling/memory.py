@@ -6,46 +6,47 @@ import numpy as np
 
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.jit import kernel
+from heliowatch.processors.pace import LONG, MEAN_MINUTES, MEDIUM, SHORT, Pace
+from heliowatch.processors.records import Record
 
-# The step of the last value; that value; means over three spans and their weights; the mean change from step to step
-# over two spans; a slowly fading highest and lowest value; and how far the sun was up, 0 to 1.
-STEP, LAST, MEAN, WEIGHT, RESTLESS, LONG_RESTLESS, PEAK, TROUGH, TRUST = 0, 1, 2, 5, 8, 9, 10, 11, 12
-SIZE = 13
-NEVER = -1e15
+NEVER = -(10**15)  # the step of an empty memory
 FLOOR = 20.0  # W/m², added to the clear sky so that the index stays tame at low sun
 LOWEST_CLEAR = 15.0  # W/m²: under a dimmer clear sky the index says nothing
-_SPANS = np.array([20.0, 100.0, 600.0, 8.0, 45.0])  # minutes of daylight: the three means, then the two changes
+TRUSTED_CLEAR = 200.0  # W/m²: from here on it counts in full
+UNKNOWN_RESTLESSNESS = 0.03  # after a gap
 
 
-def empty() -> Floats:
-    memory = np.zeros(SIZE)
-    memory[STEP] = NEVER
-    return memory
+class Memory(Record):
+    """All but `step`, `weights` and `trust` are clear-sky indices."""
 
-
-def rates(minutes: float) -> Floats:
-    """The share of each running mean that one step of this length replaces."""
-    return np.asarray(1 - np.exp(-minutes / _SPANS))
+    step: int = NEVER  # of the last value
+    last: float = 0.0
+    trust: float = 0.0  # how far the sun was up then, 0 to 1
+    means: Floats = np.zeros(len(MEAN_MINUTES))  # over each of those spans of daylight
+    weights: Floats = np.zeros(len(MEAN_MINUTES))  # the trust that is in each
+    restless: float = 0.0  # the mean change from step to step, at the fast rate
+    long_restless: float = 0.0  # and at the slow one
+    peak: float = 0.0  # the highest value, slowly fading
+    trough: float = 0.0
 
 
 @kernel
-def remember(memory: Floats, rate: Floats, step: int, index: float, clear: float) -> None:
-    """Take in the index of a step. Works backwards in time as well."""
-    steps = abs(step - memory[STEP])
-    trust = min(1.0, clear / 200)
-    for span in range(3):
-        keep = (
-            1 - rate[span] if steps == 1 else math.pow(1 - rate[span], steps if span < 2 else min(steps, 1 / rate[1]))
-        )
-        memory[WEIGHT + span] = keep * memory[WEIGHT + span] + trust
-        memory[MEAN + span] += trust * (index - memory[MEAN + span]) / memory[WEIGHT + span]
-    if steps * rate[0] < 1 or steps == 1:
-        change = abs(index - memory[LAST])
-        memory[RESTLESS] += rate[3] * (change - memory[RESTLESS])
-        memory[LONG_RESTLESS] += rate[4] * (change - memory[LONG_RESTLESS])
-        memory[PEAK] = max(index, memory[PEAK] + rate[4] * (index - memory[PEAK]))
-        memory[TROUGH] = min(index, memory[TROUGH] + rate[4] * (index - memory[TROUGH]))
+def remember(memory: Memory, pace: Pace, step: int, index: float, clear: float) -> None:
+    """Take in the index of a step whose clear sky is `clear` W/m². Works backwards in time as well."""
+    steps, rates = float(abs(step - memory.step)), pace.mean_rates
+    trust = min(1.0, clear / TRUSTED_CLEAR)
+    for span in range(len(MEAN_MINUTES)):
+        faded = min(steps, 1 / rates[MEDIUM]) if span == LONG else steps  # the longest mean outlasts a night
+        keep = 1 - rates[span] if steps == 1 else math.pow(1 - rates[span], faded)
+        memory.weights[span] = keep * memory.weights[span] + trust
+        memory.means[span] += trust * (index - memory.means[span]) / memory.weights[span]
+    if steps * rates[SHORT] < 1 or steps == 1:
+        change = abs(index - memory.last)
+        memory.restless += pace.fast_rate * (change - memory.restless)
+        memory.long_restless += pace.slow_rate * (change - memory.long_restless)
+        memory.peak = max(index, memory.peak + pace.slow_rate * (index - memory.peak))
+        memory.trough = min(index, memory.trough + pace.slow_rate * (index - memory.trough))
     else:
-        memory[RESTLESS] = memory[LONG_RESTLESS] = 0.03
-        memory[PEAK] = memory[TROUGH] = index
-    memory[STEP], memory[LAST], memory[TRUST] = step, index, trust
+        memory.restless = memory.long_restless = UNKNOWN_RESTLESSNESS
+        memory.peak = memory.trough = index
+    memory.step, memory.last, memory.trust = step, index, trust

@@ -15,6 +15,12 @@ _ENGERER2 = (
     (-0.0097539, -5.3169, 8.5084, 0.013241, 0.0074356, -3.0329, 0.56403),
 )
 
+# The bounds of the cases in Skartveit, Olseth and Tuft (1998).
+ALL_DIFFUSE_KT = 0.22  # the clearness index up to which a steady sky has no beam
+LEAST_VARIABLE_KT, VARIABLE_KT_SPAN = 0.14, 0.71  # variability matters from this, to this far above its turning point
+LOWEST_ELEVATION = 1.4  # degrees
+CLOUDLESS_RHO = 1.04
+
 
 @kernel
 def engerer2(
@@ -52,15 +58,15 @@ def skartveit_sigma3(rho: float, rho_before: float, rho_after: float) -> float:
 @kernel
 def skartveit(kt: float, elevation_deg: float, sigma3: float) -> float:
     """Skartveit, Olseth and Tuft (1998) for snow-free ground. A NaN `sigma3` is estimated from `kt`."""
-    if kt <= 0.14 or elevation_deg <= 0:
+    if kt <= LEAST_VARIABLE_KT or elevation_deg <= 0:
         return 1.0
     low_sun = math.exp(-0.06 * elevation_deg)
     k1 = 0.83 - 0.56 * low_sun
     k2 = 0.95 * k1
-    d1 = 1.0 if elevation_deg <= 1.4 else 0.07 + 0.046 * (90 - elevation_deg) / (elevation_deg + 3)
+    d1 = 1.0 if elevation_deg <= LOWEST_ELEVATION else 0.07 + 0.046 * (90 - elevation_deg) / (elevation_deg + 3)
     fraction = 1.0
-    if kt > 0.22:
-        k = 0.5 * (1 - math.cos(math.pi * (min(kt, k2) - 0.22) / (k1 - 0.22)))
+    if kt > ALL_DIFFUSE_KT:
+        k = 0.5 * (1 - math.cos(math.pi * (min(kt, k2) - ALL_DIFFUSE_KT) / (k1 - ALL_DIFFUSE_KT)))
         fraction = 1 - (1 - d1) * (0.11 * math.sqrt(k) + 0.15 * k + 0.74 * k * k)
     if kt > k2:
         q = fraction * k2 / (1 - k2)
@@ -70,13 +76,16 @@ def skartveit(kt: float, elevation_deg: float, sigma3: float) -> float:
     if math.isnan(sigma3):
         rho = kt / k1
         dip = 0.13 * math.exp(-math.pow(abs(rho - 0.931) / 0.134, 2 * 0.834))
-        sigma3 = 0.021 + 0.397 * rho - 0.231 * rho * rho - dip if rho <= 1.04 else 0.12 + 0.65 * (rho - 1.04)
+        if rho <= CLOUDLESS_RHO:
+            sigma3 = 0.021 + 0.397 * rho - 0.231 * rho * rho - dip
+        else:
+            sigma3 = 0.12 + 0.65 * (rho - CLOUDLESS_RHO)
     kx = 0.56 - 0.32 * low_sun
     if kt <= kx:
-        left = (kt - 0.14) / (kx - 0.14)
+        left = (kt - LEAST_VARIABLE_KT) / (kx - LEAST_VARIABLE_KT)
         fraction -= 3 * left * left * (1 - left) * math.pow(sigma3, 1.3)
-    elif kt <= kx + 0.71:
-        right = (kt - kx) / 0.71
+    elif kt <= kx + VARIABLE_KT_SPAN:
+        right = (kt - kx) / VARIABLE_KT_SPAN
         fraction += 3 * right * (1 - right) * (1 - right) * math.pow(sigma3, 0.6)
     return min(max(fraction, 0.0), 1.0)
 

@@ -1,50 +1,83 @@
 """Step-by-step comparison with close references. A cloud may reach them a few minutes apart."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from heliowatch.processors.jit import Record, kernel
+from heliowatch.processors import flags
+from heliowatch.processors.arrays import Floats
+from heliowatch.processors.fusion.references import Condition, Span
+from heliowatch.processors.jit import kernel
+from heliowatch.processors.quantities import Quantity
+from heliowatch.processors.records import Record
 
 KEPT = 8  # steps
 CLOUD_LAG_MINUTES = 3
-MARGIN = 15.0  # W/m²
+MARGIN = 15.0  # W/m², beyond the tolerated share
+WILD_RATIO, WILD_SHARE = 2.0, 0.5  # when the references have lately ranged this widely, the share that is tolerated
+FEWEST_VOTERS = 2
+HABITUAL_JUMPS = 2  # after which one step outside is no longer put down to a cloud
+SAME_LIGHT = 0.07  # share of the brightest reference within which a sensor is in no shadow
+DAYLIGHT = 50.0  # W/m²: references that all see this much prove that there is light to be seen
 
-RECENT = [
-    ("recent", (np.float64, (KEPT, 3)), np.nan),  # the reading, and the lowest and highest close reference
-    ("outside", np.int64, 0),  # steps in a row outside the references
-    ("jumping", np.bool_, False),
-]
+
+class Lookback(Record):
+    """The last few steps, as rings, in W/m²."""
+
+    own: Floats = np.full(KEPT, np.nan)
+    lowest: Floats = np.full(KEPT, np.nan)  # of the close references
+    highest: Floats = np.full(KEPT, np.nan)
+    steps_outside: int = 0  # in a row, up to now
+    jumping: bool = False
+
+
+class Departure(NamedTuple):
+    steps_outside: int  # in a row, outside all that the references read lately
+    jumped: bool  # the references have had time to follow a jump, and have not
 
 
 @kernel
-def _outside(sensor: Record, value: float, last: int, steps: int, share: float, wary: bool) -> bool:
+def _is_outside(lookback: Lookback, value: float, last: int, steps: int, share: float, wary: bool) -> bool:
     low, high = math.inf, -math.inf
     for step in range(last - steps, last + 1):
-        if not math.isnan(sensor.recent[step % KEPT, 1]):
-            low, high = min(low, sensor.recent[step % KEPT, 1]), max(high, sensor.recent[step % KEPT, 2])
-    if wary and high > 2 * low:  # under fast broken cloud, sensors a minute apart catch different peaks and troughs
-        share = max(share, 0.5)
+        if not math.isnan(lookback.lowest[step % KEPT]):
+            low, high = min(low, lookback.lowest[step % KEPT]), max(high, lookback.highest[step % KEPT])
+    if wary and high > WILD_RATIO * low:  # under fast broken cloud, sensors catch different peaks and troughs
+        share = max(share, WILD_SHARE)
     return low <= high and (value < low * (1 - share) - MARGIN or value > high / (1 - share) + MARGIN)
 
 
 @kernel
-def compare(
-    sensor: Record, value: float, low: float, high: float, step: int, minutes: float, share: float
-) -> tuple[bool, bool]:
-    """Whether the reading is outside all that its references read lately, and whether a jump has just been confirmed.
+def compare(lookback: Lookback, value: float, close: Span, step: int, minutes: float, share: float) -> Departure:
+    """Take in a reading and its `close` references. `share` is how far from them it may be."""
+    row, lag = step % KEPT, int(CLOUD_LAG_MINUTES / minutes)
+    lookback.own[row] = value
+    lookback.lowest[row] = close.low if close.low <= close.high else math.nan
+    lookback.highest[row] = close.high
+    outside = _is_outside(lookback, value, step, lag, share, False)
+    lookback.steps_outside = lookback.steps_outside + 1 if outside else 0
+    was_jumping = lookback.jumping
+    lookback.jumping = _is_outside(lookback, lookback.own[(step - lag) % KEPT], step, 2 * lag, share, True)
+    return Departure(lookback.steps_outside, lookback.jumping and not was_jumping)
 
-    A jump is confirmed only once the references have had time to follow it, and have not.
+
+@kernel
+def is_outvoted(steps_outside: int, close: Span, share: float, condition: Condition, recent_jumps: float) -> bool:
+    """Whether the reading is to be rejected: it is outside references that agree with each other.
+
+    One step outside may be a cloud that reached this sensor first, unless the sky is steady or it keeps doing so.
     """
-    row = step % KEPT
-    sensor.recent[row, 0] = value
-    sensor.recent[row, 1] = low if low <= high else math.nan
-    sensor.recent[row, 2] = high
-    lag = int(CLOUD_LAG_MINUTES / minutes)
-    outside = _outside(sensor, value, step, lag, share, False)
-    sensor.outside = sensor.outside + 1 if outside else 0
-    was, sensor.jumping = (
-        sensor.jumping,
-        _outside(sensor, sensor.recent[(step - lag) % KEPT, 0], step, 2 * lag, share, True),
-    )
-    return outside, sensor.jumping and not was
+    certain = steps_outside > 1 or condition != Condition.BROKEN or recent_jumps > HABITUAL_JUMPS
+    agreed = close.number >= FEWEST_VOTERS and close.high - close.low < share / 2 * close.high + MARGIN / 2
+    return steps_outside > 0 and certain and agreed
+
+
+@kernel
+def reviewed(found: int, quantity: Quantity, level: float, close: Span, dead_level: float) -> int:
+    """A reading's flags, with SHADED and DEAD as its close references show them."""
+    if close.number and abs(level - close.high) < SAME_LIGHT * close.high:
+        found &= ~flags.SHADED  # no sun, so no shadow
+    if close.number and close.low > DAYLIGHT and quantity != Quantity.DNI and level <= dead_level:
+        found |= flags.DEAD
+    return found

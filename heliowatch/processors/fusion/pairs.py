@@ -5,19 +5,25 @@ north. Quarter hours count by how well this pair has agreed under their sky, and
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from heliowatch.processors.arrays import Array, Floats
-from heliowatch.processors.fusion.references import BROKEN, CLEAR, CLOSURE, DULL, FLOOR, PLANE
-from heliowatch.processors.jit import Record, kernel
+from heliowatch.processors.arrays import Floats, Ints
+from heliowatch.processors.fusion.references import FLOOR, Condition, Kind
+from heliowatch.processors.jit import kernel
+from heliowatch.processors.records import Record, Table
+from heliowatch.processors.sun import Sun
 
 # The upper triangle of the 3×3 matrix, then the right-hand side. The unknowns are level, east and north (radians).
 SUMS = 9
 LEVEL_WEIGHT, LEVEL_SUM = 0, 6
-BINS, BIN_COLUMNS = 96, 7
-_RATIO, _EAST, _NORTH, _SKY, _WEIGHT, _KEPT, _HEIGHT = range(BIN_COLUMNS)
-LOWEST_SUN = 0.17  # cosine of the zenith
+QUARTERS = 96  # in a day
+LOWEST_SUN = 0.17  # cosine of the zenith: 10° up
+LEAST_LIGHT = 0.5 * FLOOR  # W/m²
+BOTH_BRIGHT, ONE_BRIGHT = 0.6, 0.8  # clear-sky indices that both, and one of the two, exceed in sunshine
+DULL_STEADINESS = 3  # times a clear sky's restlessness, up to which a dim one is still steady
+FEWEST_QUARTERS = 8  # from which a pair's noise is learned
 
 # By kind of reference: the standard deviation of a quarter hour's log ratio under each sky until it is learned,
 # the number of quarter hours that share one error, and the error that a whole day shares.
@@ -26,6 +32,29 @@ PRIOR_NOISE = np.array([
 ])  # fmt: skip
 _ALIKE = np.array([[3, 1, 2], [3, 2, 3], [6, 4, 6], [4, 8, 12], [6, 8, 12], [8, 1e9, 1e9]], np.float64)
 DAY_NOISE = np.array([0.003, 0.008, 0.02, 0.01, 0.025, 0.03])
+
+
+class Pair(NamedTuple):
+    """A day's steps, in W/m² and NaN where unknown."""
+
+    own: Floats
+    other: Floats
+    clear: Floats  # on the sensor's plane
+    suns: Table[Sun]
+
+
+class Quarter(Record):
+    """A quarter hour of a pair."""
+
+    log_ratio: float = 0.0
+    east: float = 0.0  # how much of that a lean of one radian to the east would give
+    north: float = 0.0
+    cos_zenith: float = 0.0
+    condition: Condition = Condition.CLEAR
+    offset_variance: float = 0.0  # of the log ratio, from 2 W/m² of offset
+    weight: float = 0.0  # the inverse of its whole variance
+    kept: float = 1.0  # from 1 to 0 for an outlier
+    squared_miss: float = 0.0  # from the fit, capped for an outlier
 
 
 @kernel
@@ -39,55 +68,59 @@ def solve3(sums: Floats, b0: float, b1: float, b2: float) -> tuple[float, float,
 
 
 @kernel
-def _beam(index: float, sun: Record) -> float:
+def _beam(index: float, sun: Sun) -> float:
     """A rough DNI from the clear-sky index: enough to say how much a lean would matter."""
-    return float(sun.clear_dni) * min(1.0, max(0.0, (index - 0.48) / 0.47))
+    return sun.clear_dni * min(1.0, max(0.0, (index - 0.48) / 0.47))
 
 
 @kernel
-def fitted_ratio(fit: Floats, value: float, clear: float, sun: Record) -> float:
+def fitted_ratio(fit: Floats, value: float, clear: float, sun: Sun) -> float:
     """The ratio that a pair's level and lean give at one step. No plane stands quite as the fleet file says."""
     lean = _beam(value / clear, sun) * (fit[1] * sun.east + fit[2] * sun.north) / max(value, FLOOR)
     return math.exp(fit[0] + min(0.3, max(-0.3, lean)))
 
 
 @kernel
-def _gather(own: Array, other: Array, clear: Array, suns: Array, steady: float, bins: Floats) -> int:
-    """Fill a row of `bins` for each quarter hour in which both have most of their values."""
-    width, count = -(-len(own) // len(bins)), 0
+def _gather(pair: Pair, steady: float, quarters: Table[Quarter]) -> int:
+    """Describe each quarter hour in which both have most of their values, and count them."""
+    own, other, clear, suns = pair
+    width, count = -(-len(own) // len(quarters)), 0
     for first in range(0, len(own) - width + 1, width):
-        x = r = c = east = north = height = moves = 0.0
-        n = pairs = 0
+        own_sum = other_sum = clear_sum = east = north = height = moves = 0.0
+        steps = changes = 0
         for i in range(first, first + width):
-            if suns[i].cos < LOWEST_SUN or math.isnan(own[i] + other[i]):
+            if suns[i].cos_zenith < LOWEST_SUN or math.isnan(own[i] + other[i]):
                 continue
-            x, r, c, height, n = x + own[i], r + other[i], c + clear[i], height + suns[i].cos, n + 1
+            own_sum, other_sum, clear_sum = own_sum + own[i], other_sum + other[i], clear_sum + clear[i]
+            height, steps = height + suns[i].cos_zenith, steps + 1
             beam = _beam(max(own[i], other[i]) / clear[i], suns[i])
             east, north = east + beam * suns[i].east, north + beam * suns[i].north
             if i and not math.isnan(own[i - 1] + other[i - 1]):
-                mine, theirs = (
-                    own[i] / clear[i] - own[i - 1] / clear[i - 1],
-                    other[i] / clear[i] - other[i - 1] / clear[i - 1],
-                )
-                moves, pairs = moves + max(abs(mine), abs(theirs)), pairs + 1
-        if 2 * n > width and pairs and min(x, r) > 0.5 * FLOOR * n:
-            bright = min(x, r) > 0.6 * c and max(x, r) > 0.8 * c
-            bins[count, _SKY] = BROKEN if moves > steady * pairs * (1 if bright else 3) else CLEAR if bright else DULL
-            bins[count, _RATIO], bins[count, _HEIGHT] = math.log(x / r), height / n
-            bins[count, _EAST], bins[count, _NORTH] = east / max(x, r), north / max(x, r)
-            bins[count, _WEIGHT] = (2.0 * n / max(x, r)) ** 2  # the variance that 2 W/m² of offset add
-            count += 1
+                mine = own[i] / clear[i] - own[i - 1] / clear[i - 1]
+                theirs = other[i] / clear[i] - other[i - 1] / clear[i - 1]
+                moves, changes = moves + max(abs(mine), abs(theirs)), changes + 1
+        lesser, greater = min(own_sum, other_sum), max(own_sum, other_sum)
+        if steps > width - steps and changes and lesser > LEAST_LIGHT * steps:
+            quarter, count = quarters[count], count + 1
+            bright = lesser > BOTH_BRIGHT * clear_sum and greater > ONE_BRIGHT * clear_sum
+            if moves > steady * changes * (1 if bright else DULL_STEADINESS):
+                quarter.condition = Condition.BROKEN
+            else:
+                quarter.condition = Condition.CLEAR if bright else Condition.DULL
+            quarter.log_ratio, quarter.cos_zenith = math.log(own_sum / other_sum), height / steps
+            quarter.east, quarter.north = east / greater, north / greater
+            quarter.offset_variance = (2.0 * steps / greater) ** 2
     return count
 
 
 @kernel
-def _accumulate(bins: Floats, sums: Floats) -> None:
+def _accumulate(quarters: Table[Quarter], sums: Floats) -> None:
     for column in range(SUMS):
         sums[column] = 0.0
-    for i in range(len(bins)):
-        w, y, u, v = bins[i, _WEIGHT] * bins[i, _KEPT], bins[i, _RATIO], bins[i, _EAST], bins[i, _NORTH]
+    for quarter in quarters:
+        weight, y, u, v = quarter.weight * quarter.kept, quarter.log_ratio, quarter.east, quarter.north
         for column, term in enumerate((1.0, u, v, u * u, u * v, v * v, y, u * y, v * y)):
-            sums[column] += w * term
+            sums[column] += weight * term
 
 
 @kernel
@@ -106,52 +139,49 @@ def _share_day_error(sums: Floats, variance: float) -> None:
 
 @kernel
 def compare_day(
-    sensor: Record,
-    j: int,
-    own: Array,
-    other: Array,
-    clear: Array,
-    suns: Array,
+    pair: Pair,
+    kind: Kind,
+    noise: Floats,
     steady: float,
-    bins: Floats,
+    can_lean: bool,
+    learn_noise: bool,
+    quarters: Table[Quarter],
     sums: Floats,
 ) -> None:
-    """Write the day's equations against reference `j` into `sums`, and learn the pair's noise unless it is suspect."""
-    kind = sensor.link_kind[j]
-    used = bins[: _gather(own, other, clear, suns, steady, bins)]
+    """Write the day's equations into `sums`. `noise` is the pair's, by sky; `quarters` is room for QUARTERS."""
+    used = quarters[: _gather(pair, steady, quarters)]
     height = 0.0
-    for i in range(len(used)):
-        sky = int(used[i, _SKY])
-        used[i, _WEIGHT] = 1 / (_ALIKE[kind, sky] * (sensor.noise[j, sky] ** 2 + used[i, _WEIGHT]))
-        used[i, _KEPT], height = 1.0, max(height, used[i, _HEIGHT])
-        if not sensor.leans:
-            used[i, _EAST] = used[i, _NORTH] = 0.0
-    for narrow in (4.0, 2.0, 1.0, 1.0):
+    for quarter in used:
+        quarter.weight = 1 / (
+            _ALIKE[kind, quarter.condition] * (noise[quarter.condition] ** 2 + quarter.offset_variance)
+        )
+        quarter.kept, height = 1.0, max(height, quarter.cos_zenith)
+        if not can_lean:
+            quarter.east = quarter.north = 0.0
+    for leeway in (4.0, 2.0, 1.0, 1.0):
         _accumulate(used, sums)
         level, east, north = solve3(sums, sums[6], sums[7], sums[8])
-        for i in range(len(used)):
-            sky = int(used[i, _SKY])
-            off = used[i, _RATIO] - level - east * used[i, _EAST] - north * used[i, _NORTH]
-            limit = narrow * (3 * sensor.noise[j, sky] + (0.02 if kind <= CLOSURE else 0.04))
-            used[i, _KEPT] = 1 / (1 + (off / limit) ** 4)
-            used[i, _HEIGHT] = min(off * off, limit * limit)
+        for quarter in used:
+            off = quarter.log_ratio - level - east * quarter.east - north * quarter.north
+            limit = leeway * (3 * noise[quarter.condition] + (0.02 if kind <= Kind.CLOSURE else 0.04))
+            quarter.kept, quarter.squared_miss = 1 / (1 + (off / limit) ** 4), min(off * off, limit * limit)
     _accumulate(used, sums)
-    _share_day_error(sums, (DAY_NOISE[kind] * max(1.0, (0.6 if kind <= PLANE else 0.45) / max(height, 0.1))) ** 2)
-    if len(used) >= 8 and not sensor.suspect:
-        for i in range(len(used)):
-            sky = int(used[i, _SKY])
-            variance = sensor.noise[j, sky] ** 2
-            sensor.noise[j, sky] = max(0.003, math.sqrt(variance + 0.005 * (1.2 * used[i, _HEIGHT] - variance)))
+    low_sun = max(1.0, (0.6 if kind <= Kind.PLANE else 0.45) / max(height, 0.1))
+    _share_day_error(sums, (DAY_NOISE[kind] * low_sun) ** 2)
+    if learn_noise and len(used) >= FEWEST_QUARTERS:
+        for quarter in used:
+            variance = noise[quarter.condition] ** 2
+            noise[quarter.condition] = max(0.003, math.sqrt(variance + 0.005 * (1.2 * quarter.squared_miss - variance)))
 
 
 @kernel
-def learn_scatter(sensor: Record, j: int, own: Array, other: Array, conditions: Array, minutes: float) -> None:
-    """Follow the step-by-step scatter of the sensor about reference `j`, under each sky."""
+def learn_scatter(scatter: Floats, ratio: float, own: Floats, other: Floats, conditions: Ints, minutes: float) -> None:
+    """Follow the step-by-step `scatter` of a sensor about a reference, under each sky."""
     stride = max(1, int(5 / minutes))
     rate = min(0.02, 0.0004 * minutes * stride)
     for i in range(0, len(own), stride):
-        expected = other[i] * sensor.ratio[j]
-        if own[i] > 0 and expected > 0.5 * FLOOR:
-            variance = sensor.scatter[j, conditions[i]] ** 2
+        expected = other[i] * ratio
+        if own[i] > 0 and expected > LEAST_LIGHT:
+            variance = scatter[conditions[i]] ** 2
             square = min(((own[i] - expected) / max(expected, FLOOR)) ** 2, 16 * variance)
-            sensor.scatter[j, conditions[i]] = min(1.5, max(0.005, math.sqrt(variance + rate * (square - variance))))
+            scatter[conditions[i]] = min(1.5, max(0.005, math.sqrt(variance + rate * (square - variance))))

@@ -4,30 +4,37 @@ import math
 
 from heliowatch.processors import flags
 from heliowatch.processors.jit import kernel
-from heliowatch.processors.quantities import DHI, DNI, HIGHEST, LOWEST, PLAUSIBLE, RAIN, WIND_SPEED
+from heliowatch.processors.quantities import PLAUSIBLE, Quantity
 
-DEEPEST_OFFSET = -30.0  # W/m²: down to here, a value under BSRN's -4 is a thermal offset rather than a fault
+LOWEST_POSSIBLE, LOWEST_USUAL = -4.0, -2.0  # W/m² (BSRN)
+DEEPEST_OFFSET = -30.0  # W/m²: down to here, a value under BSRN's limit is a thermal offset rather than a fault
+NIGHT_CEILING = 10.0  # W/m²: no upper limit is lower, even in the dark
+COS_75 = 0.2588  # the zenith up to which Lorenz et al. have a lower limit
+WIND_ZERO_ERROR = 0.5  # m/s by which an analogue output's zero wanders
 
 
 @kernel
 def _below(value: float) -> int:
     if value < DEEPEST_OFFSET:
         return flags.IMPOSSIBLE | flags.RARE
-    if value < -4:
+    if value < LOWEST_POSSIBLE:
         return flags.OFFSET | flags.RARE
-    return flags.RARE if value < -2 else 0
+    return flags.RARE if value < LOWEST_USUAL else 0
 
 
 @kernel
-def limits_bsrn(quantity: int, value: float, cos_zenith: float, extra: float) -> int:
+def limits_bsrn(quantity: Quantity, value: float, cos_zenith: float, extra: float) -> int:
     """The physically possible and extremely rare limits of GHI, DNI or DHI (Long & Dutton 2002)."""
-    if value <= 10:
+    if value <= NIGHT_CEILING:
         return _below(value)
-    if quantity == DNI:
+    if quantity == Quantity.DNI:
         possible, rare = extra, 0.95 * extra * math.pow(cos_zenith, 0.2) + 10
     else:
         top = extra * math.pow(cos_zenith, 1.2)
-        possible, rare = (0.95 * top + 50, 0.75 * top + 30) if quantity == DHI else (1.5 * top + 100, 1.2 * top + 50)
+        if quantity == Quantity.DHI:
+            possible, rare = 0.95 * top + 50, 0.75 * top + 30
+        else:
+            possible, rare = 1.5 * top + 100, 1.2 * top + 50
     return (flags.IMPOSSIBLE if value > possible else 0) | (flags.RARE if value > rare else 0)
 
 
@@ -39,16 +46,17 @@ def limits_lorenz(value: float, cos_zenith: float, cos_incidence: float, extra: 
     """
     if value < 0:
         return _below(value)
-    upper = 0.9 * extra * math.pow(max(cos_incidence, 0.0), 1.2) + 300 if cos_zenith > 0 else 10.0
-    lower = 0.01 * extra * cos_zenith if cos_zenith > 0.2588 else 0.0
-    if value > 1.5 * extra * min(1.0, 6 * cos_zenith) + 100:
+    upper = 0.9 * extra * math.pow(max(cos_incidence, 0.0), 1.2) + 300 if cos_zenith > 0 else NIGHT_CEILING
+    lower = 0.01 * extra * cos_zenith if cos_zenith > COS_75 else 0.0
+    on_any_plane = 1.5 * extra * min(1.0, 6 * cos_zenith) + 100
+    if value > on_any_plane:
         return flags.IMPOSSIBLE | flags.RARE
     return 0 if lower <= value <= upper else flags.RARE
 
 
 @kernel
-def limits_wmo(quantity: int, value: float, minutes: float) -> int:
+def limits_wmo(quantity: Quantity, value: float, minutes: float) -> int:
     """The plausible range of a weather value that covers `minutes`."""
-    highest = PLAUSIBLE[quantity, HIGHEST] * (math.sqrt(minutes) if quantity == RAIN else 1.0)
-    lowest = PLAUSIBLE[quantity, LOWEST] - (0.5 if quantity == WIND_SPEED else 0.0)  # an analogue output's zero wanders
+    highest = PLAUSIBLE[quantity].highest * (math.sqrt(minutes) if quantity == Quantity.RAIN else 1.0)
+    lowest = PLAUSIBLE[quantity].lowest - (WIND_ZERO_ERROR if quantity == Quantity.WIND_SPEED else 0.0)
     return 0 if lowest <= value <= highest else flags.IMPOSSIBLE

@@ -2,44 +2,64 @@
 
 import math
 
-import numpy as np
-
 from heliowatch.processors import flags
-from heliowatch.processors.jit import Record, kernel
-from heliowatch.processors.quantities import (
-    HUMIDITY,
-    LEAST_CHANGE,
-    PLAUSIBLE,
-    WIND_DIRECTION,
-    WIND_SPEED,
-)
+from heliowatch.processors.jit import kernel
+from heliowatch.processors.quantities import PLAUSIBLE, Quantity
+from heliowatch.processors.records import Lasting, Record
+from heliowatch.processors.sun import Sun
 
-# What the tests remember of a sensor, with the starting values.
-TRACE = [
-    ("previous", np.float64, np.nan),  # the last reading
-    ("previous_step", np.int64, 0),
-    ("accepted_step", np.int64, 0),
-    ("accepted", np.float64, np.nan),  # the last reading that passed the step test
-    ("repeats", np.int64, 0),  # steps for which the value has stayed exactly the same
-    ("run_start", np.int64, 0),
-    ("run_clear_low", np.float64, 0),  # the range of the clear sky during those repeats
-    ("run_clear_high", np.float64, 0),
-    ("lit", np.float64, np.inf),  # the last reading that showed light, and its step
-    ("lit_step", np.int64, 0),
-    ("anchor", np.float64, np.nan),  # a weather value, and the step since which it has hardly changed
-    ("anchor_step", np.int64, 0),
-]
+SUSPECT_SHARE = 0.8  # of the wrong step of irradiance, from which one is rare (WMO: 800 and 1000 W/m²)
+WHOLE_BEAM = 1.1  # times the clear sky: what a cloud's edge can switch within a step
+
 DARK_LEVEL = 20.0  # W/m²: a constant reading under this is an offset or a dead sensor, not a stuck one
-STUCK_COUNTS = 4  # how many steps of its own resolution a sensor must have failed to move
+COARSEST_RESOLUTION = 30.0  # W/m²
+FINE_RESOLUTION = 0.3  # W/m²: with this, a working sensor never holds still for long
+FEWEST_REPEATS = 2
+UNUSUAL_RUN = 2.5  # times the sensor's usual run of repeats
+STUCK_COUNTS, SURELY_STUCK_COUNTS = 4, 16  # how many steps of its own resolution a sensor must have failed to move
 DULL_LEVEL = 150.0  # W/m²
-FINE = 0.3  # W/m²: at this resolution a working sensor never holds still for long
-CALM_HOURS = 72
-DAYLIGHT = 0.17  # cosine of the zenith above which every sky but a storm's gives some light
+DOUBT = 3  # times as long is waited where a coarse logger could explain the repeats
+
+CALM = 0.5  # m/s
+FOG_HUMIDITY = 95.0  # %
+CALM_HOURS = 72  # for which calm or fog may last
+FEWEST_WEATHER_REPEATS = 12
+COARSE_CHANGES = 2  # times the least change of an hour: a resolution above this is coarse
+PERSISTENCE_MINUTES, PERSISTENCE_STEPS = 60, 3  # the WMO's hour, and the fewest steps in it
+ROUNDING = 0.999  # a change of just the least may come out a little under it
+
+DAYLIGHT = 0.17  # cosine of the zenith, 10° up: above it every sky but a storm's gives some light
+DEAD_CLEARNESS = 0.002  # of the extraterrestrial GHI, added to the `dead_level`
+STORM_LEVEL = 2 * DARK_LEVEL  # W/m²: the most that a storm's last lit minute shows
 STORM_MINUTES = 150
 
 
+class Trace(Record):
+    """A sensor's latest readings, in its served unit."""
+
+    previous: float = math.nan
+    previous_step: int = 0
+    accepted: float = math.nan  # the last reading that passed the step test
+    accepted_step: int = 0
+    repeats: int = 0  # steps for which the value has stayed exactly the same
+    run_first_step: int = 0  # when it took that value
+    run_lowest_clear: float = 0.0  # W/m²: the range of the clear sky since then
+    run_highest_clear: float = 0.0
+    last_lit: float = math.inf  # the last reading that showed light
+    last_lit_step: int = 0
+    anchor: float = math.nan  # a weather value from which the readings have hardly moved
+    anchor_step: int = 0
+
+
+class Grain(Record):
+    """How coarsely the sensor's logger counts."""
+
+    resolution: Lasting[float] = 1.0  # in the served unit
+    usual_repeats: float = 1.0  # steps in its longest ordinary run of one value
+
+
 @kernel
-def step_test(trace: Record, value: float, step: int, suspect: float, wrong: float, hold: float) -> int:
+def step_test(trace: Trace, value: float, step: int, suspect: float, wrong: float, hold: float) -> int:
     """The change since the step before; the return from a spike passes.
 
     After a wrong step, the readings stay wrong until time could explain the change: `hold` steps for each `wrong`².
@@ -56,62 +76,89 @@ def step_test(trace: Record, value: float, step: int, suspect: float, wrong: flo
 
 
 @kernel
-def follow(trace: Record, value: float, step: int, clear: float) -> None:
+def step_irradiance(trace: Trace, quantity: Quantity, value: float, step: int, clear: float, largest: float) -> int:
+    """The step test in W/m². A cloud's edge can switch the whole beam, so that is no jump for a sensor facing it."""
+    wrong = max(largest, WHOLE_BEAM * clear) if quantity in (Quantity.DNI, Quantity.POA) else largest
+    return step_test(trace, value, step, SUSPECT_SHARE * largest, wrong, 0.0)
+
+
+@kernel
+def step_wmo(trace: Trace, quantity: Quantity, value: float, step: int, minutes: float) -> int:
+    """The step test of a weather value. The WMO's limits are for a minute, and grow as a random walk does."""
+    plausible, longer = PLAUSIBLE[quantity], math.sqrt(minutes)
+    return step_test(trace, value, step, plausible.suspect_step * longer, plausible.wrong_step * longer, 2 / minutes)
+
+
+@kernel
+def follow(trace: Trace, grain: Grain, value: float, step: int, clear: float) -> None:
     """Take in a reading: count its repeats, and learn the sensor's resolution and its longest ordinary run."""
     if value == trace.previous:
         trace.repeats += 1
-        trace.run_clear_low, trace.run_clear_high = min(trace.run_clear_low, clear), max(trace.run_clear_high, clear)
+        trace.run_lowest_clear = min(trace.run_lowest_clear, clear)
+        trace.run_highest_clear = max(trace.run_highest_clear, clear)
     else:
-        if abs(value - trace.previous) < trace.resolution:
-            trace.resolution = abs(value - trace.previous)
-        elif clear > 0 and trace.resolution < abs(value - trace.previous) < 30:
-            trace.resolution *= 1.002  # forgets a stray small change, and finds a logger that counts in fives
+        change = abs(value - trace.previous)
+        if change < grain.resolution:
+            grain.resolution = change
+        elif clear > 0 and grain.resolution < change < COARSEST_RESOLUTION:
+            grain.resolution *= 1.002  # forgets a stray small change, and finds a logger that counts in fives
         if trace.previous >= DARK_LEVEL and clear > 0:
-            trace.usual_run = max(0.9998 * trace.usual_run, min(trace.repeats, 1.5 * trace.usual_run + 1))
-        trace.repeats, trace.run_start = 0, step
-        trace.run_clear_low = trace.run_clear_high = clear
+            grain.usual_repeats = max(0.9998 * grain.usual_repeats, min(trace.repeats, 1.5 * grain.usual_repeats + 1))
+        trace.repeats, trace.run_first_step = 0, step
+        trace.run_lowest_clear = trace.run_highest_clear = clear
     trace.previous, trace.previous_step = value, step
 
 
 @kernel
-def stuck_irradiance(trace: Record, minutes: float, least_minutes: float) -> int:
+def stuck_irradiance(trace: Trace, grain: Grain, minutes: float, least_minutes: float) -> int:
     """Repeats for far longer than the sensor ever has, while the sun's movement should have changed the reading."""
-    if trace.previous < DARK_LEVEL or trace.repeats < 2 or trace.repeats * minutes < least_minutes:
+    value, run_minutes = trace.previous, trace.repeats * minutes
+    if value < DARK_LEVEL or trace.repeats < FEWEST_REPEATS or run_minutes < least_minutes:
         return 0
-    if trace.run_clear_low <= 0:
+    if trace.run_lowest_clear <= 0:
         return flags.STUCK
+    doubtful = run_minutes < DOUBT * least_minutes
     # Means of whole numbers look fine-grained, until a dull and even sky makes them all the same.
-    dull = trace.previous < DULL_LEVEL and trace.previous == math.floor(trace.previous)
-    if trace.repeats < 2.5 * trace.usual_run or (dull and trace.repeats * minutes < 3 * least_minutes):
+    dull = value < DULL_LEVEL and value == math.floor(value)
+    if trace.repeats < UNUSUAL_RUN * grain.usual_repeats or (dull and doubtful):
         return 0
-    counts = trace.previous * (1 - trace.run_clear_low / trace.run_clear_high) / trace.resolution
-    # Haze can offset the sun's movement for a while, so a coarse logger gets three times as long.
-    coarse = trace.resolution > FINE and counts < 4 * STUCK_COUNTS and trace.repeats * minutes < 3 * least_minutes
-    return flags.STUCK if not coarse and (counts > STUCK_COUNTS or trace.resolution <= FINE) else 0
+    if grain.resolution <= FINE_RESOLUTION:
+        return flags.STUCK
+    counts = value * (1 - trace.run_lowest_clear / trace.run_highest_clear) / grain.resolution
+    if counts < SURELY_STUCK_COUNTS and doubtful:  # haze can offset the sun's movement for a while
+        return 0
+    return flags.STUCK if counts > STUCK_COUNTS else 0
 
 
 @kernel
-def persistence_wmo(trace: Record, quantity: int, minutes: float, stuck_hours: float, calm: bool) -> int:
+def persistence_wmo(
+    trace: Trace, grain: Grain, quantity: Quantity, minutes: float, stuck_hours: float, wind_speed: float
+) -> int:
     """Rare if a weather value has moved less than the WMO's least change for an hour; stuck after hours of repeats."""
-    value, least = trace.previous, PLAUSIBLE[quantity, LEAST_CHANGE]
-    if not abs(value - trace.anchor) < 0.999 * least:
+    value, least = trace.previous, PLAUSIBLE[quantity].least_change
+    if not abs(value - trace.anchor) < ROUNDING * least:
         trace.anchor, trace.anchor_step = value, trace.previous_step
     if least == 0:
         return 0
     hours = trace.repeats * minutes / 60
-    if (quantity == HUMIDITY and value >= 95) or (calm and quantity in (WIND_SPEED, WIND_DIRECTION)):
+    fog = quantity == Quantity.RELATIVE_HUMIDITY and value >= FOG_HUMIDITY
+    calm = quantity in (Quantity.WIND_SPEED, Quantity.WIND_DIRECTION) and not wind_speed > CALM
+    if fog or calm:
         return flags.STUCK if hours >= CALM_HOURS else 0
-    if trace.repeats >= 12 and hours >= stuck_hours * (3 if trace.resolution > 2 * least else 1):
+    coarse = grain.resolution > COARSE_CHANGES * least
+    if trace.repeats >= FEWEST_WEATHER_REPEATS and hours >= stuck_hours * (DOUBT if coarse else 1):
         return flags.STUCK | flags.RARE
-    return flags.RARE if (trace.previous_step - trace.anchor_step) * minutes >= max(60, 3 * minutes) else 0
+    still_minutes = (trace.previous_step - trace.anchor_step) * minutes
+    return flags.RARE if still_minutes >= max(PERSISTENCE_MINUTES, PERSISTENCE_STEPS * minutes) else 0
 
 
 @kernel
-def dead_test(trace: Record, sun: Record, minutes: float, level: float) -> int:
+def dead_test(trace: Trace, offset: float, sun: Sun, minutes: float, dead_level: float) -> int:
     """GHI, DHI or POA that reads nothing in daylight. A storm can do that too, but by fading, and not for long."""
-    value = trace.previous - max(trace.offset, 0.0)
-    if value > level + 0.002 * sun.extra * sun.cos:
-        trace.lit, trace.lit_step = value, sun.step
+    value = trace.previous - max(offset, 0.0)
+    if value > dead_level + DEAD_CLEARNESS * sun.dni_extra * sun.cos_zenith:
+        trace.last_lit, trace.last_lit_step = value, sun.step
         return 0
-    storm = trace.lit < 2 * DARK_LEVEL * math.sqrt(minutes) and (sun.step - trace.lit_step) * minutes < STORM_MINUTES
-    return flags.DEAD if sun.cos > DAYLIGHT and not storm else 0
+    faded = trace.last_lit < STORM_LEVEL * math.sqrt(minutes)
+    storm = faded and (sun.step - trace.last_lit_step) * minutes < STORM_MINUTES
+    return flags.DEAD if sun.cos_zenith > DAYLIGHT and not storm else 0

@@ -11,7 +11,7 @@ from tests.stream.stack.deployment import Deployment
 
 @pytest.fixture(scope="session")
 def stack(tmp_path_factory):
-    from heliowatch.engine.engine import warm_up
+    from heliowatch.engine.warm_up import warm_up
 
     warm_up()
     with pytest.MonkeyPatch.context() as patch, Stack(tmp_path_factory.mktemp("stack")) as running:

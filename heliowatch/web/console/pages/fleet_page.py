@@ -12,7 +12,7 @@ from heliowatch.outputs.display.columns import Row, plain
 from heliowatch.outputs.display.display_clock import DAY
 from heliowatch.outputs.display.trend import Grid, Trend
 from heliowatch.outputs.display.words import SEVERITIES, quantity_of, urgency
-from heliowatch.processors import flags
+from heliowatch.processors.sources import Source
 from heliowatch.web.console.pages.visit import Visit
 
 DAYS = 7
@@ -115,7 +115,7 @@ def _add_recent(visit: Visit, standing: Standing) -> None:
     trend = Trend(site, Grid.of(end - DAY, end, width), [], [channel], final=False)
     visit.fill(trend, series=("time", "channel", "value", "source", "clear_sky"))
     served, clear = (np.nan_to_num(means[0]) for means in (trend.served, trend.clear_sky))
-    measured = trend.sum_from[flags.MEASURED, 0] / trend.served.count(0).clip(1)
+    measured = trend.sum_from[Source.MEASURED, 0] / trend.served.count(0).clip(1)
     top, across = max(served.max(), clear.max(), 100), np.linspace(0, _SPARK_BINS, len(served))
     for name, values in ("clear", clear), ("filled", served), ("measured", measured):
         heights = _SPARK_HEIGHT * (1 - values.clip(0) / top)

@@ -1,0 +1,1 @@
+"""Episodes, the book of alerts, and their wording."""

@@ -1,0 +1,52 @@
+"""The alerts that an edit of the fleet file has left nothing to judge by. A fault that lasts is found again."""
+
+from collections.abc import Container
+
+from heliowatch.engine.alerts.book import AlertBook
+from heliowatch.engine.alerts.slow_faults import acquit, drop_live_fault
+from heliowatch.engine.state.ledger import Alert, AlertKind, Slot
+from heliowatch.engine.state.restoring import Restored, departed
+from heliowatch.engine.state.snapshot import Chunks
+from heliowatch.engine.tables import AlertRow
+
+_SELF_EVIDENT = (AlertKind.DEAD, AlertKind.STUCK, AlertKind.RANGE, AlertKind.UNITS)  # they need no reference
+_UNCOMPARED = (Slot.SILENT, Slot.OFFSET, Slot.SHADING)
+_COUNTED_IN_STEPS = (Slot.LIVE, Slot.SILENT, Slot.LOGGER)
+_WHY = "The fleet file has changed."
+
+
+def orphaned_alerts(chunks: Chunks, known: Container[str], rows: list[AlertRow]) -> None:
+    """Clear the open alerts of the sites in the snapshot that have left the fleet."""
+    for site, head in departed(chunks, known):
+        book = AlertBook(site, head.ledger, rows)
+        for alert in book.open():
+            book.clear(alert.slot, alert.sensor, head.now, head.now, "The site has left the fleet.")
+
+
+def review_alerts(restored: Restored) -> None:
+    """Clear those of a site that has lost sensors or references, or has another step."""
+    site, now = restored.site, restored.now
+    book = AlertBook.of(site)
+    for alert in book.open():
+        about = {alert.sensor or "", *alert.finding.names("sensors")} - {""}
+        compared = alert.slot not in _UNCOMPARED and alert.finding.kind not in _SELF_EVIDENT
+        loggers_without_sun = alert.slot == Slot.SLOW and not about and not site.irradiance
+        if not about <= restored.kept or (not restored.same_step and alert.slot in _COUNTED_IN_STEPS):
+            book.clear(alert.slot, alert.sensor, now, now, _WHY)
+        elif (compared and about & restored.bereft) or loggers_without_sun:
+            _release(restored, alert)
+    site.ledger.alerts = [
+        alert for alert in site.ledger.alerts if alert.sensor is None or alert.sensor in restored.kept
+    ]
+
+
+def _release(restored: Restored, alert: Alert) -> None:
+    """Clear an alert, and let its sensor be used again."""
+    site, now = restored.site, restored.now
+    s = site.config.sensor_index.get(alert.sensor or "")
+    if alert.slot == Slot.SLOW:
+        acquit(site, s, now, now, _WHY)
+    elif alert.slot == Slot.LIVE and s is not None:
+        drop_live_fault(site, s, now, now)
+    else:
+        AlertBook.of(site).clear(alert.slot, alert.sensor, now, now, _WHY)

@@ -1,0 +1,179 @@
+"""Each step's verdicts, counted into episodes and silences. One that opens or clears leaves a notice."""
+
+import math
+
+from heliowatch.engine.state.buffers import WHOLE_SITE, Filled, Notice
+from heliowatch.engine.state.sensor_record import Channel, Sensor, is_serviced, measured_components
+from heliowatch.engine.state.site_record import Site, Spec
+from heliowatch.processors import flags
+from heliowatch.processors.faults import episodes, silence, verdicts
+from heliowatch.processors.faults.episodes import WATCHED, Fault
+from heliowatch.processors.faults.silence import Change, Silence
+from heliowatch.processors.faults.verdicts import Verdict
+from heliowatch.processors.filling.recent_sky import RecentSky
+from heliowatch.processors.fusion import references
+from heliowatch.processors.fusion.references import Kind, References
+from heliowatch.processors.jit import kernel
+from heliowatch.processors.quality.temporal import DARK_LEVEL
+from heliowatch.processors.quantities import IRRADIANCES, Components, Quantity
+from heliowatch.processors.records import Table
+from heliowatch.processors.sun import Sun
+
+# Not looked for while a slow fault explains them; nor are the second while the sensor's clock or unit is wrong.
+SYMPTOMS = (Fault.CLOSURE, Fault.ERRATIC, Fault.COVERED)
+MISPLACED_SYMPTOMS = (Fault.TRACKER, Fault.RANGE, Fault.DEAD)
+
+
+@kernel
+def _tracker(
+    sensor: Sensor, spec: Spec, sky: RecentSky, off_sun_minutes: float, channels: Table[Channel], sun: Sun
+) -> Verdict:
+    """The verdict on a tracker, from the sensor that shows its position best."""
+    seen, quantity, channel, places = sensor.seen, sensor.quantity, channels[sensor.channel], spec.roles.components
+    if quantity == Quantity.TRACKER_ANGLE and sensor.gauged_channel >= 0:
+        ideal = channels[sensor.gauged_channel].pose.ideal_angle
+        return verdicts.angle_astray(seen.value, ideal, spec.limits.tracker_degrees, sun.cos_zenith)
+    if quantity == Quantity.DNI or (quantity == Quantity.DHI and places[Quantity.DNI] < 0):
+        ghi = measured_components(places, channels).ghi
+        return verdicts.off_the_sun(quantity, seen, ghi, sun.cos_zenith, off_sun_minutes, sky.condition)
+    if channel.mount.tracks and channel.mount.gauge < 0 and sensor.references.plane >= 0:
+        ratio = channel.measured / references.says(sensor.references, sensor.references.plane)
+        return verdicts.row_astray(ratio, channel.pose.ideal_angle, sky.spell_minutes, sun.cos_zenith)
+    return Verdict.UNKNOWN
+
+
+@kernel
+def _twins_jumps(own: References, sensors: Table[Sensor]) -> float:
+    """The most recent jumps of any twin that is in use."""
+    most = 0.0
+    for j in range(own.count):
+        if own.kind[j] == Kind.TWIN and not sensors[own.target[j]].standing.suspect:
+            most = max(most, sensors[own.target[j]].episodes.bad_minutes[Fault.ERRATIC])
+    return most
+
+
+@kernel
+def _judge(
+    fault: Fault, sensor: Sensor, site: Site, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, nearby: float
+) -> Verdict:
+    """Whether the sensor's reading shows one of the WATCHED faults."""
+    seen, quantity, standing = sensor.seen, sensor.quantity, sensor.standing
+    if (standing.diagnosed and fault in SYMPTOMS) or (standing.misplaced and fault in MISPLACED_SYMPTOMS):
+        return Verdict.UNKNOWN
+    if fault == Fault.CLOSURE:
+        each = site.closure.unchecked
+        unchecked = Components(each[Quantity.GHI], each[Quantity.DNI], each[Quantity.DHI])
+        return verdicts.closure(quantity, seen, unchecked, sun, site.spec.place.latitude)
+    if fault == Fault.ERRATIC:
+        jumps, twins = sensor.episodes.bad_minutes[fault], _twins_jumps(sensor.references, sensors)
+        return verdicts.erratic(quantity, seen, sun, sensor.trace.accepted_step, jumps, twins)
+    if fault == Fault.COVERED:
+        channel, thermometer = channels[sensor.channel], site.spec.roles.thermometer
+        far = references.span(sensor.references, Kind.PLANE, Kind.NEIGHBOUR)
+        air = channels[thermometer].last_measured if thermometer >= 0 else math.nan
+        return verdicts.covered(quantity, seen, sun, channel.pose.clear, channel.mount.tracks, nearby, far, air)
+    if fault == Fault.TRACKER:
+        return _tracker(sensor, site.spec, site.sky, site.closure.off_sun_minutes, channels, sun)
+    if fault == Fault.RANGE:
+        return verdicts.out_of_range(quantity, seen, sun)
+    if fault == Fault.STUCK:
+        return verdicts.stuck(quantity, seen, sensor.trace.repeats)
+    return verdicts.dead(quantity, seen, sun.cos_zenith, nearby)
+
+
+@kernel
+def _is_the_loggers(fault: Fault, sensors: Table[Sensor], minutes: float) -> bool:
+    """Whether all of two or more irradiance sensors are dead together, or frozen together."""
+    telling = 0
+    for sensor in sensors:
+        if sensor.quantity in IRRADIANCES and not math.isnan(sensor.seen.value):
+            dark = fault == Fault.DEAD and verdicts.looks_dark(sensor.quantity, sensor.seen)
+            frozen = fault == Fault.STUCK and verdicts.looks_frozen(sensor.trace.repeats, minutes)
+            if not (dark or frozen):
+                return False
+            telling += sensor.quantity != Quantity.DNI and (dark or sensor.seen.value > DARK_LEVEL)
+    return telling > 1
+
+
+@kernel
+def _next_notice(notices: Table[Notice], filled: Filled, site: int, sensor: int, time: int) -> Notice:
+    notice = notices[filled.notices]
+    filled.notices += 1
+    notice.site, notice.sensor, notice.time = site, sensor, time
+    notice.shared, notice.value, notice.expected = False, 0.0, 0.0
+    return notice
+
+
+@kernel
+def watch_sensor(
+    notices: Table[Notice],
+    filled: Filled,
+    site: Site,
+    sensors: Table[Sensor],
+    channels: Table[Channel],
+    sun: Sun,
+    sensor: Sensor,
+) -> None:
+    """Move a sensor's episodes on by one step for which it has a reading."""
+    seen, quantity, own, limits = sensor.seen, sensor.quantity, sensor.episodes, site.spec.limits
+    untroubled = own.open_fault == Fault.NONE and not (seen.flags & flags.REJECTING or own.bad_minutes[Fault.RANGE])
+    if seen.flags & flags.MAINTENANCE or (untroubled and quantity in IRRADIANCES and sun.highest_cos == 0):
+        return
+    close = references.span(sensor.references, Kind.TWIN, Kind.CLOSURE)
+    nearby, minutes = close.low if close.number else 0.0, site.spec.pace.minutes
+    seconds, place = site.timeline.grid.step_seconds, sensor.address.place
+
+    for fault in WATCHED:
+        verdict = _judge(fault, sensor, site, sensors, channels, sun, nearby)
+        if verdict == Verdict.GOOD:
+            episodes.count_good(own, fault, minutes)
+        elif verdict != Verdict.UNKNOWN:
+            if fault == Fault.DEAD:
+                clear, repeats = channels[sensor.channel].pose.clear, sensor.trace.repeats
+                scaled = verdicts.in_kilowatts(seen.value, clear, nearby, repeats, sensor.night.recent_size)
+                episodes.vote_on_units(own, scaled)
+            needed = episodes.patience(fault, quantity, limits, minutes).bad_minutes
+            if episodes.count_bad(own, fault, verdict, sun.step, sensor.trace.run_first_step, minutes, needed):
+                notice = _next_notice(notices, filled, site.number, place, sun.step * seconds)
+                notice.fault, notice.raised = episodes.alert_for(own, fault), True
+                notice.since, notice.shared = (
+                    own.first_bad_step[fault] * seconds,
+                    _is_the_loggers(fault, sensors, minutes),
+                )
+                notice.value, notice.expected = seen.value, seen.expected
+
+    fault = own.open_fault
+    if fault != Fault.NONE and own.good_minutes >= episodes.patience(fault, quantity, limits, minutes).good_minutes:
+        notice = _next_notice(notices, filled, site.number, place, sun.step * seconds)
+        notice.fault, notice.raised, notice.since = fault, False, own.last_bad_step[fault] * seconds
+        episodes.close(own)
+    sensor.standing.suspect = sensor.standing.diagnosed or episodes.bars_sensor(own, quantity, limits.recovery_minutes)
+
+
+@kernel
+def _listen(
+    notices: Table[Notice], filled: Filled, site: Site, place: int, source: Silence, sun: Sun, waited: float
+) -> None:
+    """Move the silence of the sensor at `place`, or of the WHOLE_SITE, on by a step."""
+    seconds, quiet_steps = site.timeline.grid.step_seconds, source.quiet_steps
+    change = silence.listen(source, sun.zenith, site.spec.pace.minutes, waited, site.spec.limits.silent_minutes)
+    if change != Change.NONE:
+        notice = _next_notice(notices, filled, site.number, place, sun.step * seconds)
+        notice.fault, notice.raised = Fault.SILENT, change == Change.RAISE
+        notice.since = (sun.step - quiet_steps) * seconds
+
+
+@kernel
+def watch_silence(notices: Table[Notice], filled: Filled, site: Site, sensors: Table[Sensor], sun: Sun) -> None:
+    """A site that goes quiet is one problem. A sensor is silent only while others at its site report."""
+    time, minutes, expected = sun.step * site.timeline.grid.step_seconds, site.spec.pace.minutes, False
+    for sensor in sensors:
+        site.silence.heard |= sensor.silence.heard
+        expected = expected or not is_serviced(sensor.maintenance, time)
+    heard, waited = site.silence.heard, silence.minutes_covered(site.silence, minutes)
+    if heard or expected:
+        _listen(notices, filled, site, WHOLE_SITE, site.silence, sun, minutes)
+    if heard:
+        for sensor in sensors:
+            if sensor.silence.heard or not is_serviced(sensor.maintenance, time):
+                _listen(notices, filled, site, sensor.address.place, sensor.silence, sun, waited)

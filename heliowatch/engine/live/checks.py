@@ -1,0 +1,96 @@
+"""The tests that need only a sensor's own readings and the sun."""
+
+import math
+
+import numpy as np
+
+from heliowatch.engine.state.sensor_record import Channel, Sensor, is_serviced
+from heliowatch.engine.state.site_record import Spec
+from heliowatch.processors import flags
+from heliowatch.processors.diagnosis import night_offset, shading
+from heliowatch.processors.jit import kernel
+from heliowatch.processors.observation import usable
+from heliowatch.processors.orientation import orient
+from heliowatch.processors.planes import Pose
+from heliowatch.processors.quality import limits, rain_totals, temporal
+from heliowatch.processors.quantities import COMPONENTS, IRRADIANCES, TEMPERATURES, Quantity
+from heliowatch.processors.records import Table
+from heliowatch.processors.sun import Sun
+
+# By quantity: the tests against other sensors that apply to it. They stand as untested until they are made.
+_UNTESTED = np.zeros(len(Quantity), np.int64)
+_UNTESTED[[*IRRADIANCES, *TEMPERATURES]] |= flags.UNTESTED_PEERS
+_UNTESTED[[*COMPONENTS]] |= flags.UNTESTED_CLOSURE
+_UNTESTED[[Quantity.GHI, Quantity.DHI]] |= flags.UNTESTED_DIFFUSE
+
+
+@kernel
+def _check_weather(sensor: Sensor, spec: Spec, step: int, last_wind_speed: float) -> int:
+    seen, quantity, minutes = sensor.seen, sensor.quantity, spec.pace.minutes
+    if sensor.cumulative:
+        seen.value = rain_totals.fallen(sensor.rain, seen.value, minutes)
+        if math.isnan(seen.value):
+            return 0
+    seen.level = seen.value
+    found = limits.limits_wmo(quantity, seen.value, minutes)
+    found |= temporal.step_wmo(sensor.trace, quantity, seen.value, step, minutes)
+    temporal.follow(sensor.trace, sensor.grain, seen.value, step, 0.0)
+    wind_speed = seen.value if quantity == Quantity.WIND_SPEED else last_wind_speed
+    stuck_hours = spec.limits.weather_stuck_hours
+    return found | temporal.persistence_wmo(sensor.trace, sensor.grain, quantity, minutes, stuck_hours, wind_speed)
+
+
+@kernel
+def _check_irradiance(sensor: Sensor, spec: Spec, pose: Pose, sun: Sun) -> int:
+    seen, quantity, trace, minutes = sensor.seen, sensor.quantity, sensor.trace, spec.pace.minutes
+    if quantity == Quantity.POA:
+        best_incidence = pose.cos_incidence + sun.highest_cos - sun.cos_zenith
+        found = limits.limits_lorenz(seen.value, sun.highest_cos, best_incidence, sun.dni_extra)
+    else:
+        found = limits.limits_bsrn(quantity, seen.value, sun.highest_cos, sun.dni_extra)
+    found |= temporal.step_irradiance(trace, quantity, seen.value, sun.step, pose.clear, spec.limits.step_irradiance)
+    temporal.follow(trace, sensor.grain, seen.value, sun.step, pose.clear)
+    found |= temporal.stuck_irradiance(trace, sensor.grain, minutes, spec.limits.stuck_minutes)
+    seen.level = seen.value - sensor.night.offset
+    night_offset.follow(sensor.night, seen.value, sun.zenith, spec.pace)
+    if quantity != Quantity.DNI and sun.cos_zenith > 0:
+        found |= temporal.dead_test(trace, sensor.night.offset, sun, minutes, spec.limits.dead_level)
+    sees_the_sun = quantity != Quantity.DHI and sun.cos_zenith > 0
+    evidence = spec.limits.shading_evidence
+    if sees_the_sun and shading.in_shadow(sensor.shade, seen.level, pose.clear, sun.solar_time, evidence):
+        found |= flags.SHADED
+    return found
+
+
+@kernel
+def _turn(channel: Channel, spec: Spec, sensors: Table[Sensor], sun: Sun) -> None:
+    """Give an irradiance channel its pose. A tracker's gauge is expected to read the ideal angle."""
+    gauge = channel.mount.gauge
+    gauged = gauge >= 0 and sun.clear_ghi > 0 and usable(sensors[gauge].seen)
+    angle = sensors[gauge].seen.value if gauged else math.nan
+    orient(channel.pose, channel.quantity, channel.mount, sun, spec.place.albedo, angle, spec.limits.tracker_degrees)
+    if gauged:
+        sensors[gauge].seen.expected = channel.pose.ideal_angle
+
+
+@kernel
+def check(spec: Spec, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, time: int) -> None:
+    """Add to each sensor's flags. Weather comes first, because the trackers' angles are among it."""
+    anemometer = spec.roles.anemometer
+    last_wind_speed = channels[anemometer].last_measured if anemometer >= 0 else 0.0
+    for sensor in sensors:
+        seen = sensor.seen
+        seen.expected = seen.spread = seen.level = math.nan
+        seen.jumped = False
+        if not math.isnan(seen.value):
+            seen.flags |= _UNTESTED[sensor.quantity] | (flags.SUSPECT if sensor.standing.suspect else 0)
+            if is_serviced(sensor.maintenance, time):
+                seen.flags |= flags.MAINTENANCE
+            if sensor.quantity not in IRRADIANCES:
+                seen.flags |= _check_weather(sensor, spec, sun.step, last_wind_speed)
+    for channel in channels:
+        if channel.quantity in IRRADIANCES:
+            _turn(channel, spec, sensors, sun)
+    for sensor in sensors:
+        if sensor.quantity in IRRADIANCES and not math.isnan(sensor.seen.value):
+            sensor.seen.flags |= _check_irradiance(sensor, spec, channels[sensor.channel].pose, sun)

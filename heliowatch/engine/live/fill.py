@@ -1,0 +1,139 @@
+"""A value for every channel that was not measured, consistent with those that were."""
+
+import math
+
+from heliowatch.engine.live.merge import corrected
+from heliowatch.engine.state.region_state import Rings, Workspace
+from heliowatch.engine.state.sensor_record import Channel, Sensor, measured_components
+from heliowatch.engine.state.site_record import Site, Spec
+from heliowatch.engine.state.timeline import slot
+from heliowatch.processors.arrays import Floats, Ints
+from heliowatch.processors.filling import beam, blend, causal, completion, memory, transposition, weather
+from heliowatch.processors.filling.blend import Stage
+from heliowatch.processors.filling.completion import Completed
+from heliowatch.processors.filling.recent_sky import RecentSky
+from heliowatch.processors.filling.witness import Witness
+from heliowatch.processors.jit import kernel
+from heliowatch.processors.methods import Filler
+from heliowatch.processors.quantities import COMPONENTS, IRRADIANCES, Components, Quantity
+from heliowatch.processors.records import Table
+from heliowatch.processors.satellite_index import newest_seen
+from heliowatch.processors.served import Z95, Estimate, put, put_night
+from heliowatch.processors.sources import Source
+from heliowatch.processors.sun import Sun
+
+
+@kernel
+def _published(rings: Rings, site: Site, sun: Sun, room: Floats) -> tuple[float, Source]:
+    """GHI by the live form of the site's published method, or NaN; and the source that names it."""
+    method, timeline, feed = site.spec.methods.fill, site.timeline, site.feed
+    if method == Filler.SOLARGIS:
+        return site.around.satellite * (sun.model_ghi + memory.FLOOR), Source.SATELLITE
+    if method in (Filler.GF2, Filler.GF3):
+        days, use_kernel = site.blend_model.library, method == Filler.GF3
+        ghi = causal.by_analogs(site.sky, days, use_kernel, sun, timeline.grid.steps_per_day, room)
+        return ghi, Source.GF3 if use_kernel else Source.GF2
+    if method == Filler.GF4 and not math.isnan(site.around.satellite):
+        interval = (sun.step * timeline.grid.step_seconds - feed.delay_seconds) // feed.step_seconds
+        latest = rings.satellite[slot(timeline.rings.satellite_values, interval)]
+        ghi = causal.by_satellite(latest, sun) if latest.time == interval * feed.step_seconds else math.nan
+        if not math.isnan(ghi):
+            return ghi, Source.GF4
+    return causal.by_persistence(site.sky, sun), Source.PERSISTENCE
+
+
+@kernel
+def forecast(rings: Rings, workspace: Workspace, site: Site, sun: Sun) -> Estimate:
+    """GHI of a live step that nothing on site measured."""
+    own, feed, neighbours, features = site.timeline.rings, site.feed, site.neighbours, workspace.numbers
+    measured = rings.indices[own.own_index.start : own.own_index.stop]
+    by_satellite = rings.indices[own.satellite_index.start : own.satellite_index.stop]
+    by_neighbours = rings.indices[own.neighbour_index.start : own.neighbour_index.stop]
+    arrived = newest_seen(sun.step, site.timeline.grid.step_seconds, feed.step_seconds, feed.delay_seconds)
+    witnesses = (
+        Witness(by_satellite if feed.is_live else by_satellite[:0], arrived, feed.reach_steps),
+        Witness(by_neighbours, sun.step - neighbours.delay_steps, neighbours.reach_steps),
+    )
+    before, after = site.sky.memory, workspace.no_memory[0]
+    case = blend.describe(features, site.blend_model, before, after, sun, witnesses, measured, site.spec.pace.minutes)
+    blended = blend.estimate(features, site.blend_model, Stage.LIVE, case, sun.clear_ghi)
+    if site.spec.methods.fill == Filler.AUTO:
+        return blended
+    ghi, source = _published(rings, site, sun, workspace.numbers)
+    return causal.in_place_of(blended, ghi, source)
+
+
+@kernel
+def _components(
+    spec: Spec,
+    sky: RecentSky,
+    sample: beam.Sample,
+    model: beam.Model,
+    known: Components,
+    ghi: Estimate,
+    on_site: bool,
+    sun: Sun,
+) -> Completed:
+    if not math.isnan(known.dni):
+        return completion.with_dni(ghi, on_site, known.dni, sun)
+    if not math.isnan(known.dhi):
+        return completion.with_dhi(ghi, on_site, known.dhi, sun)
+    if spec.methods.fill == Filler.SCHWANDT and sun.cos_zenith > 0:
+        dni = completion.dni_by_skartveit(ghi.value, sun)
+    elif on_site:
+        dni = completion.dni_by_separation(ghi, sample, model, sun, spec.pace.minutes)
+    else:
+        dni = completion.dni_of_a_mixed_sky(ghi, sky.memory, sky.beam_index, sun, spec.pace.minutes)
+    return completion.with_neither(ghi, on_site, dni, sun)
+
+
+@kernel
+def _offer(places: Ints, channels: Table[Channel], whole: Completed, sun: Sun) -> None:
+    """Serve those of GHI, DNI and DHI that the site has a channel for, and did not measure."""
+    for quantity in COMPONENTS:
+        if places[quantity] >= 0 and channels[places[quantity]].served.source == Source.MISSING:
+            served, estimate = channels[places[quantity]].served, whole[quantity]
+            put(served, quantity, estimate.value, Z95 * estimate.sigma, estimate.source)
+            highest = completion.highest_dni(sun) if quantity == Quantity.DNI else completion.highest_ghi(sun)
+            served.high = max(served.value, min(served.high, highest))
+
+
+@kernel
+def _fill_daylight(site: Site, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, estimate: Estimate) -> None:
+    spec, sky, ground = site.spec, site.sky, site.ground
+    known, on_site = measured_components(spec.roles.components, channels), not math.isnan(ground.ghi)
+    ghi = Estimate(ground.ghi, ground.sigma, ground.source) if on_site else estimate
+    remembered = sky.memory.step == sun.step
+    if remembered and (site.hindsight or math.isnan(known.dni)):  # settlement learns from the sample
+        beam.describe(site.beam_sample, sky.memory, ghi.value, sun, spec.pace.minutes)
+    whole = _components(spec, sky, site.beam_sample, site.beam_model, known, ghi, on_site, sun)
+    if remembered:
+        sky.beam_index = whole.dni.value / (sun.clear_dni + 1)
+    _offer(spec.roles.components, channels, whole, sun)
+    for plane in channels:
+        if plane.quantity == Quantity.POA and plane.served.source == Source.MISSING:
+            poa = transposition.forward(whole.ghi.value, whole.dni.value, sun, plane.pose, spec.place.albedo)
+            poa, scatter = corrected(poa, plane, sensors, sun, sky.condition)
+            sigma = completion.plane_sigma(scatter, whole.ghi.sigma, plane.pose.clear, sun)
+            put(plane.served, plane.quantity, poa, Z95 * sigma, Source.TRANSPOSITION if on_site else whole.ghi.source)
+
+
+@kernel
+def complete(site: Site, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, estimate: Estimate) -> None:
+    """Fill the missing channels. `estimate` is the GHI to go by if nothing on site says what it was."""
+    site.beam_sample.known = False
+    if sun.clear_ghi > 0:
+        _fill_daylight(site, sensors, channels, sun, estimate)
+    for channel in channels:
+        served, quantity = channel.served, channel.quantity
+        if served.source != Source.MISSING:
+            continue
+        age = (sun.step - channel.last_measured_step) * site.spec.pace.minutes
+        if quantity in IRRADIANCES:
+            put_night(served, quantity, sun.zenith)
+        elif quantity == Quantity.TRACKER_ANGLE:
+            plane = sensors[channel.first_sensor].gauged_channel
+            if plane >= 0 and sun.clear_ghi > 0:
+                put(served, quantity, channels[plane].pose.ideal_angle, site.spec.limits.tracker_degrees, Source.MODEL)
+        elif weather.persists(quantity, age):
+            put(served, quantity, channel.last_measured, weather.half_width(quantity, age), Source.PERSISTENCE)

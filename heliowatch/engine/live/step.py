@@ -1,0 +1,62 @@
+"""One step of one site, as the live path and settlement both take it."""
+
+import math
+
+from heliowatch.engine.live.checks import check
+from heliowatch.engine.live.closure import check_closure
+from heliowatch.engine.live.merge import find_ground, merge
+from heliowatch.engine.live.peers import compare
+from heliowatch.engine.live.surroundings import read_neighbours, read_satellite
+from heliowatch.engine.state.buffers import SeriesRow
+from heliowatch.engine.state.region_state import RegionState
+from heliowatch.engine.state.sensor_record import Channel, Sensor
+from heliowatch.engine.state.site_record import Site
+from heliowatch.engine.state.timeline import slot
+from heliowatch.processors import sunlight
+from heliowatch.processors.arrays import Ints
+from heliowatch.processors.filling import memory, recent_sky
+from heliowatch.processors.filling.recent_sky import RecentSky
+from heliowatch.processors.jit import kernel
+from heliowatch.processors.quantities import IRRADIANCES, Quantity
+from heliowatch.processors.records import Table
+from heliowatch.processors.served import rounded
+from heliowatch.processors.sources import Source
+from heliowatch.processors.sun import Sun
+
+
+@kernel
+def measure(
+    region: RegionState, site: Site, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, step: int, chosen: Ints
+) -> None:
+    """Judge the values in `sensors`, and merge those that pass. `chosen` may name a sensor for each channel."""
+    spec, timeline, sky, typical = site.spec, site.timeline, site.sky, site.blend_model.typical_index
+    grid, indices, room = timeline.grid, region.rings.indices, region.workspace.numbers
+    time = step * grid.step_seconds
+    sun.step, sun.step_of_day = step, (step - 1 - grid.midnight_step) % grid.steps_per_day
+    sunlight.describe(sun, spec.place, site.envelope, time, grid.step_seconds, region.workspace.ephemeris)
+    read_neighbours(site.around, indices, timeline, site.neighbours, region.sites, sun, site.hindsight)
+    site.around.satellite = read_satellite(indices, timeline, site.feed, sun, site.hindsight)
+
+    check(spec, sensors, channels, sun, time)
+    compare(spec, sky, site.around, typical, site.hindsight, sensors, channels, sun, room)
+    check_closure(site.closure, spec, sky.condition, sensors, channels, sun, room)
+    for c in range(len(channels)):
+        merge(channels[c], spec, sensors, chosen[c] if len(chosen) else -1, sun, room)
+    find_ground(site.ground, spec, sky, typical, sensors, channels, sun)
+    recent_sky.follow(sky, site.ground.ghi, sun, spec.pace, grid.steps_per_day)
+
+    # Neighbours see only measured GHI, unless the site has no sensor for it.
+    fit_to_show = site.ground.source == Source.MEASURED or spec.roles.components[Quantity.GHI] < 0
+    index = site.ground.ghi / (sun.model_ghi + memory.FLOOR) if sky.memory.step == step and fit_to_show else math.nan
+    indices[slot(timeline.rings.own_index, step)] = index
+
+
+@kernel
+def write_series(row: SeriesRow, channel: Channel, sky: RecentSky, time: int) -> None:
+    """One sensor's reading is served as it came, and anything else is rounded."""
+    served = channel.served
+    row.time, row.channel, row.source, row.sensors_used = time, channel.number, served.source, served.sensors_used
+    row.value = served.value if served.sensors_used == 1 else rounded(served.value)
+    row.low, row.high = min(rounded(served.low), row.value), max(rounded(served.high), row.value)
+    row.clear = rounded(channel.pose.clear) if channel.quantity in IRRADIANCES else math.nan
+    row.in_spell, row.revision = recent_sky.in_spell(sky), 0

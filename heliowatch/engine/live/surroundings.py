@@ -1,0 +1,68 @@
+"""The neighbours' and the satellite's clear-sky index: as they are known live, or with hindsight at this very step."""
+
+import math
+
+from heliowatch.engine.state.site_record import NEIGHBOUR_SLACK, Around, Feed, Neighbours, Site
+from heliowatch.engine.state.timeline import Timeline, slot
+from heliowatch.processors.arrays import Float32s
+from heliowatch.processors.jit import kernel
+from heliowatch.processors.records import Table
+from heliowatch.processors.satellite_index import newest_seen
+from heliowatch.processors.sun import Sun
+
+NEIGHBOUR_SECONDS = 480  # live, a neighbour's index is its mean over this long
+
+
+@kernel
+def _mean_index(indices: Float32s, other: Timeline, first: int, last: int) -> float:
+    """A site's mean measured index over its closed steps that end at the times from `first` to `last`."""
+    total = count = 0.0
+    seconds, ring = other.grid.step_seconds, other.rings.own_index
+    oldest = max(-(-first // seconds), other.head_step - ring.length + 1)
+    for step in range(oldest, min(-(-last // seconds), other.open_step - 1) + 1):
+        index = indices[slot(ring, step)]
+        if not math.isnan(index):
+            total, count = total + index, count + 1
+    return total / count
+
+
+@kernel
+def read_neighbours(
+    around: Around,
+    indices: Float32s,
+    timeline: Timeline,
+    neighbours: Neighbours,
+    sites: Table[Site],
+    sun: Sun,
+    hindsight: bool,
+) -> None:
+    """Write each one's index into `around`, and their mean into the site's ring.
+
+    Live, a neighbour is read far enough behind that the clock has closed its step, whoever reported first.
+    """
+    total = count = 0.0
+    seconds = timeline.grid.step_seconds
+    for n in range(neighbours.count):
+        other, index = sites[neighbours.sites[n]].timeline, math.nan
+        if sun.model_ghi > 0 and other.started:
+            last, span = sun.step * seconds, seconds
+            if not hindsight:
+                closed = last - other.grid.latency_seconds - NEIGHBOUR_SLACK
+                last, span = closed // other.grid.step_seconds * other.grid.step_seconds, max(span, NEIGHBOUR_SECONDS)
+            index = _mean_index(indices, other, last - span + 1, last)
+        around.neighbours[n] = index
+        if not math.isnan(index):
+            total, count = total + index, count + 1
+    if neighbours.count:
+        step = sun.step if hindsight else sun.step - neighbours.delay_steps
+        indices[slot(timeline.rings.neighbour_index, step)] = total / count
+
+
+@kernel
+def read_satellite(indices: Float32s, timeline: Timeline, feed: Feed, sun: Sun, hindsight: bool) -> float:
+    """Its corrected index, or NaN."""
+    ring = timeline.rings.satellite_index
+    if not (ring.length and sun.model_ghi > 0 and (hindsight or feed.is_live)):
+        return math.nan
+    arrived = newest_seen(sun.step, timeline.grid.step_seconds, feed.step_seconds, feed.delay_seconds)
+    return float(indices[slot(ring, sun.step if hindsight else arrived)])

@@ -1,0 +1,88 @@
+"""`shading`: something stands between a sensor and the sun. Its minutes are masked; the sensor stays in use."""
+
+import math
+
+import numpy as np
+
+from heliowatch.engine.alerts.slow_faults import drop_live_fault
+from heliowatch.engine.alerts.wording import moment, named_day
+from heliowatch.engine.settlement.settled_day import Day
+from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severity, Slot
+from heliowatch.engine.state.site_state import SiteState
+from heliowatch.processors import flags
+from heliowatch.processors.arrays import Ints
+from heliowatch.processors.diagnosis import shading
+from heliowatch.processors.fusion.references import Kind
+from heliowatch.processors.quantities import Quantity
+from heliowatch.processors.sun import DAY
+
+ACTION = "Look from the sensor in that direction, and move the obstacle or the sensor."
+REWORDING_DAYS = 7  # an open alert follows the shadow this often
+SYMPTOMS = (AlertKind.ERRATIC, AlertKind.CLOSURE)
+
+
+def shaded_places(site: SiteState, s: int) -> list[tuple[float, float]]:
+    """Azimuth and elevation of the sensor's shadows, in degrees."""
+    if not site.archive.has_shade_map(s):
+        return []
+    return shading.shaded_places(site.archive.shade_map(s), site.limits.shading_evidence, site.config.latitude)
+
+
+def diagnose(day: Day) -> None:
+    site, threshold = day.site, day.site.limits.shading_evidence
+    today, tomorrow = shading.row_of(day.number), shading.row_of(day.number + 1)
+    for s in site.irradiance:
+        if site.quantities[s] == Quantity.DHI or site.sensors[s].standing.misplaced:
+            continue
+        row, live = site.sensors[s].shade, day.book.get(Slot.LIVE, site.names[s])
+        # An erratic sensor may only be in a shadow; one that is dead or covered can't tell.
+        if not (live and live.finding.masks and live.finding.kind != AlertKind.ERRATIC):
+            on_site = sum(link.kind <= Kind.PLANE for link in site.links[s])
+            witness = np.fmin.reduce(day.references[s, :on_site], initial=np.nan)
+            own = np.where(day.flags[s] & flags.DEAD, np.nan, day.levels[s])
+            shading.observe(row, own, witness, day.clear[s], day.suns, threshold)
+        if row.max() >= threshold or site.archive.has_shade_map(s):
+            shade_map = site.archive.shade_map(s)
+            shade_map[today] = row
+            _follow(day, s, shading.shadowed_steps(row[day.shade_cells], day.cos_zenith, threshold))
+            if tomorrow != today:  # the shadow is where it was last year, or near where it was today
+                np.maximum(row, shade_map[tomorrow], out=row)
+
+
+def _follow(day: Day, s: int, steps: Ints) -> None:
+    """Raise, update or clear the alert, given the day's `steps` in shadow."""
+    site, name, streak = day.site, day.site.names[s], f"unshaded/{day.site.names[s]}"
+    if len(steps) * site.minutes < shading.FEWEST_MINUTES:
+        site.ledger.streaks[streak] = site.ledger.streaks.get(streak, 0) + 1
+        if site.ledger.streaks[streak] >= shading.UNSHADED_DAYS:
+            day.book.clear(Slot.SHADING, name, day.now, day.now)
+        return
+    site.ledger.streaks[streak] = 0
+    alert = day.book.get(Slot.SHADING, name)
+    if alert and day.number % REWORDING_DAYS:
+        return
+    day.book.report(Slot.SHADING, name, _finding(day, s, steps, alert.finding.since if alert else None), day.now)
+    live = day.book.get(Slot.LIVE, name)
+    if not alert and live and live.finding.kind in SYMPTOMS:
+        drop_live_fault(site, s, day.now, day.now)
+
+
+def _finding(day: Day, s: int, steps: Ints, since: int | None) -> Finding:
+    site, minutes = day.site, len(steps) * day.site.minutes
+    longest = max(np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1), key=len)
+    sun, start = day.suns[int(longest[len(longest) // 2])], day.start + int(longest[0]) * site.step
+    azimuth, elevation = math.degrees(math.atan2(sun.east, sun.north)) % 360, 90 - sun.zenith
+    if since is None:
+        since = max(start - shading.PROOF_DAYS * DAY, site.timeline.first_step * site.step)
+    message = (
+        f"{site.names[s]} has been in a shadow on sunny days since {named_day(site.day_at(since))}. It last began at "
+        f"{moment(site.config, start)}, with the sun at azimuth {azimuth:.0f}° and {elevation:.0f}° up. "
+        f"Its {minutes:.0f} minutes a day are masked."
+    )
+    evidence: Evidence = {
+        "minutes": minutes,
+        "azimuth": round(azimuth),
+        "elevation": round(elevation),
+        "cells": shaded_places(site, s),
+    }
+    return Finding(AlertKind.SHADING, Severity.WARNING, since, message, ACTION, evidence)

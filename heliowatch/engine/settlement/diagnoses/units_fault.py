@@ -1,0 +1,40 @@
+"""`units`: a sensor follows the sun at the wrong scale."""
+
+import numpy as np
+
+from heliowatch.engine.alerts.slow_faults import acquit, convict, slow_kind
+from heliowatch.engine.alerts.wording import named_day
+from heliowatch.engine.settlement.settled_day import Day
+from heliowatch.engine.state.ledger import AlertKind, Finding, Severity, Slot
+from heliowatch.processors import flags
+from heliowatch.processors.diagnosis import wrong_scale
+from heliowatch.processors.quantities import Quantity
+
+
+def diagnose(day: Day) -> None:
+    site = day.site
+    for s in site.irradiance:
+        live = day.book.get(Slot.LIVE, site.names[s])
+        if live and live.finding.kind == AlertKind.UNITS:
+            continue
+        factor, reported = _scale_factor(day, s), slow_kind(site, s) == AlertKind.UNITS
+        if factor == 1 and reported:
+            acquit(site, s, day.now, day.start)
+        elif factor is not None and factor != 1 and not reported:
+            convict(site, s, _finding(day, site.names[s], factor), day.now)
+
+
+def _scale_factor(day: Day, s: int) -> float | None:
+    quantity = day.site.quantities[s]
+    values = np.where(day.flags[s] & (flags.STUCK | flags.MAINTENANCE), np.nan, day.values[s])
+    clear = wrong_scale.DIFFUSE_SHARE * day.clear_ghi if quantity == Quantity.DHI else day.clear[s]
+    if quantity == Quantity.DNI:  # under cloud it reads nothing in any unit
+        values = np.where(day.in_spell | (clear == 0), values, np.nan)
+    return wrong_scale.scale_factor(values, clear, day.site.minutes)
+
+
+def _finding(day: Day, name: str, factor: float) -> Finding:
+    message = f"{name} has followed the sun at {factor:.3g} times the right size since {named_day(day.number)}."
+    unit, since = wrong_scale.FACTORS[factor], day.start + day.site.step
+    action = f"It seems to send {unit}: set its `unit` or `scale`, or put the logger's multiplier right."
+    return Finding(AlertKind.UNITS, Severity.CRITICAL, since, message, action, {"factor": round(factor, 5)}, masks=True)

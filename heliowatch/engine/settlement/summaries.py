@@ -1,0 +1,91 @@
+"""A settled day in a few numbers: the rows of the `daily` and `health` tables."""
+
+import math
+
+import numpy as np
+
+from heliowatch.engine.settlement import daily_comparisons
+from heliowatch.engine.settlement.hindsight import adapted_satellite
+from heliowatch.engine.settlement.settled_day import Day
+from heliowatch.engine.state.buffers import ReadingRow, SeriesRow
+from heliowatch.engine.state.ledger import AlertKind, Severity
+from heliowatch.engine.tables import DailyRow, HealthRow
+from heliowatch.processors import flags, health
+from heliowatch.processors.filling import daily_sums
+from heliowatch.processors.quantities import IRRADIANCES, Quantity
+from heliowatch.processors.records import column
+from heliowatch.processors.sources import Source
+
+_OF_EVERY_SENSOR = (AlertKind.SILENT, AlertKind.CLOCK)  # alerts on the site that are each sensor's state too
+
+
+def daily_rows(day: Day, revision: int) -> list[DailyRow]:
+    """Daily sums. The interval adds up those of the steps, as if their errors all went the same way."""
+    config, daylight, hours, rows = day.site.config, day.cos_zenith > 0, day.site.minutes / 60, []
+    clear_share = daily_sums.clear_share(day.in_spell, day.cos_zenith)
+    # The blend already makes the best of the satellite.
+    method = "filled" if config.daily_sum == config.fill == "auto" else config.daily_sum
+    is_measured = column(day.series, SeriesRow.source) == Source.MEASURED.value
+    for c, channel in enumerate(day.site.channels):
+        if channel.quantity not in IRRADIANCES:
+            continue
+        series = day.series[:, c]
+        filled, clear = column(series, SeriesRow.value), column(series, SeriesRow.clear)
+        measured = np.where(is_measured[:, c], filled, np.nan)
+        satellite = adapted_satellite(day) if config.satellite and channel.quantity == Quantity.GHI else None
+        total, used = daily_sums.daily_sum(method, measured, filled, clear, satellite, daylight, hours)
+        row = DailyRow(
+            date=day.number,
+            site=config.id,
+            channel=config.channels[c],
+            irradiation=round(total, 1),
+            low=round(min(total, float(column(series, SeriesRow.low).sum()) * hours), 1),
+            high=round(max(total, float(column(series, SeriesRow.high).sum()) * hours), 1),
+            measured_share=round(daily_sums.measured_share(filled, is_measured[:, c]), 4),
+            method=used,
+            revision=revision,
+            clear_share=float(np.round(clear_share, 4)),
+        )
+        rows.append(row)
+    return rows
+
+
+def health_rows(day: Day) -> list[HealthRow]:
+    site, lived, faults, rows = day.site, day.lived, _faults(day), []
+    readings, suns = day.whole.readings[lived], day.whole.suns[lived]
+    values, expected = (column(readings, field).T.copy() for field in (ReadingRow.value, ReadingRow.expected))
+    found = column(readings, ReadingRow.final_flags).T.astype(np.int32, order="C")
+    serviced = np.bitwise_or.reduce(day.flags, axis=1) & flags.MAINTENANCE
+    for s, (name, sensor) in enumerate(zip(site.names, site.sensors, strict=True)):
+        irradiance, levels = site.quantities[s] in IRRADIANCES, day.whole.levels[s, lived]
+        tally = health.tally(values[s], levels, expected[s], found[s], suns, irradiance, 3600 // site.step)
+        bias = daily_comparisons.bias_percent(site, s, day.number) if irradiance else math.nan
+        usual = "learning" if irradiance and site.ledger.days_learned < health.LEARNING_DAYS else "ok"
+        row = HealthRow(
+            date=day.number,
+            site=site.id,
+            sensor=name,
+            availability=_share(tally.present, tally.due),
+            kept=_share(tally.kept, tally.present),
+            bias=round(bias, 2),
+            u95=round(health.u95_percent(sensor.uncertainty, bias, tally.rmse_percent), 2),
+            offset=round(sensor.night.offset, 2) if irradiance else math.nan,
+            state=faults.get(name) or faults.get(None) or ("maintenance" if serviced[s] else usual),
+        )
+        rows.append(row)
+    return rows
+
+
+def _share(part: int, whole: int) -> float:
+    return round(part / whole, 4) if whole else math.nan
+
+
+def _faults(day: Day) -> dict[str | None, AlertKind]:
+    """What each sensor, and the site, had an alert for on the day. One that masks comes before the others."""
+    faults = {}
+    for alert in sorted(day.site.ledger.alerts, key=lambda alert: alert.finding.masks):
+        found = alert.finding
+        on_the_day = found.since <= day.end and (alert.until or day.end) > day.start
+        if on_the_day and found.severity != Severity.INFO and (alert.sensor or found.kind in _OF_EVERY_SENSOR):
+            faults[alert.sensor] = found.kind
+    return faults

@@ -1,0 +1,1 @@
+"""What a region remembers: its records, rings and ledgers, and their snapshots."""

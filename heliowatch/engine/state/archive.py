@@ -1,0 +1,97 @@
+"""What a site has learned that kernels of the live step never read: arrays that are made on first use."""
+
+from collections.abc import Mapping
+from typing import TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heliowatch.engine.state.links import Link
+from heliowatch.processors.arrays import Bytes, Float32s, Floats, Int32s
+from heliowatch.processors.diagnosis import baselines, shading
+from heliowatch.processors.filling import beam, campaign, library, training
+from heliowatch.processors.filling.blend import Stage
+from heliowatch.processors.fusion import pairs
+
+_Number = TypeVar("_Number", bound=np.generic)
+_ANY_LENGTH = 0
+_BY_REFERENCE = ("pairs", "anchored")  # these have a row for each of a sensor's references
+
+
+class Archive:
+    """Snapshots hold `arrays` by their names, which are `name` or `name/sensor id`. `s` is a sensor's place."""
+
+    def __init__(self, names: list[str], links: list[list[Link]]) -> None:
+        self.arrays: dict[str, NDArray[np.generic]] = {}
+        self._names, self._links = names, links
+
+    def comparisons(self, s: int) -> Float32s:
+        """The sensor's history, as `diagnosis.baselines` describes it."""
+        return self._array(f"pairs/{self._names[s]}", (len(self._links[s]), baselines.ROWS, pairs.SUMS), np.float32)
+
+    def forget_comparisons(self, s: int, reference: int) -> None:
+        if f"pairs/{self._names[s]}" in self.arrays:
+            self.comparisons(s)[reference] = 0
+
+    def anchored_days(self, s: int) -> Float32s:
+        """By reference: how many days have gone into that history's anchor."""
+        return self._array(f"anchored/{self._names[s]}", (len(self._links[s]),), np.float32)
+
+    def rain_mm(self) -> Float32s:
+        """On each day of those histories."""
+        return self._array("rain", (baselines.ROWS,), np.float32)
+
+    def has_shade_map(self, s: int) -> bool:
+        return f"shade/{self._names[s]}" in self.arrays
+
+    def shade_map(self, s: int) -> Bytes:
+        """Nats of evidence for each place in the sky."""
+        return self._array(f"shade/{self._names[s]}", (shading.ROWS, shading.CELLS), np.uint8)
+
+    def forget_shade_map(self, s: int) -> None:
+        self.arrays.pop(f"shade/{self._names[s]}", None)
+
+    def blend_sums(self, stage: Stage, pattern: int) -> Floats:
+        return self._array(f"blend{stage:d}{pattern}", training.sums_shape(pattern), np.float64)
+
+    def beam_sums(self) -> Floats:
+        return self._array("beam", beam.SUMS, np.float64)
+
+    def has_analogs(self) -> bool:
+        return "analogs" in self.arrays
+
+    def analogs(self) -> Bytes:
+        """A row of the library for each day of the year."""
+        return self._array("analogs", (library.YEAR, library.SLOTS), np.uint8)
+
+    def analog_days(self) -> Int32s:
+        """The day that each of those was measured on; 0 if none."""
+        return self._array("analog_days", (library.YEAR,), np.int32)
+
+    def add_satellite_hours(self, hours: Float32s) -> Float32s:
+        """Add rows of `filling.campaign`, and return all that are kept."""
+        known = self._array("hours", (_ANY_LENGTH, campaign.COLUMNS), np.float32)
+        kept = self.arrays["hours"] = np.concatenate([known, hours])[-campaign.MOST_HOURS :]
+        return kept
+
+    def restore(self, stored: Mapping[str, NDArray[np.generic]], sensors: set[str]) -> None:
+        """Take the site's own arrays from a snapshot, and those of these sensors."""
+        for name, array in stored.items():
+            sensor = name.partition("/")[2]
+            if not sensor or sensor in sensors:
+                self.arrays[name] = array
+
+    def move_references(self, s: int, old: list[int], new: list[int]) -> None:
+        """Move a restored sensor's references from their `old` places to their `new` ones. Any others start afresh."""
+        for kind in _BY_REFERENCE:
+            name = f"{kind}/{self._names[s]}"
+            if (array := self.arrays.get(name)) is not None:
+                self.arrays[name] = np.zeros((len(self._links[s]), *array.shape[1:]), array.dtype)
+                self.arrays[name][new] = array[old]
+
+    def _array(self, name: str, shape: tuple[int, ...], dtype: type[_Number]) -> NDArray[_Number]:
+        """One that a snapshot brought in another shape starts afresh."""
+        known = self.arrays.get(name)
+        if known is None or known.dtype != dtype or known.shape != (shape[0] or len(known), *shape[1:]):
+            self.arrays[name] = np.zeros(shape, dtype)
+        return cast(NDArray[_Number], self.arrays[name])

@@ -1,0 +1,100 @@
+"""What kernels know about a sensor, and about a channel."""
+
+import math
+
+import numpy as np
+
+from heliowatch.processors.arrays import Float32s, Ints
+from heliowatch.processors.diagnosis import shading
+from heliowatch.processors.diagnosis.night_offset import Night
+from heliowatch.processors.faults.episodes import Episodes
+from heliowatch.processors.faults.silence import Silence
+from heliowatch.processors.fusion.outvote import Lookback
+from heliowatch.processors.fusion.references import References
+from heliowatch.processors.jit import kernel
+from heliowatch.processors.observation import Observation
+from heliowatch.processors.planes import Mount, Pose
+from heliowatch.processors.quality.rain_totals import RainTotal
+from heliowatch.processors.quality.temporal import Grain, Trace
+from heliowatch.processors.quantities import Components, Quantity
+from heliowatch.processors.records import Fixed, Lasting, Learned, Recent, Record, Running, Scratch, Table
+from heliowatch.processors.sampling import Samples
+from heliowatch.processors.served import Served
+
+MOST_WINDOWS = 32  # of maintenance, for one sensor
+
+
+class Address(Record):
+    site: int = 0  # the number of its site in the region
+    place: int = 0  # among the site's sensors
+    number: int = 0  # among the region's
+    reported: bool = False  # False in the halo
+
+
+class Standing(Record):
+    suspect: bool = False  # its readings are not used, because of an open fault
+    diagnosed: bool = False  # it has a slow fault, and stays out until settlement clears it
+    misplaced: bool = False  # that fault is its clock or its unit, which would pass for others
+
+
+class Maintenance(Record):
+    """Windows in which the sensor is being serviced, in seconds since 1970."""
+
+    starts: Ints = np.zeros(MOST_WINDOWS, np.int64)
+    ends: Ints = np.zeros(MOST_WINDOWS, np.int64)
+    last_end: int = 0
+
+
+class Sensor(Record):
+    address: Fixed[Address]
+    seen: Scratch[Observation]
+    references: References
+    trace: Recent[Trace]
+    lookback: Recent[Lookback]
+    rain: Recent[RainTotal]
+    grain: Running[Grain]
+    night: Night
+    samples: Running[Samples]
+    episodes: Running[Episodes]
+    silence: Running[Silence]
+    standing: Lasting[Standing]
+    maintenance: Lasting[Maintenance]
+    shade: Learned[Float32s] = np.zeros(shading.CELLS, np.float32)  # today's row of its shade map, in nats
+    quantity: Fixed[Quantity] = Quantity.GHI
+    channel: Fixed[int] = 0  # its place among the site's
+    next_twin: Fixed[int] = -1  # the place of the channel's next sensor, if any
+    gauged_channel: Fixed[int] = -1  # the plane whose tracker's angle it measures, if any
+    cumulative: Fixed[bool] = False  # a rain gauge that reports a running total
+    uncertainty: Fixed[float] = 0.0  # 95 %, as a share of an irradiance
+
+
+class Channel(Record):
+    mount: Fixed[Mount]
+    pose: Scratch[Pose]
+    served: Scratch[Served]
+    measured: Scratch[float] = math.nan  # by its usable sensors: their median during the tests, then their merged value
+    last_measured: Recent[float] = math.nan
+    last_measured_step: Recent[int] = 0
+    recent_plane_miss: Recent[float] = 1.0  # see `fusion.plane_correction`
+    quantity: Fixed[Quantity] = Quantity.GHI
+    number: Fixed[int] = 0  # among the region's channels
+    first_sensor: Fixed[int] = 0  # its place among the site's
+
+
+@kernel
+def is_serviced(maintenance: Maintenance, time: int) -> bool:
+    for window in range(MOST_WINDOWS if time <= maintenance.last_end else 0):
+        if maintenance.starts[window] < time <= maintenance.ends[window]:
+            return True
+    return False
+
+
+@kernel
+def measured_components(places: Ints, channels: Table[Channel]) -> Components:
+    """GHI, DNI and DHI as measured in this step. `places` are those of their channels, or -1."""
+    ghi, dni, dhi = places[Quantity.GHI], places[Quantity.DNI], places[Quantity.DHI]
+    return Components(
+        channels[ghi].measured if ghi >= 0 else math.nan,
+        channels[dni].measured if dni >= 0 else math.nan,
+        channels[dhi].measured if dhi >= 0 else math.nan,
+    )

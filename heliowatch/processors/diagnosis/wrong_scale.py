@@ -1,0 +1,49 @@
+"""Readings that follow the sun, but at a scale that no sky gives."""
+
+import numpy as np
+
+from heliowatch.processors.arrays import Floats
+
+FACTORS = {
+    0.001: "kW/m²",
+    0.006: "J/cm² per minute",
+    1 / 60: "Wh/m² per minute",
+    3.6: "kJ/m² per hour",
+    10.0: "tenths of W/m²",
+    60.0: "J/m² per minute",
+    100.0: "µW/cm²",
+    1000.0: "mW/m²",
+}
+DIFFUSE_SHARE = 0.5  # of the clear-sky GHI: what DHI is held against, as it is highest under cloud
+SUNLIT = 100.0  # W/m² of clear sky
+SUNLIT_MINUTES = 180  # that a day needs to tell
+DARKEST_DAY, BRIGHTEST_DAY = 0.1, 1.5  # mean clear-sky indices that are surely of the right size
+DARKEST_PEAK, BRIGHTEST_PEAK = 0.025, 2.5  # and indices of the day's bright steps that weather could still give
+DIM_QUANTILE, BRIGHT_QUANTILE = 0.1, 0.9
+USUAL_PEAK = 0.9  # clear-sky index of those bright steps
+LEAST_VARIATION = 0.1  # standard deviation over mean, of a signal that follows the sun
+BRIGHTEST_NIGHT = 0.1  # share of the day's mean
+# Snow, or DNI on GHI's input, changes the scale as much as the factors in this range do.
+LEAST_MISTAKABLE, MOST_MISTAKABLE = 0.002, 5
+# So those take a day of the sun's own shape: with its peak in this range, and this correlation with the clear sky.
+LEAST_FIT, MOST_FIT, SUNLIKE = 0.7, 1.3, 0.95
+
+
+def scale_factor(value: Floats, clear: Floats, minutes: float) -> float | None:
+    """The factor by which a day's readings are off: 1 if they are of the right size, None if the day doesn't tell."""
+    known = np.isfinite(value)
+    day = known & (clear > SUNLIT)
+    if day.sum() * minutes < SUNLIT_MINUTES:
+        return None
+    lit = value[day]
+    index = lit / clear[day]
+    if DARKEST_DAY < index.mean() < BRIGHTEST_DAY:
+        return 1.0
+    peak, night = float(np.quantile(index, BRIGHT_QUANTILE)), np.abs(value[known & (clear == 0)])
+    if DARKEST_PEAK < peak < BRIGHTEST_PEAK or np.quantile(index, DIM_QUANTILE) <= 0:
+        return None
+    if lit.std() < LEAST_VARIATION * lit.mean() or (len(night) and np.median(night) > BRIGHTEST_NIGHT * lit.mean()):
+        return None
+    factor = min(FACTORS, key=lambda factor: abs(np.log(peak / factor / USUAL_PEAK)))
+    fits = LEAST_FIT < peak / factor < MOST_FIT and np.corrcoef(lit, clear[day])[0, 1] > SUNLIKE
+    return factor if fits or not LEAST_MISTAKABLE < factor < MOST_MISTAKABLE else None
