@@ -17,6 +17,7 @@ CLOUD_LAG_MINUTES = 3
 MARGIN = 15.0  # W/m², beyond the tolerated share
 WILD_RATIO, WILD_SHARE = 2.0, 0.5  # when the references have lately ranged this widely, the share that is tolerated
 FEWEST_VOTERS = 2
+AGREEMENT = 0.5  # of what is tolerated of the reading: how near to each other those must be
 HABITUAL_JUMPS = 2  # after which one step outside is no longer put down to a cloud
 SAME_LIGHT = 0.07  # share of the brightest reference within which a sensor is in no shadow
 DAYLIGHT = 50.0  # W/m²: references that all see this much prove that there is light to be seen
@@ -69,7 +70,7 @@ def is_outvoted(steps_outside: int, close: Span, share: float, condition: Condit
     One step outside may be a cloud that reached this sensor first, unless the sky is steady or it keeps doing so.
     """
     certain = steps_outside > 1 or condition != Condition.BROKEN or recent_jumps > HABITUAL_JUMPS
-    agreed = close.number >= FEWEST_VOTERS and close.high - close.low < share / 2 * close.high + MARGIN / 2
+    agreed = close.number >= FEWEST_VOTERS and close.high - close.low < AGREEMENT * (share * close.high + MARGIN)
     return steps_outside > 0 and certain and agreed
 
 
