@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+WARM_UP := $(BIN)/python -c 'from heliowatch.engine.warm_up import warm_up; warm_up()'
 
 .PHONY: demo compiled test lint bench
 
@@ -8,7 +9,7 @@ demo: .venv/demo
 
 # The kernels are compiled once, first, rather than in every test process.
 compiled: .venv/dev
-	$(BIN)/python -c 'from heliowatch.engine.warm_up import warm_up; warm_up()'
+	$(WARM_UP)
 
 test: compiled
 	$(BIN)/pytest -q -n 2
@@ -36,6 +37,13 @@ $(BIN)/python:
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install -q -c constraints.txt -e '.[demo,dev]'
 	touch $@
+
+# Kernels have no bounds checks. This compiles them again with Numba's, so that an overrun raises.
+.PHONY: test-bounds
+test-bounds: export NUMBA_BOUNDSCHECK = 1
+test-bounds: .venv/dev
+	$(WARM_UP)
+	$(BIN)/pytest -q -n 2 tests/engine tests/processors tests/releases tests/stream
 
 .PHONY: test-stack
 test-stack: compiled

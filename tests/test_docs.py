@@ -32,6 +32,15 @@ def test_the_python_example_runs(capsys):
     assert "interpolation" in printed and "impossible" in printed
 
 
+def test_the_architecture_s_example_runs_and_its_files_exist():
+    text = page("architecture.md")
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
+    package = ROOT / "heliowatch"
+    paths = [path.as_posix() for path in (package, *package.rglob("*"), *ROOT.glob("tests/*/*"))]
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", text)
+    assert named and [name for name in named if not any(path.endswith(f"/{name.rstrip('/')}") for path in paths)] == []
+
+
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(path):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text(encoding="utf-8")):

@@ -45,6 +45,16 @@ def noisy(values, seed=0):
     return (values + np.random.default_rng(seed).normal(0, 0.3, len(values))).round(2)
 
 
+def three(days=1):
+    """Readings of GHI, DNI and DHI."""
+    sky = clear_days(days)
+    return pd.DataFrame({name: noisy(sky[name], seed) for seed, name in enumerate(("ghi", "dni", "dhi"))})
+
+
+def one(days=1):
+    return three(days)[["ghi"]]
+
+
 def site(*sensors, id="plant", **more):
     """A site whose sensors are named after their quantities: `ghi`, `ghi2`..."""
     listed = [s if isinstance(s, dict) else {"id": s, "quantity": s.rstrip("0123456789")} for s in sensors]

@@ -8,6 +8,7 @@ from heliowatch.outputs.display.trend import Grid, Trend
 from heliowatch.outputs.plots.channel_plots import channel_plot
 from heliowatch.outputs.rendering import percent
 from heliowatch.processors import flags
+from heliowatch.processors.sources import Source
 from tests.outputs import plant
 from tests.outputs.plant import DAY, LIGHT, START
 
@@ -32,7 +33,7 @@ def test_pieces_in_any_order_give_the_daily_means():
     assert trend.read[0] == pytest.approx([600 / np.pi] * 4 + [578.96] * 2, rel=1e-3)
     assert trend.served[0] == pytest.approx([LIGHT.mean()] * 6)
     assert trend.rejected_share(0).tolist() == [0, 0, 0, 0, 1, 1]
-    assert trend.steps_from[flags.TRANSPOSITION, 0].tolist() == [0, 0, 0, 0, 288, 288]
+    assert trend.steps_from[Source.TRANSPOSITION, 0].tolist() == [0, 0, 0, 0, 288, 288]
 
 
 def test_a_wild_reading_is_marked_at_the_edge_of_the_plot():

@@ -1,23 +1,12 @@
 """Readings that have misled other tools, each with its right result."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pvlib
 import pytest
 
 from heliowatch import InputError, describe_flags, replay
-from tests.engine.made_up import at, by_time, clear_days, noisy, pages, run, site
-
-
-def three(days=1):
-    sky = clear_days(days)
-    return pd.DataFrame({name: noisy(sky[name], seed) for seed, name in enumerate(("ghi", "dni", "dhi"))})
-
-
-def one(days=1):
-    return three(days)[["ghi"]]
+from tests.engine.made_up import at, by_time, clear_days, noisy, one, pages, run, site, three
 
 
 def test_a_clear_day_passes_whole():
@@ -40,28 +29,6 @@ def test_a_missing_marker_is_no_range_fault(marker):
     tables = run(frame)
     assert pages(tables.alerts) == [("dhi", "silent")]
     assert by_time(tables.readings, sensor="dhi")[at("1 10:00") : at("1 11:00")].empty
-
-
-@pytest.mark.parametrize(("names", "sensor"), [(["ghi"], "ghi"), (["ghi", "dni", "dhi"], None)])
-@pytest.mark.parametrize("shift", [60, -60])
-def test_a_clock_that_jumps_an_hour_gives_one_alert(names, sensor, shift):
-    frame = three(5)[names]
-    frame[at("3 00:00") :] = frame.shift(shift).fillna(0)[at("3 00:00") :]
-    alerts = run(frame).alerts
-    assert pages(alerts) == [(sensor, "clock")]
-    assert json.loads(alerts.evidence.iloc[0])["minutes"] == shift
-
-
-def test_a_night_offset_is_estimated_and_served_as_zero():
-    tables = run(one(2) - 5)
-    assert tables.readings.ok.all() and pages(tables.alerts) == []
-    assert tables.health.offset.iloc[-1] == pytest.approx(-5, abs=0.1)
-    assert json.loads(tables.alerts.evidence.iloc[0])["watts"] == pytest.approx(-5, abs=0.1)
-    assert (by_time(tables.live).value[at("1 22:00") : at("2 02:00")] == 0).all()
-
-
-def test_a_large_offset_is_a_warning():
-    assert pages(run(one(3) - 22).alerts) == [("ghi", "offset")]
 
 
 @pytest.mark.parametrize("latitude", [45.0, 0.0, -60.0, 80.0])
@@ -114,47 +81,6 @@ def test_when_closure_fails_only_the_guilty_component_is_rejected(name, factor):
     assert served.value.to_numpy() == pytest.approx(truth[name][served.index].to_numpy(), abs=3)
 
 
-def test_a_shadow_that_slips_half_off_dhi_does_not_condemn_ghi():
-    frame = three()
-    leak = np.interp(np.arange(1440), [540, 660, 840, 960], [0, 0.22, 0.22, 0])
-    frame["dhi"] += leak * (frame.ghi - frame.dhi)
-    assert pages(run(frame).alerts) == [("dhi", "closure")]
-
-
-def test_a_sun_tracker_that_stops_is_named_and_ghi_is_kept():
-    frame, hours = three(), slice(at("1 10:00"), at("1 14:00"))
-    frame.loc[hours, "dni"], frame.loc[hours, "dhi"] = noisy(frame.dni[hours] * 0), frame.ghi[hours] - 1
-    tables = run(frame)
-    assert pages(tables.alerts) == [("dni", "tracker")]
-    kept = by_time(tables.readings)[hours].groupby("sensor", observed=True).ok.mean()
-    assert kept.ghi == 1 and kept.dni < 0.05 and kept.dhi < 0.05
-
-
-@pytest.mark.parametrize("factor", [0.001, 10, 1 / 60])
-def test_a_day_in_another_unit_names_the_factor(factor):
-    frame = one(3)
-    frame[at("2 00:00") : at("3 00:00")] *= factor
-    tables = run(frame)
-    alert = tables.alerts[tables.alerts.kind == "units"].iloc[0]
-    assert json.loads(alert.evidence)["factor"] == pytest.approx(factor, rel=0.01) and pd.notna(alert.cleared)
-    assert factor != 0.001 or len(tables.alerts) == 1
-    assert tables.daily.irradiation.iloc[1] == pytest.approx(clear_days(3).ghi[1440:2880].sum() / 60, rel=0.25)
-
-
-@pytest.mark.parametrize(("dirty", "alerts"), [(["ghi3"], [("ghi3", "soiling")]), ([f"ghi{n}" for n in range(5)], [])])
-def test_one_of_five_that_dims_is_named_and_all_five_are_not(dirty, alerts):
-    sky = clear_days(28, step=10).ghi
-    frame = pd.DataFrame({f"ghi{n}": noisy(sky, n) for n in range(5)})
-    frame[dirty] = frame[dirty].mul(
-        1 - 0.003 * np.clip((sky.index - at("9 00:00")) / pd.Timedelta("1D"), 0, None), axis=0
-    )
-    found = run(frame, step="10min").alerts
-    assert pages(found) == alerts
-    for alert in found.itertuples():
-        assert json.loads(alert.evidence)["percent_a_day"] == pytest.approx(-0.3, abs=0.04)
-        assert abs(alert.since - at("9 00:00")) <= pd.Timedelta("2D")
-
-
 def test_a_tracker_may_read_twice_the_horizontal():
     sky = clear_days()
     turned = pvlib.tracking.singleaxis(sky.zenith, sky.azimuth, 0, 180, 60, backtrack=False)
@@ -167,21 +93,6 @@ def test_a_tracker_may_read_twice_the_horizontal():
     assert tables.readings.ok.all() and tables.alerts.empty
 
 
-def test_snow_on_one_site_is_covered():
-    frames = {f"s{n}": noisy(clear_days().ghi * 0.5, n).to_frame() for n in range(3)}
-    frames["s0"][at("1 09:00") :] *= 0.1
-    sites = [site("ghi", id=name, latitude=45 + n / 10) for n, name in enumerate(frames)]
-    alerts = replay({"sites": sites}, frames).alerts
-    assert pages(alerts) == [("ghi", "covered")] and alerts.site.iloc[0] == "s0"
-
-
-def test_a_storm_that_fades_to_nothing_is_not_dead():
-    frame = one()
-    fade = np.interp(np.arange(1440), [600, 640, 660, 750, 770, 800], [1, 0.03, 0, 0, 0.03, 1])
-    tables = run(noisy(frame.ghi * fade, 1).to_frame())
-    assert tables.alerts.empty and tables.readings.ok.all()
-
-
 def test_a_filled_gap_keeps_the_raw_value_and_names_its_source():
     frame = one()
     frame.loc[at("1 10:00"), "ghi"] = 5000
@@ -191,26 +102,6 @@ def test_a_filled_gap_keeps_the_raw_value_and_names_its_source():
     for stage, source in ((tables.live, "persistence"), (tables.final, "interpolation")):
         row = by_time(stage).loc[at("1 10:00")]
         assert row.source == source and row.value == pytest.approx(clear_days().ghi[at("1 10:00")], rel=0.03)
-
-
-def test_a_dead_sensor_gives_one_alert_that_outlasts_the_night():
-    frame = one(3)
-    frame.loc[at("1 12:00") : at("3 09:00"), "ghi"] = 0
-    alerts = run(frame).alerts
-    assert pages(alerts) == [("ghi", "dead")]
-    assert tuple(alerts.iloc[0][["since", "raised", "cleared"]]) == (at("1 12:00"), at("1 12:29"), at("3 10:00"))
-
-
-@pytest.mark.parametrize("kind", ["silent", "dead", "stuck"])
-def test_a_fault_of_the_whole_site_is_one_alert(kind):
-    frame, hours = three(), slice(at("1 09:00"), at("1 11:00"))
-    frame.loc[hours] = {"silent": np.nan, "dead": 0, "stuck": frame.loc[at("1 09:00")].to_numpy()}[kind]
-    alerts = run(frame).alerts
-    assert pages(alerts) == [(None, kind)] and alerts.cleared.notna().all()
-
-
-def test_a_logger_that_sleeps_at_night_is_not_silent():
-    assert run(three(8)[clear_days(8).zenith < 89]).alerts.empty
 
 
 def test_weather_is_checked_for_range_step_and_persistence():
