@@ -31,7 +31,7 @@ def follow(night: Night, value: float, zenith: float, pace: Pace) -> None:
 
 
 def of_one_night(levels: Floats, offset: float, minutes: float) -> float | None:
-    """The median of a night's readings, given as `levels` less the known `offset`. None if there are too few."""
+    """The middle one of a night's readings, given as `levels` less the known `offset`. None if there are too few."""
     known = np.sort(levels[~np.isnan(levels)])
     if len(known) * minutes < FEWEST_MINUTES:
         return None

@@ -32,7 +32,8 @@ WATCHED = (Fault.CLOSURE, Fault.ERRATIC, Fault.COVERED, Fault.TRACKER, Fault.RAN
 _BARRING = (Fault.ERRATIC, Fault.COVERED, Fault.STUCK, Fault.DEAD)
 
 FEWEST_STEPS = 2  # that raise an alert, however long a step is
-FADE_MINUTES, FASTEST_FADE = 20, 0.1  # in which one jump of an erratic sensor is forgotten; and the most in a step
+FADE_MINUTES = 20  # in which one jump of an erratic sensor is forgotten
+FASTEST_FADE = 0.1  # of a jump in one step, however long
 FORGIVENESS = 2  # bad minutes that a good one takes back
 ERRATIC_RECOVERY = 3  # times the usual `recovery_minutes`
 RANGE_RECOVERY_MINUTES = 1440.0  # a whole day, as it may show only at night

@@ -17,7 +17,7 @@ UNKNOWN_RESTLESSNESS = 0.03  # after a gap
 
 
 class Memory(Record):
-    """All but `step`, `weights` and `trust` are clear-sky indices."""
+    """All but `step`, `weights` and `trust` are clear-sky indices: GHI over the site's own clear sky plus FLOOR."""
 
     step: int = NEVER  # of the last value
     last: float = 0.0

@@ -137,7 +137,7 @@ def _hide(model: Model, evidence: Evidence, suns: Table[Sun], known: Ints, lesso
 
 
 def hide(model: Model, evidence: Evidence, suns: Table[Sun], known: Ints, stage: Stage) -> Lesson:
-    """Describe some of the `known` steps as if each lay in a gap. Gaps are log-uniform in length."""
+    """Describe some of the `known` steps as if each lay in a gap. Gaps are of all lengths, on a log scale."""
     lesson = Lesson(stage, np.empty((SAMPLES, blend.FEATURES)), zeroed(Hidden, SAMPLES))
     _hide(model, evidence, suns, known, lesson)
     return lesson

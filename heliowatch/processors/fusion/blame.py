@@ -113,7 +113,7 @@ def follow_failure(closure: Closure, found: int, measured: Components, cos_zenit
 
 @kernel
 def culprit(closure: Closure, measured: Components, cos_zenith: float) -> int:
-    """The component whose repair has cost least since closure began to fail; or NOBODY yet."""
+    """The component whose repair has cost least in the recent failures; or NOBODY yet."""
     if closure.failing_minutes < EDGE_MINUTES and _miss(measured, cos_zenith) < EDGE_SHARE * measured.ghi:
         return NOBODY
     best = Quantity.GHI

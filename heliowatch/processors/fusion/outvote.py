@@ -20,7 +20,7 @@ FEWEST_VOTERS = 2
 AGREEMENT = 0.5  # of what is tolerated of the reading: how near to each other those must be
 HABITUAL_JUMPS = 2  # after which one step outside is no longer put down to a cloud
 SAME_LIGHT = 0.07  # share of the brightest reference within which a sensor is in no shadow
-DAYLIGHT = 50.0  # W/m²: references that all see this much prove that there is light to be seen
+PLAIN_LIGHT = 50.0  # W/m²: references that all see this much prove that there is light to be seen
 
 
 class Lookback(Record):
@@ -79,6 +79,6 @@ def reviewed(found: int, quantity: Quantity, level: float, close: Span, dead_lev
     """A reading's flags, with SHADED and DEAD as its close references show them."""
     if close.number and abs(level - close.high) < SAME_LIGHT * close.high:
         found &= ~flags.SHADED  # no sun, so no shadow
-    if close.number and close.low > DAYLIGHT and quantity != Quantity.DNI and level <= dead_level:
+    if close.number and close.low > PLAIN_LIGHT and quantity != Quantity.DNI and level <= dead_level:
         found |= flags.DEAD
     return found

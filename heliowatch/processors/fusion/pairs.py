@@ -44,7 +44,7 @@ class Pair(NamedTuple):
 
 
 class Quarter(Record):
-    """A quarter hour of a pair."""
+    """A quarter hour of a pair, or the fewest whole steps that cover one."""
 
     log_ratio: float = 0.0
     east: float = 0.0  # how much of that a lean of one radian to the east would give

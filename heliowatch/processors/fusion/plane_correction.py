@@ -8,7 +8,7 @@ from heliowatch.processors.served import Served
 from heliowatch.processors.sources import Source
 from heliowatch.processors.sun import Sun
 
-LEAST_MISS, MOST_MISS = 0.75, 1.3  # ratios beyond which a step says more about a cloud than about the planes
+LOWEST_RATIO, HIGHEST_RATIO = 0.75, 1.3  # beyond which a step says more about a cloud than about the planes
 
 
 @kernel
@@ -33,4 +33,4 @@ def follow_miss(
     if not (other > FLOOR and served.source == Source.MEASURED):
         return recent_miss + pace.slow_rate * (1 - recent_miss)
     miss = served.value / other / fitted_ratio(references.plane_fit[:], other, clear + 1, sun)
-    return recent_miss + pace.fast_rate * (min(MOST_MISS, max(LEAST_MISS, miss)) - recent_miss)
+    return recent_miss + pace.fast_rate * (min(HIGHEST_RATIO, max(LOWEST_RATIO, miss)) - recent_miss)

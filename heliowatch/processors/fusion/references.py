@@ -53,7 +53,7 @@ class References(Record):
     """What one sensor is compared with. The first `count` places of each array are in use."""
 
     count: Fixed[int] = 0
-    plane: Fixed[int] = -1  # the place of the reference to the other planes, if it has one
+    plane: Fixed[int] = -1  # which of them is the other planes, if any
     kind: Fixed[Ints] = np.zeros(MOST, np.int64)
     target: Fixed[Ints] = np.zeros(MOST, np.int64)  # which twin or neighbour, or the `ClosureSky`
     value: Scratch[Floats] = np.full(MOST, np.nan)  # W/m², at this step

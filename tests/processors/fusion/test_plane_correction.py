@@ -2,7 +2,7 @@ from math import exp, log, nan
 
 import pytest
 
-from heliowatch.processors.fusion.plane_correction import LEAST_MISS, MOST_MISS, corrected, follow_miss
+from heliowatch.processors.fusion.plane_correction import HIGHEST_RATIO, LOWEST_RATIO, corrected, follow_miss
 from heliowatch.processors.fusion.references import PRIOR_SCATTER, Condition, Kind, References
 from heliowatch.processors.pace import FAST_MINUTES, SLOW_MINUTES, pace_of
 from heliowatch.processors.served import Served
@@ -38,8 +38,8 @@ def test_a_transposed_value_is_corrected(references, miss, value, scatter):
     [
         pytest.param(plane(), 450, Source.MEASURED, 0.9, FAST_MINUTES, id="follows the miss"),
         pytest.param(plane(gain=0.9), 450, Source.MEASURED, 1, FAST_MINUTES, id="that the fit leaves"),
-        pytest.param(plane(), 100, Source.MEASURED, LEAST_MISS, FAST_MINUTES, id="not into a cloud"),
-        pytest.param(plane(), 1000, Source.MEASURED, MOST_MISS, FAST_MINUTES, id="nor out of one"),
+        pytest.param(plane(), 100, Source.MEASURED, LOWEST_RATIO, FAST_MINUTES, id="not into a cloud"),
+        pytest.param(plane(), 1000, Source.MEASURED, HIGHEST_RATIO, FAST_MINUTES, id="nor out of one"),
         pytest.param(plane(), 450, Source.TRANSPOSITION, 1, SLOW_MINUTES, id="fades in a gap"),
         pytest.param(plane(nan), 450, Source.MEASURED, 1, SLOW_MINUTES, id="and without the other planes"),
         pytest.param(plane(20.0), 18, Source.MEASURED, 1, SLOW_MINUTES, id="and at dusk"),
