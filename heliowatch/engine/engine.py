@@ -68,7 +68,7 @@ class Engine:
                 self._clock.now = max(self._clock.now, restored.now)
                 review_alerts(restored)
             orphaned_alerts(snapshot, self.fleet.site_index, self._rows.alerts)
-            self._clock.due = loop.next_due(self._state.sites)
+            self._clock.rescheduled = True
 
     @property
     def now(self) -> int:
@@ -96,7 +96,7 @@ class Engine:
                     events.apply(site, batch.events[record.column], self.now, self._rows.rejected)
                 else:
                     self._end(site, record.time)
-                self._clock.due = loop.next_due(self._state.sites)
+                self._clock.rescheduled = True
         return self._rows.take()
 
     def finish(self) -> Output:
@@ -118,10 +118,6 @@ class Engine:
 
     def _end(self, site: SiteState, time: int) -> None:
         if site.timeline.started and not site.timeline.ended:
-            moment, closed = -(-time // site.step) * site.step + site.config.latency + 1, False
-            while not closed:
-                closed = loop.close_steps(self._state, self._buffers, site.number, moment)
-                self._drain()
             settle_due(site, max(self.now, time), self._rows, to_the_end=True)
             site.timeline.ended, site.agenda.due_time = True, NEVER
 

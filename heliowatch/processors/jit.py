@@ -65,6 +65,6 @@ def kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
         compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
-        return cast(Callable[_Arguments, _Result], compile_(function))
+        return cast("Callable[_Arguments, _Result]", compile_(function))
     finally:
         numba.config.CACHE_DIR = usual

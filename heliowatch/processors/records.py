@@ -45,6 +45,11 @@ class Code(IntEnum, metaclass=CodeType):
         """The name that users see."""
         return self.name.lower()
 
+    @property
+    def plain(self) -> Self:
+        """The member as an `int`. Kernels and NumPy take that from plain Python many times faster."""
+        return cast(Self, int(self))
+
     @classmethod
     def named(cls, label: str) -> Self:
         return cls[label.upper()]
@@ -230,7 +235,7 @@ def raw(records: Table[_R] | Sheet[_R]) -> Raw:
 
 def as_table(array: NDArray[np.generic], kind: type[_R]) -> Table[_R]:
     """The same bytes, read as records."""
-    return cast(Table[_R], array.view(dtype_of(kind)))
+    return cast("Table[_R]", array.view(dtype_of(kind)))
 
 
 def by_path(records: Table[_R], *lifetimes: Lifetime) -> Raw:
@@ -246,23 +251,23 @@ def blank(kind: type[_R], count: int) -> Table[_R]:
 
 def zeroed(kind: type[_R], count: int) -> Table[_R]:
     """Records of all zeros, for a kernel to write into."""
-    return cast(Table[_R], np.zeros(count, dtype_of(kind)))
+    return cast("Table[_R]", np.zeros(count, dtype_of(kind)))
 
 
 def unwritten(kind: type[_R], rows: int, columns: int) -> Sheet[_R]:
     """Records that hold nothing yet, for a kernel that writes every field."""
-    return cast(Sheet[_R], np.empty((rows, columns), dtype_of(kind)))
+    return cast("Sheet[_R]", np.empty((rows, columns), dtype_of(kind)))
 
 
 def joined(parts: list[Table[_R]]) -> Table[_R]:
     """A copy of the records end to end. Made as bytes, which NumPy copies many times faster than fields."""
-    return cast(Table[_R], np.concatenate([raw(part).view(np.uint8) for part in parts]).view(raw(parts[0]).dtype))
+    return cast("Table[_R]", np.concatenate([raw(part).view(np.uint8) for part in parts]).view(raw(parts[0]).dtype))
 
 
 def selected(records: Table[_R], which: Ints | Bools) -> Table[_R]:
     """`records[which]`, made as bytes too."""
     array = raw(records)
-    return cast(Table[_R], array.view(f"V{array.itemsize}")[which].view(array.dtype))
+    return cast("Table[_R]", array.view(f"V{array.itemsize}")[which].view(array.dtype))
 
 
 def restarted(records: Table[_R], lifetime: Lifetime) -> Table[_R]:

@@ -10,7 +10,7 @@ from heliowatch.engine.log import EntryKind, LogRecord
 from heliowatch.engine.state.buffers import Buffers, Reason
 from heliowatch.engine.state.region_state import REPORTED, VERSION_SHIFT, EngineClock, RegionState
 from heliowatch.engine.state.site_record import Site
-from heliowatch.engine.state.timeline import NEVER, Timeline, count_edit, deadline, is_running, slot
+from heliowatch.engine.state.timeline import NEVER, Grid, Timeline, count_edit, deadline, is_running, slot
 from heliowatch.processors.arrays import Int32s, Ints
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.records import Code, Table
@@ -27,7 +27,7 @@ class Pause(Code):
     DONE = 0
     FULL = 1  # the buffers must be drained
     SETTLE = 2  # a site's day is due
-    OTHER = 3  # the record is an event, or the end of a site
+    OTHER = 3  # the record is an event, or the end of a site, whose steps have been closed
 
 
 @kernel
@@ -91,7 +91,7 @@ def _close(region: RegionState, out: Buffers, site: Site) -> None:
 
 
 @kernel
-def close_steps(region: RegionState, out: Buffers, number: int, moment: int) -> bool:
+def _close_steps(region: RegionState, out: Buffers, number: int, moment: int) -> bool:
     """Close a site's steps that are complete or overdue at `moment`. False if the buffers filled up first."""
     site = region.sites[number]
     timeline = site.timeline
@@ -103,7 +103,7 @@ def close_steps(region: RegionState, out: Buffers, number: int, moment: int) -> 
 
 
 @kernel
-def next_due(sites: Table[Site]) -> int:
+def _next_due(sites: Table[Site]) -> int:
     """The next moment at which a step is overdue, or a day is to be settled."""
     due = NEVER
     for site in sites:
@@ -119,9 +119,9 @@ def _advance(region: RegionState, out: Buffers, target: int) -> Pause:
     while clock.due <= target:
         clock.now = max(clock.now, clock.due)
         for number in range(len(region.sites)):
-            if not close_steps(region, out, number, clock.due):
+            if not _close_steps(region, out, number, clock.due):
                 return Pause.FULL
-        due = next_due(region.sites)
+        due = _next_due(region.sites)
         if due <= clock.due:  # no step is overdue any more, so it is a day
             return Pause.SETTLE
         clock.due = due
@@ -137,6 +137,12 @@ def _time_shown(clock: EngineClock, record: LogRecord, sites: Table[Site], numbe
         return -NEVER
     site = sites[number]
     return record.time - AHEAD_SECONDS - max(site.timeline.grid.step_seconds, site.feed.step_seconds)
+
+
+@kernel
+def _last_moment(grid: Grid, time: int) -> int:
+    """When the step in which `time` lies is overdue."""
+    return -(-time // grid.step_seconds) * grid.step_seconds + grid.latency_seconds + 1
 
 
 @kernel
@@ -164,10 +170,12 @@ def _refuse(out: Buffers, number: int, record: LogRecord, reason: Reason) -> Non
 def run(region: RegionState, out: Buffers, records: Table[LogRecord], numbers: Ints, at: int) -> tuple[int, Pause]:
     """Take in `records` from `at`. Returns where it stopped, and why. `numbers` maps the fleet's sites to ours."""
     clock = region.clock[0]
+    if clock.rescheduled:
+        clock.due, clock.rescheduled = _next_due(region.sites), False
     while True:
         fed = clock.fed_site
         ready = fed >= 0 and _all_reported(region.rings.marks, region.sites[fed].timeline)
-        if ready and not close_steps(region, out, fed, -NEVER):
+        if ready and not _close_steps(region, out, fed, -NEVER):
             return at, Pause.FULL
         clock.fed_site = -1
         if at == len(records):
@@ -181,7 +189,10 @@ def run(region: RegionState, out: Buffers, records: Table[LogRecord], numbers: I
         clock.now = max(clock.now, target)
         if number >= 0:
             site = region.sites[number]
-            if record.kind in (EntryKind.EVENT, EntryKind.END):
+            ends = record.kind == EntryKind.END
+            if ends and not _close_steps(region, out, number, _last_moment(site.timeline.grid, record.time)):
+                return at, Pause.FULL
+            if ends or record.kind == EntryKind.EVENT:
                 return at, Pause.OTHER
             if not _has_room(out, site.members.sensor_count):
                 return at, Pause.FULL

@@ -71,7 +71,7 @@ def _compare(day: Day, s: int) -> None:
     for j, link in enumerate(site.links[s]):
         if link.kind != Kind.CLOSURE or _closure_tells(day, s, link):
             pair = pairs.Pair(own, day.references[s, j], day.clear[s], day.suns)
-            pairs.compare_day(pair, link.kind, noise[j], steady, can_lean, learn_noise, quarters, sums)
+            pairs.compare_day(pair, link.kind.plain, noise[j], steady, can_lean, learn_noise, quarters, sums)
             history[j, -1] = sums
     if not standing.diagnosed:
         baselines.learn_ratios(references, history)

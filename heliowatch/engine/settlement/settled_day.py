@@ -28,7 +28,7 @@ _UNWATCHED = Watched(0, 0, zeroed(Notice, 0), zeroed(Filled, 1))
 
 def measured_values(rows: Table[SeriesRow]) -> Floats:
     """A channel's values where they were measured, and NaN elsewhere."""
-    return np.where(column(rows, SeriesRow.source) == Source.MEASURED.value, column(rows, SeriesRow.value), np.nan)
+    return np.where(column(rows, SeriesRow.source) == Source.MEASURED.plain, column(rows, SeriesRow.value), np.nan)
 
 
 class Day:

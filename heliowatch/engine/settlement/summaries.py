@@ -25,7 +25,7 @@ def daily_rows(day: Day, revision: int) -> list[DailyRow]:
     clear_share = daily_sums.clear_share(day.in_spell, day.cos_zenith)
     # The blend already makes the best of the satellite.
     method = "filled" if config.daily_sum == config.fill == "auto" else config.daily_sum
-    is_measured = column(day.series, SeriesRow.source) == Source.MEASURED.value
+    is_measured = column(day.series, SeriesRow.source) == Source.MEASURED.plain
     for c, channel in enumerate(day.site.channels):
         if channel.quantity not in IRRADIANCES:
             continue

@@ -94,4 +94,4 @@ class Archive:
         known = self.arrays.get(name)
         if known is None or known.dtype != dtype or known.shape != (shape[0] or len(known), *shape[1:]):
             self.arrays[name] = np.zeros(shape, dtype)
-        return cast(NDArray[_Number], self.arrays[name])
+        return cast("NDArray[_Number]", self.arrays[name])

@@ -162,8 +162,8 @@ def _lasts(history: Floats, drift: Drift, close: bool) -> bool:
 def standing(history: Float32s, kinds: Ints, least: Least) -> Drift | None:
     """A gain error that was there from the start: off against nearly all of two or more close references."""
     well_known = (history[..., LEVEL_WEIGHT] > STANDING_WEIGHT).sum(axis=1) >= STANDING_DAYS
-    close = history[(kinds <= Kind.CLOSURE) & well_known]
-    if len(close) < STANDING_REFERENCES or not (kinds == Kind.TWIN).any():
+    close = history[(kinds <= Kind.CLOSURE.plain) & well_known]
+    if len(close) < STANDING_REFERENCES or not (kinds == Kind.TWIN.plain).any():
         return None
     level = close[..., LEVEL_SUM].sum(axis=1) / close[..., LEVEL_WEIGHT].sum(axis=1)
     if np.abs(level).max() < least.log_ratio:
@@ -177,7 +177,7 @@ def standing(history: Float32s, kinds: Ints, least: Least) -> Drift | None:
 def recovered(history: Float32s, kinds: Ints, drift: Drift, least: Least) -> int:
     """For how many of the latest days the sensor has been back at its baseline: 0 unless at least two prove it."""
     score, information = _changes(history.astype(np.float64), drift)
-    close = kinds <= Kind.CLOSURE
+    close = kinds <= Kind.CLOSURE.plain
     voters = close if (information[close, -CLOSE_VOTE_DAYS:] > 0).any() else np.ones(len(kinds), bool)
     score, information = score[voters].sum(axis=0)[::-1], information[voters].sum(axis=0)[::-1]
     tolerance = max(RECOVERED_SHARE * abs(drift.size), RECOVERED_LEAST * least.of(drift.pattern))
@@ -217,7 +217,7 @@ def unchanged(days: Float32s, drift: Drift) -> bool:
 
 def active_twins(history: Float32s, kinds: Ints) -> int:
     """How many of the sensor's twins have been compared with it lately."""
-    return int((history[:, -ACTIVE_DAYS:, LEVEL_WEIGHT].any(axis=1) & (kinds == Kind.TWIN)).sum())
+    return int((history[:, -ACTIVE_DAYS:, LEVEL_WEIGHT].any(axis=1) & (kinds == Kind.TWIN.plain)).sum())
 
 
 def witnesses(history: Float32s, drift: Drift) -> Bools:

@@ -13,7 +13,7 @@ from heliowatch.processors.filling.memory import Memory, remember
 from heliowatch.processors.filling.witness import Witness
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.pace import Pace
-from heliowatch.processors.records import Record, Table, blank, zeroed
+from heliowatch.processors.records import Record, Table, blank, unwritten, zeroed
 from heliowatch.processors.satellite_index import newest_seen
 from heliowatch.processors.served import Z95
 from heliowatch.processors.sources import Source
@@ -86,8 +86,9 @@ def _sweep(index: Floats, clear: Floats, first: int, pace: Pace, before: Table[M
 
 def memories(index: Floats, clear: Floats, first_step: int, pace: Pace) -> tuple[Table[Memory], Table[Memory]]:
     """`Evidence.before` and `after`, from a stretch of clear-sky indices and their clear sky in W/m²."""
-    both = blank(Memory, 2 * (len(index) + 1))
-    before, after = both[: len(index) + 1], both[len(index) + 1 :]
+    both = unwritten(Memory, 2, len(index) + 1)
+    before, after = both[0], both[1]
+    before[0] = after[0] = blank(Memory, 1)[0]
     _sweep(index, clear, first_step, pace, before, after)
     return before, after
 
@@ -138,7 +139,7 @@ def _hide(model: Model, evidence: Evidence, suns: Table[Sun], known: Ints, lesso
 
 def hide(model: Model, evidence: Evidence, suns: Table[Sun], known: Ints, stage: Stage) -> Lesson:
     """Describe some of the `known` steps as if each lay in a gap. Gaps are of all lengths, on a log scale."""
-    lesson = Lesson(stage, np.empty((SAMPLES, blend.FEATURES)), zeroed(Hidden, SAMPLES))
+    lesson = Lesson(stage.plain, np.empty((SAMPLES, blend.FEATURES)), zeroed(Hidden, SAMPLES))
     _hide(model, evidence, suns, known, lesson)
     return lesson
 

@@ -49,5 +49,5 @@ def fill(known: Floats, quantity: Quantity, step_seconds: int) -> Filled:
     ahead = np.abs(places[np.minimum(after, len(places) - 1)] - new)
     short = (ahead + back - 1) * step_seconds < schwandt.SHORT_GAP_SECONDS
     ages = np.where(short, np.minimum(back, ahead) * (step_seconds / 60), COPIED_MINUTES)
-    widths = np.array([half_width(quantity, age) for age in ages.tolist()]).round(2)
+    widths = np.array([half_width(quantity.plain, age) for age in ages.tolist()]).round(2)
     return Filled(new, filled[new], widths, np.where(short, Source.INTERPOLATION, Source.SCHWANDT))
