@@ -130,7 +130,7 @@ class Rows:
     def _series(self, name: str, parts: list[Table[SeriesRow]]) -> pa.Table:
         if not parts:
             return EMPTY[name]
-        rows = joined(parts)
+        rows = parts[0] if len(parts) == 1 else joined(parts)
         channel = np.ascontiguousarray(column(rows, SeriesRow.channel))
         columns = [
             arrow_array(column(rows, SeriesRow.time) * MICROSECONDS, TIME),

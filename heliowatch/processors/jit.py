@@ -40,7 +40,7 @@ def compiled_sources() -> dict[Path, bytes]:
     sources = {path: path.read_bytes() for path in sorted((package / "processors").rglob("*.py"))}
     for path in sorted((package / "engine").rglob("*.py")):
         source = path.read_bytes()
-        if b"@kernel" in source or b"(Record)" in source:
+        if b"kernel\ndef " in source or b"(Record)" in source:
             sources[path] = source
     return sources
 
@@ -62,9 +62,18 @@ def cache_folder() -> Path:
 
 def kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Compile a function that allocates nothing, which spares it all reference counting."""
+    return _compiled(function, inline="never")
+
+
+def inlined_kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """A kernel with one caller, compiled as part of that. It spares a call in every step."""
+    return _compiled(function, inline="always")
+
+
+def _compiled(function: Callable[_Arguments, _Result], inline: str) -> Callable[_Arguments, _Result]:
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
-        compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
-        return cast("Callable[_Arguments, _Result]", compile_(function))
+        jit = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, inline=inline)
+        return cast("Callable[_Arguments, _Result]", jit(function))
     finally:
         numba.config.CACHE_DIR = usual

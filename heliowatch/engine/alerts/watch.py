@@ -13,7 +13,7 @@ from heliowatch.processors.faults.verdicts import Verdict
 from heliowatch.processors.filling.recent_sky import RecentSky
 from heliowatch.processors.fusion import references
 from heliowatch.processors.fusion.references import Kind, References
-from heliowatch.processors.jit import kernel
+from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.quality.temporal import DARK_LEVEL
 from heliowatch.processors.quantities import IRRADIANCES, Components, Quantity
 from heliowatch.processors.records import Table
@@ -52,7 +52,7 @@ def _twins_jumps(own: References, sensors: Table[Sensor]) -> float:
     return most
 
 
-@kernel
+@inlined_kernel
 def _judge(
     fault: Fault, sensor: Sensor, site: Site, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, nearby: float
 ) -> Verdict:
@@ -163,7 +163,7 @@ def _listen(
         notice.since = (sun.step - quiet_steps) * seconds
 
 
-@kernel
+@inlined_kernel
 def watch_silence(notices: Table[Notice], filled: Filled, site: Site, sensors: Table[Sensor], sun: Sun) -> None:
     """A site that goes quiet is one problem. A sensor is silent only while others at its site report."""
     time, minutes, expected = sun.step * site.timeline.grid.step_seconds, site.spec.pace.minutes, False

@@ -8,7 +8,7 @@ from heliowatch.engine.state.sensor_record import Channel, Sensor, is_serviced
 from heliowatch.engine.state.site_record import Spec
 from heliowatch.processors import flags
 from heliowatch.processors.diagnosis import night_offset, shading
-from heliowatch.processors.jit import kernel
+from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.observation import usable
 from heliowatch.processors.orientation import orient
 from heliowatch.processors.planes import Pose
@@ -40,7 +40,7 @@ def _check_weather(sensor: Sensor, spec: Spec, step: int, last_wind_speed: float
     return found | temporal.persistence_wmo(sensor.trace, sensor.grain, quantity, minutes, stuck_hours, wind_speed)
 
 
-@kernel
+@inlined_kernel
 def _check_irradiance(sensor: Sensor, spec: Spec, pose: Pose, sun: Sun) -> int:
     seen, quantity, trace, minutes = sensor.seen, sensor.quantity, sensor.trace, spec.pace.minutes
     if quantity == Quantity.POA:
@@ -62,7 +62,7 @@ def _check_irradiance(sensor: Sensor, spec: Spec, pose: Pose, sun: Sun) -> int:
     return found
 
 
-@kernel
+@inlined_kernel
 def _turn(channel: Channel, spec: Spec, sensors: Table[Sensor], sun: Sun) -> None:
     """Give an irradiance channel its pose. A tracker's gauge is expected to read the ideal angle."""
     gauge = channel.mount.gauge
@@ -73,7 +73,7 @@ def _turn(channel: Channel, spec: Spec, sensors: Table[Sensor], sun: Sun) -> Non
         sensors[gauge].seen.expected = channel.pose.ideal_angle
 
 
-@kernel
+@inlined_kernel
 def check(spec: Spec, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, time: int) -> None:
     """Add to each sensor's flags. Weather comes first, because the trackers' angles are among it."""
     anemometer = spec.roles.anemometer

@@ -13,7 +13,7 @@ from heliowatch.processors.filling.blend import Stage
 from heliowatch.processors.filling.completion import Completed
 from heliowatch.processors.filling.recent_sky import RecentSky
 from heliowatch.processors.filling.witness import Witness
-from heliowatch.processors.jit import kernel
+from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.methods import Filler
 from heliowatch.processors.quantities import COMPONENTS, IRRADIANCES, Components, Quantity
 from heliowatch.processors.records import Table
@@ -63,7 +63,7 @@ def forecast(rings: Rings, workspace: Workspace, site: Site, sun: Sun) -> Estima
     return causal.in_place_of(blended, ghi, source)
 
 
-@kernel
+@inlined_kernel
 def _components(
     spec: Spec,
     sky: RecentSky,
@@ -87,7 +87,7 @@ def _components(
     return completion.with_neither(ghi, on_site, dni, sun)
 
 
-@kernel
+@inlined_kernel
 def _offer(places: Ints, channels: Table[Channel], whole: Completed, sun: Sun) -> None:
     """Serve those of GHI, DNI and DHI that the site has a channel for, and did not measure."""
     for quantity in COMPONENTS:

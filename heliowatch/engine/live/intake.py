@@ -17,7 +17,7 @@ from heliowatch.engine.state.sensor_record import Address, Sensor
 from heliowatch.engine.state.site_record import Feed, Site
 from heliowatch.engine.state.timeline import Timeline, count_edit, day_of, deadline, settle_soon, settlement_time, slot
 from heliowatch.processors import flags, sampling, satellite_index, sunlight
-from heliowatch.processors.jit import kernel
+from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.records import Table
 
 _DNI_COLUMN, _DHI_COLUMN = SATELLITE_COLUMNS.index("dni"), SATELLITE_COLUMNS.index("dhi")
@@ -132,7 +132,7 @@ def _take_sample(
     return Reason.NONE
 
 
-@kernel
+@inlined_kernel
 def take_reading(
     rings: Rings, out: Buffers, clock: EngineClock, timeline: Timeline, sensor: Sensor, time: int, value: float
 ) -> Reason:

@@ -12,7 +12,7 @@ from heliowatch.engine.state.region_state import REPORTED, VERSION_SHIFT, Engine
 from heliowatch.engine.state.site_record import Site
 from heliowatch.engine.state.timeline import NEVER, Grid, Timeline, count_edit, deadline, is_running, slot
 from heliowatch.processors.arrays import Int32s, Ints
-from heliowatch.processors.jit import kernel
+from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.records import Code, Table
 from heliowatch.processors.served import Estimate, rounded
 from heliowatch.processors.sources import Source
@@ -47,7 +47,7 @@ def _all_reported(marks: Int32s, timeline: Timeline) -> bool:
     return timeline.open_step <= timeline.head_step
 
 
-@kernel
+@inlined_kernel
 def _close(region: RegionState, out: Buffers, site: Site) -> None:
     """Close a site's open step, and write its rows."""
     timeline, rings, clock, filled = site.timeline, region.rings, region.clock[0], out.filled[0]
@@ -112,7 +112,7 @@ def _next_due(sites: Table[Site]) -> int:
     return due
 
 
-@kernel
+@inlined_kernel
 def _advance(region: RegionState, out: Buffers, target: int) -> Pause:
     """Move the clock to `target`, through every deadline on the way, for all sites in step."""
     clock = region.clock[0]
@@ -145,7 +145,7 @@ def _last_moment(grid: Grid, time: int) -> int:
     return -(-time // grid.step_seconds) * grid.step_seconds + grid.latency_seconds + 1
 
 
-@kernel
+@inlined_kernel
 def _take(region: RegionState, out: Buffers, site: Site, record: LogRecord) -> Reason:
     """Take in a reading or a satellite value, or say why not."""
     clock, timeline, is_reading = region.clock[0], site.timeline, record.kind == EntryKind.READING

@@ -11,7 +11,7 @@ from heliowatch.processors.filling.recent_sky import RecentSky
 from heliowatch.processors.fusion import blame, plane_correction
 from heliowatch.processors.fusion.references import Condition
 from heliowatch.processors.harmonize import merging
-from heliowatch.processors.jit import kernel
+from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.methods import Filler
 from heliowatch.processors.observation import usable
 from heliowatch.processors.quantities import IRRADIANCES, Quantity
@@ -21,7 +21,7 @@ from heliowatch.processors.sources import Source
 from heliowatch.processors.sun import Sun
 
 
-@kernel
+@inlined_kernel
 def merge(channel: Channel, spec: Spec, sensors: Table[Sensor], chosen: int, sun: Sun, room: Floats) -> None:
     """Average the channel's usable readings, or take that of its `chosen` sensor. Without any, it is missing."""
     count, s, uncertainty = 0, channel.first_sensor, 0.0
@@ -52,7 +52,7 @@ def corrected(
     return plane_correction.corrected(value, references, channel.recent_plane_miss, channel.pose.clear, sun, condition)
 
 
-@kernel
+@inlined_kernel
 def find_ground(
     ground: Ground,
     spec: Spec,

@@ -12,7 +12,7 @@ from heliowatch.processors.filling.recent_sky import RecentSky
 from heliowatch.processors.fusion import blame, outvote, references
 from heliowatch.processors.fusion.references import Condition, Kind
 from heliowatch.processors.harmonize.averaging import median
-from heliowatch.processors.jit import kernel
+from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.observation import usable
 from heliowatch.processors.planes import Pose
 from heliowatch.processors.quantities import IRRADIANCES, TEMPERATURES, Components, Quantity
@@ -61,7 +61,7 @@ def _by_other_planes(spec: Spec, channels: Table[Channel], c: int, sun: Sun, kno
     return known.ghi if is_ghi else transposition.forward_from_any(known, sun, pose, albedo, minutes), aligned
 
 
-@kernel
+@inlined_kernel
 def _read_references(
     sensor: Sensor,
     spec: Spec,
@@ -94,7 +94,7 @@ def _read_references(
         own.value[j] = value
 
 
-@kernel
+@inlined_kernel
 def _vote(sensor: Sensor, spec: Spec, condition: Condition, aligned: bool, step: int) -> None:
     """Hold a reading to its close references."""
     seen, share = sensor.seen, spec.limits.outvote_percent / 100
@@ -110,7 +110,7 @@ def _vote(sensor: Sensor, spec: Spec, condition: Condition, aligned: bool, step:
     seen.flags = outvote.reviewed(seen.flags, sensor.quantity, seen.level, close, spec.limits.dead_level)
 
 
-@kernel
+@inlined_kernel
 def _expect(sensor: Sensor, spec: Spec, sky: RecentSky, typical: float, pose: Pose, sun: Sun) -> None:
     """With no reference, the sky is expected to stay as it was."""
     seen, minutes = sensor.seen, spec.pace.minutes

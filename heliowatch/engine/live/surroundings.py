@@ -5,7 +5,7 @@ import math
 from heliowatch.engine.state.site_record import NEIGHBOUR_SLACK, Around, Feed, Neighbours, Site
 from heliowatch.engine.state.timeline import Timeline, slot
 from heliowatch.processors.arrays import Float32s
-from heliowatch.processors.jit import kernel
+from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.records import Table
 from heliowatch.processors.satellite_index import newest_seen
 from heliowatch.processors.sun import Sun
@@ -26,7 +26,7 @@ def _mean_index(indices: Float32s, other: Timeline, first: int, last: int) -> fl
     return total / count
 
 
-@kernel
+@inlined_kernel
 def read_neighbours(
     around: Around,
     indices: Float32s,
@@ -58,7 +58,7 @@ def read_neighbours(
         indices[slot(timeline.rings.neighbour_index, step)] = total / count
 
 
-@kernel
+@inlined_kernel
 def read_satellite(indices: Float32s, timeline: Timeline, feed: Feed, sun: Sun, hindsight: bool) -> float:
     """Its corrected index, or NaN."""
     ring = timeline.rings.satellite_index

@@ -15,7 +15,7 @@ from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats, Int32s, Ints
 from heliowatch.processors.filling import beam
 from heliowatch.processors.filling.training import Fill
-from heliowatch.processors.jit import kernel
+from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.quantities import IRRADIANCES
 from heliowatch.processors.records import Sheet, Table
 from heliowatch.processors.served import Estimate, rounded
@@ -62,7 +62,7 @@ class Watched(NamedTuple):
     filled: Table[Filled]  # one
 
 
-@kernel
+@inlined_kernel
 def _write_sensor(done: Redone, row: int, sensor: Sensor, channel: Channel, time: int, mark: int) -> None:
     s, seen = sensor.address.place, sensor.seen
     written = done.readings[row][s]

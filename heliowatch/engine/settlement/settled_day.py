@@ -113,6 +113,8 @@ class Day:
     def mark_whole_runs(self) -> bool:
         """Flag a run of repeats from its first repeat, not only from the step at which it was known."""
         stuck = column(self.whole.readings, ReadingRow.final_flags) & flags.STUCK > 0
+        if not stuck.any():
+            return False
         values, changed = column(self.whole.readings, ReadingRow.value), False
         for s in np.flatnonzero(stuck.any(axis=0)):
             present = np.flatnonzero(~np.isnan(values[:, s]))

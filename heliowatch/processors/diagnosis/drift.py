@@ -161,9 +161,11 @@ def _lasts(history: Floats, drift: Drift, close: bool) -> bool:
 
 def standing(history: Float32s, kinds: Ints, least: Least) -> Drift | None:
     """A gain error that was there from the start: off against nearly all of two or more close references."""
+    if not (kinds == Kind.TWIN.plain).any():
+        return None
     well_known = (history[..., LEVEL_WEIGHT] > STANDING_WEIGHT).sum(axis=1) >= STANDING_DAYS
     close = history[(kinds <= Kind.CLOSURE.plain) & well_known]
-    if len(close) < STANDING_REFERENCES or not (kinds == Kind.TWIN.plain).any():
+    if len(close) < STANDING_REFERENCES:
         return None
     level = close[..., LEVEL_SUM].sum(axis=1) / close[..., LEVEL_WEIGHT].sum(axis=1)
     if np.abs(level).max() < least.log_ratio:

@@ -1,6 +1,7 @@
 """What every record of the engine's state must say, and the names that several modules must agree on."""
 
 import ast
+import re
 from pathlib import Path
 from typing import get_args
 
@@ -57,7 +58,7 @@ def test_the_cache_is_named_after_every_file_that_a_kernel_can_use():
     imported = {
         ROOT.joinpath(*node.module.split(".")).with_suffix(".py")
         for source in sources.values()
-        if b"@kernel" in source
+        if re.search(rb"jit import .*kernel", source)
         for node in ast.walk(ast.parse(source))
         if isinstance(node, ast.ImportFrom) and node.module.startswith("heliowatch.")
     }
