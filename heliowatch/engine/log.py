@@ -93,7 +93,8 @@ class Batch:
         events: list[Event] = []
         places, sites, nan = fleet.site_index, fleet.sites, np.nan
         satellite_columns = {name: number for number, name in enumerate(SATELLITE_COLUMNS)}
-        reading, satellite, event, tick = EntryKind.READING, EntryKind.SATELLITE, EntryKind.EVENT, EntryKind.TICK
+        reading, satellite = EntryKind.READING.plain, EntryKind.SATELLITE.plain
+        event, tick = EntryKind.EVENT.plain, EntryKind.TICK.plain
         for entry in entries:
             if isinstance(entry, Tick):
                 rows.append((entry.time, nan, -1, 0, tick))

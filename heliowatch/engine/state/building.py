@@ -17,6 +17,7 @@ from heliowatch.processors import atlas, clearsky
 from heliowatch.processors.filling import blend
 from heliowatch.processors.filling.memory import Memory
 from heliowatch.processors.filling.schwandt import LONGEST_GAP_DAYS
+from heliowatch.processors.fusion import pairs
 from heliowatch.processors.fusion.references import Kind
 from heliowatch.processors.methods import Filler, Harmonizer
 from heliowatch.processors.pace import pace_of
@@ -160,12 +161,11 @@ def _wire_sensors(site: SiteState) -> None:
             channel = site.channels[c]
             channel.quantity, channel.number, channel.first_sensor = quantity, members.first_channel + c, s
         latest[c], references = s, sensor.references
-        references.count = len(site.links[s])
-        for j, link in enumerate(site.links[s]):
-            references.kind[j], references.target[j] = link.kind, link.target
-            site.reset_link(s, j)
-            if link.kind == Kind.PLANE:
-                references.plane = j
+        kinds = [link.kind.plain for link in site.links[s]]
+        references.count, references.plane = len(kinds), kinds.index(Kind.PLANE) if Kind.PLANE in kinds else -1
+        references.kind[: len(kinds)] = kinds
+        references.target[: len(kinds)] = [int(link.target) for link in site.links[s]]
+        pairs.start_afresh(references, slice(len(kinds)))
 
 
 def _mount_planes(site: SiteState) -> None:

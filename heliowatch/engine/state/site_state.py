@@ -14,7 +14,7 @@ from heliowatch.engine.tables import AlertRow
 from heliowatch.fleet import model
 from heliowatch.processors.arrays import Ints
 from heliowatch.processors.fusion import pairs
-from heliowatch.processors.fusion.references import PRIOR_SCATTER, Kind
+from heliowatch.processors.fusion.references import Kind
 from heliowatch.processors.quantities import GLOBALS, IRRADIANCES, Quantity
 from heliowatch.processors.sun import DAY
 
@@ -86,13 +86,9 @@ class SiteState:
 
     def reset_link(self, s: int, j: int) -> None:
         """Forget all that sensor `s` has learned about its reference `j`."""
-        kind, references = self.links[s][j].kind, self.sensors[s].references
-        references.ratio[j], references.scatter[j], references.noise[j] = (
-            1,
-            PRIOR_SCATTER[kind],
-            pairs.PRIOR_NOISE[kind],
-        )
-        if kind == Kind.PLANE:
+        references = self.sensors[s].references
+        pairs.start_afresh(references, slice(j, j + 1))
+        if j == references.plane:
             references.plane_fit[:] = 0
         self.archive.forget_comparisons(s, j)
         self.lessons += 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heliowatch.processors.arrays import Floats, Ints
-from heliowatch.processors.fusion.references import FLOOR, Condition, Kind
+from heliowatch.processors.fusion.references import FLOOR, PRIOR_SCATTER, Condition, Kind, References
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.records import Record, Table
 from heliowatch.processors.sun import Sun
@@ -55,6 +55,13 @@ class Quarter(Record):
     weight: float = 0.0  # the inverse of its whole variance
     kept: float = 1.0  # from 1 to 0 for an outlier
     squared_miss: float = 0.0  # from the fit, capped for an outlier
+
+
+def start_afresh(references: References, which: slice) -> None:
+    """Give some of a sensor's references the ratio, scatter and noise of their kind before anything is learned."""
+    kinds = references.kind[which]
+    references.ratio[which] = 1
+    references.scatter[which], references.noise[which] = PRIOR_SCATTER[kinds], PRIOR_NOISE[kinds]
 
 
 @kernel
