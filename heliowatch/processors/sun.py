@@ -15,7 +15,9 @@ from heliowatch.processors.records import Record
 SOLAR_CONSTANT = 1366.1  # W/m²
 DAY = 86400
 NOON = 12.0  # hours of solar time
+HORIZON = 90.0  # degrees of zenith
 DEGREES_AN_HOUR = 15
+SECONDS_A_DEGREE = 3600 // DEGREES_AN_HOUR
 RADIANS = math.pi / 180
 _J2000_DAYS = 10957.5
 _DELTA_T_DAYS = 67 / DAY

@@ -10,10 +10,9 @@ from heliowatch.processors.clearsky import SkyModel, modelled
 from heliowatch.processors.fusion.envelope import Envelope, factor
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.records import Record
-from heliowatch.processors.sun import RADIANS, Sun, position
+from heliowatch.processors.sun import RADIANS, SECONDS_A_DEGREE, Sun, position
 
 INSTANT_SECONDS = 600  # a longer interval is averaged from instants this far apart
-SECONDS_A_DEGREE = 240  # of the sun's movement
 SET_ZENITH = 91.0  # degrees: refraction can't lift a sun that is lower
 MOST_BEAM = 0.95  # share of a clear sky's GHI that is direct
 

@@ -8,7 +8,7 @@ that is renamed needs a new format, and a table like that of `format_1`.
 
 import zlib
 from collections.abc import Callable, Mapping
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import msgspec
@@ -89,13 +89,7 @@ def rings_of(site: SiteState) -> dict[str, NDArray[np.generic]]:
 def fields_of(prefix: str, records: Table[_R], *lifetimes: Lifetime) -> Arrays:
     """Views of the fields of these lifetimes, by the names that they are stored under."""
     view = by_path(records, *lifetimes)
-    paths = view.dtype.names or ()
-    return dict(zip(_prefixed(prefix, paths), map(view.__getitem__, paths), strict=True))
-
-
-@cache
-def _prefixed(prefix: str, paths: tuple[str, ...]) -> list[str]:
-    return [f"{prefix}.{path}" for path in paths]
+    return {f"{prefix}.{path}": view[path] for path in view.dtype.names or ()}
 
 
 def _cut(name: str, packed: bytes) -> dict[str, bytes]:

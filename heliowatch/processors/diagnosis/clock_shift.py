@@ -12,7 +12,7 @@ import numpy as np
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.records import Table
-from heliowatch.processors.sun import NOON, Sun
+from heliowatch.processors.sun import HORIZON, NOON, Sun
 
 # Against a twin. A mismatch runs from 0, for the same changes, to 1.
 LONGEST_SHIFT = 130  # minutes that are searched
@@ -29,7 +29,6 @@ CONFIRMING_PARTS = 3  # the sun confirms a twin's lag that it matches to one par
 # Against the sun.
 LIGHT = 6.0  # W/m² above the night's level: reached with the sun between about −1° and 5°
 LIGHT_MINUTES = 10  # of it in a row, that mark the day's start and end
-HORIZON = 90.0  # degrees of zenith
 SHORTEST_DAY, LONGEST_DAY = -150, 40  # minutes by which the sensor's day may differ from the sun's
 SUN_MINUTES = 30  # the smallest shift that dawn and dusk can show through cloud
 RIGHT_MINUTES = SUN_MINUTES / 2  # under which they show the clock to be right

@@ -5,13 +5,12 @@ import numpy as np
 from heliowatch.processors.arrays import Bools, Bytes, Floats, Ints
 from heliowatch.processors.filling.separation import skartveit_rho, skartveit_series
 from heliowatch.processors.sources import Source
+from heliowatch.processors.sun import DAY, HORIZON
 
 SHORT_GAP_SECONDS = 3 * 3600
 REACH_DAYS = 5  # from either end of a gap
 LEAST_COSINE = 0.065  # in a clearness index's denominator, as in pvlib
-HORIZON = 90.0  # degrees of zenith
 LONGEST_GAP_DAYS = 2 * REACH_DAYS
-_DAY = 86400
 _GHI, _DNI, _DHI = range(3)
 
 
@@ -108,7 +107,7 @@ def _interpolated(values: Floats, counted: Bools, step_seconds: int) -> Floats:
 
 def _from_other_days(values: Floats, counted: Bools, step_seconds: int) -> Floats:
     """For each gap of up to ten days, the same time on the nearest day that has it; the earlier of two."""
-    copy, day = np.full(len(values), np.nan), _DAY // step_seconds
+    copy, day = np.full(len(values), np.nan), DAY // step_seconds
     padded = np.pad(values, REACH_DAYS * day, constant_values=np.nan)
     for gap in _gaps(values, counted):
         if gap[-1] - gap[0] < LONGEST_GAP_DAYS * day:

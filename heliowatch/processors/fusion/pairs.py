@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heliowatch.processors.arrays import Floats, Ints
+from heliowatch.processors.fusion.envelope import DULL_STEADINESS
 from heliowatch.processors.fusion.references import FLOOR, PRIOR_SCATTER, Condition, Kind, References
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.records import Record, Table
@@ -22,7 +23,6 @@ QUARTERS = 96  # in a day
 LOWEST_SUN = 0.17  # cosine of the zenith: 10° up
 LEAST_LIGHT = 0.5 * FLOOR  # W/m²
 BOTH_BRIGHT, ONE_BRIGHT = 0.6, 0.8  # clear-sky indices that both, and one of the two, exceed in sunshine
-DULL_STEADINESS = 3  # times a clear sky's restlessness, up to which a dim one is still steady
 FEWEST_QUARTERS = 8  # from which a pair's noise is learned
 
 # By kind of reference: the standard deviation of a quarter hour's log ratio under each sky until it is learned,

@@ -9,6 +9,7 @@ from heliowatch.processors.jit import kernel
 from heliowatch.processors.methods import Harmonizer
 from heliowatch.processors.quantities import IRRADIANCES, PLAUSIBLE, Quantity
 from heliowatch.processors.served import DARK_ZENITH, Z95, ZERO_ERROR
+from heliowatch.processors.sun import SECONDS_A_DEGREE
 
 GUSTY_SHARE = 0.2  # of the median, within which sound anemometers or rain gauges at one site agree
 
@@ -41,5 +42,5 @@ def merge(values: Floats, quantity: Quantity, method: Harmonizer, robust_percent
 @kernel
 def is_dark(zenith: float, minutes: float) -> bool:
     """Whether all of a step with this zenith at its middle is night, when any irradiance reading is an offset."""
-    swing = minutes / 8  # degrees that the sun can move in half a step
+    swing = 60 * minutes / (2 * SECONDS_A_DEGREE)  # degrees that the sun can move in half a step
     return zenith > DARK_ZENITH + swing
