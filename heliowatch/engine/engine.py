@@ -130,8 +130,12 @@ class Engine:
             rows.readings.append(wanted)
         if filled.series:
             rows.live.append(joined([buffers.series[: filled.series]]))
-        for notice in buffers.notices[: filled.notices]:
-            notices.record(self._sites[notice.site], notice, notice.time)
+        if filled.notices:  # all of one step of one site, as the kernel pauses for them
+            told = list(buffers.notices[: filled.notices])
+            site = self._sites[told[0].site]
+            notices.record(site, told, told[0].time)
+            if site.reopened(self.now):
+                self._clock.rescheduled = True
         for refusal in buffers.refusals[: filled.refusals]:
             rows.rejected.append(_rejected(self._sites[refusal.site], refusal))
         filled.readings = filled.series = filled.notices = filled.refusals = 0

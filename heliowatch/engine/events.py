@@ -4,11 +4,11 @@ import msgspec
 
 from heliowatch.engine.alerts.book import AlertBook
 from heliowatch.engine.alerts.slow_faults import acquit, drop_live_fault
+from heliowatch.engine.alerts.standings import restand
 from heliowatch.engine.log import Event
-from heliowatch.engine.state.ledger import Slot
+from heliowatch.engine.state.ledger import AlertKind, Slot
 from heliowatch.engine.state.sensor_record import MOST_WINDOWS, Maintenance, Sensor
 from heliowatch.engine.state.site_state import SiteState
-from heliowatch.engine.state.timeline import settle_soon
 from heliowatch.engine.tables import RejectedRow
 from heliowatch.processors.records import blank
 
@@ -28,9 +28,12 @@ def apply(site: SiteState, event: Event, now: int, rejected: list[RejectedRow]) 
         _plan_maintenance(site, [site.sensors[s].maintenance for s in places], event, now, rejected)
     else:
         if event.sensor is None and event.event == "replaced":
-            acquit(site, None, now, event.time, "It was replaced.")
+            for slot in (Slot.SLOW, Slot.CLOCK, Slot.RELAPSE, Slot.LINK):
+                AlertBook.of(site).clear(slot, None, now, event.time, "It was replaced.")
         for s in places:
             _start_afresh(site, s, event, now)
+        AlertBook.of(site).reveal_uncovered(now)
+        restand(site)
         _settle_again(site, event.time, now)
     site.lessons += 1
 
@@ -38,8 +41,7 @@ def apply(site: SiteState, event: Event, now: int, rejected: list[RejectedRow]) 
 def _settle_again(site: SiteState, since: int, now: int) -> None:
     if site.timeline.started:
         site.reopen(since)
-        if site.agenda.first_changed_day <= site.agenda.last_changed_day:
-            settle_soon(site.agenda, now)
+        site.reopened(now)
 
 
 def _plan_maintenance(
@@ -69,13 +71,20 @@ def _start_afresh(site: SiteState, s: int, event: Event, now: int) -> None:
         site.reset_link(s, j)
     for other, place, reference in site.dependants(s):
         other.reset_link(place, reference)
+    for comparison in site.comparisons:
+        if s in comparison.gains:
+            site.archive.site_history(comparison.name)[:] = 0
     site.ledger.restarted[name] = site.day_at(event.time)
     for alert in book.open():
-        if name in alert.finding.names("sensors"):
+        if name in alert.finding.names("sensors") and alert.finding.kind in (
+            AlertKind.DISAGREEMENT,
+            AlertKind.INTERMITTENT,
+        ):
             book.clear(alert.slot, alert.sensor, now, event.time, f"{name} was {event.event}.")
     if event.event == "replaced":
         sensor, new = site.sensors[s], blank(Sensor, 1)[0]
         sensor.night.offset, sensor.shade, sensor.grain.resolution = new.night.offset, new.shade, new.grain.resolution
         site.archive.forget_shade_map(s)
-        for slot in (Slot.SHADING, Slot.OFFSET):
+        sensor.ceiling = new.ceiling
+        for slot in (Slot.SHADING, Slot.OFFSET, Slot.CEILING, Slot.CLOCK, Slot.BARRED, Slot.RELAPSE):
             book.clear(slot, name, now, event.time, "It was replaced.")

@@ -22,6 +22,9 @@ class History(Protocol):
     def span(self, site: str) -> tuple[int, int] | None:
         """The first and last time in any of the site's inputs; None if it has none."""
 
+    def end(self) -> int:
+        """The last time in any site's inputs."""
+
     def readings(self, site: str, start: int, end: int) -> Rows:
         """The rows with start < time <= end."""
 

@@ -17,6 +17,8 @@ from heliowatch.processors.records import Table, column, joined, selected, zeroe
 from heliowatch.processors.sun import DAY
 
 BATCH_VALUES = 40_000
+SAME_END = DAY  # seconds: exports of one period end within this of each other, whatever their time zones
+LONGEST_SILENCE = 30 * DAY  # for which a site that ends sooner is followed; its alert stays open
 _ORDER = np.array([2, 1, 0, 0, 3])  # within one second, by kind: ticks, satellite, readings, the end
 
 
@@ -71,10 +73,20 @@ def _arriving(
         yield late, arrivals
 
 
+def _spans(region: Region, history: History) -> dict[str, tuple[int, int]]:
+    """A site whose readings end well before the fleet's has gone silent, and is followed on as it would be live."""
+    spans = {id_: span for id_ in (*region.sites, *region.halo) if (span := history.span(id_))}
+    end = history.end()
+    return {
+        id_: (first, min(end, last + LONGEST_SILENCE) if end - last > SAME_END else last)
+        for id_, (first, last) in spans.items()
+    }
+
+
 def batches(layout: Layout, region: Region, history: History) -> Iterator[tuple[Batch, float]]:
     """The region's log, a stretch at a time, with the share of it that has been given."""
     fleet = layout.fleet
-    spans = {id_: span for id_ in (*region.sites, *region.halo) if (span := history.span(id_))}
+    spans = _spans(region, history)
     if not spans:
         return
     begin, finish = min(span[0] for span in spans.values()) - 1, max(span[1] for span in spans.values())

@@ -33,6 +33,7 @@ Quantity = Literal[
 IRRADIANCE = ("ghi", "dni", "dhi", "poa")
 MAX_SENSORS = 1000
 MAX_ID_LENGTH = 64
+MAX_LATENCY = 3600
 MAX_LATE_WINDOW = 31 * 86400
 _SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 _DURATION = r"^(\d{1,9}) ?(s|min|h|d)$"
@@ -258,7 +259,7 @@ class Site(_Model):
     def _timing(self) -> Self:
         if self.sample is not None and (not self.sample or self.step % self.sample):
             raise ValueError(f"sample must divide the step of {duration_text(self.step)}")
-        if self.latency > 3600:
+        if self.latency > MAX_LATENCY:
             raise ValueError("latency can be 1h at most; readings that come later are used through late_window")
         if not 3600 <= self.late_window <= MAX_LATE_WINDOW:
             raise ValueError(f"late_window must be from 1h to {duration_text(MAX_LATE_WINDOW)}")

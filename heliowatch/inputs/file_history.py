@@ -57,6 +57,9 @@ class FileHistory:
         spans = [feed.rows.span for feed in feeds if feed and feed.rows.span]
         return (min(first for first, _ in spans), max(last for _, last in spans)) if spans else None
 
+    def end(self) -> int:
+        return max((feed.rows.span[1] for feed in self.feeds.values() if feed.rows.span), default=0)
+
     def readings(self, site: str, start: int, end: int) -> Rows:
         return self._rows((site, False), start, end, self.widths[site])
 

@@ -8,7 +8,8 @@ from heliowatch.fleet.model import Site, zone
 
 EARLIEST = 315_532_800  # 1980-01-01
 LATEST = 7_258_118_400  # 2200-01-01
-AHEAD = 600  # seconds that a stamp may lead the wall clock
+AHEAD = 4200  # seconds that a stamp may lead the wall clock: an hour of summer time, and ten minutes
+PRESENT = 600  # seconds from the wall clock within which a stamp is of now
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d[Tt ]\d\d", re.ASCII)
 
@@ -67,7 +68,7 @@ def check_range(time: int, now: int | None) -> None:
     if time < EARLIEST:
         raise Refused("bad_time", "the time is before 1980; check the logger's clock and the stamp's unit")
     if time > (LATEST if now is None else now + AHEAD):
-        raise Refused("future", "the time is more than 10 minutes ahead; check the logger's clock and the timezone")
+        raise Refused("future", "the time is more than 70 minutes ahead; check the logger's clock and the timezone")
 
 
 class LocalClocks:
@@ -93,10 +94,10 @@ class LocalClocks:
 
 
 def _second_pass(first: int, second: int, last: int | None, step: int, now: int | None) -> bool:
-    if now is not None and second > now + AHEAD:
+    if now is not None and second > now + PRESENT:
         return False
     if last is not None and -step <= first - last <= 2 * step and 2 * step < second - first:
         return False
     if last is not None and first <= last < second + (second - first):
         return 2 * (last - first + step) > second - first
-    return now is not None and abs(second - now) <= AHEAD
+    return now is not None and abs(second - now) <= PRESENT

@@ -11,7 +11,12 @@ class Observation(Record):
     """Values are in the sensor's served unit, and NaN if there is none."""
 
     value: float = math.nan  # as received
-    level: float = math.nan  # the same, less the sensor's night offset
+    raw_level: float = math.nan  # the same, less the sensor's night offset
+    level: float = math.nan  # and with any known gain or lean put right
+    rescaled: bool = False  # that has been done
+    moved: bool = False  # it came with a wrong stamp, or in another sensor's column
+    clipped: bool = False  # it is at the end of the sensor's range
+    doubt: float = 0.0  # the standard deviation that an open fault adds, as a share
     flags: int = 0  # bits of `processors.flags`
     expected: float = math.nan  # what its references say that it should read
     spread: float = math.nan  # the standard deviation of that

@@ -7,6 +7,7 @@ from heliowatch.processors.records import Record
 from heliowatch.processors.sun import RADIANS
 
 Vector = tuple[float, float, float]  # east, north, up
+UPRIGHT = 90.0  # degrees of tilt
 
 
 class Mount(Record):
@@ -28,6 +29,12 @@ class Pose(Record):
     clear: float = 0.0  # W/m² that a clear sky gives it
     ideal_angle: float = 0.0  # degrees by which a tracker should be turned
     aligned: bool = True  # no gauge says that it is elsewhere
+
+
+@kernel
+def faces_down(mount: Mount) -> bool:
+    """Whether it sees mostly the ground and the rows, of which no model here knows."""
+    return mount.tilt > UPRIGHT
 
 
 @kernel

@@ -58,7 +58,7 @@ class Code(IntEnum, metaclass=CodeType):
 class Lifetime(Enum):
     """For how long a field's value holds. A field that states none has that of the record around it."""
 
-    FIXED = auto()  # from the fleet file; never stored
+    FIXED = auto()  # from the fleet file or the open alerts; never stored
     SCRATCH = auto()  # written anew at each step; never stored
     RECENT = auto()  # carried from step to step, and started afresh when settlement takes a day again
     RUNNING = auto()  # carried from step to step; lost when the site's `step` is changed

@@ -25,6 +25,8 @@ class Source(Code):
     SCHWANDT = 16
     SKARTVEIT = 17
     MODEL = 18
+    CORRECTED = 19
 
 
+READ = (Source.MEASURED, Source.CORRECTED)  # by the channel's own sensors
 SOURCES = tuple(source.label for source in Source)

@@ -35,7 +35,7 @@ class Summary:
         kept = self.counts["kept"] / max(1, readings)
         lines = [f"Replayed {readings:,} readings in {seconds:.1f} s; {kept:.1%} were fit to use."]
         if self.energy:
-            lines.append(f"{1 - self.measured / self.energy:.1%} of the irradiation was filled in.")
+            lines.append(f"{1 - self.measured / self.energy:.1%} of the irradiation was filled in or corrected.")
         if self.counts["rejected"]:
             lines.append(f"{self.counts['rejected']:,} items were rejected: see rejected.parquet.")
         lines.append(f"{len(self.alerts)} alert{'s' * (len(self.alerts) != 1)}{':' if self.alerts else '.'}")

@@ -11,6 +11,7 @@ from heliowatch.engine.state.site_state import SiteState
 from heliowatch.engine.tables import AlertRow
 
 ID_DIGITS = 16
+AWAITING_DIAGNOSIS = "diagnosis"  # as `hidden_by`: the day's settlement may yet explain it
 
 
 class AlertBook:
@@ -33,19 +34,29 @@ class AlertBook:
                 return alert
         return None
 
-    def report(self, slot: str, sensor: str | None, finding: Finding, now: int, hidden: bool = False) -> None:
+    def report(
+        self,
+        slot: str,
+        sensor: str | None,
+        finding: Finding,
+        now: int,
+        hidden: bool = False,
+        hidden_by: str | None = None,
+    ) -> Alert:
         """Raise an alert, or bring an open one of the same kind up to date. One of another kind is replaced."""
         alert = self.get(slot, sensor)
         if alert and alert.finding.kind == finding.kind:
             if alert.finding != finding:
                 alert.finding = finding
                 self._write(alert)
-            return
+            return alert
         self.clear(slot, sensor, now, now)
         key = f"{self.site}|{slot}|{sensor}|{finding.kind}|{finding.since}|{now}"
         name = hashlib.sha256(key.encode()).hexdigest()[:ID_DIGITS]
-        self.ledger.alerts.append(Alert(name, slot, sensor, finding, now, hidden=hidden))
-        self._write(self.ledger.alerts[-1])
+        raised = Alert(name, slot, sensor, finding, now, hidden=hidden or hidden_by is not None, hidden_by=hidden_by)
+        self.ledger.alerts.append(raised)
+        self._write(raised)
+        return raised
 
     def clear(self, slot: str, sensor: str | None, now: int, until: int, epilogue: str = "") -> None:
         """`until` is when the fault itself ended, and `epilogue` is added to the message."""
@@ -67,8 +78,15 @@ class AlertBook:
         self.ledger.alerts = [alert for alert in self.ledger.alerts if alert.cleared is None or alert.cleared >= before]
 
     def reveal(self, alert: Alert, now: int) -> None:
-        alert.hidden, alert.raised = False, now
+        alert.hidden, alert.hidden_by, alert.raised = False, None, now if alert.cleared is None else alert.raised
         self._write(alert)
+
+    def reveal_uncovered(self, now: int) -> None:
+        """Show the open alerts for which none stands any longer."""
+        covers = {None, AWAITING_DIAGNOSIS, *(alert.id for alert in self.open())}
+        for alert in self.open():
+            if alert.hidden_by not in covers:
+                self.reveal(alert, now)
 
     def row(self, alert: Alert) -> AlertRow:
         found = alert.finding

@@ -3,15 +3,28 @@
 from collections.abc import Container
 
 from heliowatch.engine.alerts.book import AlertBook
-from heliowatch.engine.alerts.slow_faults import acquit, drop_live_fault
-from heliowatch.engine.state.ledger import Alert, AlertKind, Slot
+from heliowatch.engine.alerts.mistake_wording import stated_value
+from heliowatch.engine.alerts.slow_faults import drop_live_fault
+from heliowatch.engine.alerts.standings import mistake_of, restand
+from heliowatch.engine.state.ledger import Alert, AlertKind, Shared, Slot
 from heliowatch.engine.state.restoring import Restored, departed
+from heliowatch.engine.state.site_setup import stated_setup
+from heliowatch.engine.state.site_state import SiteState
 from heliowatch.engine.state.snapshot import Chunks
 from heliowatch.engine.tables import AlertRow
 
-_SELF_EVIDENT = (AlertKind.DEAD, AlertKind.STUCK, AlertKind.RANGE, AlertKind.UNITS)  # they need no reference
-_UNCOMPARED = (Slot.SILENT, Slot.OFFSET, Slot.SHADING)
-_COUNTED_IN_STEPS = (Slot.LIVE, Slot.SILENT, Slot.LOGGER)
+_SELF_EVIDENT = (
+    AlertKind.DEAD,
+    AlertKind.STUCK,
+    AlertKind.RANGE,
+    AlertKind.UNITS,
+    AlertKind.SILENT,
+    AlertKind.LATE,
+    AlertKind.INTERMITTENT,
+    AlertKind.FLOATING,
+)  # they need no reference
+_UNCOMPARED = (Slot.OFFSET, Slot.SHADING)
+_COUNTED_IN_STEPS = (Slot.LIVE, Slot.SILENT, Slot.LOGGER, Slot.CEILING, Slot.LATE, Shared.SILENCE)
 _WHY = "The fleet file has changed."
 
 
@@ -30,23 +43,33 @@ def review_alerts(restored: Restored) -> None:
     for alert in book.open():
         about = {alert.sensor or "", *alert.finding.names("sensors")} - {""}
         compared = alert.slot not in _UNCOMPARED and alert.finding.kind not in _SELF_EVIDENT
-        loggers_without_sun = alert.slot == Slot.SLOW and not about and not site.irradiance
-        if not about <= restored.kept or (not restored.same_step and alert.slot in _COUNTED_IN_STEPS):
+        loggers_without_sun = alert.finding.kind == AlertKind.CLOCK and not about and not site.irradiance
+        if not about <= restored.kept or (not restored.same_step and alert.slot.startswith(_COUNTED_IN_STEPS)):
             book.clear(alert.slot, alert.sensor, now, now, _WHY)
-        elif (compared and about & restored.bereft) or loggers_without_sun:
+        elif (compared and about & restored.bereft) or loggers_without_sun or _is_mended(site, alert):
             _release(restored, alert)
     site.ledger.alerts = [
         alert for alert in site.ledger.alerts if alert.sensor is None or alert.sensor in restored.kept
     ]
+    book.reveal_uncovered(now)
+    restand(site)
+
+
+def _is_mended(site: SiteState, alert: Alert) -> bool:
+    """Whether the setting that a `setup` alert names has been edited, or its plane has gone."""
+    if alert.finding.kind != AlertKind.SETUP:
+        return False
+    stated, mistake = stated_setup(site.config), mistake_of(alert.finding)
+    return not set(mistake.planes) <= stated.planes.keys() or stated_value(stated, mistake) != alert.finding.number(
+        "stated"
+    )
 
 
 def _release(restored: Restored, alert: Alert) -> None:
     """Clear an alert, and let its sensor be used again."""
     site, now = restored.site, restored.now
     s = site.config.sensor_index.get(alert.sensor or "")
-    if alert.slot == Slot.SLOW:
-        acquit(site, s, now, now, _WHY)
-    elif alert.slot == Slot.LIVE and s is not None:
+    if alert.slot == Slot.LIVE and s is not None:
         drop_live_fault(site, s, now, now)
     else:
         AlertBook.of(site).clear(alert.slot, alert.sensor, now, now, _WHY)

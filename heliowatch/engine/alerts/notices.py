@@ -2,64 +2,130 @@
 
 import math
 
-from heliowatch.engine.alerts import wording
-from heliowatch.engine.alerts.book import AlertBook
-from heliowatch.engine.state.buffers import WHOLE_SITE, Notice
-from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severity, Slot
+import numpy as np
+
+from heliowatch.engine.alerts import arrivals, recurrence, silences, wording
+from heliowatch.engine.alerts.book import AWAITING_DIAGNOSIS, AlertBook
+from heliowatch.engine.alerts.standings import restand
+from heliowatch.engine.state.buffers import Notice
+from heliowatch.engine.state.ledger import Alert, AlertKind, Evidence, Finding, Severity, Slot
+from heliowatch.engine.state.site_setup import open_settings, readings_of, working_setup
 from heliowatch.engine.state.site_state import SiteState
+from heliowatch.processors.diagnosis import mistakes
+from heliowatch.processors.faults.episodes import Fault
 from heliowatch.processors.quantities import IRRADIANCES, Quantity
 
 CRITICAL = (AlertKind.DEAD, AlertKind.STUCK, AlertKind.UNITS, AlertKind.RANGE)  # for an irradiance sensor
 MASKING = (AlertKind.DEAD, AlertKind.STUCK, AlertKind.UNITS, AlertKind.ERRATIC, AlertKind.COVERED)
 OF_THE_LOGGER = (AlertKind.DEAD, AlertKind.STUCK)  # if all irradiance sensors have one, it is one alert
+OF_A_MISTAKE = (AlertKind.RANGE, AlertKind.CLOSURE, AlertKind.COVERED, AlertKind.TRACKER, AlertKind.DEAD)
 
 
-def record(site: SiteState, notice: Notice, now: int) -> None:
-    """Raise or clear the alert that a notice is about."""
-    book, kind = AlertBook.of(site), AlertKind(notice.fault.label)
-    slot = Slot.SILENT if kind == AlertKind.SILENT else Slot.LIVE
-    sensor = None if notice.sensor == WHOLE_SITE else site.names[notice.sensor]
-    if not notice.raised:
-        book.clear(slot, sensor, now, now if kind == AlertKind.SILENT else notice.since)
-        if not any(alert.hidden for alert in book.open()):
-            book.clear(Slot.LOGGER, None, now, now)
-        return
-    known = book.get(slot, sensor)
-    since = known.finding.since if known and known.finding.kind == kind else notice.since
+def record(site: SiteState, notices: list[Notice], now: int) -> None:
+    """Raise or clear the alerts that the notices of one step are about."""
+    silences.record(site, [notice for notice in notices if notice.fault == Fault.SILENT], now)
+    for notice in notices:
+        if notice.fault == Fault.LATE:
+            arrivals.record_lateness(site, notice, now)
+        elif notice.fault == Fault.CLOCK:
+            arrivals.record_lead(site, notice, notice.time)
+        elif notice.clipped:
+            _record_ceiling(site, notice, now)
+        elif notice.fault != Fault.SILENT:
+            (_raise if notice.raised else _clear)(site, notice, now)
+    AlertBook.of(site).reveal_uncovered(now)
+    restand(site)
+
+
+def _behind_the_logger(book: AlertBook) -> list[Alert]:
+    return [alert for alert in book.open() if alert.hidden and alert.hidden_by is None]
+
+
+def _clear(site: SiteState, notice: Notice, now: int) -> None:
+    book = AlertBook.of(site)
+    book.clear(Slot.LIVE, site.names[notice.sensor], now, notice.since)
+    if not _behind_the_logger(book):
+        book.clear(Slot.LOGGER, None, now, now)
+
+
+def _raise(site: SiteState, notice: Notice, now: int) -> None:
+    book, kind, name = AlertBook.of(site), AlertKind(notice.fault.label), site.names[notice.sensor]
+    known = book.get(Slot.LIVE, name)
+    goes_on = known is not None and known.finding.kind == kind
+    since = known.finding.since if known and goes_on else notice.since
     evidence = _evidence(notice, kind, now - since)
-    if sensor is None:
-        book.report(slot, None, _of_site(site, kind, since, evidence), now)
-        return
     if notice.shared and kind in OF_THE_LOGGER and not book.get(Slot.LOGGER, None):
-        book.report(Slot.LOGGER, None, _of_site(site, kind, since, evidence), now)
-    logger = book.get(Slot.LOGGER, None)
+        message, action = wording.of_site(site.config, kind, since)
+        finding = Finding(kind, Severity.CRITICAL, since, message, action, evidence)
+        book.report(Slot.LOGGER, None, finding, now, hidden_by=_cover(site, None, finding, notice.time, now))
+    logger, finding = book.get(Slot.LOGGER, None), of_sensor(site, notice.sensor, kind, since, evidence)
     with_frozen_logger = logger is not None and kind == logger.finding.kind == AlertKind.STUCK
-    hidden = kind in OF_THE_LOGGER and (notice.shared or with_frozen_logger)
-    book.report(slot, sensor, _of_sensor(site, notice, kind, since, evidence), now, hidden)
+    if goes_on or (kind in OF_THE_LOGGER and (notice.shared or with_frozen_logger)):
+        book.report(Slot.LIVE, name, finding, now, hidden=True)
+    else:
+        book.report(Slot.LIVE, name, finding, now, hidden_by=_cover(site, notice.sensor, finding, notice.time, now))
+
+
+def _cover(site: SiteState, s: int | None, finding: Finding, time: int, now: int) -> str | None:
+    """What stands for a new live alert, if anything: one problem is one alert."""
+    book, names = AlertBook.of(site), [] if s is None else [site.names[s]]
+    of_light = s is None or s in site.irradiance
+    if of_light and finding.kind in OF_A_MISTAKE and _may_be_a_mistake(site, finding.kind, time):
+        return AWAITING_DIAGNOSIS
+    for alert in book.open():
+        # The blame for closure may move on, and a logger that freezes shows it sooner in light than in weather.
+        froze_with = finding.kind == AlertKind.STUCK and abs(alert.finding.since - finding.since) <= silences.TOGETHER
+        if (
+            alert.finding.kind == finding.kind
+            and not alert.hidden
+            and (froze_with or finding.kind == AlertKind.CLOSURE)
+        ):
+            return alert.id
+    umbrella = recurrence.count(site, names, finding, now)
+    return umbrella.id if umbrella else None
+
+
+def _may_be_a_mistake(site: SiteState, kind: AlertKind, time: int) -> bool:
+    """Whether a wrong setting or two exchanged columns would explain the day so far. Its settlement will tell."""
+    first, head = site.first_step(site.day_at(time)), site.timeline.head_step
+    values = np.empty((len(site.irradiance), time // site.step + 1 - first))
+    for n, s in enumerate(site.irradiance):
+        treatment = site.sensors[s].treatment
+        stamps = first + treatment.late_steps + np.arange(values.shape[1])
+        values[n] = np.where(stamps <= head, site.values[stamps % len(site.values), treatment.column], np.nan)
+    readings, setup = readings_of(site, first, values), working_setup(site)
+    tried = list(mistakes.of_columns(readings))
+    if kind != AlertKind.DEAD or not site.ledger.days_learned:  # any dark morning would fit the other hemisphere
+        tried += open_settings(site, setup)
+    return mistakes.is_hinted(readings, setup, tried)
 
 
 def _evidence(notice: Notice, kind: AlertKind, seconds: int) -> Evidence:
-    evidence: Evidence = {"minutes": seconds // 60}
-    if kind != AlertKind.SILENT:
-        evidence["value"] = notice.value
-        if not math.isnan(notice.expected):
-            evidence["expected"] = round(notice.expected, 1)
+    evidence: Evidence = {"minutes": seconds // 60, "value": notice.value}
+    if not math.isnan(notice.expected):
+        evidence["expected"] = round(notice.expected, 1)
     if kind == AlertKind.UNITS:
         evidence["factor"] = 0.001
     return evidence
 
 
-def _of_site(site: SiteState, kind: AlertKind, since: int, evidence: Evidence) -> Finding:
-    message, action = wording.of_site(site.config, kind, since)
-    return Finding(kind, Severity.CRITICAL, since, message, action, evidence)
-
-
-def _of_sensor(site: SiteState, notice: Notice, kind: AlertKind, since: int, evidence: Evidence) -> Finding:
-    message, action = wording.of_sensor(site.config, notice.sensor, kind, since, notice.value, notice.expected)
-    quantity = site.quantities[notice.sensor]
+def of_sensor(site: SiteState, s: int, kind: AlertKind, since: int, evidence: Evidence) -> Finding:
+    quantity = site.quantities[s]
     severity = Severity.CRITICAL if kind in CRITICAL and quantity in IRRADIANCES else Severity.WARNING
     masks = kind in MASKING or (kind == AlertKind.TRACKER and quantity == Quantity.DNI)
+    value, expected = (float(str(evidence.get(name, math.nan))) for name in ("value", "expected"))
+    message, action = wording.of_sensor(site.config, s, kind, since, value, expected)
     return Finding(kind, severity, since, message, action, evidence, masks)
+
+
+def _record_ceiling(site: SiteState, notice: Notice, now: int) -> None:
+    book, name = AlertBook.of(site), site.names[notice.sensor]
+    if notice.raised:
+        message, action = wording.of_ceiling(site.config, name, notice.since, notice.value)
+        finding = Finding(AlertKind.RANGE, Severity.WARNING, notice.since, message, action, {"ceiling": notice.value})
+        book.report(Slot.CEILING, name, finding, now)
+    else:
+        book.clear(Slot.CEILING, name, now, now)
 
 
 def split_logger_fault(site: SiteState, now: int) -> None:
@@ -68,6 +134,16 @@ def split_logger_fault(site: SiteState, now: int) -> None:
     telling = (site.names[s] for s in site.irradiance if site.quantities[s] != Quantity.DNI)
     if book.get(Slot.LOGGER, None) and not all(book.get(Slot.LIVE, name) for name in telling):
         book.clear(Slot.LOGGER, None, now, now)
-        for alert in book.open():
-            if alert.hidden:
+        for alert in _behind_the_logger(book):
+            book.reveal(alert, now)
+
+
+def release_awaiting(site: SiteState, now: int) -> None:
+    """Raise the alerts that waited for a diagnosis, and were not explained by it."""
+    book = AlertBook.of(site)
+    for alert in list(site.ledger.alerts):
+        if alert.hidden_by == AWAITING_DIAGNOSIS:
+            if umbrella := recurrence.count(site, alert.about, alert.finding, now):
+                alert.hidden_by = umbrella.id
+            else:
                 book.reveal(alert, now)

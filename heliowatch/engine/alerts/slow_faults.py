@@ -1,45 +1,51 @@
-"""Taking a sensor out of use for a slow fault, and letting it back. A sensor `s` of None is the site's logger."""
+"""Raising and clearing a sensor's slow fault, in place of the live alerts that were its symptoms."""
 
+import msgspec
+
+from heliowatch.engine.alerts import recurrence
 from heliowatch.engine.alerts.book import AlertBook
+from heliowatch.engine.alerts.standings import MISPLACING, restand
 from heliowatch.engine.alerts.watch import MISPLACED_SYMPTOMS, SYMPTOMS
 from heliowatch.engine.state.ledger import AlertKind, Finding, Slot
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors.faults.episodes import Fault
 
-MISPLACING = (AlertKind.CLOCK, AlertKind.UNITS)
+_SYMPTOMS = [fault.label for fault in SYMPTOMS]
+_GROSS_SYMPTOMS = _SYMPTOMS + [fault.label for fault in MISPLACED_SYMPTOMS]
 
 
 def slow_kind(site: SiteState, s: int) -> AlertKind | None:
-    """The slow fault that keeps a sensor out of use: its own, or its logger's."""
-    book = AlertBook.of(site)
-    alert = book.get(Slot.SLOW, site.names[s]) or book.get(Slot.SLOW, None)
+    alert = AlertBook.of(site).get(Slot.SLOW, site.names[s])
     return alert.finding.kind if alert else None
 
 
-def convict(site: SiteState, s: int | None, finding: Finding, now: int) -> None:
-    """Raise a slow fault, in place of the live alerts that were its symptoms."""
-    book, misplaced = AlertBook.of(site), finding.kind in MISPLACING
-    symptoms = [fault.label for fault in (*SYMPTOMS, *(MISPLACED_SYMPTOMS if misplaced else ()))]
-    book.report(Slot.SLOW, None if s is None else site.names[s], finding, now)
-    for place in range(len(site.names)) if s is None else (s,):
-        standing, live = site.sensors[place].standing, book.get(Slot.LIVE, site.names[place])
-        standing.misplaced = misplaced
-        if s is not None or place in site.irradiance:
-            standing.diagnosed = standing.suspect = True
-        if live and live.finding.kind in symptoms:
-            drop_live_fault(site, place, now, now)
-
-
-def acquit(site: SiteState, s: int | None, now: int, until: int, epilogue: str = "") -> None:
-    """Clear a slow fault, which ended at the time `until`."""
+def convict(site: SiteState, s: int, finding: Finding, now: int) -> None:
     book = AlertBook.of(site)
-    book.clear(Slot.SLOW, None if s is None else site.names[s], now, until, epilogue)
-    for place in range(len(site.names)) if s is None else (s,):
-        standing, kind = site.sensors[place].standing, slow_kind(site, place)
-        standing.diagnosed = kind is not None and (place in site.irradiance or kind not in MISPLACING)
-        standing.misplaced = kind in MISPLACING
-        live = book.get(Slot.LIVE, site.names[place])
-        standing.suspect = standing.diagnosed or bool(live and live.finding.masks)
+    book.report(Slot.SLOW, site.names[s], finding, now)
+    retract(site, [s], finding.since, now, gross=finding.kind in MISPLACING)
+
+
+def acquit(site: SiteState, s: int, now: int, until: int, epilogue: str = "") -> None:
+    """Clear a slow fault, which ended at the time `until`."""
+    AlertBook.of(site).clear(Slot.SLOW, site.names[s], now, until, epilogue)
+    restand(site)
+
+
+def retract(site: SiteState, places: list[int], since: int, now: int, gross: bool = True) -> None:
+    """Withdraw these sensors' live alerts from the time `since` on, now that a diagnosis explains them."""
+    book, symptoms = AlertBook.of(site), _GROSS_SYMPTOMS if gross else _SYMPTOMS
+    names = {site.names[s]: s for s in places}
+    for alert in list(site.ledger.alerts):
+        explained = alert.finding.kind in symptoms and (alert.until is None or alert.until > since)
+        if explained and alert.slot == Slot.LIVE and alert.sensor in names:
+            if alert.cleared is None:
+                drop_live_fault(site, names[alert.sensor], now, now)
+            alert.finding, alert.hidden_by = msgspec.structs.replace(alert.finding, masks=False), None
+        elif explained and alert.slot == Slot.LOGGER and set(site.irradiance) <= set(places):
+            book.clear(Slot.LOGGER, None, now, now)
+            alert.hidden_by = None
+    recurrence.withdraw(site, set(names), symptoms, now)
+    restand(site)
 
 
 def drop_live_fault(site: SiteState, s: int, now: int, until: int) -> None:

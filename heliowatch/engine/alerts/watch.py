@@ -4,24 +4,26 @@ import math
 
 from heliowatch.engine.state.buffers import WHOLE_SITE, Filled, Notice
 from heliowatch.engine.state.sensor_record import Channel, Sensor, is_serviced, measured_components
-from heliowatch.engine.state.site_record import Site, Spec
+from heliowatch.engine.state.site_record import Roles, Site, Spec
 from heliowatch.processors import flags
-from heliowatch.processors.faults import episodes, silence, verdicts
+from heliowatch.processors.faults import episodes, punctuality, silence, verdicts
 from heliowatch.processors.faults.episodes import WATCHED, Fault
 from heliowatch.processors.faults.silence import Change, Silence
-from heliowatch.processors.faults.verdicts import Verdict
+from heliowatch.processors.faults.verdicts import Verdict, Witnesses
 from heliowatch.processors.filling.recent_sky import RecentSky
 from heliowatch.processors.fusion import references
 from heliowatch.processors.fusion.references import Kind, References
 from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.quality import ceiling
 from heliowatch.processors.quality.temporal import DARK_LEVEL
 from heliowatch.processors.quantities import IRRADIANCES, Components, Quantity
 from heliowatch.processors.records import Table
 from heliowatch.processors.sun import Sun
 
-# Not looked for while a slow fault explains them; nor are the second while the sensor's clock or unit is wrong.
+# Not looked for while a slow fault explains them; nor are the second while it does not follow the sun.
 SYMPTOMS = (Fault.CLOSURE, Fault.ERRATIC, Fault.COVERED)
 MISPLACED_SYMPTOMS = (Fault.TRACKER, Fault.RANGE, Fault.DEAD)
+DRIFT_SYMPTOMS = (Fault.CLOSURE,)  # nor this, while it is used in spite of a fault
 
 
 @kernel
@@ -52,6 +54,17 @@ def _twins_jumps(own: References, sensors: Table[Sensor]) -> float:
     return most
 
 
+@kernel
+def _witnesses(own: References, roles: Roles, channels: Table[Channel], nearby: float) -> Witnesses:
+    return Witnesses(
+        nearby,
+        references.says(own, own.plane) if own.plane >= 0 else math.nan,
+        references.span(own, Kind.NEIGHBOUR, Kind.NEIGHBOUR),
+        channels[roles.thermometer].last_measured if roles.thermometer >= 0 else math.nan,
+        roles.rain_gauge >= 0 and channels[roles.rain_gauge].measured > 0,
+    )
+
+
 @inlined_kernel
 def _judge(
     fault: Fault, sensor: Sensor, site: Site, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, nearby: float
@@ -59,6 +72,8 @@ def _judge(
     """Whether the sensor's reading shows one of the WATCHED faults."""
     seen, quantity, standing = sensor.seen, sensor.quantity, sensor.standing
     if (standing.diagnosed and fault in SYMPTOMS) or (standing.misplaced and fault in MISPLACED_SYMPTOMS):
+        return Verdict.UNKNOWN
+    if seen.doubt and fault in DRIFT_SYMPTOMS and sensor.episodes.open_fault != fault:
         return Verdict.UNKNOWN
     if fault == Fault.CLOSURE:
         each = site.closure.unchecked
@@ -68,10 +83,8 @@ def _judge(
         jumps, twins = sensor.episodes.bad_minutes[fault], _twins_jumps(sensor.references, sensors)
         return verdicts.erratic(quantity, seen, sun, sensor.trace.accepted_step, jumps, twins)
     if fault == Fault.COVERED:
-        channel, thermometer = channels[sensor.channel], site.spec.roles.thermometer
-        far = references.span(sensor.references, Kind.PLANE, Kind.NEIGHBOUR)
-        air = channels[thermometer].last_measured if thermometer >= 0 else math.nan
-        return verdicts.covered(quantity, seen, sun, channel.pose.clear, channel.mount.tracks, nearby, far, air)
+        channel, by = channels[sensor.channel], _witnesses(sensor.references, site.spec.roles, channels, nearby)
+        return verdicts.covered(quantity, seen, sun, channel.pose.clear, channel.mount.tracks, by)
     if fault == Fault.TRACKER:
         return _tracker(sensor, site.spec, site.sky, site.closure.off_sun_minutes, channels, sun)
     if fault == Fault.RANGE:
@@ -100,7 +113,7 @@ def _next_notice(notices: Table[Notice], filled: Filled, site: int, sensor: int,
     notice = notices[filled.notices]
     filled.notices += 1
     notice.site, notice.sensor, notice.time = site, sensor, time
-    notice.shared, notice.value, notice.expected = False, 0.0, 0.0
+    notice.shared, notice.clipped, notice.value, notice.expected = False, False, 0.0, 0.0
     return notice
 
 
@@ -123,6 +136,11 @@ def watch_sensor(
     nearby, minutes = close.low if close.number else 0.0, site.spec.pace.minutes
     seconds, place = site.timeline.grid.step_seconds, sensor.address.place
 
+    change = ceiling.watch(sensor.ceiling, seen.value, seen.clipped, not seen.flags & (flags.IMPOSSIBLE | flags.STEP))
+    if change != Change.NONE:
+        notice = _next_notice(notices, filled, site.number, place, sun.step * seconds)
+        notice.fault, notice.raised, notice.clipped = Fault.RANGE, change == Change.RAISE, True
+        notice.since, notice.value = sensor.trace.run_first_step * seconds, seen.value
     for fault in WATCHED:
         verdict = _judge(fault, sensor, site, sensors, channels, sun, nearby)
         if verdict == Verdict.GOOD:
@@ -177,3 +195,20 @@ def watch_silence(notices: Table[Notice], filled: Filled, site: Site, sensors: T
         for sensor in sensors:
             if sensor.silence.heard or not is_serviced(sensor.maintenance, time):
                 _listen(notices, filled, site, sensor.address.place, sensor.silence, sun, waited)
+
+
+@inlined_kernel
+def watch_arrivals(notices: Table[Notice], filled: Filled, site: Site, sun: Sun, any_on_time: bool) -> None:
+    """Readings that keep coming after their step has closed, or before their own stamps."""
+    lateness, lead, time = site.timeline.lateness, site.timeline.lead, sun.step * site.timeline.grid.step_seconds
+    change = punctuality.watch_lateness(lateness, sun.step, site.spec.pace.minutes, any_on_time)
+    if change != Change.NONE:
+        notice = _next_notice(notices, filled, site.number, WHOLE_SITE, time)
+        notice.fault, notice.raised, notice.value = Fault.LATE, change == Change.RAISE, lateness.delay
+        notice.since = time - 60 * punctuality.LATE_MINUTES
+    change = punctuality.watch_lead(lead)
+    if change != Change.NONE:
+        now = lead.newest_stamp - lead.seconds if change == Change.RAISE else time
+        notice = _next_notice(notices, filled, site.number, WHOLE_SITE, now)
+        notice.fault, notice.raised = Fault.CLOCK, change == Change.RAISE
+        notice.since, notice.value = lead.since, lead.seconds

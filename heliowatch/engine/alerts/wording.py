@@ -21,7 +21,7 @@ OF_A_SENSOR = {
         "Check its cable, its channel on the logger and its column in the feed.",
     ),
     AlertKind.DEAD: Words(
-        "{name} has read next to nothing in daylight since {since}: {value}{expected}.",
+        "{name} has read next to nothing in daylight since {since}, such as {value}{expected}.",
         "Check its cable, its power and the logger's input; replace it if those are sound.",
     ),
     AlertKind.UNITS: Words(
@@ -41,11 +41,11 @@ OF_A_SENSOR = {
         "Look for a loose connector, a damaged cable or water in the junction box.",
     ),
     AlertKind.COVERED: Words(
-        "{name} has read far less than its references since {since}: {value}{expected}.",
+        "{name} has read far less than its references since {since}, such as {value}{expected}.",
         "Clear it of snow, frost, dew or droppings, and check its heater and fan.",
     ),
     AlertKind.CLOSURE: Words(
-        "GHI, DNI and DHI have not added up since {since}, and {name} is the odd one out: {value}{expected}.",
+        "GHI, DNI and DHI have not added up since {since}, and {name} is the odd one out: it read {value}{expected}.",
         "Clean it and check its level; for DNI or DHI, check the sun tracker's aim and shade.",
     ),
     AlertKind.TRACKER: Words(
@@ -55,11 +55,11 @@ OF_A_SENSOR = {
 }
 OF_A_PV_TRACKER = {
     Quantity.TRACKER_ANGLE: Words(
-        "The tracker has been out of place since {since}: {name} reads {value}{expected}.",
+        "The tracker has been out of place since {since}: {name} then read {value}{expected}.",
         "If it was not stowed or turned away on purpose, check its drive and controller.",
     ),
     Quantity.POA: Words(
-        "The tracker seems out of place since {since}: in full sun {name} reads {value}{expected}.",
+        "The tracker seems out of place since {since}: in full sun {name} read {value}{expected}.",
         "If it was not stowed on purpose, check the drive of the row that carries this sensor.",
     ),
 }
@@ -76,6 +76,14 @@ OF_A_SITE = {
         "Every irradiance sensor at {name} has repeated its value since {since}.",
         "Restart the logger or gateway: it is sending old values.",
     ),
+}
+# For the faults that take long to clear, once they have not shown for a while.
+PAUSE_MINUTES = 120
+PAUSED = {
+    AlertKind.RANGE: "{name} gave impossible values",
+    AlertKind.ERRATIC: "{name} kept jumping",
+    AlertKind.CLOSURE: "{name} did not add up with the other components",
+    AlertKind.TRACKER: "{name} showed the tracker out of place",
 }
 _EXACT = (AlertKind.DEAD, AlertKind.STUCK, AlertKind.UNITS, AlertKind.RANGE)  # their value's digits matter
 
@@ -98,6 +106,31 @@ def of_sensor(site: Site, s: int, kind: AlertKind, since: int, value: float, exp
         expected="" if math.isnan(expected) else f" where {expected:.0f}{unit} was expected",
     )
     return words._replace(message=message)
+
+
+def of_silence(site: Site, names: list[str], since: int) -> Words:
+    """Of these sensors, or with none of the whole site."""
+    if not names:
+        return of_site(site, AlertKind.SILENT, since)
+    message, action = OF_A_SENSOR[AlertKind.SILENT]
+    if len(names) > 1:
+        message, action = message.replace(" has ", " have "), "Check the logger, module or bus that they share."
+    return Words(message.format(name=listed(names), since=moment(site, since)), action)
+
+
+def of_ceiling(site: Site, name: str, since: int, ceiling: float) -> Words:
+    return Words(
+        f"{name} is held at {ceiling:g} W/m², the end of its range, whenever the sun gives more. That first showed at "
+        f"{moment(site, since)}. Those minutes are filled, and never lower.",
+        "Widen the range of its amplifier or of the logger's input: 1,600 W/m² is enough for any sky.",
+    )
+
+
+def of_pause(site: Site, name: str, kind: AlertKind, since: int, last: int, day: int) -> str:
+    return (
+        f"{PAUSED[kind].format(name=name)} from {moment(site, since)} to {moment(site, last)}. By the end of "
+        f"{named_day(day)} that had not come back; the alert clears if it stays away."
+    )
 
 
 def moment(site: Site, time: int) -> str:

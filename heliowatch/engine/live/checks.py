@@ -12,7 +12,7 @@ from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.observation import usable
 from heliowatch.processors.orientation import orient
 from heliowatch.processors.planes import Pose
-from heliowatch.processors.quality import limits, rain_totals, temporal
+from heliowatch.processors.quality import ceiling, limits, rain_totals, temporal
 from heliowatch.processors.quantities import COMPONENTS, IRRADIANCES, TEMPERATURES, Quantity
 from heliowatch.processors.records import Table
 from heliowatch.processors.sun import Sun
@@ -25,10 +25,14 @@ _UNTESTED[[Quantity.GHI, Quantity.DHI]] |= flags.UNTESTED_DIFFUSE
 
 
 @kernel
-def _check_weather(sensor: Sensor, spec: Spec, step: int, last_wind_speed: float) -> int:
+def _check_weather(sensor: Sensor, spec: Spec, step: int, last_wind_speed: float, hindsight: bool) -> int:
     seen, quantity, minutes = sensor.seen, sensor.quantity, spec.pace.minutes
     if sensor.cumulative:
-        seen.value = rain_totals.fallen(sensor.rain, seen.value, minutes)
+        if seen.flags & flags.STEP:  # settlement knows it for a glitch, in which no rain was counted
+            seen.level = seen.value = 0.0
+            seen.flags ^= flags.STEP
+            return flags.RARE
+        seen.value = rain_totals.fallen(sensor.rain, seen.value, minutes, hindsight)
         if math.isnan(seen.value):
             return 0
     seen.level = seen.value
@@ -40,8 +44,18 @@ def _check_weather(sensor: Sensor, spec: Spec, step: int, last_wind_speed: float
     return found | temporal.persistence_wmo(sensor.trace, sensor.grain, quantity, minutes, stuck_hours, wind_speed)
 
 
+@kernel
+def take_late_weather(sensor: Sensor, channel: Channel, spec: Spec, step: int) -> None:
+    """Let a weather reading that missed its step, while the irradiance came on time, be the one that persists."""
+    if sensor.quantity in IRRADIANCES or math.isnan(sensor.seen.value) or sensor.standing.suspect:
+        return
+    found = _check_weather(sensor, spec, step, 0.0, False)
+    if not (found & flags.REJECTING or math.isnan(sensor.seen.value)) and step > channel.last_measured_step:
+        channel.last_measured, channel.last_measured_step = sensor.seen.value, step
+
+
 @inlined_kernel
-def _check_irradiance(sensor: Sensor, spec: Spec, pose: Pose, sun: Sun) -> int:
+def _check_irradiance(sensor: Sensor, spec: Spec, pose: Pose, sun: Sun, hindsight: bool) -> int:
     seen, quantity, trace, minutes = sensor.seen, sensor.quantity, sensor.trace, spec.pace.minutes
     if quantity == Quantity.POA:
         best_incidence = pose.cos_incidence + sun.highest_cos - sun.cos_zenith
@@ -51,6 +65,10 @@ def _check_irradiance(sensor: Sensor, spec: Spec, pose: Pose, sun: Sun) -> int:
     found |= temporal.step_irradiance(trace, quantity, seen.value, sun.step, pose.clear, spec.limits.step_irradiance)
     temporal.follow(trace, sensor.grain, seen.value, sun.step, pose.clear)
     found |= temporal.stuck_irradiance(trace, sensor.grain, minutes, spec.limits.stuck_minutes)
+    if not (hindsight or found & (flags.IMPOSSIBLE | flags.STEP)):
+        ceiling.follow(sensor.ceiling, seen.value, trace.repeats, sun.step, minutes)
+    seen.clipped = ceiling.is_clipped(sensor.ceiling, trace, found & flags.STUCK != 0, pose.clear)
+    found |= flags.STUCK if seen.clipped else 0
     seen.level = seen.value - sensor.night.offset
     night_offset.follow(sensor.night, seen.value, sun.zenith, spec.pace)
     if quantity != Quantity.DNI and sun.cos_zenith > 0:
@@ -74,23 +92,23 @@ def _turn(channel: Channel, spec: Spec, sensors: Table[Sensor], sun: Sun) -> Non
 
 
 @inlined_kernel
-def check(spec: Spec, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, time: int) -> None:
+def check(spec: Spec, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, time: int, hindsight: bool) -> None:
     """Add to each sensor's flags. Weather comes first, because the trackers' angles are among it."""
     anemometer = spec.roles.anemometer
     last_wind_speed = channels[anemometer].last_measured if anemometer >= 0 else 0.0
     for sensor in sensors:
         seen = sensor.seen
         seen.expected = seen.spread = seen.level = math.nan
-        seen.jumped = False
+        seen.jumped = seen.clipped = False
         if not math.isnan(seen.value):
             seen.flags |= _UNTESTED[sensor.quantity] | (flags.SUSPECT if sensor.standing.suspect else 0)
             if is_serviced(sensor.maintenance, time):
                 seen.flags |= flags.MAINTENANCE
             if sensor.quantity not in IRRADIANCES:
-                seen.flags |= _check_weather(sensor, spec, sun.step, last_wind_speed)
+                seen.flags |= _check_weather(sensor, spec, sun.step, last_wind_speed, hindsight)
     for channel in channels:
         if channel.quantity in IRRADIANCES:
             _turn(channel, spec, sensors, sun)
     for sensor in sensors:
         if sensor.quantity in IRRADIANCES and not math.isnan(sensor.seen.value):
-            sensor.seen.flags |= _check_irradiance(sensor, spec, channels[sensor.channel].pose, sun)
+            sensor.seen.flags |= _check_irradiance(sensor, spec, channels[sensor.channel].pose, sun, hindsight)

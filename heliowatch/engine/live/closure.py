@@ -3,7 +3,7 @@
 import math
 
 from heliowatch.engine.live.peers import poll
-from heliowatch.engine.state.sensor_record import Channel, Sensor, measured_components
+from heliowatch.engine.state.sensor_record import Channel, Sensor, components_doubt, measured_components
 from heliowatch.engine.state.site_record import Spec
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats
@@ -14,9 +14,17 @@ from heliowatch.processors.fusion.references import Condition
 from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.observation import Observation
 from heliowatch.processors.quality import components
+from heliowatch.processors.quality.temporal import DARK_LEVEL, UNUSUAL_RUN
 from heliowatch.processors.quantities import COMPONENTS, Components, Quantity
 from heliowatch.processors.records import Table
 from heliowatch.processors.sun import Sun
+
+
+@kernel
+def _is_frozen(sensor: Sensor) -> bool:
+    """Whether it repeats itself as it never has, which the test for `stuck` takes longer to prove."""
+    unusual = sensor.trace.repeats >= max(blame.FROZEN_REPEATS, UNUSUAL_RUN * sensor.grain.usual_repeats)
+    return unusual and sensor.seen.level > DARK_LEVEL
 
 
 @kernel
@@ -27,6 +35,7 @@ def _cost(
     quantity = sensor.quantity
     cost = blame.repair_cost(quantity, known, sun, pressure)
     cost -= blame.jump_credit(quantity, known, closure.last_consistent[quantity], sun.cos_zenith)
+    cost -= blame.FROZEN_COST if _is_frozen(sensor) else 0.0
     fixed = blame.repaired(quantity, known, sun.cos_zenith)
     cost = blame.witnessed_cost(cost, known[quantity], fixed, sensor.references, condition)
     return cost - blame.INCUMBENT_COST if sensor.episodes.open_fault == Fault.CLOSURE else cost
@@ -44,7 +53,8 @@ def _flag(
     )
     found = components.consistency(quantity, own, sun, spec.place, spec.limits)
     too_dark = blame.is_too_dark(found, own, sun.cos_zenith, spec.place.pressure)
-    if (guilty and found & flags.CLOSURE) or (off_the_sun and found & flags.TRACKER_OFF) or too_dark:
+    fails = found & flags.CLOSURE or blame.is_less_than_its_part(own, sun.cos_zenith)
+    if (guilty and fails) or (off_the_sun and found & flags.TRACKER_OFF) or too_dark:
         found |= flags.BLAMED
     seen.flags = seen.flags & ~(flags.UNTESTED_CLOSURE | flags.UNTESTED_DIFFUSE) | found
 
@@ -67,7 +77,11 @@ def check_closure(
     known = measured_components(places, channels)
     high_sun, low_sun = limits.closure_percent, limits.closure_low_sun_percent
     found = components.closure_bsrn(known.ghi, known.dni, known.dhi, sun.cos_zenith, high_sun, low_sun)
-    if blame.follow_failure(closure, found, known, sun.cos_zenith, spec.pace):
+    failed = blame.follow_failure(closure, found, known, components_doubt(places, channels), sun.cos_zenith, spec.pace)
+    if failed and math.isnan(known.dni + known.dhi):
+        part = channels[places[Quantity.DHI if math.isnan(known.dni) else Quantity.DNI]]
+        guilty = blame.culprit_of_two(closure, known, sun, _is_frozen(sensors[part.first_sensor]))
+    elif failed:
         for quantity in COMPONENTS:
             first = sensors[channels[places[quantity]].first_sensor]
             closure.blame_costs[quantity] += _cost(first, closure, known, sun, spec.place.pressure, condition)

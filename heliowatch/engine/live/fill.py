@@ -4,7 +4,7 @@ import math
 
 from heliowatch.engine.live.merge import corrected
 from heliowatch.engine.state.region_state import Rings, Workspace
-from heliowatch.engine.state.sensor_record import Channel, Sensor, measured_components
+from heliowatch.engine.state.sensor_record import Channel, Sensor, components_doubt, measured_components
 from heliowatch.engine.state.site_record import Site, Spec
 from heliowatch.engine.state.timeline import slot
 from heliowatch.processors.arrays import Floats, Ints
@@ -70,6 +70,7 @@ def _components(
     sample: beam.Sample,
     model: beam.Model,
     known: Components,
+    doubt: float,
     ghi: Estimate,
     on_site: bool,
     sun: Sun,
@@ -77,7 +78,7 @@ def _components(
     if not math.isnan(known.dni):
         return completion.with_dni(ghi, on_site, known.dni, sun)
     if not math.isnan(known.dhi):
-        return completion.with_dhi(ghi, on_site, known.dhi, sun)
+        return completion.with_dhi(ghi, on_site, known.dhi, doubt, sun)
     if spec.methods.fill == Filler.SCHWANDT and sun.cos_zenith > 0:
         dni = completion.dni_by_skartveit(ghi.value, sun)
     elif on_site:
@@ -93,7 +94,8 @@ def _offer(places: Ints, channels: Table[Channel], whole: Completed, sun: Sun) -
     for quantity in COMPONENTS:
         if places[quantity] >= 0 and channels[places[quantity]].served.source == Source.MISSING:
             served, estimate = channels[places[quantity]].served, whole[quantity]
-            put(served, quantity, estimate.value, Z95 * estimate.sigma, estimate.source)
+            value = max(estimate.value, channels[places[quantity]].at_least)
+            put(served, quantity, value, Z95 * estimate.sigma, estimate.source)
             highest = completion.highest_dni(sun) if quantity == Quantity.DNI else completion.highest_ghi(sun)
             served.high = max(served.value, min(served.high, highest))
 
@@ -106,7 +108,8 @@ def _fill_daylight(site: Site, sensors: Table[Sensor], channels: Table[Channel],
     remembered = sky.memory.step == sun.step
     if remembered and (site.hindsight or math.isnan(known.dni)):  # settlement learns from the sample
         beam.describe(site.beam_sample, sky.memory, ghi.value, sun, spec.pace.minutes)
-    whole = _components(spec, sky, site.beam_sample, site.beam_model, known, ghi, on_site, sun)
+    doubt = components_doubt(spec.roles.components, channels)
+    whole = _components(spec, sky, site.beam_sample, site.beam_model, known, doubt, ghi, on_site, sun)
     if remembered:
         sky.beam_index = whole.dni.value / (sun.clear_dni + 1)
     _offer(spec.roles.components, channels, whole, sun)
@@ -115,6 +118,7 @@ def _fill_daylight(site: Site, sensors: Table[Sensor], channels: Table[Channel],
             poa = transposition.forward(whole.ghi.value, whole.dni.value, sun, plane.pose, spec.place.albedo)
             poa, scatter = corrected(poa, plane, sensors, sun, sky.condition)
             sigma = completion.plane_sigma(scatter, whole.ghi.sigma, plane.pose.clear, sun)
+            poa = max(poa, plane.at_least)
             put(plane.served, plane.quantity, poa, Z95 * sigma, Source.TRANSPOSITION if on_site else whole.ghi.source)
 
 

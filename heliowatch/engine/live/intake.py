@@ -17,6 +17,7 @@ from heliowatch.engine.state.sensor_record import Address, Sensor
 from heliowatch.engine.state.site_record import Feed, Site
 from heliowatch.engine.state.timeline import Timeline, count_edit, day_of, deadline, settle_soon, settlement_time, slot
 from heliowatch.processors import flags, sampling, satellite_index, sunlight
+from heliowatch.processors.faults import punctuality
 from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.records import Table
 
@@ -86,11 +87,14 @@ def _store(
     old, old_mark = rings.values[place], rings.marks[place]
     if old == value or (math.isnan(value) and old_mark):
         return
-    _note_change(clock, timeline, step)
+    true_step = step - sensor.treatment.late_steps
+    count_edit(timeline, step)
+    _note_change(clock, timeline, true_step)
     if math.isnan(value):
         rings.marks[place] = REPORTED
         return
-    time, late, version = step * timeline.grid.step_seconds, step < timeline.open_step, old_mark >> VERSION_SHIFT
+    seconds = timeline.grid.step_seconds
+    time, late, version = step * seconds, true_step < timeline.open_step, old_mark >> VERSION_SHIFT
     if not math.isnan(old):
         never_used = 0 if late else flags.SUPERSEDED
         replaced = write_reading(out.readings, out.filled[0], sensor.address, time, old, old_mark | never_used)
@@ -101,6 +105,9 @@ def _store(
     if late:
         write_reading(out.readings, out.filled[0], sensor.address, time, value, mark)
         sensor.silence.heard |= math.isnan(old)
+        if math.isnan(old):  # a stamp that is known to be late is no late delivery
+            delay = 0 if true_step < step else clock.now - true_step * seconds
+            punctuality.note_late(timeline.lateness, true_step, delay)
 
 
 @kernel
@@ -143,6 +150,7 @@ def take_reading(
     if step > timeline.head_step:
         prepare(rings, clock, timeline, step, step)
     timeline.newest_step = max(timeline.newest_step, step)
+    punctuality.note_stamp(timeline.lead, time, clock.now, seconds)
     if not whole:
         return _take_sample(rings, out, clock, timeline, sensor, time, value)
     if samples.pending and samples.step <= step:

@@ -2,22 +2,24 @@
 
 import math
 
-from heliowatch.engine.alerts.watch import watch_sensor, watch_silence
+from heliowatch.engine.alerts.watch import watch_arrivals, watch_sensor, watch_silence
 from heliowatch.engine.live import intake
+from heliowatch.engine.live.checks import take_late_weather
 from heliowatch.engine.live.fill import complete, forecast
 from heliowatch.engine.live.step import measure, write_series
 from heliowatch.engine.log import EntryKind, LogRecord
 from heliowatch.engine.state.buffers import Buffers, Reason
-from heliowatch.engine.state.region_state import REPORTED, VERSION_SHIFT, EngineClock, RegionState
+from heliowatch.engine.state.region_state import REPORTED, VERSION_SHIFT, EngineClock, RegionState, Rings
+from heliowatch.engine.state.sensor_record import Channel, Sensor
 from heliowatch.engine.state.site_record import Site
-from heliowatch.engine.state.timeline import NEVER, Grid, Timeline, count_edit, deadline, is_running, slot
-from heliowatch.processors.arrays import Int32s, Ints
+from heliowatch.engine.state.timeline import NEVER, Grid, Timeline, count_edit, deadline, is_running, place_of
+from heliowatch.processors.arrays import Ints
+from heliowatch.processors.faults.punctuality import FURTHEST_AHEAD
 from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.records import Code, Table
 from heliowatch.processors.served import Estimate, rounded
 from heliowatch.processors.sources import Source
 
-AHEAD_SECONDS = 600  # by which an input may be ahead of the clock without moving it
 ROWS_A_SENSOR = 8  # the most that one step or one input adds to any buffer, for each sensor and for its site
 
 
@@ -25,7 +27,7 @@ class Pause(Code):
     """Why `run` returned. After all but the first, it carries on from the record at which it stopped."""
 
     DONE = 0
-    FULL = 1  # the buffers must be drained
+    FULL = 1  # the buffers must be drained, as they must at once for a notice: an alert changes how readings are used
     SETTLE = 2  # a site's day is due
     OTHER = 3  # the record is an event, or the end of a site, whose steps have been closed
 
@@ -33,18 +35,45 @@ class Pause(Code):
 @kernel
 def _has_room(out: Buffers, sensor_count: int) -> bool:
     filled = out.filled[0]
-    fullest = max(filled.readings, filled.series, filled.notices, filled.refusals)
-    return fullest + ROWS_A_SENSOR * (sensor_count + 1) <= len(out.readings)
+    fullest = max(filled.readings, filled.series, filled.refusals)
+    return not filled.notices and fullest + ROWS_A_SENSOR * (sensor_count + 1) <= len(out.readings)
 
 
 @kernel
-def _all_reported(marks: Int32s, timeline: Timeline) -> bool:
+def _all_reported(region: RegionState, site: Site) -> bool:
     """Whether every sensor has reported for the open step."""
-    row = slot(timeline.rings.readings, timeline.open_step)
-    for s in range(timeline.rings.readings.width - 1, -1, -1):
-        if not marks[row + s]:
+    for s in range(site.members.sensor_count - 1, -1, -1):
+        stamp = site.timeline.open_step + region.sensors[site.members.first_sensor + s].treatment.late_steps
+        place = place_of(site.timeline, stamp, s)
+        if place < 0 or not region.rings.marks[place]:
             return False
-    return timeline.open_step <= timeline.head_step
+    return True
+
+
+@kernel
+def _load(rings: Rings, timeline: Timeline, sensor: Sensor, step: int) -> None:
+    """Give a sensor the reading that it took in a step."""
+    seen, treatment = sensor.seen, sensor.treatment
+    place = place_of(timeline, step + treatment.late_steps, treatment.column)
+    seen.value, seen.flags = rings.values[place] if place >= 0 else math.nan, 0
+    seen.moved = treatment.late_steps != 0 or treatment.column != sensor.address.place
+
+
+@inlined_kernel
+def _catch_up(region: RegionState, site: Site, sensors: Table[Sensor], channels: Table[Channel]) -> None:
+    """Take in the newest readings that missed their step, so that the next estimate starts from them."""
+    timeline, step = site.timeline, site.timeline.lateness.newest_step
+    timeline.lateness.newest_step, news = 0, False
+    for sensor in sensors:
+        _load(region.rings, timeline, sensor, step)
+        if sensor.trace.previous_step >= step:
+            sensor.seen.value = math.nan
+        news |= not math.isnan(sensor.seen.value)
+    if news and site.sky.memory.step < step:
+        measure(region, site, sensors, channels, region.workspace.sun[0], step, site.neighbours.sites[:0])
+    elif news:
+        for sensor in sensors:
+            take_late_weather(sensor, channels[sensor.channel], site.spec, step)
 
 
 @inlined_kernel
@@ -53,37 +82,39 @@ def _close(region: RegionState, out: Buffers, site: Site) -> None:
     timeline, rings, clock, filled = site.timeline, region.rings, region.clock[0], out.filled[0]
     sensors = region.sensors[site.members.first_sensor :][: site.members.sensor_count]
     channels = region.channels[site.members.first_channel :][: site.members.channel_count]
-    step, sun = timeline.open_step, region.workspace.sun[0]
-    time, row = step * timeline.grid.step_seconds, slot(timeline.rings.readings, step)
+    step, sun, seconds = timeline.open_step, region.workspace.sun[0], timeline.grid.step_seconds
     if step > timeline.head_step:
         intake.prepare(rings, clock, timeline, step, step)
-    for s in range(len(sensors)):
-        sensor = sensors[s]
-        if sensor.samples.pending and sensor.samples.step <= step:
+    for sensor in sensors:
+        if sensor.samples.pending and sensor.samples.step <= step + sensor.treatment.late_steps:
             intake.flush(rings, out, clock, timeline, sensor)
-        sensor.seen.value, sensor.seen.flags = rings.values[row + s], 0
-
-    nobody_chosen = site.neighbours.sites[:0]
+    if timeline.lateness.newest_step:
+        _catch_up(region, site, sensors, channels)
+    for sensor in sensors:
+        _load(rings, timeline, sensor, step)
+    nobody_chosen, any_on_time = site.neighbours.sites[:0], False
     measure(region, site, sensors, channels, sun, step, nobody_chosen)
-
-    for s in range(len(sensors)):
-        sensor, value = sensors[s], rings.values[row + s]
-        if not math.isnan(value):
-            sensor.silence.heard = True
-            mark = rings.marks[row + s] >> VERSION_SHIFT << VERSION_SHIFT | REPORTED | sensor.seen.flags
-            rings.marks[row + s] = mark
-            written = intake.write_reading(out.readings, filled, sensor.address, time, value, mark)
-            written.expected, written.spread = rounded(sensor.seen.expected), rounded(sensor.seen.spread)
+    for sensor in sensors:
+        stamp, sender = step + sensor.treatment.late_steps, sensors[sensor.treatment.column]
+        place = place_of(timeline, stamp, sensor.treatment.column)
+        if place >= 0 and not math.isnan(rings.values[place]):
+            sender.silence.heard = any_on_time = True
+            mark = rings.marks[place] >> VERSION_SHIFT << VERSION_SHIFT | REPORTED | sensor.seen.flags
+            rings.marks[place] = mark
+            row = intake.write_reading(out.readings, filled, sender.address, stamp * seconds, rings.values[place], mark)
+            row.expected, row.spread = rounded(sensor.seen.expected), rounded(sensor.seen.spread)
             watch_sensor(out.notices, filled, site, sensors, channels, sun, sensor)
+            if stamp != step:
+                count_edit(timeline, stamp)
     watch_silence(out.notices, filled, site, sensors, sun)
-
+    watch_arrivals(out.notices, filled, site, sun, any_on_time)
     if site.reported:
         estimate = Estimate(0.0, 0.0, Source.MISSING)
         if math.isnan(site.ground.ghi) and sun.clear_ghi > 0:
             estimate = forecast(rings, region.workspace, site, sun)
         complete(site, sensors, channels, sun, estimate)
         for channel in channels:
-            write_series(out.series[filled.series], channel, site.sky, time)
+            write_series(out.series[filled.series], channel, site.sky, step * seconds)
             filled.series += 1
     count_edit(timeline, step)
     count_edit(timeline, step - site.neighbours.delay_steps)
@@ -92,14 +123,14 @@ def _close(region: RegionState, out: Buffers, site: Site) -> None:
 
 @kernel
 def _close_steps(region: RegionState, out: Buffers, number: int, moment: int) -> bool:
-    """Close a site's steps that are complete or overdue at `moment`. False if the buffers filled up first."""
+    """Close a site's steps that are complete or overdue at `moment`. False if the buffers must be drained."""
     site = region.sites[number]
     timeline = site.timeline
-    while is_running(timeline) and (deadline(timeline) <= moment or _all_reported(region.rings.marks, timeline)):
+    while is_running(timeline) and (deadline(timeline) <= moment or _all_reported(region, site)):
         if not _has_room(out, site.members.sensor_count):
             return False
         _close(region, out, site)
-    return True
+    return not out.filled[0].notices
 
 
 @kernel
@@ -136,7 +167,7 @@ def _time_shown(clock: EngineClock, record: LogRecord, sites: Table[Site], numbe
     if number < 0 or record.kind not in (EntryKind.READING, EntryKind.SATELLITE):
         return -NEVER
     site = sites[number]
-    return record.time - AHEAD_SECONDS - max(site.timeline.grid.step_seconds, site.feed.step_seconds)
+    return record.time - FURTHEST_AHEAD - max(site.timeline.grid.step_seconds, site.feed.step_seconds)
 
 
 @kernel
@@ -174,7 +205,7 @@ def run(region: RegionState, out: Buffers, records: Table[LogRecord], numbers: I
         clock.due, clock.rescheduled = _next_due(region.sites), False
     while True:
         fed = clock.fed_site
-        ready = fed >= 0 and _all_reported(region.rings.marks, region.sites[fed].timeline)
+        ready = fed >= 0 and _all_reported(region, region.sites[fed])
         if ready and not _close_steps(region, out, fed, -NEVER):
             return at, Pause.FULL
         clock.fed_site = -1

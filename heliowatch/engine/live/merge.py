@@ -3,7 +3,7 @@
 import math
 
 from heliowatch.engine.live.peers import best_plane
-from heliowatch.engine.state.sensor_record import Channel, Sensor, measured_components
+from heliowatch.engine.state.sensor_record import Channel, Sensor, greatest_doubt, measured_components
 from heliowatch.engine.state.site_record import Ground, Spec
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.filling import completion, recent_sky, transposition
@@ -16,7 +16,7 @@ from heliowatch.processors.methods import Filler
 from heliowatch.processors.observation import usable
 from heliowatch.processors.quantities import IRRADIANCES, Quantity
 from heliowatch.processors.records import Table
-from heliowatch.processors.served import put, withhold
+from heliowatch.processors.served import Z95, put, withhold
 from heliowatch.processors.sources import Source
 from heliowatch.processors.sun import Sun
 
@@ -24,21 +24,29 @@ from heliowatch.processors.sun import Sun
 @inlined_kernel
 def merge(channel: Channel, spec: Spec, sensors: Table[Sensor], chosen: int, sun: Sun, room: Floats) -> None:
     """Average the channel's usable readings, or take that of its `chosen` sensor. Without any, it is missing."""
-    count, s, uncertainty = 0, channel.first_sensor, 0.0
+    count, s, uncertainty, source = 0, channel.first_sensor, 0.0, Source.MEASURED
+    channel.doubt = channel.at_least = 0.0
     while s >= 0:
-        if usable(sensors[s].seen) and chosen in (-1, s):
-            room[count], count, uncertainty = sensors[s].seen.value, count + 1, max(uncertainty, sensors[s].uncertainty)
+        seen = sensors[s].seen
+        if usable(seen) and chosen in (-1, s):
+            room[count], count = seen.level if seen.rescaled else seen.value, count + 1
+            uncertainty, channel.doubt = max(uncertainty, sensors[s].uncertainty), max(channel.doubt, seen.doubt)
+            source = Source.CORRECTED if seen.rescaled or seen.moved else source
+        elif seen.clipped:
+            channel.at_least = max(channel.at_least, seen.value)
         s = sensors[s].next_twin
     withhold(channel.served)
     channel.measured = math.nan
     if count == 0:
         return
+    if channel.doubt:
+        uncertainty = math.hypot(uncertainty, Z95 * channel.doubt)
     value, half_width, channel.served.sensors_used = merging.merge(
         room[:count], channel.quantity, spec.methods.harmonize, spec.limits.robust_percent, uncertainty
     )
     if channel.quantity in IRRADIANCES and merging.is_dark(sun.zenith, spec.pace.minutes):
         value = half_width = 0.0
-    put(channel.served, channel.quantity, value, half_width, Source.MEASURED)
+    put(channel.served, channel.quantity, value, half_width, source)
     channel.measured = channel.last_measured = channel.served.value
     channel.last_measured_step = sun.step
 
@@ -88,4 +96,6 @@ def find_ground(
                     ghi, sigma = corrected(ghi, channels[horizontal], sensors, sun, sky.condition)
                 else:
                     _, sigma = corrected(ghi, plane, sensors, sun, sky.condition)
-    ground.ghi, ground.sigma, ground.source = ghi, completion.ground_sigma(ghi, sigma), source
+    doubt = channels[horizontal].doubt if source == Source.MEASURED else greatest_doubt(channels)
+    ground.ghi, ground.source, ground.sound = ghi, source, doubt == 0
+    ground.sigma = completion.ground_sigma(ghi, math.hypot(sigma, doubt * ghi))

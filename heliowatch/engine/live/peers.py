@@ -14,22 +14,30 @@ from heliowatch.processors.fusion.references import Condition, Kind
 from heliowatch.processors.harmonize.averaging import median
 from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.observation import usable
-from heliowatch.processors.planes import Pose
+from heliowatch.processors.planes import Pose, faces_down
 from heliowatch.processors.quantities import IRRADIANCES, TEMPERATURES, Components, Quantity
 from heliowatch.processors.records import Table
 from heliowatch.processors.sun import Sun
+
+DOUBTFUL_MERIT = 0.5  # of a plane whose sensor has an open fault
 
 
 @kernel
 def poll(channels: Table[Channel], sensors: Table[Sensor], room: Floats) -> None:
     """Give each channel the median of its readings that are usable so far."""
     for channel in channels:
-        count, s = 0, channel.first_sensor
+        count, s, channel.doubt = 0, channel.first_sensor, 0.0
         while s >= 0:
             if usable(sensors[s].seen):
                 room[count], count = sensors[s].seen.level, count + 1
+                channel.doubt = max(channel.doubt, sensors[s].seen.doubt)
             s = sensors[s].next_twin
         channel.measured = median(room[:count])
+
+
+@kernel
+def _merit(plane: Channel) -> float:
+    return plane.pose.cos_incidence * (DOUBTFUL_MERIT if plane.doubt else 1.0)
 
 
 @kernel
@@ -39,7 +47,7 @@ def best_plane(channels: Table[Channel], besides: int) -> int:
     for c in range(len(channels)):
         plane = channels[c]
         candidate = c != besides and plane.quantity == Quantity.POA and not math.isnan(plane.measured)
-        if candidate and (best < 0 or plane.pose.cos_incidence > channels[best].pose.cos_incidence):
+        if candidate and not faces_down(plane.mount) and (best < 0 or _merit(plane) > _merit(channels[best])):
             best = c
     return best
 

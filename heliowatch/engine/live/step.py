@@ -7,6 +7,7 @@ from heliowatch.engine.live.closure import check_closure
 from heliowatch.engine.live.merge import find_ground, merge
 from heliowatch.engine.live.peers import compare
 from heliowatch.engine.live.surroundings import read_neighbours, read_satellite
+from heliowatch.engine.live.trust import review, weigh
 from heliowatch.engine.state.buffers import SeriesRow
 from heliowatch.engine.state.region_state import RegionState
 from heliowatch.engine.state.sensor_record import Channel, Sensor
@@ -37,16 +38,19 @@ def measure(
     read_neighbours(site.around, indices, timeline, site.neighbours, region.sites, sun, site.hindsight)
     site.around.satellite = read_satellite(indices, timeline, site.feed, sun, site.hindsight)
 
-    check(spec, sensors, channels, sun, time)
+    check(spec, sensors, channels, sun, time, site.hindsight)
+    weigh(spec, sensors, channels, sun, site.hindsight)
     compare(spec, sky, site.around, typical, site.hindsight, sensors, channels, sun, room)
     check_closure(site.closure, spec, sky.condition, sensors, channels, sun, room)
     for c in range(len(channels)):
         merge(channels[c], spec, sensors, chosen[c] if len(chosen) else -1, sun, room)
+    review(sensors, channels, sun, spec.pace)
     find_ground(site.ground, spec, sky, typical, sensors, channels, sun)
     recent_sky.follow(sky, site.ground.ghi, sun, spec.pace, grid.steps_per_day)
 
-    # Neighbours see only measured GHI, unless the site has no sensor for it.
-    fit_to_show = site.ground.source == Source.MEASURED or spec.roles.components[Quantity.GHI] < 0
+    # Neighbours see only measured GHI, unless the site has no sensor for it; and none that is in doubt.
+    measured = site.ground.source == Source.MEASURED or spec.roles.components[Quantity.GHI] < 0
+    fit_to_show = measured and site.ground.sound
     index = site.ground.ghi / (sun.model_ghi + memory.FLOOR) if sky.memory.step == step and fit_to_show else math.nan
     indices[slot(timeline.rings.own_index, step)] = index
 
@@ -56,7 +60,7 @@ def write_series(row: SeriesRow, channel: Channel, sky: RecentSky, time: int) ->
     """One sensor's reading is served as it came, and anything else is rounded."""
     served = channel.served
     row.time, row.channel, row.source, row.sensors_used = time, channel.number, served.source, served.sensors_used
-    row.value = served.value if served.sensors_used == 1 else rounded(served.value)
+    row.value = served.value if served.sensors_used == 1 and not channel.doubt else rounded(served.value)
     row.low, row.high = min(rounded(served.low), row.value), max(rounded(served.high), row.value)
     row.clear = rounded(channel.pose.clear) if channel.quantity in IRRADIANCES else math.nan
     row.in_spell, row.revision = recent_sky.in_spell(sky), 0

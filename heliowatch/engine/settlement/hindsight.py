@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heliowatch.engine.settlement.settled_day import Day, measured_values
+from heliowatch.engine.settlement.settled_day import Day, measured_values, was_read
 from heliowatch.engine.state.buffers import SeriesRow
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats
@@ -107,7 +107,7 @@ def fill_schwandt(day: Day) -> None:
     for rows, values, sources in zip(channels, filled, named, strict=True):
         if rows is not None:
             value, source = column(rows, SeriesRow.value), column(rows, SeriesRow.source)
-            new = (source != Source.MEASURED) & ~np.isnan(values) & (sources != Source.NIGHT)
+            new = ~was_read(rows) & ~np.isnan(values) & (sources != Source.NIGHT)
             value[new], source[new] = values[new].round(2), sources[new]
             low, high = column(rows, SeriesRow.low), column(rows, SeriesRow.high)
             low[:], high[:] = np.minimum(low, value), np.maximum(high, value)
@@ -115,11 +115,11 @@ def fill_schwandt(day: Day) -> None:
 
 def weather_gaps(day: Day) -> list[int]:
     """The weather channels that have something to fill."""
-    sources = column(day.whole.series[day.lived], SeriesRow.source)
+    read = was_read(day.whole.series[day.lived])
     return [
         c
         for c, channel in enumerate(day.site.channels)
-        if channel.quantity not in _NOT_INTERPOLATED and (sources[:, c] != Source.MEASURED).any()
+        if channel.quantity not in _NOT_INTERPOLATED and not read[:, c].all()
     ]
 
 

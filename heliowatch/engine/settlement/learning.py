@@ -4,6 +4,7 @@ import numpy as np
 
 from heliowatch.engine.settlement.hindsight import evidence
 from heliowatch.engine.settlement.settled_day import Day
+from heliowatch.engine.state import checkpoints
 from heliowatch.engine.state.ledger import Ledger
 from heliowatch.fleet.model import SatelliteFeed
 from heliowatch.processors import flags, satellite_index
@@ -26,6 +27,7 @@ def learn(day: Day) -> None:
         _learn_blend(day, with_satellite=False)
         _learn_beam(day)
         _keep_as_analog(day)
+    checkpoints.take(day.site, day.number)
 
 
 def learn_satellite(day: Day, feed: SatelliteFeed) -> bool:
@@ -72,6 +74,8 @@ def _learn_envelope(day: Day) -> None:
 def _learn_scatter(day: Day) -> None:
     site = day.site
     for s in site.irradiance:
+        if day.is_doubted(s):
+            continue
         own, references = np.where(day.sound(s), day.levels[s], np.nan), site.sensors[s].references
         scatter, ratio = references.scatter, references.ratio
         for j in range(len(site.links[s])):

@@ -10,13 +10,13 @@ from heliowatch.engine.state.buffers import Filled, Notice, ReadingRow, SeriesRo
 from heliowatch.engine.state.region_state import FLAG_BITS, RegionState
 from heliowatch.engine.state.sensor_record import Channel, Sensor
 from heliowatch.engine.state.site_record import Site
-from heliowatch.engine.state.timeline import slot
+from heliowatch.engine.state.timeline import place_of
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats, Int32s, Ints
-from heliowatch.processors.filling import beam
+from heliowatch.processors.filling import beam, transposition
 from heliowatch.processors.filling.training import Fill
 from heliowatch.processors.jit import inlined_kernel, kernel
-from heliowatch.processors.quantities import IRRADIANCES
+from heliowatch.processors.quantities import IRRADIANCES, Quantity
 from heliowatch.processors.records import Sheet, Table
 from heliowatch.processors.served import Estimate, rounded
 from heliowatch.processors.sun import Sun
@@ -35,6 +35,8 @@ class Given(NamedTuple):
 
     first_step: int
     flags: Int32s  # × sensors: set from the start, such as SUSPECT from the onset of a fault
+    late_steps: Ints  # × sensors: by which the stamps were late
+    columns: Ints  # × sensors: under which sensor's id the readings came
     chosen: Ints  # × channels: the sensor that segmentation picked, or -1
     fills: Table[Fill]
 
@@ -45,8 +47,12 @@ class Redone(NamedTuple):
     suns: Table[Sun]
     readings: Sheet[ReadingRow]  # steps × sensors
     series: Sheet[SeriesRow]  # steps × channels
-    levels: Floats  # sensors × steps: readings less their offsets
+    levels: Floats  # sensors × steps: readings less their offsets, with any known gain or lean put right
+    raw_levels: Floats  # and without
     clear: Floats  # sensors × steps: NaN while a tracker is out of place
+    model: Floats  # sensors × steps: the same by the physical model alone
+    cos_incidence: Floats  # sensors × steps
+    cos_tilt: Floats  # sensors × steps
     references: Floats  # sensors × references × steps
     conditions: Ints
     ground: Floats  # GHI as far as the site's own sensors give it
@@ -63,18 +69,24 @@ class Watched(NamedTuple):
 
 
 @inlined_kernel
-def _write_sensor(done: Redone, row: int, sensor: Sensor, channel: Channel, time: int, mark: int) -> None:
+def _write_sensor(done: Redone, row: int, sensor: Sensor, channel: Channel, albedo: float, time: int) -> None:
     s, seen = sensor.address.place, sensor.seen
     written = done.readings[row][s]
-    written.time, written.sensor, written.mark = time, sensor.address.number, mark
+    written.time, written.sensor = time, sensor.address.number
     written.final_flags, written.expected, written.spread = (
         seen.flags & FLAG_BITS,
         rounded(seen.expected),
         rounded(seen.spread),
     )
-    done.levels[s, row] = seen.level
+    done.levels[s, row], done.raw_levels[s, row] = seen.level, seen.raw_level
     if sensor.quantity in IRRADIANCES:
-        done.clear[s, row] = channel.pose.clear if channel.pose.aligned else math.nan
+        pose, sun = channel.pose, done.suns[row]
+        model, cos_incidence, cos_tilt = sun.model_ghi, sun.cos_zenith, 1.0
+        if sensor.quantity == Quantity.POA and model > 0:
+            model = transposition.forward(sun.model_ghi, sun.model_dni, sun, pose, albedo)
+            cos_incidence, cos_tilt = pose.cos_incidence, pose.cos_tilt
+        done.clear[s, row], done.model[s, row] = (pose.clear, model) if pose.aligned else (math.nan, math.nan)
+        done.cos_incidence[s, row], done.cos_tilt[s, row] = cos_incidence, cos_tilt
         for j in range(sensor.references.count):
             done.references[s, j, row] = sensor.references.value[j]
 
@@ -86,18 +98,20 @@ def take_again(region: RegionState, copies: Copies, given: Given, done: Redone, 
     timeline = site.timeline
     for row in range(len(done.suns)):
         step, sun = given.first_step + row, done.suns[row]
-        time, stored = step * timeline.grid.step_seconds, slot(timeline.rings.readings, step)
-        held = timeline.head_step - timeline.rings.readings.length < step < timeline.open_step
+        time = step * timeline.grid.step_seconds
         for s in range(len(sensors)):
-            sensor = sensors[s]
-            sensor.seen.value = done.readings[row][s].value = rings.values[stored + s] if held else math.nan
-            sensor.seen.flags = given.flags[row, s] | rings.marks[stored + s] & flags.LATE
-            sensor.standing.suspect = False
+            seen, written = sensors[s].seen, done.readings[row][s]
+            place = place_of(timeline, step + given.late_steps[row, s], given.columns[row, s])
+            held = place >= 0 and step < timeline.open_step
+            written.value, written.mark = rings.values[place] if held else math.nan, rings.marks[place] if held else 0
+            seen.value, seen.flags = written.value, given.flags[row, s] | written.mark & flags.LATE
+            seen.moved = given.late_steps[row, s] != 0 or given.columns[row, s] != s
+            sensors[s].standing.suspect = False
         measure(region, site, sensors, channels, sun, step, given.chosen[row])
         done.conditions[row], done.ground[row] = site.sky.condition, site.ground.ghi
         for s in range(len(sensors)):
             sensor = sensors[s]
-            _write_sensor(done, row, sensor, channels[sensor.channel], time, rings.marks[stored + s])
+            _write_sensor(done, row, sensor, channels[sensor.channel], site.spec.place.albedo, time)
             if watched.first_row <= row < watched.stop_row and not math.isnan(sensor.seen.value):
                 watch_sensor(watched.notices, watched.filled[0], site, sensors, channels, sun, sensor)
         if site.reported:

@@ -5,8 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from heliowatch.engine.alerts.book import AlertBook
+from heliowatch.engine.alerts.standings import is_corrected_clock, late_steps, places_of, restand
 from heliowatch.engine.settlement.second_pass import Copies, Given, Redone, Watched, take_again
 from heliowatch.engine.state.buffers import Filled, Notice, ReadingRow, SeriesRow
+from heliowatch.engine.state.ledger import AlertKind, Slot
 from heliowatch.engine.state.site_state import MARGIN, SiteState
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Bools, Float32s, Floats, Int32s, Ints
@@ -14,8 +16,9 @@ from heliowatch.processors.diagnosis import shading
 from heliowatch.processors.filling import beam
 from heliowatch.processors.filling.training import Fill
 from heliowatch.processors.fusion import references
+from heliowatch.processors.quality import rain_totals
 from heliowatch.processors.quantities import Quantity
-from heliowatch.processors.records import Lifetime, Table, column, restarted, unwritten, zeroed
+from heliowatch.processors.records import Lifetime, Sheet, Table, column, restarted, unwritten, zeroed
 from heliowatch.processors.satellite_index import SatelliteValue
 from heliowatch.processors.sources import Source
 from heliowatch.processors.sun import Sun
@@ -26,9 +29,15 @@ NOTICES_A_READING = 2  # the most: one fault opens, and one clears
 _UNWATCHED = Watched(0, 0, zeroed(Notice, 0), zeroed(Filled, 1))
 
 
+def was_read(rows: Table[SeriesRow] | Sheet[SeriesRow]) -> Bools:
+    """Where a value is from the channel's own sensors, as it came or put right."""
+    sources = column(rows, SeriesRow.source)
+    return np.asarray((sources == Source.MEASURED.plain) | (sources == Source.CORRECTED.plain))
+
+
 def measured_values(rows: Table[SeriesRow]) -> Floats:
     """A channel's values where they were measured, and NaN elsewhere."""
-    return np.where(column(rows, SeriesRow.source) == Source.MEASURED.plain, column(rows, SeriesRow.value), np.nan)
+    return np.where(was_read(rows), column(rows, SeriesRow.value), np.nan)
 
 
 class Day:
@@ -53,6 +62,8 @@ class Day:
         self.given = Given(
             first_step=self.first,
             flags=np.zeros((count, sensors), np.int32),
+            late_steps=np.zeros((count, sensors), np.int64),
+            columns=np.tile(np.arange(sensors), (count, 1)),
             chosen=np.full((count, channels), -1),
             fills=zeroed(Fill, count),
         )
@@ -61,7 +72,11 @@ class Day:
             readings=unwritten(ReadingRow, count, sensors),
             series=unwritten(SeriesRow, count, channels),
             levels=np.empty((sensors, count)),
+            raw_levels=np.empty((sensors, count)),
             clear=np.empty((sensors, count)),
+            model=np.empty((sensors, count)),
+            cos_incidence=np.empty((sensors, count)),
+            cos_tilt=np.empty((sensors, count)),
             references=np.empty((sensors, references.MOST, count)),
             conditions=np.empty(count, np.int64),
             ground=np.empty(count),
@@ -70,22 +85,46 @@ class Day:
         self.suns, self.readings = self.whole.suns[self.rows], self.whole.readings[self.rows]
         self.series, self.conditions = self.whole.series[self.rows], self.whole.conditions[self.rows]
         self.clear, self.references = self.whole.clear[:, self.rows], self.whole.references[..., self.rows]
+        self.raw_levels, self.model = self.whole.raw_levels[:, self.rows], self.whole.model[:, self.rows]
+        self.cos_incidence, self.cos_tilt = self.whole.cos_incidence[:, self.rows], self.whole.cos_tilt[:, self.rows]
+        self.expected = column(self.readings, ReadingRow.expected).T
         self.zenith, self.solar_time = column(self.suns, Sun.zenith), column(self.suns, Sun.solar_time)
         self.model_ghi, self.clear_ghi = column(self.suns, Sun.model_ghi), column(self.suns, Sun.clear_ghi)
         self.in_spell = column(self.series[:, 0], SeriesRow.in_spell)
 
     def mask(self) -> bool:
-        """Bar each faulty sensor from its fault's onset to its end. True if that changed anything."""
-        site, barred = self.site, self.given.flags & ~flags.SUSPECT
+        """Bar, move or exchange the readings of each faulty sensor, from onset to end. True if that changed anything."""
+        site, given = self.site, self.given
+        barred, late, columns = given.flags & ~flags.SUSPECT, 0 * given.late_steps, given.columns.copy()
+        columns[:] = np.arange(len(site.names))
         for alert in site.ledger.alerts:
+            first = -(-alert.finding.since // site.step) - self.first
+            stop = len(barred) if alert.until is None else alert.until // site.step + 1 - self.first
+            rows, places = slice(max(0, first), max(0, stop)), places_of(site, alert)
             if alert.finding.masks:
-                first = -(-alert.finding.since // site.step) - self.first
-                stop = len(barred) if alert.until is None else alert.until // site.step + 1 - self.first
-                places = [site.config.sensor_index[alert.sensor]] if alert.sensor else site.irradiance
-                barred[max(0, first) : max(0, stop), places] |= flags.SUSPECT
-        changed = not np.array_equal(barred, self.given.flags)
-        self.given.flags[:] = barred
+                barred[rows, places] |= flags.SUSPECT
+            elif is_corrected_clock(alert):
+                late[rows, places] += late_steps(site, alert)
+            elif alert.finding.kind == AlertKind.SWAPPED:
+                columns[rows, places] = places[::-1]
+        same = np.array_equal(barred, given.flags) and np.array_equal(late, given.late_steps)
+        changed = not (same and np.array_equal(columns, given.columns))
+        given.flags[:], given.late_steps[:], given.columns[:] = barred, late, columns
         return changed
+
+    def redo(self, since: int) -> None:
+        """Take the day again after a diagnosis, and have the days before it settled again from the time `since`."""
+        restand(self.site)
+        self.site.reopen(since)
+        self.given.flags[:] = 0
+        self.judge()
+
+    def judge(self) -> None:
+        """Take the day with what the alerts say, and again if it shows what only hindsight can."""
+        self.mask()
+        self.run()
+        if self.mark_whole_runs() | self.mark_glitches():
+            self.run()
 
     def run(self) -> None:
         """Judge, merge and fill every step."""
@@ -106,7 +145,7 @@ class Day:
         )
         copies.site[0].hindsight = True
         take_again(site.region, copies, self.given, self.whole, watched)
-        for outdated in ("flags", "levels", "ghi"):
+        for outdated in ("values", "flags", "levels", "ghi", "cos_zenith", "shade_cells"):
             self.__dict__.pop(outdated, None)
         return copies
 
@@ -123,6 +162,18 @@ class Day:
             earlier = present[repeat & np.isin(run, run[stuck[present, s]]) & ~stuck[present, s]]
             self.given.flags[earlier, s] |= flags.STUCK
             changed |= len(earlier) > 0
+        return changed
+
+    def mark_glitches(self) -> bool:
+        """Flag the totals of a rain gauge that dipped and came back. True if there were any."""
+        changed = False
+        for s, sensor in enumerate(self.site.config.sensors):
+            if (
+                sensor.cumulative
+                and (found := rain_totals.glitches(column(self.whole.readings, ReadingRow.value)[:, s])).any()
+            ):
+                self.given.flags[found, s] |= flags.STEP
+                changed = True
         return changed
 
     @cached_property
@@ -154,9 +205,26 @@ class Day:
         return self.measured(Quantity.GHI)
 
     def measured(self, component: Quantity) -> Floats:
-        """The measured GHI, DNI or DHI, and NaN at every other step."""
-        c = self.site.channel_of(component)
-        return np.full(len(self.suns), np.nan) if c is None else measured_values(self.series[:, c])
+        """The GHI, DNI or DHI that sensors in no doubt measured, and NaN at every other step."""
+        site, c = self.site, self.site.channel_of(component)
+        if c is None:
+            return np.full(len(self.suns), np.nan)
+        family = [s for s in site.irradiance if site.quantities[s] == component]
+        trusted = [self.sound(s) for s in family if not self.is_doubted(s)]
+        if len(trusted) == len(family):
+            return measured_values(self.series[:, c])
+        return np.where(np.any(trusted, axis=0), measured_values(self.series[:, c]), np.nan)
+
+    def is_doubted(self, s: int) -> bool:
+        """Whether the sensor is used, if at all, in spite of a fault."""
+        treatment = self.site.sensors[s].treatment
+        corrected = treatment.correction.last_step * self.site.step > self.start
+        return corrected or treatment.doubt > 0 or self.site.sensors[s].standing.diagnosed
+
+    def is_broken(self, s: int) -> bool:
+        """Whether its signal can't be taken for sunlight, so that no subtler fault is looked for."""
+        relapse = self.book.get(Slot.RELAPSE, self.site.names[s])
+        return self.site.sensors[s].standing.misplaced or bool(relapse and relapse.finding.evidence.get("in_doubt"))
 
     def sound(self, s: int) -> Bools:
         """Where sensor `s` has a reading that is fit to use."""

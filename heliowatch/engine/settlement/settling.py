@@ -1,10 +1,13 @@
 """The settlement of one day: it is taken again, its slow faults are diagnosed, and the site learns from it."""
 
+from itertools import groupby
+
 import numpy as np
 
 from heliowatch.engine.alerts import notices
+from heliowatch.engine.alerts.standings import restand
 from heliowatch.engine.arrow_rows import Rows
-from heliowatch.engine.settlement import hindsight, learning, summaries
+from heliowatch.engine.settlement import hindsight, learning, stamped_readings, summaries
 from heliowatch.engine.settlement.diagnoses import DIAGNOSES
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.buffers import SeriesRow
@@ -50,10 +53,7 @@ def settle(site: SiteState, number: int, now: int, rows: Rows) -> None:
 
 
 def _judged(day: Day) -> Day:
-    day.mask()
-    day.run()
-    if day.mark_whole_runs():
-        day.run()
+    day.judge()
     return day
 
 
@@ -71,11 +71,11 @@ def _diagnose(day: Day) -> None:
     known = {alert.id for alert in site.ledger.alerts if alert.raised < day.start or alert.slot == Slot.SLOW}
     # If most readings came late, the live step saw too little to find faults.
     if np.count_nonzero(day.flags & flags.LATE) > MOSTLY * np.count_nonzero(~np.isnan(day.values)):
-        for notice in day.run_watched():
-            notices.record(site, notice, day.now)
+        for _, of_one_step in groupby(day.run_watched(), lambda notice: notice.time):
+            notices.record(site, list(of_one_step), day.now)
     for diagnose in DIAGNOSES:
         diagnose(day)
-    notices.split_logger_fault(site, day.now)
+    restand(site)
     for alert in site.ledger.alerts:
         if alert.finding.masks and alert.id not in known and alert.finding.since <= day.start:
             site.reopen(alert.finding.since)
@@ -101,7 +101,7 @@ def _write(day: Day, rows: Rows) -> None:
     revision = revisions[day.number] = revisions.get(day.number, -1) + 1
     column(day.series, SeriesRow.revision)[:] = revision
     rows.final.append(day.whole.series[day.lived].ravel())
-    rows.readings.append(day.whole.readings[day.lived].ravel())
+    rows.readings.append(stamped_readings.rows_of(day))
     # A first or last day may be mostly outside the record.
     if column(day.whole.suns, Sun.cos_zenith)[day.lived].sum() >= MOSTLY * day.cos_zenith.sum():
         rows.daily += summaries.daily_rows(day, revision)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from heliowatch.engine.settlement import daily_comparisons
+from heliowatch.engine.settlement import site_errors
 from heliowatch.engine.settlement.hindsight import adapted_satellite
-from heliowatch.engine.settlement.settled_day import Day
+from heliowatch.engine.settlement.settled_day import Day, was_read
 from heliowatch.engine.state.buffers import ReadingRow, SeriesRow
-from heliowatch.engine.state.ledger import AlertKind, Severity
+from heliowatch.engine.state.ledger import Alert, AlertKind, Severity, Slot
 from heliowatch.engine.tables import DailyRow, HealthRow
 from heliowatch.processors import flags, health
 from heliowatch.processors.filling import daily_sums
@@ -16,7 +16,11 @@ from heliowatch.processors.quantities import IRRADIANCES, Quantity
 from heliowatch.processors.records import column
 from heliowatch.processors.sources import Source
 
-_OF_EVERY_SENSOR = (AlertKind.SILENT, AlertKind.CLOCK)  # alerts on the site that are each sensor's state too
+_OF_EVERY_SENSOR = (
+    AlertKind.SILENT,
+    AlertKind.CLOCK,
+    AlertKind.SETUP,
+)  # alerts on the site that are each sensor's state too
 
 
 def daily_rows(day: Day, revision: int) -> list[DailyRow]:
@@ -31,7 +35,7 @@ def daily_rows(day: Day, revision: int) -> list[DailyRow]:
             continue
         series = day.series[:, c]
         filled, clear = column(series, SeriesRow.value), column(series, SeriesRow.clear)
-        measured = np.where(is_measured[:, c], filled, np.nan)
+        measured = np.where(was_read(series), filled, np.nan)
         satellite = adapted_satellite(day) if config.satellite and channel.quantity == Quantity.GHI else None
         total, used = daily_sums.daily_sum(method, measured, filled, clear, satellite, daylight, hours)
         row = DailyRow(
@@ -55,11 +59,12 @@ def health_rows(day: Day) -> list[HealthRow]:
     readings, suns = day.whole.readings[lived], day.whole.suns[lived]
     values, expected = (column(readings, field).T.copy() for field in (ReadingRow.value, ReadingRow.expected))
     found = column(readings, ReadingRow.final_flags).T.astype(np.int32, order="C")
+    biases = site_errors.bias_percents(day)
     serviced = np.bitwise_or.reduce(day.flags, axis=1) & flags.MAINTENANCE
     for s, (name, sensor) in enumerate(zip(site.names, site.sensors, strict=True)):
         irradiance, levels = site.quantities[s] in IRRADIANCES, day.whole.levels[s, lived]
         tally = health.tally(values[s], levels, expected[s], found[s], suns, irradiance, 3600 // site.step)
-        bias = daily_comparisons.bias_percent(site, s, day.number) if irradiance else math.nan
+        bias = biases.get(s, math.nan)
         usual = "learning" if irradiance and site.ledger.days_learned < health.LEARNING_DAYS else "ok"
         row = HealthRow(
             date=day.number,
@@ -82,10 +87,15 @@ def _share(part: int, whole: int) -> float:
 
 def _faults(day: Day) -> dict[str | None, AlertKind]:
     """What each sensor, and the site, had an alert for on the day. One that masks comes before the others."""
-    faults = {}
-    for alert in sorted(day.site.ledger.alerts, key=lambda alert: alert.finding.masks):
+    faults: dict[str | None, AlertKind] = {}
+    for alert in sorted(day.site.ledger.alerts, key=_precedence):
         found = alert.finding
         on_the_day = found.since <= day.end and (alert.until or day.end) > day.start
-        if on_the_day and found.severity != Severity.INFO and (alert.sensor or found.kind in _OF_EVERY_SENSOR):
-            faults[alert.sensor] = found.kind
+        if on_the_day and found.severity != Severity.INFO:
+            names: list[str | None] = [*alert.about] or [None] * (found.kind in _OF_EVERY_SENSOR)
+            faults |= dict.fromkeys(names, found.kind)
     return faults
+
+
+def _precedence(alert: Alert) -> tuple[bool, bool]:
+    return alert.slot in (Slot.SLOW, Slot.CLOCK) or alert.finding.masks, alert.finding.masks

@@ -15,6 +15,7 @@ from heliowatch.processors.fusion import pairs
 
 _Number = TypeVar("_Number", bound=np.generic)
 _ANY_LENGTH = 0
+_COMPARISON = "comparison "
 _BY_REFERENCE = ("pairs", "anchored")  # these have a row for each of a sensor's references
 
 
@@ -36,6 +37,23 @@ class Archive:
     def anchored_days(self, s: int) -> Float32s:
         """By reference: how many days have gone into that history's anchor."""
         return self._array(f"anchored/{self._names[s]}", (len(self._links[s]),), np.float32)
+
+    def site_history(self, name: str) -> Float32s:
+        """The same for one of the site's own comparisons, which are of readings as they came."""
+        return self._array(f"{_COMPARISON}{name}", (1, baselines.ROWS, pairs.SUMS), np.float32)
+
+    def site_anchored_days(self, name: str) -> Float32s:
+        return self._array(f"{_COMPARISON}anchored {name}", (1,), np.float32)
+
+    def has_site_history(self, name: str) -> bool:
+        return f"{_COMPARISON}{name}" in self.arrays
+
+    def keep_site_histories(self, names: list[str]) -> None:
+        """Drop those that an edit of the fleet file has left without a comparison."""
+        kept = {f"{_COMPARISON}{prefix}{name}" for name in names for prefix in ("", "anchored ")}
+        self.arrays = {
+            key: array for key, array in self.arrays.items() if key in kept or not key.startswith(_COMPARISON)
+        }
 
     def rain_mm(self) -> Float32s:
         """On each day of those histories."""
@@ -68,11 +86,20 @@ class Archive:
         """The day that each of those was measured on; 0 if none."""
         return self._array("analog_days", (library.YEAR,), np.int32)
 
+    def satellite_hours(self) -> Float32s:
+        return self._array("hours", (_ANY_LENGTH, campaign.COLUMNS), np.float32)
+
     def add_satellite_hours(self, hours: Float32s) -> Float32s:
         """Add rows of `filling.campaign`, and return all that are kept."""
-        known = self._array("hours", (_ANY_LENGTH, campaign.COLUMNS), np.float32)
-        kept = self.arrays["hours"] = np.concatenate([known, hours])[-campaign.MOST_HOURS :]
+        kept = self.arrays["hours"] = np.concatenate([self.satellite_hours(), hours])[-campaign.MOST_HOURS :]
         return kept
+
+    def forget_days(self, first_day: int, first_hour: int) -> None:
+        """Drop the analogs and the satellite's hours from then on."""
+        if self.has_analogs():
+            self.analog_days()[self.analog_days() >= first_day] = 0
+        if (hours := self.arrays.get("hours")) is not None:
+            self.arrays["hours"] = hours[hours[:, 0].astype(np.int64) <= first_hour]
 
     def restore(self, stored: Mapping[str, NDArray[np.generic]], sensors: set[str]) -> None:
         """Take the site's own arrays from a snapshot, and those of these sensors."""

@@ -47,8 +47,9 @@ class Notice(Record):
     fault: Fault = Fault.NONE
     raised: bool = False
     shared: bool = False  # all of the site's irradiance sensors have it
+    clipped: bool = False  # a RANGE at the end of the sensor's own
     since: int = 0  # when it began; or, if it has cleared, when it last showed
-    value: float = math.nan  # the latest reading
+    value: float = math.nan  # the latest reading; for LATE and CLOCK, seconds
     expected: float = math.nan
 
 

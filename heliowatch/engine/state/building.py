@@ -25,6 +25,7 @@ from heliowatch.processors.quantities import CLASS_UNCERTAINTY, COMPONENTS, IRRA
 from heliowatch.processors.records import blank, zeroed
 from heliowatch.processors.satellite_index import SatelliteValue
 from heliowatch.processors.sun import DAY, DEGREES_AN_HOUR, Sun, new_ephemeris
+from heliowatch.processors.sunlight import Place
 
 # All in seconds.
 LIVE_SATELLITE = 3 * 3600  # a feed that is later than this says nothing about the present
@@ -92,13 +93,17 @@ def build(layout: Layout, region: Region) -> tuple[RegionState, list[SiteState]]
     return state, sites
 
 
+def locate(place: Place, latitude: float, longitude: float, altitude: float | None) -> None:
+    place.latitude, place.longitude = latitude, longitude
+    place.altitude = atlas.altitude(latitude, longitude) if altitude is None else altitude
+    place.pressure = clearsky.standard_pressure(place.altitude)
+    place.turbidity = atlas.monthly_turbidity(latitude, longitude)
+
+
 def _specify(spec: Spec, config: model.Site, fleet: model.Fleet) -> None:
     place, channels = spec.place, {name: c for c, name in enumerate(config.channels)}
-    place.latitude, place.longitude, place.albedo = config.latitude, config.longitude, config.albedo
-    place.altitude = atlas.altitude(config.latitude, config.longitude) if config.altitude is None else config.altitude
-    place.pressure = clearsky.standard_pressure(place.altitude)
-    place.turbidity = atlas.monthly_turbidity(config.latitude, config.longitude)
-    place.sky_model = clearsky.SkyModel.named(config.clear_sky)
+    locate(place, config.latitude, config.longitude, config.altitude)
+    place.albedo, place.sky_model = config.albedo, clearsky.SkyModel.named(config.clear_sky)
     spec.pace = pace_of(config.step / 60)
     spec.methods.harmonize, spec.methods.fill = Harmonizer.named(config.harmonize), Filler.named(config.fill)
     for name, value in (fleet.thresholds | config.thresholds).items():
@@ -106,6 +111,7 @@ def _specify(spec: Spec, config: model.Site, fleet: model.Fleet) -> None:
     spec.roles.components[:] = [channels.get(quantity.label, -1) for quantity in COMPONENTS]
     spec.roles.thermometer = channels.get(Quantity.TEMP_AIR.label, -1)
     spec.roles.anemometer = channels.get(Quantity.WIND_SPEED.label, -1)
+    spec.roles.rain_gauge = channels.get(Quantity.RAIN.label, -1)
 
 
 def _lay_grid(grid: Grid, config: model.Site) -> None:
@@ -152,7 +158,7 @@ def _wire_sensors(site: SiteState) -> None:
     for s, (described, sensor, quantity) in enumerate(zip(config.sensors, site.sensors, site.quantities, strict=True)):
         address, c = sensor.address, channels[described.channel]
         address.site, address.place, address.number = site.number, s, members.first_sensor + s
-        address.reported = site.reported
+        address.reported, sensor.treatment.column = site.reported, s
         sensor.quantity, sensor.channel, sensor.cumulative = quantity, c, described.cumulative
         sensor.uncertainty = CLASS_UNCERTAINTY[described.instrument_class] if quantity in IRRADIANCES else 0
         if c in latest:

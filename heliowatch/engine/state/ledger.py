@@ -23,8 +23,14 @@ class AlertKind(StrEnum):
     DEAD = auto()
     UNITS = auto()
     SILENT = auto()
-    # Found at settlement.
+    LATE = auto()
     CLOCK = auto()
+    # In place of those, when they keep coming back.
+    INTERMITTENT = auto()
+    # Found at settlement.
+    FLOATING = auto()
+    SETUP = auto()
+    SWAPPED = auto()
     OFFSET = auto()
     SHADING = auto()
     GAIN = auto()
@@ -45,17 +51,27 @@ class Slot(StrEnum):
     LIVE = auto()
     SILENT = auto()
     LOGGER = auto()  # every irradiance sensor has the same live fault
-    SLOW = auto()  # a diagnosis that takes the sensor out of use
+    SLOW = auto()  # a wrong unit, gain or lean
+    RELAPSE = auto()  # a sensor or a logger that keeps failing; it stands for the live alerts
+    COMPONENTS = auto()  # the same for GHI, DNI and DHI together
+    LINK = auto()  # and for silences
+    BARRED = auto()  # the days on which a floating sensor is out of use
+    CEILING = auto()
+    LATE = auto()
+    CLOCK = auto()
     OFFSET = auto()
     SHADING = auto()
 
 
-class Dispute(StrEnum):
-    """Two sensors disagree. The alert is the site's, in a slot named after one of them."""
+class Shared(StrEnum):
+    """An alert on several sensors is the site's, in a slot that is named after them."""
 
     PAIR = auto()
     CLOCKS = auto()
     THERMOMETERS = auto()
+    SILENCE = auto()
+    SWAP = auto()
+    SETTING = auto()
 
     def slot(self, sensor: str) -> str:
         return f"{self} {sensor}"
@@ -83,14 +99,20 @@ class Finding(msgspec.Struct, frozen=True):
 
 class Alert(msgspec.Struct):
     id: str
-    slot: str  # a `Slot`, or that of a `Dispute`
+    slot: str  # a `Slot`, or that of a `Shared` one
     sensor: str | None
     finding: Finding
     raised: int
     cleared: int | None = None
     until: int | None = None  # when the fault itself ended, which is before that was proved
     acknowledged: int | None = None
-    hidden: bool = False  # an alert on the whole site stands for it
+    hidden: bool = False  # another alert stands for it, or it waits for the day's diagnosis
+    hidden_by: str | None = None  # the id of that other; none for a fault of the logger
+
+    @property
+    def about(self) -> list[str]:
+        """The sensors that it names; none if it is about the whole site."""
+        return [self.sensor] if self.sensor else self.finding.names("sensors")
 
 
 class Ledger(msgspec.Struct):
@@ -106,6 +128,10 @@ class Ledger(msgspec.Struct):
     adaptation: Adaptation = msgspec.field(default_factory=Adaptation)
     unfitted_hours: int = 0  # of satellite values, since that was fitted
     clock_shifts: dict[str, tuple[int, float]] = {}  # by sensor: the last day that told, and its minutes off the sun
+    slight_shifts: dict[str, list[tuple[float, float]]] = {}  # by sensor: those at dawn and at noon on sunny days
+    ruled_out: list[str] = []  # values of the fleet file's settings that the readings have shown to be wrong
+    relapses: dict[str, list[int]] = {}  # by sensor or slot: when its latest live alerts were raised
+    checkpoint_days: list[int] = []  # after which each copy of what was learned was taken, the oldest first
     streaks: dict[str, int] = {}  # days in a row on which a diagnosis held (above 0) or did not (below 0)
 
     def streak(self, name: str, holds: bool) -> int:

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from heliowatch.fleet.model import Site
+from heliowatch.fleet.model import Sensor, Site
 from heliowatch.processors.fusion.references import MOST, ClosureSky, Kind
+from heliowatch.processors.planes import UPRIGHT
 from heliowatch.processors.quantities import COMPONENTS, GLOBALS, IRRADIANCES, TEMPERATURES, Quantity
 
 MOST_TWINS = 4
@@ -19,6 +20,11 @@ def neighbour_name(site: str) -> str:
     return f"site {site}"
 
 
+def sees_the_sky(site: Site, sensor: Sensor) -> bool:
+    """One on a plane that faces down sees the ground and the rows instead, and only its twins can vouch for it."""
+    return sensor.quantity != "poa" or (site.planes[sensor.plane or ""].tilt or 0) <= UPRIGHT
+
+
 def links_of(site: Site, neighbours: list[str]) -> list[list[Link]]:
     """For each sensor: its next few twins, then the site's other evidence, then neighbours as far as there is room."""
     by_channel: dict[str, list[int]] = {}
@@ -26,7 +32,9 @@ def links_of(site: Site, neighbours: list[str]) -> list[list[Link]]:
         by_channel.setdefault(sensor.channel, []).append(place)
     has_components = {"ghi", "dni", "dhi"} <= by_channel.keys()
     has_ghi = "ghi" in by_channel or {"dni", "dhi"} <= by_channel.keys()
-    planes = has_ghi + sum(channel.startswith("poa:") for channel in by_channel)
+    planes = has_ghi + len(
+        {sensor.channel for sensor in site.sensors if sensor.quantity == "poa" and sees_the_sky(site, sensor)}
+    )
     found = []
     for place, sensor in enumerate(site.sensors):
         links, quantity, family = [], Quantity.named(sensor.quantity), by_channel[sensor.channel]
@@ -38,7 +46,7 @@ def links_of(site: Site, neighbours: list[str]) -> list[list[Link]]:
             links.append(Link("the other components in sunshine", Kind.CLOSURE, ClosureSky.SUNSHINE))
             if quantity != Quantity.DNI:
                 links.append(Link("the other components under cloud", Kind.CLOSURE, ClosureSky.CLOUD))
-        if quantity in GLOBALS:
+        if quantity in GLOBALS and sees_the_sky(site, sensor):
             if planes > 1:
                 links.append(Link("the other planes", Kind.PLANE))
             if site.satellite:

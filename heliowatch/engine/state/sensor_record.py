@@ -9,14 +9,16 @@ from heliowatch.processors.diagnosis import shading
 from heliowatch.processors.diagnosis.night_offset import Night
 from heliowatch.processors.faults.episodes import Episodes
 from heliowatch.processors.faults.silence import Silence
+from heliowatch.processors.fusion.correction import Correction
 from heliowatch.processors.fusion.outvote import Lookback
 from heliowatch.processors.fusion.references import References
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.observation import Observation
 from heliowatch.processors.planes import Mount, Pose
+from heliowatch.processors.quality.ceiling import Ceiling
 from heliowatch.processors.quality.rain_totals import RainTotal
 from heliowatch.processors.quality.temporal import Grain, Trace
-from heliowatch.processors.quantities import Components, Quantity
+from heliowatch.processors.quantities import COMPONENTS, Components, Quantity
 from heliowatch.processors.records import Fixed, Lasting, Learned, Recent, Record, Running, Scratch, Table
 from heliowatch.processors.sampling import Samples
 from heliowatch.processors.served import Served
@@ -34,7 +36,16 @@ class Address(Record):
 class Standing(Record):
     suspect: bool = False  # its readings are not used, because of an open fault
     diagnosed: bool = False  # it has a slow fault, and stays out until settlement clears it
-    misplaced: bool = False  # that fault is its clock or its unit, which would pass for others
+    misplaced: bool = False  # that fault is its unit or an open input, which would pass for others
+
+
+class Treatment(Record):
+    """How its readings are put right, as `alerts/standings.py` derives that from the alerts."""
+
+    correction: Correction
+    doubt: float = 0.0  # the standard deviation of an error that can't be, as a share
+    late_steps: int = 0  # by which its stamps are later than the truth
+    column: int = 0  # the place of the sensor under whose id its readings come
 
 
 class Maintenance(Record):
@@ -58,7 +69,10 @@ class Sensor(Record):
     episodes: Running[Episodes]
     silence: Running[Silence]
     standing: Lasting[Standing]
+    treatment: Fixed[Treatment]
+    ceiling: Running[Ceiling]
     maintenance: Lasting[Maintenance]
+    correction_support: Recent[float] = 1.0  # see `fusion.correction`
     shade: Learned[Float32s] = np.zeros(shading.CELLS, np.float32)  # today's row of its shade map, in nats
     quantity: Fixed[Quantity] = Quantity.GHI
     channel: Fixed[int] = 0  # its place among the site's
@@ -73,6 +87,8 @@ class Channel(Record):
     pose: Scratch[Pose]
     served: Scratch[Served]
     measured: Scratch[float] = math.nan  # by its usable sensors: their median during the tests, then their merged value
+    doubt: Scratch[float] = 0.0  # the greatest of those sensors'
+    at_least: Scratch[float] = 0.0  # W/m², by a sensor at the end of its range
     last_measured: Recent[float] = math.nan
     last_measured_step: Recent[int] = 0
     recent_plane_miss: Recent[float] = 1.0  # see `fusion.plane_correction`
@@ -98,3 +114,22 @@ def measured_components(places: Ints, channels: Table[Channel]) -> Components:
         channels[dni].measured if dni >= 0 else math.nan,
         channels[dhi].measured if dhi >= 0 else math.nan,
     )
+
+
+@kernel
+def greatest_doubt(channels: Table[Channel]) -> float:
+    """Among the readings in use in this step."""
+    doubt = 0.0
+    for channel in channels:
+        doubt = max(doubt, channel.doubt)
+    return doubt
+
+
+@kernel
+def components_doubt(places: Ints, channels: Table[Channel]) -> float:
+    """The same for GHI, DNI and DHI alone."""
+    doubt = 0.0
+    for quantity in COMPONENTS:
+        if places[quantity] >= 0:
+            doubt = max(doubt, channels[places[quantity]].doubt)
+    return doubt

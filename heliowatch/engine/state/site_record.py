@@ -30,6 +30,7 @@ class Roles(Record):
     components: Ints = np.full(len(COMPONENTS), -1)  # GHI, DNI and DHI
     thermometer: int = -1
     anemometer: int = -1
+    rain_gauge: int = -1
 
 
 class Spec(Record):
@@ -81,6 +82,7 @@ class Ground(Record):
     ghi: float = math.nan  # W/m²
     sigma: float = math.nan  # its standard deviation
     source: Source = Source.MISSING
+    sound: bool = True  # no sensor behind it is in doubt
 
 
 class Site(Record):

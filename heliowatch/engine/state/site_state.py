@@ -1,6 +1,7 @@
 """One site's share of a region's state, for the code that is not compiled."""
 
 from collections.abc import MutableSequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,12 @@ from heliowatch.engine.state.archive import Archive
 from heliowatch.engine.state.ledger import Ledger
 from heliowatch.engine.state.links import Link, neighbour_name
 from heliowatch.engine.state.region_state import RegionState
-from heliowatch.engine.state.timeline import COUNTED_DAYS, Ring
+from heliowatch.engine.state.site_comparisons import comparisons_of
+from heliowatch.engine.state.timeline import COUNTED_DAYS, Ring, settle_soon
 from heliowatch.engine.tables import AlertRow
 from heliowatch.fleet import model
 from heliowatch.processors.arrays import Ints
+from heliowatch.processors.diagnosis.comparisons import Comparison
 from heliowatch.processors.fusion import pairs
 from heliowatch.processors.fusion.references import Kind
 from heliowatch.processors.quantities import GLOBALS, IRRADIANCES, Quantity
@@ -59,6 +62,10 @@ class SiteState:
         self.alert_rows: MutableSequence[AlertRow] | None = None  # a halo site's alerts go nowhere
         self.lessons = 0  # counts changes to what is learned, so that a snapshot packs it again only then
 
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        return comparisons_of(self.config, self.links)
+
     def first_step(self, day: int) -> int:
         return self.midnight + day * self.steps_per_day + 1
 
@@ -74,6 +81,13 @@ class SiteState:
         agenda, day = self.agenda, self.day_at(since)
         if day <= agenda.settled_day:
             agenda.first_changed_day, agenda.last_changed_day = min(agenda.first_changed_day, day), agenda.settled_day
+
+    def reopened(self, now: int) -> bool:
+        """Whether any days are to be settled again. If so, that is done at the next quarter hour."""
+        changed = self.timeline.started and self.agenda.first_changed_day <= self.agenda.last_changed_day
+        if changed:
+            settle_soon(self.agenda, now)
+        return changed
 
     def channel_of(self, component: Quantity) -> int | None:
         """The place of the GHI, DNI or DHI channel."""
@@ -91,6 +105,9 @@ class SiteState:
         if j == references.plane:
             references.plane_fit[:] = 0
         self.archive.forget_comparisons(s, j)
+        for comparison in self.comparisons:
+            if comparison.witness and s in comparison.gains and comparison.link == j:
+                self.archive.site_history(comparison.name)[:] = 0
         self.lessons += 1
 
     def dependants(self, s: int) -> list[Dependant]:

@@ -6,6 +6,7 @@ Times are seconds since 1970 in UTC. A step is numbered by its end, in steps sin
 import numpy as np
 
 from heliowatch.processors.arrays import Ints
+from heliowatch.processors.faults.punctuality import Lateness, Lead
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.records import Fixed, Record
 
@@ -21,6 +22,7 @@ class Grid(Record):
     latency_seconds: int = 0  # for which a live step waits for its readings
     late_window_seconds: int = 0  # for which a reading can still be used
     settle_lag_seconds: int = 0  # from midnight to the day's settlement
+    stamp_lag_seconds: int = 0  # and more, while the site's stamps are known to be late
 
 
 class Ring(Record):
@@ -53,6 +55,8 @@ class Timeline(Record):
     grid: Fixed[Grid]
     rings: Fixed[SiteRings]
     agenda: Agenda
+    lateness: Lateness
+    lead: Lead
     started: bool = False
     ended: bool = False  # its history is over
     first_step: int = 0
@@ -67,6 +71,13 @@ class Timeline(Record):
 def slot(ring: Ring, row: int) -> int:
     """Where the row of a step, or of a satellite's interval, starts in the ring's array."""
     return ring.start + row % ring.length * ring.width
+
+
+@kernel
+def place_of(timeline: Timeline, step: int, column: int) -> int:
+    """Where the reading with this stamp lies in the region's `values`; -1 if the ring does not reach it."""
+    ring = timeline.rings.readings
+    return slot(ring, step) + column if timeline.head_step - ring.length < step <= timeline.head_step else -1
 
 
 @kernel
@@ -90,7 +101,7 @@ def settlement_time(timeline: Timeline) -> int:
     """When the first unsettled day is due."""
     grid = timeline.grid
     last_step = grid.midnight_step + (timeline.agenda.settled_day + 2) * grid.steps_per_day
-    return last_step * grid.step_seconds + grid.settle_lag_seconds
+    return last_step * grid.step_seconds + grid.settle_lag_seconds + grid.stamp_lag_seconds
 
 
 @kernel

@@ -131,6 +131,9 @@ class Simulation:
     def span(self, site: str) -> tuple[int, int] | None:
         return (self.period[0] + self.step, self.period[1]) if site in self.ids else None
 
+    def end(self) -> int:
+        return self.period[1]
+
     def readings(self, site: str, start: int, end: int) -> Rows:
         """What the site's sensors report, faults and all. A step at which all are silent has no row."""
         times = self.steps(start, end)

@@ -117,7 +117,7 @@ class TablePass:
 
     def _out_of_range(self, lines: Ints, times: Floats | Ints) -> None:
         self._remarks.skip(self._table.name, lines[times < EARLIEST * 1000], "a row from before 1980")
-        self._remarks.skip(self._table.name, lines[times > self._latest], "a row more than 10 minutes in the future")
+        self._remarks.skip(self._table.name, lines[times > self._latest], "a row more than 70 minutes in the future")
 
     def _by_site(self, chunk: Chunk, usable: Mask, targets: list[_Target]) -> list[tuple[_Target, Ints | slice]]:
         if self._source.site_column is None:

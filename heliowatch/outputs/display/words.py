@@ -37,6 +37,11 @@ _HEADLINES = {
     "offset": "has an offset",
     "units": "reports in the wrong unit",
     "disagreement": "disagrees with its references",
+    "intermittent": "keeps failing and coming back",
+    "floating": "has an open input",
+    "swapped": "has two columns swapped",
+    "setup": "doesn't fit the fleet file",
+    "late": "sends its readings late",
 }
 
 

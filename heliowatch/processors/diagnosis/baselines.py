@@ -1,14 +1,11 @@
-"""A sensor's daily comparisons, kept for two months behind an anchor of its first weeks.
+"""Daily comparisons, kept for two months behind an anchor of its first weeks.
 
 A `history` is references × rows × `pairs.SUMS`. Row 0 is the anchor, and the last row is the latest day.
 """
 
-import math
-
 import numpy as np
 
 from heliowatch.processors.arrays import Bools, Float32s
-from heliowatch.processors.diagnosis.drift import GAIN_WANDER
 from heliowatch.processors.fusion.pairs import LEVEL_SUM, LEVEL_WEIGHT, solve3
 from heliowatch.processors.fusion.references import Kind, References
 
@@ -19,8 +16,7 @@ AGEING_DAYS = 1000  # over which the anchor follows the sensor after that
 SEASON_DAYS = 10  # over which the live ratio to a model is taken
 LATER_PARTS = 20  # later days count this many times less than the oldest
 PRIOR_WEIGHT = 100  # of a ratio of 1: an error of 10 %. Less evidence than this is not used
-LONGEST_COVER = 3 * 86400  # seconds: a sensor that is "covered" for longer may have lost its gain
-_MODELLED = np.array([kind in (Kind.PLANE, Kind.SATELLITE, Kind.ENVELOPE) for kind in Kind])
+MODELLED = np.array([kind in (Kind.PLANE, Kind.SATELLITE, Kind.ENVELOPE) for kind in Kind])
 
 
 def age(history: Float32s, anchored_days: Float32s, leaving: Bools) -> None:
@@ -41,7 +37,7 @@ def learn_ratios(references: References, history: Float32s) -> None:
 
     To other instruments it is that of the oldest days, so that a drift can't become normal. Models follow the season.
     """
-    modelled = _MODELLED[references.kind[: len(history)], None]
+    modelled = MODELLED[references.kind[: len(history)], None]
     oldest, recent = history[:, :ANCHOR_DAYS].sum(axis=1), history[:, -SEASON_DAYS:].sum(axis=1)
     whole = oldest + history[:, ANCHOR_DAYS:].sum(axis=1)
     usual = np.where(modelled, recent, oldest + whole / LATER_PARTS)
@@ -51,16 +47,3 @@ def learn_ratios(references: References, history: Float32s) -> None:
     if references.plane >= 0 and known[references.plane]:
         sums = whole[references.plane].astype(np.float64)
         references.plane_fit[:] = solve3(sums, *sums[LEVEL_SUM:])
-
-
-def bias_percent(history: Float32s, kinds: list[Kind], row: int) -> float:
-    """By how much the sensor read high on a day: against close references as they are, and the rest as it used to."""
-    total = weights = 0.0
-    levels = history[..., [LEVEL_WEIGHT, LEVEL_SUM]]
-    usual = levels[:, :ANCHOR_DAYS].sum(axis=1) + levels.sum(axis=1) / LATER_PARTS
-    for kind, (weight, level), (then, was) in zip(kinds, levels[:, row].tolist(), usual.tolist(), strict=True):
-        if weight > 0:
-            trust = 1 / (1 / weight + float(GAIN_WANDER[kind]) ** 2)
-            total += trust * (level / weight - (was / then if kind > Kind.CLOSURE else 0))
-            weights += trust
-    return 100 * math.expm1(total / weights) if weights else math.nan

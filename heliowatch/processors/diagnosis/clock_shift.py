@@ -11,16 +11,17 @@ import numpy as np
 
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.jit import kernel
-from heliowatch.processors.records import Table
-from heliowatch.processors.sun import HORIZON, NOON, Sun
+from heliowatch.processors.records import Table, column
+from heliowatch.processors.sun import DEGREES_AN_HOUR, HORIZON, NOON, Sun
 
 # Against a twin. A mismatch runs from 0, for the same changes, to 1.
 LONGEST_SHIFT = 130  # minutes that are searched
 CHANGE_MINUTES = 3  # over which changes are taken
 NIGHT_ZENITH = 100.0  # degrees
+FULL_DAYLIGHT = 200.0  # W/m² of clear sky
 LEAST_CHANGE = 3.0  # summed over the day, in log irradiance: less tells nothing
 IN_STEP, MATCHED = 0.12, 0.6  # mismatches under which two are in step, and under which a shift explains them
-BETTER, BACK_BETTER = 0.8, 0.7  # share of the other mismatch that a shift, and the return from one, must get under
+BETTER = 0.8  # share of the mismatch without a shift, that one must get under
 CLOUD_MINUTES = 4  # a shift under this needn't be better: clouds alone give as much
 FEWEST_WITNESSES = 2
 SAME_LAG = 0.6  # share of the median lag that every witness must show
@@ -31,12 +32,18 @@ LIGHT = 6.0  # W/m² above the night's level: reached with the sun between about
 LIGHT_MINUTES = 10  # of it in a row, that mark the day's start and end
 SHORTEST_DAY, LONGEST_DAY = -150, 40  # minutes by which the sensor's day may differ from the sun's
 SUN_MINUTES = 30  # the smallest shift that dawn and dusk can show through cloud
-RIGHT_MINUTES = SUN_MINUTES / 2  # under which they show the clock to be right
 PLAIN_MINUTES = 1.5 * SUN_MINUTES  # from which one day can prove a shift
 LEAST_STEPS = 0.75  # the smallest shift, in steps
 DARK, NEARLY_DARK = -5.0, -2.5  # degrees of elevation: light before this is proof in one day, or in two
 PROOF_DAYS = 3  # the most between those two
 SAME_SHIFT = 0.5  # share of one shift that another must reach to be the same
+SLIGHT_MINUTES, SLIGHT_DAYS, SLIGHT_SCATTER = (
+    10,
+    3,
+    0.4,
+)  # the least that so many sunny days show, all within this share
+STEEP, STEEPEST, SUNNY_MINUTES = 0.001, 0.02, 45  # shares that the sun's light changes by in a minute; on each side
+KEPT_DAYS = 12  # of those measures
 WHOLE_HOUR_MINUTES = 15  # dawn and dusk are good to this, and clocks mostly slip by whole hours
 
 
@@ -50,6 +57,12 @@ def log_changes(irradiance: Floats, zenith: Floats, minutes: float) -> Floats:
     apart = max(1, round(CHANGE_MINUTES / minutes))
     logs = np.where(zenith > NIGHT_ZENITH, np.nan, np.log(np.maximum(irradiance, 0) + 10))
     return logs[apart:] - logs[:-apart]
+
+
+def cloud_changes(irradiance: Floats, clear: Floats, minutes: float) -> Floats:
+    """The same of the clear-sky index in full daylight: what sensors on different planes share."""
+    index = np.where(clear > FULL_DAYLIGHT, irradiance / clear, np.nan)
+    return log_changes(1000 * index, np.zeros(len(index)), minutes)
 
 
 @kernel
@@ -77,27 +90,80 @@ def lag_behind(own: Floats, other: Floats, minutes: float) -> float:
     return best * minutes if explains else math.nan
 
 
-@kernel
-def daylight_shift(value: Floats, suns: Table[Sun], minutes: float) -> tuple[float, float]:
+def daylight_shift(values: Floats, suns: Table[Sun], minutes: float) -> tuple[float, float]:
     """Minutes from solar noon to the middle of the sensor's day, and the sun's elevation (°) at its darker end.
 
-    NaN unless dawn and dusk were both seen, and about as far apart as they should be.
+    NaN unless dawn and dusk were both seen, about as far apart as they should be. Its day may run through midnight.
     """
-    first = last = -1
-    run = sunlit = 0
-    for i in range(len(value)):
-        sunlit += suns[i].zenith < HORIZON
-        run = run + 1 if value[i] > LIGHT else 0
-        if run * minutes >= LIGHT_MINUTES:
-            first, last = (i - run + 1 if first < 0 else first), i
-    if first < 1 or last + 1 >= len(value) or math.isnan(value[first - 1] + value[last + 1]):
+    count, zenith, needed = len(values), column(suns, Sun.zenith), math.ceil(LIGHT_MINUTES / minutes)
+    lit = values > LIGHT
+    starts = np.flatnonzero(np.convolve(np.r_[lit, lit[: needed - 1]], np.ones(needed), "valid") == needed)
+    if not len(starts):
         return math.nan, math.nan
-    longer, rounding = (last - first + 1 - sunlit) * minutes, 2 * minutes
-    if not SHORTEST_DAY - rounding < longer < LONGEST_DAY + rounding:
+    night = int(np.diff(starts, append=starts[0] + count).argmax())
+    first, last = int(starts[(night + 1) % len(starts)]), int(starts[night] + needed - 1) % count
+    steps = (last - first) % count + 1
+    longer, rounding = (steps - np.count_nonzero(zenith < HORIZON)) * minutes, 2 * minutes
+    seen = steps < count and not math.isnan(values[first - 1] + values[(last + 1) % count])
+    if not (seen and SHORTEST_DAY - rounding < longer < LONGEST_DAY + rounding):
         return math.nan, math.nan
-    middle = suns[first].solar_time + (last - first) * minutes / 120
-    dawn, dusk = suns[first].zenith + suns[first + 1].zenith, suns[last].zenith + suns[last - 1].zenith
-    return ((middle % 24) - NOON) * 60, HORIZON - max(dawn, dusk) / 2
+    middle = suns[first].solar_time + (steps - 1) * minutes / 120
+    dawn, dusk = zenith[first] + zenith[(first + 1) % count], zenith[last] + zenith[last - 1]
+    return ((middle % 24) - NOON) * 60, float(HORIZON - max(dawn, dusk) / 2)
+
+
+def noon_shift(values: Floats, expected: Floats, rise: Floats, minutes: float) -> float:
+    """Minutes by which readings trail what is `expected` of them, which rises by the share `rise` in a minute.
+
+    NaN unless there are enough of them on both sides of noon.
+    """
+    use = np.isfinite(rise + expected) & (values > LIGHT) & (np.abs(rise) < STEEPEST)
+    if min(np.count_nonzero(use & (side * rise > STEEP)) for side in (1, -1)) * minutes < SUNNY_MINUTES:
+        return math.nan
+    off = np.log(values[use] / expected[use])
+    slope, level = np.polyfit(rise[use], off, 1)
+    miss = np.abs(off - slope * rise[use] - level)
+    return -float(np.polyfit(rise[use], off, 1, w=1 / (miss + np.median(miss) + 1e-4))[0])
+
+
+def kept(days: list[tuple[float, float]], by_dawn: float, by_noon: float) -> list[tuple[float, float]]:
+    """The latest days' `daylight_shift` and `noon_shift`, with today's. The second is 0 if the day did not tell."""
+    return [*days, (by_dawn, 0.0 if math.isnan(by_noon) else by_noon)][-KEPT_DAYS:]
+
+
+def slight_shift(days: list[tuple[float, float]], minutes: float) -> SunShift | None:
+    """A shift too small for one day to prove. Hills move dawn and dusk, and a lean noon: only a clock moves both alike."""
+    sunny = [n for n, (_, by_noon) in enumerate(days) if by_noon][-SLIGHT_DAYS:]
+    if len(sunny) < SLIGHT_DAYS or sunny[-1] < len(days) - 1:
+        return None
+    by_dawn, by_noon = (
+        statistics.median(by_dawn for by_dawn, _ in days[sunny[0] :]),
+        np.array([days[n][1] for n in sunny]),
+    )
+    shift = (by_dawn + float(np.median(by_noon))) / 2
+    alike = (np.abs(np.append(by_noon, by_dawn) - shift) < SLIGHT_SCATTER * abs(shift)).all()
+    large = abs(shift) >= max(SLIGHT_MINUTES, LEAST_STEPS * minutes)
+    return SunShift(shift, len(days) - sunny[0]) if alike and large else None
+
+
+def has_returned(days: list[tuple[float, float]], known: float) -> SunShift | None:
+    """The end of a `known` shift, which takes less proof: the same latest days, but one of them sunny is enough."""
+    by_dawn, by_noon = days[-1]
+    if is_undone(known, by_noon) and by_dawn / by_noon > 0:
+        return SunShift(-known, 1)
+    latest = days[-SLIGHT_DAYS:]
+    by_dawns = len(latest) == SLIGHT_DAYS and all(each / -known > SAME_SHIFT for each, _ in latest)
+    return (
+        SunShift(-known, SLIGHT_DAYS)
+        if by_dawns and is_undone(known, statistics.median(each for each, _ in latest))
+        else None
+    )
+
+
+def passes_for_lean(by_dawn: list[float], east: float, latitude: float) -> bool:
+    """Whether dawn and dusk have lately been off by much of the time that would look like a lean of `east` radians."""
+    needed = -math.degrees(east) / math.cos(math.radians(latitude)) * 60 / DEGREES_AN_HOUR
+    return bool(by_dawn) and abs(needed) >= SLIGHT_MINUTES and statistics.median(by_dawn) / needed > SAME_SHIFT
 
 
 def is_suspicious(shift: float, darkest: float, minutes: float) -> bool:
@@ -112,26 +178,24 @@ def proof(shift: float, darkest: float, earlier: float, days_ago: int) -> SunShi
     return SunShift(shift, int(darkest < DARK and abs(shift) >= PLAIN_MINUTES))
 
 
-def logger_is_right(told: list[SunShift]) -> bool:
-    """Whether the site's sensors together show that its clock is right."""
-    return bool(told) and abs(statistics.median(shift.minutes for shift in told)) < RIGHT_MINUTES
-
-
 def logger_shift(told: list[SunShift], asked: int) -> SunShift | None:
     """The shift of the whole logger, if one sensor proves it and all agree that told anything, of those `asked`."""
     proven = next((shift for shift in told if shift.proof_days), None)
     alone = len(told) == 1 and asked > 1
     if not proven or alone or not all(shift.minutes / proven.minutes > SAME_SHIFT for shift in told):
         return None
-    return SunShift(statistics.median(shift.minutes for shift in told), proven.proof_days)
+    return SunShift(statistics.median(shift.minutes for shift in told if shift.proof_days), proven.proof_days)
 
 
-def has_returned(shift: float, own: Floats, witnesses: list[Floats], by_sun: SunShift | None, minutes: float) -> bool:
-    """Whether a sensor has lost its `shift`: against all its witnesses, or with none, against the sun."""
-    if not witnesses:
-        return by_sun is not None and abs(shift) >= SUN_MINUTES and abs(by_sun.minutes) < RIGHT_MINUTES
-    lag = round(shift / minutes)
-    return all(_mismatch(own, other, 0) < BACK_BETTER * _mismatch(own, other, lag) for other in witnesses)
+def is_undone(known: float, change: float) -> bool:
+    """Whether a change of the clock is its return from a `known` shift."""
+    return abs(known + change) < abs(known) / CONFIRMING_PARTS
+
+
+def lag_across_planes(own: Floats, other: Floats, minutes: float) -> float:
+    """The `lag_behind` of two `cloud_changes`. Planes may lie far apart, so a few minutes are only the wind."""
+    lag = lag_behind(own, other, minutes)
+    return 0.0 if abs(lag) < SLIGHT_MINUTES else lag
 
 
 def witnesses_prove(lags: list[float], shift: float, least: float) -> bool:
@@ -141,7 +205,7 @@ def witnesses_prove(lags: list[float], shift: float, least: float) -> bool:
 
 def sun_proves(by_sun: SunShift, shift: float, least: float) -> bool:
     """Whether dawn and dusk do, alone or with the witnesses' `shift`, which is NaN if they tell nothing."""
-    confirms = abs(shift) >= SUN_MINUTES and abs(by_sun.minutes - shift) < abs(shift) / CONFIRMING_PARTS
+    confirms = abs(shift) >= 2 * SLIGHT_MINUTES and abs(by_sun.minutes - shift) < abs(shift) / CONFIRMING_PARTS
     return (confirms or by_sun.proof_days > 0) and not abs(shift) < least
 
 
@@ -153,4 +217,4 @@ def is_undecidable(shift: float, least: float) -> bool:
 def likely_shift(by_sun: float) -> int:
     """A shift that only dawn and dusk have shown, no more exact than they are."""
     hours = round(by_sun / 60) * 60
-    return hours if abs(by_sun - hours) <= WHOLE_HOUR_MINUTES else round(by_sun / 5) * 5
+    return hours if hours and abs(by_sun - hours) <= WHOLE_HOUR_MINUTES else round(by_sun / 5) * 5

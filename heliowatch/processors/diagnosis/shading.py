@@ -12,22 +12,26 @@ import numpy as np
 from heliowatch.processors.arrays import Bools, Bytes, Float32s, Floats, Ints
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.records import Table
-from heliowatch.processors.sun import Sun
+from heliowatch.processors.sun import SECONDS_A_DEGREE, Sun
 
 CELLS, ROWS = 288, 24
 ROW_DEGREES = 2.0
 LOWEST_SUN, LOWEST_CLEAR = 0.1, 50.0  # cosine of the zenith, and W/m², under which nothing is observed
+GRAZING = 0.15  # cosine of the incidence under which a plane has too little beam to lose
 SUNLIT, DARK = 0.85, 0.65  # clear-sky index
 WITNESS_SUNLIT = 0.75  # the same, of a reference on site
 LIKE_THE_WITNESS = 0.9  # share of its value that a sensor in the sun reads
 MOSTLY, PARTLY = 0.5, 0.3  # shares of a cell's steps
 SUSPECTED = 4.0  # nats: enough to keep a cell out of the other diagnoses
-LOWEST_ALERT = 0.26  # cosine of the zenith: shadows under 15° are masked, but nearly every site has them
+LOWEST_ALERT = 75.0  # degrees of zenith: shadows under 15° are masked, but nearly every site has them
 FEWEST_MINUTES = 10  # of shadow a day, for an alert: two cells
+NOTABLE_MINUTES = 9  # of a sun overhead that it must take away, for a warning: half an hour at 17° up
 UNSHADED_DAYS = 30  # in a row, that clear it
 PROOF_DAYS = 2  # that a shadow has been there, at least, when it is found
 _WITNESSED = 4.5  # nats for a dark cell while a reference on site is in the sun
 _LONGEST, _AROUND = 18, 24  # cells: the widest shadow found without such a witness, and the sky that is judged with it
+_EDGE, _NEAR_EDGE = 2.5, 9  # nats for a dark cell within this many of the edge of a wider one
+_SHARP_CELLS = 4  # in a step, at most, for an edge to be seen
 _CEILING = 1.5  # times the threshold
 
 
@@ -59,7 +63,18 @@ def in_shadow(row: Float32s, level: float, clear: float, solar_time: float, thre
 
 
 @kernel
-def _cloud_odds(own: Floats, cell: int) -> float:
+def _edge_odds(own: Floats, edge: int, away: int, cell: int) -> float:
+    """Evidence for a cell just inside a wide shadow: at its `edge`, hours of unbroken sun end at once."""
+    if abs(cell - edge) > _NEAR_EDGE or not 0 <= edge + away * _AROUND < CELLS:
+        return 0.0
+    for other in range(_AROUND):
+        if not own[edge + away * other] >= SUNLIT:
+            return 0.0
+    return _EDGE
+
+
+@kernel
+def _cloud_odds(own: Floats, cell: int, sharp: bool) -> float:
     """Evidence that a dark cell is no cloud: it is sunlit on both sides, and the sky around has few dark cells."""
     first = last = cell
     while first > 0 and own[first] < SUNLIT:
@@ -67,7 +82,7 @@ def _cloud_odds(own: Floats, cell: int) -> float:
     while last < CELLS - 1 and own[last] < SUNLIT:
         last += 1
     if last - first > _LONGEST or not (own[first] >= SUNLIT and own[last] >= SUNLIT):
-        return 0.0
+        return max(_edge_odds(own, first, -1, cell), _edge_odds(own, last, 1, cell)) if sharp else 0.0
     dim = seen = 0.0
     for other in range(max(0, first - _AROUND), min(CELLS, last + _AROUND)):
         if not (first < other < last or math.isnan(own[other])):
@@ -94,7 +109,7 @@ def _gather(value: Floats, witness: Floats, clear: Floats, suns: Table[Sun], cel
 
 
 @kernel
-def _weigh(row: Float32s, cells: _Cells, threshold: float) -> None:
+def _weigh(row: Float32s, cells: _Cells, threshold: float, sharp: bool) -> None:
     own, alone, left = cells.index_seen, cells.dark_alone, 0.0
     for cell in range(1, CELLS - 1):
         before = float(row[cell])
@@ -106,20 +121,28 @@ def _weigh(row: Float32s, cells: _Cells, threshold: float) -> None:
             if odds and max(alone[cell - 1], alone[cell + 1]) > MOSTLY:
                 odds += _WITNESSED / 2
             grows = max(left, row[cell + 1]) >= threshold
-            row[cell] = min(_CEILING * threshold, before + max(odds, _cloud_odds(own, cell)) * (3 if grows else 1))
+            row[cell] = min(
+                _CEILING * threshold, before + max(odds, _cloud_odds(own, cell, sharp)) * (3 if grows else 1)
+            )
         left = before
 
 
-def observe(row: Float32s, value: Floats, witness: Floats, clear: Floats, suns: Table[Sun], threshold: float) -> None:
-    """Add a day to the map's `row`. `witness` is what references on site expected, in W/m² like the rest."""
+def observe(row: Float32s, value: Floats, witness: Floats, clear: Floats, suns: Table[Sun], threshold: float) -> Bools:
+    """Add a day to the map's `row`, and return the cells that were dark in it.
+
+    `witness` is what references on site expected, in W/m² like the rest. A sensor that is dim all day is in no shadow.
+    """
     cells = _Cells(*np.zeros((len(_Cells._fields), CELLS)))
     _gather(value, witness, clear, suns, cells)
-    _weigh(row, cells, threshold)
+    if not ((cells.index_seen >= SUNLIT) | (cells.both_lit > MOSTLY)).any():
+        return np.zeros(CELLS, bool)
+    _weigh(row, cells, threshold, len(value) * _SHARP_CELLS >= CELLS)
+    return np.asarray(cells.index_seen < DARK)
 
 
-def shadowed_steps(evidence: Float32s, cos_zenith: Floats, threshold: float) -> Ints:
-    """The steps of a day, with the `evidence` of their cells, that lie in a shadow high enough to alert."""
-    return np.flatnonzero((evidence >= threshold) & (cos_zenith > LOWEST_ALERT))
+def shadowed_steps(evidence: Float32s, zenith: Floats, threshold: float, step_seconds: int) -> Ints:
+    """The steps of a day, with the `evidence` of their cells, that lie in a shadow and wholly high enough to alert."""
+    return np.flatnonzero((evidence >= threshold) & (zenith + step_seconds / (2 * SECONDS_A_DEGREE) < LOWEST_ALERT))
 
 
 def row_of(day: int) -> int:

@@ -20,11 +20,10 @@ SUNLIT_MINUTES = 180  # that a day needs to tell
 DARKEST_DAY, BRIGHTEST_DAY = 0.1, 1.5  # mean clear-sky indices that are surely of the right size
 DARKEST_PEAK, BRIGHTEST_PEAK = 0.025, 2.5  # and indices of the day's bright steps that weather could still give
 DIM_QUANTILE, BRIGHT_QUANTILE = 0.1, 0.9
-USUAL_PEAK = 0.9  # clear-sky index of those bright steps
 LEAST_VARIATION = 0.1  # standard deviation over mean, of a signal that follows the sun
 BRIGHTEST_NIGHT = 0.1  # share of the day's mean
-# Snow, or DNI on GHI's input, changes the scale as much as the factors in this range do.
-LEAST_MISTAKABLE, MOST_MISTAKABLE = 0.002, 5
+# Snow, the noise of a dead sensor, or DNI on GHI's input, change the scale as much as the factors under this do.
+MOST_MISTAKABLE = 5
 # So those take a day of the sun's own shape: with its peak in this range, and this correlation with the clear sky.
 LEAST_FIT, MOST_FIT, SUNLIKE = 0.7, 1.3, 0.95
 
@@ -44,6 +43,7 @@ def scale_factor(value: Floats, clear: Floats, minutes: float) -> float | None:
         return None
     if lit.std() < LEAST_VARIATION * lit.mean() or (len(night) and np.median(night) > BRIGHTEST_NIGHT * lit.mean()):
         return None
-    factor = min(FACTORS, key=lambda factor: abs(np.log(peak / factor / USUAL_PEAK)))
+    # Cloud makes a day far darker than the clear sky, but never much brighter.
+    factor = min((factor for factor in FACTORS if peak / factor < BRIGHTEST_DAY), default=max(FACTORS))
     fits = LEAST_FIT < peak / factor < MOST_FIT and np.corrcoef(lit, clear[day])[0, 1] > SUNLIKE
-    return factor if fits or not LEAST_MISTAKABLE < factor < MOST_MISTAKABLE else None
+    return factor if fits or factor > MOST_MISTAKABLE else None

@@ -25,6 +25,8 @@ class Fault(Code):
     DEAD = 6
     UNITS = 7  # a DEAD episode that turned out to be kW/m²
     SILENT = 8  # see `silence`
+    LATE = 9  # see `punctuality`
+    CLOCK = 10  # likewise: stamps that lead the clock
 
 
 # Those that are judged at each reading, numbered from 0. A sensor has one at a time, the later before the earlier.
@@ -140,6 +142,12 @@ def close(episodes: Episodes) -> None:
     episodes.open_fault = Fault.NONE
     for fault in WATCHED:
         episodes.bad_minutes[fault] = 0.0
+
+
+@kernel
+def has_just_ended(episodes: Episodes) -> bool:
+    """Whether the open fault is an outage, after which a sensor that reads like the others is plainly back."""
+    return episodes.open_fault in (Fault.DEAD, Fault.STUCK) and episodes.kilowatt_votes <= 0
 
 
 @kernel

@@ -6,6 +6,8 @@ from heliowatch.processors.records import Code, Record
 AWAKE_ZENITH = 85.0  # degrees: a logger that sleeps at night is up by now
 WAKEFUL_SHARE = 0.9  # of the night in which a logger must report, for silence then to count
 WAKEFUL_MINUTES = 1500  # of night, over which that share is taken
+NIGHT_PATIENCE = 18  # times as long is waited at night, when a hole loses no light and nobody would go out
+ROUNDING = 1e-6  # minutes
 FEWEST_STEPS = 2  # of a silence that is alerted
 RECONNECTED_MINUTES = 30  # of reports that clear the alert
 BURST_STEPS, BURST_PARTS = 2, 10  # reports are only a burst up to this many steps, or this part of the silence after
@@ -37,12 +39,12 @@ def _go_unheard(silence: Silence, night: bool, minutes: float, waited: float, li
         silence.last_heard_steps, silence.heard_steps = silence.heard_steps, 0
     silence.quiet_steps += 1
     asleep = night and silence.night_share <= WAKEFUL_SHARE
+    allowed = max(limit, FEWEST_STEPS * minutes, BATCH_LEEWAY * silence.batch_minutes + minutes)
     if not asleep or silence.quiet_minutes:
-        silence.quiet_minutes += waited
+        silence.quiet_minutes += waited * allowed / max(allowed, NIGHT_PATIENCE * limit) if night else waited
     if asleep and not silence.batch_minutes:
         silence.quiet_minutes = 0.0
-    allowed = max(limit, FEWEST_STEPS * minutes, BATCH_LEEWAY * silence.batch_minutes + minutes)
-    if silence.alerted or silence.quiet_minutes < allowed:
+    if silence.alerted or silence.quiet_minutes < allowed - ROUNDING:
         return Change.NONE
     silence.alerted = True
     return Change.RAISE

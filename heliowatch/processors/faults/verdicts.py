@@ -4,6 +4,7 @@
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,7 +38,7 @@ SUNNY_DNI = 150.0  # W/m²: plainly more than the WMO's 120 for sunshine
 # dead
 NO_BEAM, SOME_BEAM = 5.0, 50.0  # W/m² of DNI
 LIT_NEARBY = 50.0  # W/m² at a close reference
-LIT_EXPECTED = 80.0  # W/m² by the references together
+LIT_EXPECTED, DARK_EXPECTED = 80.0, 30.0  # W/m² by the references together
 
 
 @kernel
@@ -54,7 +55,10 @@ def dead(quantity: Quantity, seen: Observation, cos_zenith: float, nearby: float
         return Verdict.GOOD if cos_zenith > LOWEST_SUN and seen.level > DARK_LEVEL else Verdict.UNKNOWN
     if nearby > LIT_NEARBY and cos_zenith > DAYLIGHT:
         return Verdict.CERTAIN
-    others_lit = seen.expected > LIT_EXPECTED and not seen.flags & flags.UNTESTED_PEERS
+    tested = not seen.flags & flags.UNTESTED_PEERS
+    if tested and seen.expected < DARK_EXPECTED:
+        return Verdict.UNKNOWN
+    others_lit = tested and seen.expected > LIT_EXPECTED
     return Verdict.BAD if cos_zenith > HIGH_SUN or others_lit else Verdict.UNKNOWN
 
 
@@ -78,7 +82,7 @@ def in_kilowatts(value: float, clear: float, nearby: float, repeats: int, night_
 @kernel
 def stuck(quantity: Quantity, seen: Observation, repeats: int) -> Verdict:
     """A value that should have changed."""
-    if seen.flags & flags.STUCK:
+    if seen.flags & flags.STUCK and not seen.clipped:
         return Verdict.BAD
     moving = repeats == 0 and (quantity not in IRRADIANCES or seen.level > DARK_LEVEL)
     return Verdict.GOOD if moving else Verdict.UNKNOWN
@@ -143,41 +147,57 @@ TELLING_NEARBY = 60.0  # W/m²
 COVERED_SHARE, UNCOVERED_SHARE = 0.5, 0.7  # of the close references
 MOST_COVERED_INDEX = 0.75  # of the clear sky: a higher limit than this comes from a reference that reads high
 TELLING_FAR, TELLING_FAR_INDEX = 100.0, 0.35  # W/m², and share of the clear sky, that far references must see
+PLANE_SHARE, UNCOVERED_PLANE_SHARE = 0.35, 0.6  # of what the site's other planes say
+SHADOWLESS_INDEX = 0.55  # of the clear sky: under a duller one nothing casts a shadow
 THAWED = 5.0  # °C
 FROZEN_SHARE, THAWED_SHARE, UNCOVERED_FAR_SHARE = 0.22, 0.1, 0.6  # of the far references
 UNCOVERED_INDEX = 0.3  # of the clear sky
 LEAST_UNCOVERED = 30.0  # W/m²
 
 
+class Witnesses(NamedTuple):
+    """What a sensor should read in W/m², by references ever further from it; and the weather."""
+
+    nearby: float
+    planes: float  # NaN if they say nothing
+    sites: Span
+    air: float  # °C, or NaN
+    raining: bool
+
+
 @kernel
-def covered(
-    quantity: Quantity, seen: Observation, sun: Sun, clear: float, tracks: bool, nearby: float, far: Span, air: float
-) -> Verdict:
-    """Snow, frost or a cloth. `far` is what other planes and sites expect, and `air` is in °C, or NaN."""
+def covered(quantity: Quantity, seen: Observation, sun: Sun, clear: float, tracks: bool, by: Witnesses) -> Verdict:
+    """Snow, frost or a cloth. The nearest references that see enough light decide."""
     if quantity not in GLOBALS or sun.cos_zenith < DAYLIGHT or seen.flags & (flags.SHADED | flags.DEAD):
         return Verdict.UNKNOWN
     if tracks and seen.level > TURNED_AWAY_INDEX * sun.clear_ghi:
         return Verdict.GOOD
-    if nearby > TELLING_NEARBY:
-        if seen.level < COVERED_SHARE * nearby < MOST_COVERED_INDEX * clear:
+    if by.nearby > TELLING_NEARBY:
+        if seen.level < COVERED_SHARE * by.nearby < MOST_COVERED_INDEX * clear:
             return Verdict.BAD
-        return Verdict.GOOD if seen.level > UNCOVERED_SHARE * nearby else Verdict.UNKNOWN
-    # Thick cloud can darken one site and spare the rest, so above freezing it takes more.
-    share = THAWED_SHARE if air > THAWED else FROZEN_SHARE
+        return Verdict.GOOD if seen.level > UNCOVERED_SHARE * by.nearby else Verdict.UNKNOWN
+    if by.planes > TELLING_NEARBY and sun.cos_zenith > HIGH_SUN:
+        if seen.level < PLANE_SHARE * by.planes < MOST_COVERED_INDEX * clear:  # in sunshine, it may be a shadow
+            return Verdict.BAD if by.planes < SHADOWLESS_INDEX * clear else Verdict.FAINT
+        return Verdict.GOOD if seen.level > UNCOVERED_PLANE_SHARE * by.planes else Verdict.UNKNOWN
+    # A storm can darken one site and spare the rest, so above freezing it takes more, and for longer.
+    far, thawed = by.sites, by.air > THAWED
+    share = THAWED_SHARE if thawed else FROZEN_SHARE
     if far.number and far.low > max(TELLING_FAR, TELLING_FAR_INDEX * clear) and seen.level < share * far.low:
-        return Verdict.LIKELY
+        return Verdict.LIKELY if not thawed else Verdict.UNKNOWN if by.raining else Verdict.FAINT
     like_the_others = far.number > 0 and seen.level > UNCOVERED_FAR_SHARE * far.low > LEAST_UNCOVERED
     return Verdict.GOOD if seen.level > UNCOVERED_INDEX * clear or like_the_others else Verdict.UNKNOWN
 
 
 # closure
 NEARLY_AN_HOUR, OVER_AN_HOUR = 0.65, 1.45  # hours
+STAMP_HOURS = 0.35  # as stamps at the wrong end of their step give, and much as a lean or a low sun does
 TELLING_DNI = 100.0  # W/m²: a weaker beam passes closure whatever its sensor's gain
 
 
 @kernel
 def closure(quantity: Quantity, seen: Observation, unchecked: Components, sun: Sun, latitude: float) -> Verdict:
-    """The odd one out among GHI, DNI and DHI, unless they would add up under the sun of an hour away."""
+    """The odd one out among GHI, DNI and DHI, unless they would add up under the sun of a clock that is off."""
     if quantity not in COMPONENTS:
         return Verdict.UNKNOWN
     blamed = seen.flags & flags.BLAMED != 0
@@ -187,7 +207,8 @@ def closure(quantity: Quantity, seen: Observation, unchecked: Components, sun: S
         implied_cos = (unchecked.ghi - unchecked.dhi) / unchecked.dni
         hour_angle = (implied_cos - sun.cos_zenith) / (sun.east * math.cos(latitude * RADIANS))
         hours = hour_angle / (DEGREES_AN_HOUR * RADIANS)
-        return Verdict.UNKNOWN if NEARLY_AN_HOUR < abs(hours) < OVER_AN_HOUR else Verdict.BAD
+        by_a_clock = abs(hours) < STAMP_HOURS or NEARLY_AN_HOUR < abs(hours) < OVER_AN_HOUR
+        return Verdict.UNKNOWN if by_a_clock else Verdict.BAD
     if seen.flags & flags.CLOSURE or (quantity == Quantity.DNI and seen.level < TELLING_DNI):
         return Verdict.UNKNOWN
     return Verdict.GOOD
@@ -207,6 +228,25 @@ def erratic(quantity: Quantity, seen: Observation, sun: Sun, accepted_step: int,
         return Verdict.GOOD
     # If its twins jump as well, they are too far apart to share these clouds.
     return Verdict.UNKNOWN if twins > 1 + jumps / TWIN_JUMPS_RATIO else Verdict.BAD
+
+
+# the return from an outage
+AGREEMENT = 0.12  # share within which two sensors bear each other out
+
+
+@kernel
+def see_alike(level: float, clear: float, other: float, others_clear: float) -> bool:
+    """Whether two sensors see the same sky: the same share of their clear ones, or under cloud the same light."""
+    if not min(level, other) > DARK_LEVEL:
+        return False
+    in_sun, in_cloud = level * others_clear / (other * clear), level / other
+    return min(in_sun, in_cloud) < 1 + AGREEMENT and max(in_sun, in_cloud) > 1 - AGREEMENT
+
+
+@kernel
+def add_up(measured: Components, cos_zenith: float) -> bool:
+    total = measured.dni * cos_zenith + measured.dhi
+    return measured.ghi > DARK_LEVEL and abs(measured.ghi - total) < AGREEMENT * measured.ghi
 
 
 # a fault of the whole logger

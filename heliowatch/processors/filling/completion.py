@@ -19,6 +19,7 @@ MEASURED_SIGMA = 0.02  # share of a GHI from the site's own sensors: the least t
 SEPARATION_SIGMA = 0.2  # share of the clear-sky DNI, for a published model
 SHADED_INDEX, SUNNY_RISE = 0.35, 0.68  # the clear-sky index with no beam, and how much higher it is with all of it
 BEAM_MEMORY_MINUTES = 45  # in which the beam before a gap is forgotten
+DOUBT_SIGMAS = 3  # of a sensor with an open fault, by which it may be off
 LEAST_DIFFUSE = 0.5  # share of a clear sky's DHI
 CLOUDY_DIFFUSE = 0.45  # share of the clear-sky GHI: the most that a sky without beam is taken to give
 
@@ -70,12 +71,12 @@ def with_dni(ghi: Estimate, on_site: bool, dni: float, sun: Sun) -> Completed:
 
 
 @kernel
-def with_dhi(ghi: Estimate, on_site: bool, dhi: float, sun: Sun) -> Completed:
-    """DHI was measured, and DNI was not."""
+def with_dhi(ghi: Estimate, on_site: bool, dhi: float, doubt: float, sun: Sun) -> Completed:
+    """DHI was measured, and DNI was not. A difference that the `doubt` about GHI and DHI can explain is no beam."""
+    cos_zenith, difference = max(sun.cos_zenith, 0.02), ghi.value - dhi
+    value = min(highest_dni(sun), difference / cos_zenith) if difference > DOUBT_SIGMAS * doubt * ghi.value else 0.0
     if not on_site:
-        ghi = Estimate(max(ghi.value, dhi), ghi.sigma, ghi.source)
-    cos_zenith = max(sun.cos_zenith, 0.02)
-    value = min(highest_dni(sun), max(0.0, ghi.value - dhi) / cos_zenith)
+        ghi = Estimate(dhi + value * sun.cos_zenith, ghi.sigma, ghi.source)
     dni = Estimate(value, ghi.sigma / cos_zenith, Source.CLOSURE if on_site else ghi.source)
     return _with_remainder(ghi, dni, Source.MEASURED, on_site, sun)
 

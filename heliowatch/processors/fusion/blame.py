@@ -10,6 +10,7 @@ import numpy as np
 
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats
+from heliowatch.processors.filling.completion import DOUBT_SIGMAS, highest_dni
 from heliowatch.processors.fusion.references import FLOOR, SUNSHINE_DNI, Condition, Kind, References, says
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.pace import SHORT, Pace
@@ -25,6 +26,10 @@ EDGE_MINUTES, EDGE_SHARE = 2, 0.25
 OFF_SUN_MINUTES = 5  # of no beam under a bright sky
 UNSHADED_SHARE, UNSHADED_DNI = 0.9, 50.0  # DHI over GHI, and W/m² of beam, when the shadow has slipped off DHI
 IMPOSSIBLE_RAYLEIGH = 0.6  # share of the Rayleigh limit under which DHI is wrong, whatever DNI is
+FROZEN_COST, FROZEN_REPEATS = 8.0, 2  # taken off for one that has repeated a lit reading this many times
+NO_BEAM, OVERCAST_SHARE, OVERCAST_INDEX = 5.0, 0.7, 0.8  # W/m² of DNI, DHI over GHI, and clear-sky index of such a sky
+MADE_UP_BEAM_COST = 12.0
+PART_MARGIN = 0.85  # share of its beam or its diffuse part, under which a GHI is impossible
 INCUMBENT_COST = 2.0  # taken off for the component that already has a `closure` alert
 
 
@@ -68,7 +73,10 @@ def repair_cost(quantity: Quantity, measured: Components, sun: Sun, pressure: fl
         too_high = 0.0 if dhi > UNSHADED_SHARE * ghi and dni > UNSHADED_DNI else 2.0
         return (1.5 if value > dhi else too_high) + _oddness(ghi, dni, value, sun, rayleigh)
     if quantity == Quantity.DNI:  # dirt, dew and bad aim only ever lower it
-        return (0.5 if value > dni else 8.0) + _oddness(ghi, value, dhi, sun, rayleigh)
+        # Under overcast, a beam from GHI less DHI is only the error of those two, as from a shadow band.
+        overcast = dni < NO_BEAM and dhi > OVERCAST_SHARE * ghi and ghi < OVERCAST_INDEX * sun.clear_ghi
+        prior = MADE_UP_BEAM_COST if overcast else 0.5 if value > dni else 8.0
+        return prior + _oddness(ghi, value, dhi, sun, rayleigh)
     # A GHI that is already that of a clear sky is hardly too low.
     prior = min(6.0, (max(0.0, value / (sun.clear_ghi + 10) - 1.05) / 0.06) ** 2) if value > ghi else 2.5
     return prior + _oddness(value, dni, dhi, sun, rayleigh)
@@ -102,9 +110,24 @@ def _miss(measured: Components, cos_zenith: float) -> float:
 
 
 @kernel
-def follow_failure(closure: Closure, found: int, measured: Components, cos_zenith: float, pace: Pace) -> bool:
-    """Take in the flags that the closure test `found`, and say whether it failed by enough to blame someone."""
-    failed = found == flags.CLOSURE and _miss(measured, cos_zenith) > LEAST_MISS
+def is_less_than_its_part(measured: Components, cos_zenith: float) -> bool:
+    """Whether GHI is well under the beam or the diffuse light alone, with the other of those missing."""
+    ghi, dni, dhi = measured
+    part = dhi if math.isnan(dni) else dni * cos_zenith if math.isnan(dhi) else math.nan
+    return part > components.LEAST_TESTED and ghi < PART_MARGIN * part - LEAST_MISS
+
+
+@kernel
+def follow_failure(
+    closure: Closure, found: int, measured: Components, doubt: float, cos_zenith: float, pace: Pace
+) -> bool:
+    """Take in the flags that the closure test `found`, and say whether it failed by enough to blame someone.
+
+    `doubt` is the greatest of the components'. An error that has its own alert is not blamed again at every step.
+    """
+    least = LEAST_MISS + DOUBT_SIGMAS * doubt * measured.ghi
+    failed = found == flags.CLOSURE and _miss(measured, cos_zenith) > least
+    failed = failed or is_less_than_its_part(measured, cos_zenith)
     closure.failing_minutes = closure.failing_minutes + pace.minutes if failed else 0.0
     for quantity in COMPONENTS:
         closure.blame_costs[quantity] *= 1 - pace.mean_rates[SHORT]
@@ -121,6 +144,16 @@ def culprit(closure: Closure, measured: Components, cos_zenith: float) -> int:
         if closure.blame_costs[quantity] < closure.blame_costs[best]:
             best = quantity
     return best
+
+
+@kernel
+def culprit_of_two(closure: Closure, measured: Components, sun: Sun, part_is_frozen: bool) -> int:
+    """For a GHI under its part. Snow, frost and dirt only lower it; but a part may be more than any sky gives."""
+    if closure.failing_minutes < EDGE_MINUTES:
+        return NOBODY
+    if math.isnan(measured.dni):
+        return Quantity.DHI if part_is_frozen or measured.dhi > sun.clear_ghi else Quantity.GHI
+    return Quantity.DNI if part_is_frozen or measured.dni > highest_dni(sun) else Quantity.GHI
 
 
 @kernel

@@ -29,6 +29,7 @@ class Lookback(Record):
     own: Floats = np.full(KEPT, np.nan)
     lowest: Floats = np.full(KEPT, np.nan)  # of the close references
     highest: Floats = np.full(KEPT, np.nan)
+    last_step: int = 0
     steps_outside: int = 0  # in a row, up to now
     jumping: bool = False
 
@@ -53,7 +54,9 @@ def _is_outside(lookback: Lookback, value: float, last: int, steps: int, share: 
 def compare(lookback: Lookback, value: float, close: Span, step: int, minutes: float, share: float) -> Departure:
     """Take in a reading and its `close` references. `share` is how far from them it may be."""
     row, lag = step % KEPT, int(CLOUD_LAG_MINUTES / minutes)
-    lookback.own[row] = value
+    for skipped in range(max(lookback.last_step + 1, step - KEPT), step if lookback.last_step else 0):
+        lookback.own[skipped % KEPT] = lookback.lowest[skipped % KEPT] = math.nan
+    lookback.own[row], lookback.last_step = value, step
     lookback.lowest[row] = close.low if close.low <= close.high else math.nan
     lookback.highest[row] = close.high
     outside = _is_outside(lookback, value, step, lag, share, False)

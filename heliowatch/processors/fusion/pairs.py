@@ -21,7 +21,7 @@ SUMS = 9
 LEVEL_WEIGHT, LEVEL_SUM = 0, 6
 QUARTERS = 96  # in a day
 LOWEST_SUN = 0.17  # cosine of the zenith: 10° up
-LEAST_LIGHT = 0.5 * FLOOR  # W/m²
+LEAST_LIGHT, FAINTEST = 0.6 * FLOOR, 10.0  # W/m² that one of the two, and both, must read
 BOTH_BRIGHT, ONE_BRIGHT = 0.6, 0.8  # clear-sky indices that both, and one of the two, exceed in sunshine
 FEWEST_QUARTERS = 8  # from which a pair's noise is learned
 
@@ -41,6 +41,7 @@ class Pair(NamedTuple):
     other: Floats
     clear: Floats  # on the sensor's plane
     suns: Table[Sun]
+    doubt: Floats  # the standard deviation that a model adds to their log ratio
 
 
 class Quarter(Record):
@@ -51,7 +52,7 @@ class Quarter(Record):
     north: float = 0.0
     cos_zenith: float = 0.0
     condition: Condition = Condition.CLEAR
-    offset_variance: float = 0.0  # of the log ratio, from 2 W/m² of offset
+    own_variance: float = 0.0  # of the log ratio, from 2 W/m² of offset and from any model
     weight: float = 0.0  # the inverse of its whole variance
     kept: float = 1.0  # from 1 to 0 for an outlier
     squared_miss: float = 0.0  # from the fit, capped for an outlier
@@ -81,25 +82,31 @@ def _beam(index: float, sun: Sun) -> float:
 
 
 @kernel
+def lean_effect(east: float, north: float, value: float, clear: float, sun: Sun) -> float:
+    """The log ratio by which a lean of these radians changes a reading. Irradiance is in W/m²."""
+    effect = _beam(value / clear, sun) * (east * sun.east + north * sun.north) / max(value, FLOOR)
+    return min(0.3, max(-0.3, effect))
+
+
+@kernel
 def fitted_ratio(fit: Floats, value: float, clear: float, sun: Sun) -> float:
     """The ratio that a pair's level and lean give at one step. No plane stands quite as the fleet file says."""
-    lean = _beam(value / clear, sun) * (fit[1] * sun.east + fit[2] * sun.north) / max(value, FLOOR)
-    return math.exp(fit[0] + min(0.3, max(-0.3, lean)))
+    return math.exp(fit[0] + lean_effect(fit[1], fit[2], value, clear, sun))
 
 
 @kernel
 def _gather(pair: Pair, steady: float, quarters: Table[Quarter]) -> int:
     """Describe each quarter hour in which both have most of their values, and count them."""
-    own, other, clear, suns = pair
+    own, other, clear, suns, doubt = pair
     width, count = -(-len(own) // len(quarters)), 0
     for first in range(0, len(own) - width + 1, width):
-        own_sum = other_sum = clear_sum = east = north = height = moves = 0.0
+        own_sum = other_sum = clear_sum = east = north = height = moves = unsure = 0.0
         steps = changes = 0
         for i in range(first, first + width):
             if suns[i].cos_zenith < LOWEST_SUN or math.isnan(own[i] + other[i]):
                 continue
             own_sum, other_sum, clear_sum = own_sum + own[i], other_sum + other[i], clear_sum + clear[i]
-            height, steps = height + suns[i].cos_zenith, steps + 1
+            height, unsure, steps = height + suns[i].cos_zenith, unsure + doubt[i], steps + 1
             beam = _beam(max(own[i], other[i]) / clear[i], suns[i])
             east, north = east + beam * suns[i].east, north + beam * suns[i].north
             if i and not math.isnan(own[i - 1] + other[i - 1]):
@@ -107,7 +114,7 @@ def _gather(pair: Pair, steady: float, quarters: Table[Quarter]) -> int:
                 theirs = other[i] / clear[i] - other[i - 1] / clear[i - 1]
                 moves, changes = moves + max(abs(mine), abs(theirs)), changes + 1
         lesser, greater = min(own_sum, other_sum), max(own_sum, other_sum)
-        if steps > width - steps and changes and lesser > LEAST_LIGHT * steps:
+        if steps > width - steps and changes and greater > LEAST_LIGHT * steps and lesser > FAINTEST * steps:
             quarter, count = quarters[count], count + 1
             bright = lesser > BOTH_BRIGHT * clear_sum and greater > ONE_BRIGHT * clear_sum
             if moves > steady * changes * (1 if bright else DULL_STEADINESS):
@@ -116,7 +123,7 @@ def _gather(pair: Pair, steady: float, quarters: Table[Quarter]) -> int:
                 quarter.condition = Condition.CLEAR if bright else Condition.DULL
             quarter.log_ratio, quarter.cos_zenith = math.log(own_sum / other_sum), height / steps
             quarter.east, quarter.north = east / greater, north / greater
-            quarter.offset_variance = (2.0 * steps / greater) ** 2
+            quarter.own_variance = (2.0 * steps / lesser) ** 2 + (unsure / steps) ** 2
     return count
 
 
@@ -159,9 +166,7 @@ def compare_day(
     used = quarters[: _gather(pair, steady, quarters)]
     height = 0.0
     for quarter in used:
-        quarter.weight = 1 / (
-            _ALIKE[kind, quarter.condition] * (noise[quarter.condition] ** 2 + quarter.offset_variance)
-        )
+        quarter.weight = 1 / (_ALIKE[kind, quarter.condition] * (noise[quarter.condition] ** 2 + quarter.own_variance))
         quarter.kept, height = 1.0, max(height, quarter.cos_zenith)
         if not can_lean:
             quarter.east = quarter.north = 0.0
@@ -188,7 +193,7 @@ def learn_scatter(scatter: Floats, ratio: float, own: Floats, other: Floats, con
     rate = min(0.02, 0.0004 * minutes * stride)
     for i in range(0, len(own), stride):
         expected = other[i] * ratio
-        if own[i] > 0 and expected > LEAST_LIGHT:
+        if own[i] > 0 and expected > FLOOR / 2:
             variance = scatter[conditions[i]] ** 2
             square = min(((own[i] - expected) / max(expected, FLOOR)) ** 2, 16 * variance)
             scatter[conditions[i]] = min(1.5, max(0.005, math.sqrt(variance + rate * (square - variance))))

@@ -5,7 +5,7 @@ from heliowatch.processors.fusion.references import FLOOR, PRIOR_SCATTER, Condit
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.pace import Pace
 from heliowatch.processors.served import Served
-from heliowatch.processors.sources import Source
+from heliowatch.processors.sources import READ
 from heliowatch.processors.sun import Sun
 
 LOWEST_RATIO, HIGHEST_RATIO = 0.75, 1.3  # beyond which a step says more about a cloud than about the planes
@@ -30,7 +30,7 @@ def follow_miss(
     if references.plane < 0:
         return recent_miss
     other = float(references.value[references.plane])
-    if not (other > FLOOR and served.source == Source.MEASURED):
+    if not (other > FLOOR and served.source in READ):
         return recent_miss + pace.slow_rate * (1 - recent_miss)
     miss = served.value / other / fitted_ratio(references.plane_fit[:], other, clear + 1, sun)
     return recent_miss + pace.fast_rate * (min(HIGHEST_RATIO, max(LOWEST_RATIO, miss)) - recent_miss)

@@ -12,6 +12,7 @@ SUSPECT_SHARE = 0.8  # of the wrong step of irradiance, from which one is rare (
 WHOLE_BEAM = 1.1  # times the clear sky: what a cloud's edge can switch within a step
 
 DARK_LEVEL = 20.0  # W/m²: a constant reading under this is an offset or a dead sensor, not a stuck one
+LARGEST_OFFSET = 100.0  # W/m²: and under this it may be an offset, until the sun is well up
 COARSEST_RESOLUTION = 30.0  # W/m²
 FINE_RESOLUTION = 0.3  # W/m²: with this, a working sensor never holds still for long
 FEWEST_REPEATS = 2
@@ -24,6 +25,7 @@ CALM = 0.5  # m/s
 FOG_HUMIDITY = 95.0  # %
 CALM_HOURS = 72  # for which calm or fog may last
 FEWEST_WEATHER_REPEATS = 12
+STILL_AIR = 8  # times as long is waited for a coarse barometer: a high can keep within 1 hPa for over a day
 COARSE_CHANGES = 2  # times the least change of an hour: a resolution above this is coarse
 PERSISTENCE_MINUTES, PERSISTENCE_STEPS = 60, 3  # the WMO's hour, and the fewest steps in it
 ROUNDING = 0.999  # a change of just the least may come out a little under it
@@ -43,6 +45,7 @@ class Trace(Record):
     accepted_step: int = 0
     repeats: int = 0  # steps for which the value has stayed exactly the same
     run_first_step: int = 0  # when it took that value
+    last_change: float = math.nan  # by which it did
     run_lowest_clear: float = 0.0  # W/m²: the range of the clear sky since then
     run_highest_clear: float = 0.0
     last_lit: float = math.inf  # the last reading that showed light
@@ -104,7 +107,7 @@ def follow(trace: Trace, grain: Grain, value: float, step: int, clear: float) ->
             grain.resolution *= 1.002  # forgets a stray small change, and finds a logger that counts in fives
         if trace.previous >= DARK_LEVEL and clear > 0:
             grain.usual_repeats = max(0.9998 * grain.usual_repeats, min(trace.repeats, 1.5 * grain.usual_repeats + 1))
-        trace.repeats, trace.run_first_step = 0, step
+        trace.repeats, trace.run_first_step, trace.last_change = 0, step, change
         trace.run_lowest_clear = trace.run_highest_clear = clear
     trace.previous, trace.previous_step = value, step
 
@@ -114,6 +117,8 @@ def stuck_irradiance(trace: Trace, grain: Grain, minutes: float, least_minutes: 
     """Repeats for far longer than the sensor ever has, while the sun's movement should have changed the reading."""
     value, run_minutes = trace.previous, trace.repeats * minutes
     if value < DARK_LEVEL or trace.repeats < FEWEST_REPEATS or run_minutes < least_minutes:
+        return 0
+    if trace.run_highest_clear < DULL_LEVEL and value < LARGEST_OFFSET:
         return 0
     if trace.run_lowest_clear <= 0:
         return flags.STUCK
@@ -145,8 +150,10 @@ def persistence_wmo(
     calm = quantity in (Quantity.WIND_SPEED, Quantity.WIND_DIRECTION) and not wind_speed > CALM
     if fog or calm:
         return flags.STUCK if hours >= CALM_HOURS else 0
-    coarse = grain.resolution > COARSE_CHANGES * least
-    if trace.repeats >= FEWEST_WEATHER_REPEATS and hours >= stuck_hours * (DOUBT if coarse else 1):
+    # A logger with a fixed number of digits counts more coarsely in part of its range, as above 1000 hPa.
+    coarse = grain.resolution > COARSE_CHANGES * least or (value == math.floor(value) and trace.last_change % 1 == 0)
+    patience = 1 if not coarse else STILL_AIR if quantity == Quantity.PRESSURE else DOUBT
+    if trace.repeats >= FEWEST_WEATHER_REPEATS and hours >= stuck_hours * patience:
         return flags.STUCK | flags.RARE
     still_minutes = (trace.previous_step - trace.anchor_step) * minutes
     return flags.RARE if still_minutes >= max(PERSISTENCE_MINUTES, PERSISTENCE_STEPS * minutes) else 0

@@ -6,18 +6,24 @@ Their rules and numbers are in `processors.diagnosis`. Here is what they look at
 from heliowatch.engine.settlement.diagnoses import (
     clock_fault,
     drift_fault,
+    floating_fault,
+    lingering_faults,
     offset_fault,
+    setup_fault,
     shading_fault,
     temperature_fault,
     units_fault,
 )
 
-# In this order: a wrong unit or clock would pass for any of the later ones.
+# Gross causes before subtle ones, as each would pass for any of those after it.
 DIAGNOSES = (
+    floating_fault.diagnose,
+    setup_fault.diagnose,
     units_fault.diagnose,
     clock_fault.diagnose,
     offset_fault.diagnose,
     shading_fault.diagnose,
     drift_fault.diagnose,
     temperature_fault.diagnose,
+    lingering_faults.diagnose,
 )

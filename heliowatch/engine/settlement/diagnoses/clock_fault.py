@@ -1,48 +1,48 @@
-"""`clock`: readings are stamped earlier or later than they were taken. Shifts are in minutes."""
+"""`clock`: readings are stamped earlier or later than they were taken. Shifts are in minutes.
+
+A known shift has been put right in the day, so what shows is a change: another shift, or the clock's return.
+"""
 
 import math
 import statistics
 
 import numpy as np
 
-from heliowatch.engine.alerts.slow_faults import MISPLACING, acquit, convict, slow_kind
-from heliowatch.engine.alerts.wording import listed, named_day
+from heliowatch.engine.alerts import clock_alerts
+from heliowatch.engine.alerts.wording import named_day
+from heliowatch.engine.settlement import unlearning
 from heliowatch.engine.settlement.settled_day import Day
-from heliowatch.engine.state.ledger import AlertKind, Dispute, Evidence, Finding, Severity, Slot
+from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severity, Shared, Slot
+from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors import flags
-from heliowatch.processors.arrays import Floats
 from heliowatch.processors.diagnosis import clock_shift
 from heliowatch.processors.diagnosis.clock_shift import SunShift
+from heliowatch.processors.diagnosis.comparisons import SUNNY_DNI
 from heliowatch.processors.fusion.references import Kind
 from heliowatch.processors.quantities import Quantity
 from heliowatch.processors.sun import DAY
 
-ACTION = "Set the logger's clock, or put `timezone` and `stamp` right in the fleet file."
 THE_SUN = "dawn and dusk"
+MOST_PLANE_WITNESSES = 3
 
 
 def diagnose(day: Day) -> None:
     site = day.site
-    shifts = {s: _against_the_sun(day, s) for s in site.irradiance if site.quantities[s] != Quantity.DNI}
-    told = [shift for shift in shifts.values() if shift is not None]
-    if day.book.get(Slot.SLOW, None):
-        if clock_shift.logger_is_right(told):
-            acquit(site, None, day.now, day.start)
-        return
-    if len(site.irradiance) > 1 and (shared := clock_shift.logger_shift(told, len(shifts))):
-        for s in site.irradiance:
-            if slow_kind(site, s) == AlertKind.CLOCK:
-                acquit(site, s, day.now, day.now)
+    if clock_alerts.adopt_masking_alerts(site):
+        day.redo(day.start + site.step)
+    places = [s for s in site.irradiance if not day.is_broken(s)]
+    shifts = {s: _against_the_sun(day, s) for s in places if site.quantities[s] != Quantity.DNI}
+    if len(site.irradiance) > 1 and (shared := _of_the_logger(site, shifts)):
         _report(day, None, shared.minutes, shared.proof_days, [THE_SUN])
         return
-    twinned = [s for s in site.irradiance if site.links[s] and site.links[s][0].kind == Kind.TWIN]
-    changes = {s: clock_shift.log_changes(day.levels[s], day.zenith, site.minutes) for s in twinned}
-    for s in site.irradiance:
-        own, witnesses = changes.get(s, np.empty(0)), _witnesses(day, s, changes)
-        if slow_kind(site, s) in MISPLACING:
-            _follow(day, s, own, witnesses, shifts.get(s))
-        else:
-            _examine(day, s, own, witnesses, shifts.get(s))
+    for s in places:
+        if _examine(day, s, _lags(day, s, places), shifts.get(s)):
+            return
+
+
+def dawn_shifts(site: SiteState, s: int) -> list[float]:
+    """By how much the sensor's dawn and dusk have been late, on the latest days that told."""
+    return [by_dawn for by_dawn, _ in site.ledger.slight_shifts.get(site.names[s], [])]
 
 
 def _against_the_sun(day: Day, s: int) -> SunShift | None:
@@ -51,53 +51,100 @@ def _against_the_sun(day: Day, s: int) -> SunShift | None:
     shift, darkest = clock_shift.daylight_shift(values, day.suns, site.minutes)
     if math.isnan(shift):
         return None
+    telling = site.quantities[s] == Quantity.GHI and abs(shift) >= clock_shift.SLIGHT_MINUTES / 2
+    by_noon = _noon_shift(day, s) if telling else math.nan
+    days = site.ledger.slight_shifts[name] = clock_shift.kept(site.ledger.slight_shifts.get(name, []), shift, by_noon)
     when, earlier = site.ledger.clock_shifts.pop(name, (0, 0.0))
-    if not clock_shift.is_suspicious(shift, darkest, site.minutes):
-        return SunShift(shift, 0)
-    site.ledger.clock_shifts[name] = day.number, shift
-    return clock_shift.proof(shift, darkest, earlier, day.number - when)
+    found, known = SunShift(shift, 0), day.book.get(Slot.CLOCK, name) or day.book.get(Slot.CLOCK, None)
+    if known and (back := clock_shift.has_returned(days, known.finding.number("minutes"))):
+        return back
+    if clock_shift.is_suspicious(shift, darkest, site.minutes):
+        site.ledger.clock_shifts[name] = day.number, shift
+        found = clock_shift.proof(shift, darkest, earlier, day.number - when)
+    return found if found.proof_days else clock_shift.slight_shift(days, site.minutes) or found
 
 
-def _witnesses(day: Day, s: int, changes: dict[int, Floats]) -> dict[str, Floats]:
-    """The sensor's twins; and where there is just one, the other components to decide between the two."""
-    site, links = day.site, day.site.links[s]
-    twins = [link for link in links if link.kind == Kind.TWIN and not site.sensors[link.target].standing.misplaced]
-    found = {link.name: changes[link.target] for link in twins}
+def _noon_shift(day: Day, s: int) -> float:
+    """A GHI against the sum of its parts where the site has them, or else against the clear sky in clear spells."""
+    site, levels = day.site, np.where(day.flags[s] & flags.SHADED, np.nan, day.levels[s])
+    climb = np.gradient(day.cos_zenith) / site.minutes
+    if Quantity.DNI in site.quantities and Quantity.DHI in site.quantities:
+        dni, dhi = (day.levels[site.quantities.index(part)] for part in (Quantity.DNI, Quantity.DHI))
+        total = np.where(dni > SUNNY_DNI, dni * day.cos_zenith + dhi, np.nan)
+        return clock_shift.noon_shift(levels, total, dni * climb / total, site.minutes)
+    clear = np.where(day.in_spell, day.model_ghi, np.nan)
+    return clock_shift.noon_shift(levels, clear, np.gradient(day.model_ghi) / site.minutes / clear, site.minutes)
+
+
+def _of_the_logger(site: SiteState, shifts: dict[int, SunShift | None]) -> SunShift | None:
+    """A slight shift drowns in one day's dawn and dusk, so the sensors that have not proved it speak by their last few."""
+    told = {s: shift for s, shift in shifts.items() if shift is not None}
+    slight = (shift.proof_days for shift in told.values() if abs(shift.minutes) < clock_shift.SUN_MINUTES)
+    if days := max(slight, default=0):
+        told = {
+            s: shift if shift.proof_days else SunShift(statistics.median(dawn_shifts(site, s)[-days:]), 0)
+            for s, shift in told.items()
+        }
+    return clock_shift.logger_shift(list(told.values()), len(shifts))
+
+
+def _lags(day: Day, s: int, places: list[int]) -> dict[str, float]:
+    """Behind the sensor's twins; and where those are too few to decide, the other components or planes."""
+    site, links, minutes = day.site, day.site.links[s], day.site.minutes
+    twins = [link for link in links if link.kind == Kind.TWIN and link.target in places]
+    others = {link.name: day.levels[link.target] for link in twins}
     closure = [j for j, link in enumerate(links) if link.kind == Kind.CLOSURE]
     if len(twins) == 1 and closure:
-        implied = np.fmax.reduce(day.references[s, closure])
-        found["the other components"] = clock_shift.log_changes(implied, day.zenith, site.minutes)
-    return found
+        others["the other components"] = np.fmax.reduce(day.references[s, closure])
+    lags = {}
+    if others:
+        own = clock_shift.log_changes(day.levels[s], day.zenith, minutes)
+        for name, levels in others.items():
+            lags[name] = clock_shift.lag_behind(own, clock_shift.log_changes(levels, day.zenith, minutes), minutes)
+    if len(others) < clock_shift.FEWEST_WITNESSES and site.sensors[s].references.plane >= 0:
+        own, channel = clock_shift.cloud_changes(day.levels[s], day.model[s], minutes), site.sensors[s].channel
+        planes = [n for n in places if site.sensors[n].references.plane >= 0 and site.sensors[n].channel != channel]
+        for n in planes[:MOST_PLANE_WITNESSES]:
+            lags[site.names[n]] = clock_shift.lag_across_planes(
+                own, clock_shift.cloud_changes(day.levels[n], day.model[n], minutes), minutes
+            )
+    return lags
 
 
-def _follow(day: Day, s: int, own: Floats, witnesses: dict[str, Floats], by_sun: SunShift | None) -> None:
-    """Let a sensor back once its clock is right again."""
-    alert = day.book.get(Slot.SLOW, day.site.names[s])
-    if alert and alert.finding.kind == AlertKind.CLOCK:
-        shift = alert.finding.number("minutes")
-        if clock_shift.has_returned(shift, own, list(witnesses.values()), by_sun, day.site.minutes):
-            acquit(day.site, s, day.now, day.start)
-
-
-def _examine(day: Day, s: int, own: Floats, witnesses: dict[str, Floats], by_sun: SunShift | None) -> None:
-    site = day.site
-    least = max(site.limits.clock_minutes, site.minutes)
-    lags = {name: clock_shift.lag_behind(own, other, site.minutes) for name, other in witnesses.items()}
-    lags = {name: lag for name, lag in lags.items() if not math.isnan(lag)}
+def _examine(day: Day, s: int, witnesses: dict[str, float], by_sun: SunShift | None) -> bool:
+    """True if its clock has been found to have changed."""
+    site, name = day.site, day.site.names[s]
+    least, known = max(site.limits.clock_minutes, site.minutes), day.book.get(Slot.CLOCK, name)
+    lags = {name: lag for name, lag in witnesses.items() if not math.isnan(lag)}
     shift = statistics.median(lags.values()) if lags else math.nan
-    if clock_shift.witnesses_prove(list(lags.values()), shift, least):
-        _report(day, s, shift, 1, list(lags))
+    returned = known is not None and clock_shift.is_undone(known.finding.number("minutes"), shift)
+    has_twin = any(link.kind == Kind.TWIN and link.name in lags for link in site.links[s])  # a shadow can fool planes
+    if returned or (has_twin and clock_shift.witnesses_prove(list(lags.values()), shift, least)):
+        if not _is_anothers_return(day, s, shift):
+            _report(day, s, shift, 1, list(lags))
+            return True
     elif by_sun and clock_shift.sun_proves(by_sun, shift, least):
         _report(day, s, shift if lags else by_sun.minutes, max(1, by_sun.proof_days), [*lags, THE_SUN])
-    elif len(witnesses) == 1 and lags and s > site.links[s][0].target:
+        return True
+    elif len(witnesses) == 1 and lags and site.links[s][0].kind == Kind.TWIN and s > site.links[s][0].target:
         if clock_shift.is_undecidable(shift, least):
-            _report_two_clocks(day, site.names[s], next(iter(lags)), shift)
+            _report_two_clocks(day, name, next(iter(lags)), shift)
         else:
-            day.book.clear(Dispute.CLOCKS.slot(site.names[s]), None, day.now, day.start)
+            day.book.clear(Shared.CLOCKS.slot(name), None, day.now, day.start)
+    return False
+
+
+def _is_anothers_return(day: Day, s: int, shift: float) -> bool:
+    """Whether it only seems to lag because others are still being moved, whose own clocks are right again."""
+    others = [
+        alert for alert in day.book.open() if alert.slot == Slot.CLOCK and alert.sensor not in (None, day.site.names[s])
+    ]
+    mine = day.book.get(Slot.CLOCK, day.site.names[s])
+    return mine is None and any(clock_shift.is_undone(alert.finding.number("minutes"), -shift) for alert in others)
 
 
 def _report_two_clocks(day: Day, name: str, other: str, shift: float) -> None:
-    slot, since = Dispute.CLOCKS.slot(name), named_day(day.number)
+    slot, since = Shared.CLOCKS.slot(name), named_day(day.number)
     if not day.book.get(slot, None):
         message = f"The clocks of {name} and {other} have been {abs(shift):.0f} minutes apart since {since}."
         evidence: Evidence = {"minutes": shift, "sensors": [name, other]}
@@ -107,14 +154,15 @@ def _report_two_clocks(day: Day, name: str, other: str, shift: float) -> None:
 
 
 def _report(day: Day, s: int | None, shift: float, days: int, witnesses: list[str]) -> None:
-    site = day.site
+    site, since = day.site, day.start - (days - 1) * DAY + day.site.step
     if witnesses == [THE_SUN]:
-        shift = clock_shift.likely_shift(shift)
-    whose = f"Every reading at {site.id}" if s is None else f"Each reading of {site.names[s]}"
-    message = (
-        f"{whose} has been stamped {abs(shift):.0f} minutes {'late' if shift > 0 else 'early'} "
-        f"since {named_day(day.number - days + 1)}, going by {listed(witnesses)}."
-    )
-    since = day.start - (days - 1) * DAY + site.step
-    evidence: Evidence = {"minutes": round(shift), "references": witnesses}
-    convict(site, s, Finding(AlertKind.CLOCK, Severity.CRITICAL, since, message, ACTION, evidence, masks=True), day.now)
+        shift = round(clock_shift.likely_shift(shift) / site.minutes) * site.minutes
+    clock_alerts.shift(site, s, shift, since, witnesses, day.now)
+    places = site.irradiance if s is None else [s]
+    for place in places:
+        unlearning.strike(site, place, since)
+        unlearning.unlearn(site, place, since)
+    for alert in day.book.open():
+        if alert.slot.startswith(Shared.CLOCKS) and any(site.names[place] in alert.about for place in places):
+            day.book.clear(alert.slot, None, day.now, day.now)
+    day.redo(since)

@@ -1,171 +1,177 @@
-"""`gain`, `soiling` and `tilt`, and `disagreement` where nothing says which of two sensors has changed."""
+"""`gain`, `soiling` and `tilt`, and `disagreement` where nothing says which side is wrong, or no cause fits."""
 
 import math
 
-from heliowatch.engine.alerts.slow_faults import acquit, convict, slow_kind
-from heliowatch.engine.alerts.wording import listed, named_day
-from heliowatch.engine.settlement import daily_comparisons
-from heliowatch.engine.settlement.settled_day import Day
-from heliowatch.engine.state.ledger import Alert, AlertKind, Dispute, Evidence, Finding, Severity, Slot
-from heliowatch.engine.state.site_state import SiteState
-from heliowatch.processors.diagnosis import drift
-from heliowatch.processors.diagnosis.baselines import DAYS
-from heliowatch.processors.diagnosis.drift import Drift, Least
-from heliowatch.processors.diagnosis.drift_scan import Pattern
-from heliowatch.processors.fusion.references import ClosureSky, Kind
-from heliowatch.processors.quantities import COMPONENTS, Quantity
-from heliowatch.processors.sun import DAY
+import numpy as np
 
-KINDS = (AlertKind.GAIN, AlertKind.SOILING, AlertKind.TILT)
-COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
-ACTIONS = {
-    Pattern.GAIN: "Clean it and look at its dome; if nothing changes, check its multiplier and have it calibrated.",
-    Pattern.SOILING: "Clean it, and log a `cleaned` event.",
-    Pattern.TILT: "Level it, and tighten its mount.",
-}
+from heliowatch.engine.alerts.slow_faults import acquit, convict, retract, slow_kind
+from heliowatch.engine.alerts.standings import DRIFTS, places_of, restand
+from heliowatch.engine.settlement import daily_comparisons, site_errors, unlearning
+from heliowatch.engine.settlement.diagnoses import drift_wording
+from heliowatch.engine.settlement.diagnoses.clock_fault import dawn_shifts
+from heliowatch.engine.settlement.settled_day import Day
+from heliowatch.engine.state.ledger import Alert, Finding, Shared, Slot
+from heliowatch.engine.state.site_state import SiteState
+from heliowatch.processors.diagnosis import clock_shift, departure, drift, site_solve
+from heliowatch.processors.diagnosis.baselines import DAYS, ROWS
+from heliowatch.processors.diagnosis.comparisons import Evidence
+from heliowatch.processors.diagnosis.departure import Departure
+from heliowatch.processors.diagnosis.drift import Drift, Least
+from heliowatch.processors.diagnosis.site_solve import REPAIRS, Cause, Pattern, Suspect
+from heliowatch.processors.fusion.references import Kind
+from heliowatch.processors.sun import DAY
 
 
 def diagnose(day: Day) -> None:
-    site, book = day.site, day.book
-    daily_comparisons.record(day)
-    least = Least(site.limits.gain_percent / 100, math.radians(site.limits.tilt_degrees))
-    for s in site.irradiance:
-        if not site.links[s] or slow_kind(site, s) not in (None, *KINDS):
-            continue
-        if alert := book.get(Slot.SLOW, site.names[s]):
-            _follow(day, s, alert, least)
-        else:
-            _examine(day, s, least)
-    for alert in book.open():
-        if alert.slot.startswith(Dispute.PAIR) and any(book.get(Slot.SLOW, n) for n in alert.finding.names("sensors")):
-            book.clear(alert.slot, None, day.now, day.now)
-
-
-def _examine(day: Day, s: int, least: Least) -> None:
     site = day.site
-    history, kinds = site.archive.comparisons(s), site.kinds(s)
-    found = drift.find(history, kinds, least)
-    if found and not found.blamed and _by_elimination(site, s, found, least):
-        found = found._replace(blamed=True)
-    if not (found and found.blamed):
-        found = drift.standing(history, kinds, least) or found
-    if found and found.blamed:
-        convict(site, s, _finding(day, s, found), day.now)
-        daily_comparisons.withdraw(site, s, found.onset)
-    elif dispute := day.book.get(Dispute.PAIR.slot(site.names[s]), None):
-        _follow_dispute(day, s, dispute, least)
-    elif found and (sensors := _disputants(site, s, found, least)):
-        _report_dispute(day, s, found, sensors)
+    daily_comparisons.record(day)
+    if not site.comparisons:
+        return
+    least, evidence = (
+        Least(site.limits.gain_percent / 100, math.radians(site.limits.tilt_degrees)),
+        site_errors.evidence_of(day),
+    )
+    if [alert for alert in day.book.open() if site_errors.is_drift(alert) and _follow(day, evidence, alert, least)]:
+        evidence = site_errors.evidence_of(day)
+    known = {
+        s: site_errors.remembered(site, alert)
+        for s in site_errors.convicted(day)
+        if (alert := day.book.get(Slot.SLOW, site.names[s]))
+    }
+    young = {s: found.pattern for s, found in known.items() if found.onset > DAYS - drift.RENAMING_DAYS}
+    settled = known.keys() - young.keys()
+    in_play = np.array([not settled & comparison.gains.keys() for comparison in site.comparisons])
+    causes = list(site_solve.causes(evidence, _suspects(site), in_play, young))
+    unexplained = young.keys() - {cause.suspect.sensors[0] for cause in causes if len(cause.suspect.sensors) == 1}
+    barred = set(settled)
+    for cause in causes:
+        if cause.suspect.sensors:
+            _act_on(day, evidence, cause, barred, unexplained, least)
+            barred |= set(cause.suspect.sensors)
 
 
-def _remembered(day: Day, alert: Alert) -> Drift:
-    """The fault as it was last reported, with its onset in today's rows."""
-    reported = alert.finding
-    pattern = Pattern.named(str(reported.evidence["pattern"]))
-    onset = 0 if reported.evidence.get("from_start") else max(1, DAYS - day.number + day.site.day_at(reported.since))
-    if pattern != Pattern.TILT:
-        return Drift(pattern, onset, math.log1p(reported.number("percent") / 100))
-    towards = math.radians(reported.number("towards"))
-    return Drift(pattern, onset, math.radians(reported.number("degrees")), (math.sin(towards), math.cos(towards)))
+def _suspects(site: SiteState) -> list[Suspect]:
+    planes: dict[int, list[int]] = {}
+    for s in site.irradiance:
+        if site.sensors[s].references.plane >= 0:
+            planes.setdefault(site.sensors[s].channel, []).append(s)
+    outside = dict.fromkeys(comparison.witness for comparison in site.comparisons if comparison.witness)
+    whole_planes = [Suspect(tuple(family)) for family in planes.values() if len(family) > 1]
+    return [*(Suspect((s,)) for s in site.irradiance), *whole_planes, *(Suspect((), name) for name in outside)]
 
 
-def _follow(day: Day, s: int, alert: Alert, least: Least) -> None:
-    """Let a sensor back once it has recovered; until then, keep its diagnosis up to date."""
-    site, known = day.site, _remembered(day, alert)
-    history, kinds = site.archive.comparisons(s), site.kinds(s)
-    if days := drift.recovered(history, kinds, known, least):
-        until = day.end - days * DAY
-        acquit(site, s, day.now, until, _cure(day, s, until) if drift.is_loss(known) else "")
-        history[:, known.onset : -days] = 0
-    elif known.onset > DAYS - drift.RENAMING_DAYS:
-        found = drift.find(history, kinds, least, favoured=known.pattern)
-        if found and drift.is_news(found, known):
-            convict(site, s, _finding(day, s, found), day.now)
+def _act_on(day: Day, evidence: Evidence, cause: Cause, barred: set[int], unexplained: set[int], least: Least) -> None:
+    site, suspects = day.site, (cause.suspect, *cause.rivals)
+    sides = sorted({s for suspect in suspects for s in suspect.sensors}, key=lambda s: (site.quantities[s], s))
+    alerted = any(site_errors.is_drift(alert) and set(places_of(site, alert)) & set(sides) for alert in day.book.open())
+    if cause.pattern in REPAIRS:
+        if cause.onset <= ROWS - drift.REPAIRED_DAYS and not alerted:
+            for s in cause.suspect.sensors:
+                unlearning.strike_rows(site, s, slice(0, cause.onset + 1))
+                unlearning.forget_ratios(site, s, slice(0, cause.onset + 1))
+        return
+    if not all(suspect.sensors for suspect in suspects) or any(
+        slow_kind(site, s) not in (None, *DRIFTS) for s in sides
+    ):
+        return
+    s, blamed = sides[0], len(sides) == 1
+    which = site_errors.witnesses_of(site, s, barred, None if blamed else sides)
+    if not blamed:  # twins that moved together can't speak for each other
+        which = [
+            e
+            for e in which
+            if site.comparisons[e].kind != Kind.TWIN
+            or len(cause.suspect.sensors) == 1 == max(len(each.sensors) for each in suspects)
+        ]
+    # A step needs the fewest days to prove. If it fits nearly as well, it need not wait for the others.
+    for pattern in dict.fromkeys([cause.pattern, *[Pattern.GAIN] * (cause.step_fits and not alerted)]) if which else ():
+        error, days = departure.measure(evidence, s, which, pattern, cause.onset)
+        found = Drift(pattern, cause.onset, error)
+        if _is_proven(site, s, found, days, blamed, least):
+            if blamed and drift.is_believable(found, days):
+                _blame(day, s, found, days, unexplained)
+            elif not alerted:
+                _report_dispute(day, sides, found, days)
+            return
 
 
-def _cure(day: Day, s: int, until: int) -> str:
-    """What brought the sensor back from a loss, if that is known."""
-    site, lately = day.site, until - drift.CURE_DAYS * DAY
-    if any(time >= lately and name in (None, site.names[s]) for time, name in site.ledger.cleanings):
-        return "It recovered after a cleaning, which confirms that it was dirty."
-    rain = float(site.archive.rain_mm()[(lately - day.end) // DAY :].max())
-    if rain >= drift.WASHING_RAIN:
-        return f"It recovered after {rain:.0f} mm of rain, which confirms that it was dirty."
-    return ""
-
-
-def _first_ghi(site: SiteState) -> int | None:
-    c = site.channel_of(Quantity.GHI)
-    return None if c is None else site.channels[c].first_sensor
-
-
-def _by_elimination(site: SiteState, s: int, found: Drift, least: Least) -> bool:
-    """Whether a DNI or DHI sensor must be to blame for failing closure, because GHI still agrees with the third."""
-    quantity, ghi = site.quantities[s], _first_ghi(site)
-    if ghi is None or quantity == Quantity.GHI or site.links[s][found.witness].kind != Kind.CLOSURE:
+def _is_proven(site: SiteState, s: int, found: Drift, days: Departure, blamed: bool, least: Least) -> bool:
+    if not days.witnesses:
         return False
-    # Only a loss: for anything else, a pyranometer that reads low in a low sun would look just the same.
-    if not (drift.is_loss(found) and drift.is_beyond_closure(found, least)):
+    witness, error = site.comparisons[days.witnesses[0]].kind, found.error
+    east, latitude = error.size * error.direction[0], site.record.spec.place.latitude
+    if witness != Kind.TWIN and clock_shift.passes_for_lean(dawn_shifts(site, s), east, latitude):
         return False
-    alibi = (Kind.CLOSURE, ClosureSky.CLOUD if quantity == Quantity.DNI else ClosureSky.SUNSHINE)
-    j = next(j for j, link in enumerate(site.links[ghi]) if (link.kind, link.target) == alibi)
-    return drift.unchanged(site.archive.comparisons(ghi)[j], found)
+    smallest = drift.smallest(least, found.pattern, witness, not found.onset, site.sensors[s].uncertainty, blamed)
+    return abs(error.size) >= smallest and drift.lasts(found, days, witness, blamed)
 
 
-def _disputants(site: SiteState, s: int, found: Drift, least: Least) -> list[str]:
-    """The sensors of a disagreement; none if another of them reports it, or a third could yet settle it."""
-    link, twins = site.links[s][found.witness], drift.active_twins(site.archive.comparisons(s), site.kinds(s))
-    if link.kind == Kind.TWIN:
-        return [] if s < link.target or twins > 1 else [site.names[s], link.name]
-    speaks_for_closure = site.quantities[s] == Quantity.GHI and (not twins or s == _first_ghi(site))
-    if speaks_for_closure and drift.is_beyond_closure(found, least):
-        return [name for name, quantity in zip(site.names, site.quantities, strict=True) if quantity in COMPONENTS]
-    return []
+def _finding(day: Day, s: int, found: Drift, days: Departure, since: int | None = None) -> Finding:
+    site = day.site
+    if since is None:
+        row = found.onset or int(np.argmax(days.weights > 0))
+        since = max(site.first_step(day.number - DAYS + row), site.timeline.first_step) * site.step
+    return drift_wording.of_drift(day, s, found, drift_wording.witness_names(site, s, days.witnesses), since)
 
 
-def _report_dispute(day: Day, s: int, found: Drift, sensors: list[str]) -> None:
-    told = _finding(day, s, found, [found.witness])
-    message = f"{told.message} Nothing says yet which side has changed."
-    action = f"Clean and level {listed(sensors)}, then compare them with a third instrument."
-    evidence = told.evidence | {"sensors": sensors}
-    finding = Finding(AlertKind.DISAGREEMENT, Severity.WARNING, told.since, message, action, evidence)
-    day.book.report(Dispute.PAIR.slot(day.site.names[s]), None, finding, day.now)
+def _blame(day: Day, s: int, found: Drift, days: Departure, unexplained: set[int]) -> None:
+    site, known = day.site, day.book.get(Slot.SLOW, day.site.names[s])
+    if known and known.finding.kind == found.pattern.label:
+        return
+    finding = _finding(day, s, found, days)
+    convict(site, s, finding, day.now)
+    for other in {other for e in days.witnesses for other in site.comparisons[e].gains} & unexplained:
+        if alert := day.book.get(Slot.SLOW, site.names[other]):
+            acquit(
+                site, other, day.now, alert.finding.since - 1, f"The fault turned out to be that of {site.names[s]}."
+            )
+    for alert in day.book.open():
+        if alert.slot.startswith(Shared.PAIR) and site.names[s] in alert.about:
+            day.book.clear(alert.slot, None, day.now, day.now)
+    _take_back(day, [s], found, finding.since)
 
 
-def _follow_dispute(day: Day, s: int, alert: Alert, least: Least) -> None:
-    site, known, names = day.site, _remembered(day, alert), alert.finding.names("references")
-    history, against = site.archive.comparisons(s), [j for j, link in enumerate(site.links[s]) if link.name in names]
-    if not against or drift.recovered(history[against], site.kinds(s)[against], known, least):
-        day.book.clear(alert.slot, None, day.now, day.now)
-        history[against, known.onset : -2] = 0
+def _report_dispute(day: Day, sides: list[int], found: Drift, days: Departure) -> None:
+    site, names = day.site, [day.site.names[s] for s in sides]
+    finding = drift_wording.of_dispute(_finding(day, sides[0], found, days), names)
+    day.book.report(Shared.PAIR.slot(names[0]), None, finding, day.now)
+    retract(site, sides, finding.since, day.now, gross=False)
+    _take_back(day, sides, found, finding.since)
 
 
-def _finding(day: Day, s: int, found: Drift, references: list[int] | None = None) -> Finding:
-    """The fault in words: against these references, or else all that have had a say."""
-    site, name, history = day.site, day.site.names[s], day.site.archive.comparisons(s)
-    onset = drift.first_row(history if references is None else history[references], found)
-    if references is None:
-        references = [j for j, has_say in enumerate(drift.witnesses(history, found)) if has_say]
-    witnesses, first = [site.links[s][j].name for j in references], day.number - DAYS + onset
-    since, against = named_day(first), listed(witnesses)
-    evidence: Evidence = {"pattern": found.pattern.label, "references": witnesses}
-    percent = 100 * math.expm1(found.size)
-    reads = f"{name} reads {abs(percent):.1f} % {'high' if percent > 0 else 'low'} against {against}"
-    if found.pattern == Pattern.TILT:
-        towards = math.degrees(math.atan2(*found.direction)) + (180 if found.size < 0 else 0)
-        degrees, side = math.degrees(abs(found.size)), COMPASS[round(towards / 45) % len(COMPASS)]
-        evidence |= {"degrees": round(degrees, 1), "towards": round(towards % 360)}
-        message = f"{name} has leant {degrees:.1f}° to the {side} since {since}, going by {against}."
-    elif found.pattern == Pattern.SOILING:
-        rate, rain = percent / (day.number - first + 1), site.archive.rain_mm()[onset:].max()
-        evidence |= {"percent": round(percent, 1), "percent_a_day": round(rate, 2)}
-        message = f"{reads}, after a slow decline of {-rate:.2f} % a day since {since}"
-        message += " that rain did not reset." if rain >= drift.WASHING_RAIN else "."
-    elif found.onset:
-        evidence |= {"percent": round(percent, 1)}
-        message = f"{reads}, after a step on {since}."
-    else:
-        evidence |= {"percent": round(percent, 1), "from_start": True}
-        message = f"{reads}, and has since comparisons began."
-    kind, began = AlertKind(found.pattern.label), site.first_step(first) * site.step
-    return Finding(kind, Severity.WARNING, began, message, ACTIONS[found.pattern], evidence, masks=True)
+def _take_back(day: Day, places: list[int], found: Drift, since: int) -> None:
+    for s in places:
+        unlearning.unlearn(day.site, s, since if found.onset else 0)
+    day.redo(since)
+
+
+def _follow(day: Day, evidence: Evidence, alert: Alert, least: Least) -> bool:
+    """Keep an alert's size up to date, and clear it once the comparisons are sound again. True if they are."""
+    site, sides, known = day.site, places_of(day.site, alert), site_errors.remembered(day.site, alert)
+    s, among = sides[0], sides if len(sides) > 1 else None
+    if not (which := site_errors.witnesses_of(site, s, site_errors.convicted(day), among)):
+        return False
+    for by_physics in (True, False):
+        course = departure.course(evidence, s, which, known.pattern, known.onset, known.error.direction, by_physics)
+        if count := drift.recovered(course, known, least):
+            until = day.end - count * DAY
+            epilogue = drift_wording.cure(site, s, until, day.end) if alert.sensor and drift.is_loss(known) else ""
+            day.book.clear(alert.slot, alert.sensor, day.now, until, epilogue)
+            unlearning.strike_rows(site, s, slice(known.onset, ROWS - count))
+            day.redo(until + 1)
+            return True
+    error, days = departure.measure(evidence, s, which, known.pattern, known.onset)
+    if not days.witnesses or day.is_broken(s):
+        return False
+    now, witness = known._replace(error=error), site.comparisons[days.witnesses[0]].kind
+    smallest = drift.smallest(least, known.pattern, witness, False, 0.0, True)
+    if drift.is_resized(error, known, smallest) and drift.is_believable(now, days):
+        finding = _finding(day, s, now, days, alert.finding.since)
+        day.book.report(
+            alert.slot,
+            alert.sensor,
+            finding if alert.sensor else drift_wording.of_dispute(finding, alert.about),
+            day.now,
+        )
+        restand(site)
+    return False

@@ -3,9 +3,8 @@
 import numpy as np
 
 from heliowatch.engine.alerts.wording import named_day
-from heliowatch.engine.settlement.settled_day import Day
+from heliowatch.engine.settlement.settled_day import BLIND, Day
 from heliowatch.engine.state.ledger import AlertKind, Finding, Severity, Slot
-from heliowatch.processors import flags
 from heliowatch.processors.diagnosis import night_offset
 
 ACTION = "A few W/m² are normal for a thermopile. For more, check its fan, its earthing and the logger."
@@ -14,12 +13,17 @@ ACTION = "A few W/m² are normal for a thermopile. For more, check its fan, its 
 def diagnose(day: Day) -> None:
     site, dark = day.site, np.flatnonzero(day.zenith > night_offset.NIGHT_ZENITH)
     for s in site.irradiance:
-        sensor, night = site.sensors[s], site.sensors[s].night
-        levels = day.levels[s, dark][day.flags[s, dark] & flags.SUSPECT == 0]
+        night = site.sensors[s].night
+        levels = day.raw_levels[s, dark][day.flags[s, dark] & BLIND == 0]
         tonight = night_offset.of_one_night(levels, night.offset, site.minutes)
-        if tonight is not None and not sensor.standing.misplaced:
+        if tonight is not None and not (day.is_broken(s) or _is_masked_live(day, s)):
             night_offset.learn(night, tonight, first_night=f"offset/{site.names[s]}" not in site.ledger.streaks)
             _report(day, site.names[s], tonight)
+
+
+def _is_masked_live(day: Day, s: int) -> bool:
+    live = day.book.get(Slot.LIVE, day.site.names[s])
+    return live is not None and live.finding.masks
 
 
 def _report(day: Day, name: str, tonight: float) -> None:

@@ -5,7 +5,7 @@ import statistics
 from heliowatch.engine.alerts.slow_faults import acquit, convict
 from heliowatch.engine.alerts.wording import named_day
 from heliowatch.engine.settlement.settled_day import Day
-from heliowatch.engine.state.ledger import AlertKind, Dispute, Evidence, Finding, Severity, Slot
+from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severity, Shared, Slot
 from heliowatch.processors.diagnosis import thermometers
 from heliowatch.processors.quantities import TEMPERATURES
 from heliowatch.processors.sun import DAY
@@ -29,7 +29,7 @@ def _differences(day: Day, s: int) -> dict[str, float]:
 
 def _examine(day: Day, s: int, apart: dict[str, float]) -> None:
     site, name = day.site, day.site.names[s]
-    is_pair, dispute = len(site.links[s]) == 1, Dispute.THERMOMETERS.slot(name)
+    is_pair, dispute = len(site.links[s]) == 1, Shared.THERMOMETERS.slot(name)
     reported = (day.book.get(dispute, None) if is_pair else day.book.get(Slot.SLOW, name)) is not None
     # The later one speaks for a pair, and it takes two to outvote a third.
     if not (s > site.links[s][0].target if is_pair else reported or len(apart) > 1):

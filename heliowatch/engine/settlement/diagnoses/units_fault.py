@@ -6,6 +6,7 @@ from heliowatch.engine.alerts.slow_faults import acquit, convict, slow_kind
 from heliowatch.engine.alerts.wording import named_day
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import AlertKind, Finding, Severity, Slot
+from heliowatch.engine.state.links import sees_the_sky
 from heliowatch.processors import flags
 from heliowatch.processors.diagnosis import wrong_scale
 from heliowatch.processors.quantities import Quantity
@@ -15,12 +16,12 @@ def diagnose(day: Day) -> None:
     site = day.site
     for s in site.irradiance:
         live = day.book.get(Slot.LIVE, site.names[s])
-        if live and live.finding.kind == AlertKind.UNITS:
+        if (live and live.finding.kind == AlertKind.UNITS) or day.book.get(Slot.BARRED, site.names[s]):
             continue
         factor, reported = _scale_factor(day, s), slow_kind(site, s) == AlertKind.UNITS
         if factor == 1 and reported:
             acquit(site, s, day.now, day.start)
-        elif factor is not None and factor != 1 and not reported:
+        elif factor is not None and factor != 1 and not reported and sees_the_sky(site.config, site.config.sensors[s]):
             convict(site, s, _finding(day, site.names[s], factor), day.now)
 
 

@@ -1,0 +1,78 @@
+"""The words of `gain`, `soiling`, `tilt`, and of a `disagreement` about one of them."""
+
+import math
+
+from heliowatch.engine.alerts.wording import listed, named_day
+from heliowatch.engine.settlement.settled_day import Day
+from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severity
+from heliowatch.engine.state.site_state import SiteState
+from heliowatch.processors.diagnosis import drift
+from heliowatch.processors.diagnosis.baselines import DAYS
+from heliowatch.processors.diagnosis.drift import Drift
+from heliowatch.processors.diagnosis.site_solve import Pattern
+from heliowatch.processors.fusion.references import Kind
+from heliowatch.processors.sun import DAY
+
+COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+ACTIONS = {
+    Pattern.GAIN: "Clean it and look at its dome; if nothing changes, check its multiplier and have it calibrated.",
+    Pattern.SOILING: "Clean it, and log a `cleaned` event.",
+    Pattern.TILT: "Level it, and tighten its mount.",
+}
+MOST_NAMED = 5
+
+
+def witness_names(site: SiteState, s: int, witnesses: list[int]) -> list[str]:
+    names = []
+    for comparison in (site.comparisons[e] for e in witnesses):
+        if comparison.kind == Kind.CLOSURE:
+            names.append("the other components")
+        else:
+            names.append(comparison.witness or next(site.names[other] for other in comparison.gains if other != s))
+    return list(dict.fromkeys(names))[:MOST_NAMED]
+
+
+def of_drift(day: Day, s: int, found: Drift, witnesses: list[str], since: int) -> Finding:
+    site, name, error = day.site, day.site.names[s], found.error
+    first, against = site.day_at(since), listed(witnesses)
+    evidence: Evidence = {"pattern": found.pattern.label, "references": witnesses}
+    when = f"since {named_day(first)}" if found.onset else "since comparisons began"
+    if found.pattern == Pattern.TILT:
+        towards = math.degrees(math.atan2(*error.direction)) + (180 if error.size < 0 else 0)
+        degrees, side = math.degrees(abs(error.size)), COMPASS[round(towards / 45) % len(COMPASS)]
+        evidence |= {"degrees": round(degrees, 1), "towards": round(towards % 360)}
+        evidence["uncertainty"] = round(math.degrees(error.sigma), 1)
+        message = f"{name} has leant {degrees:.1f}° to the {side} {when}, going by {against}."
+    else:
+        percent = max(-99.9, 100 * math.expm1(error.size))
+        evidence |= {"percent": round(percent, 1), "uncertainty": round(100 * error.sigma, 1)}
+        message = f"{name} reads {abs(percent):.1f} % {'high' if percent > 0 else 'low'} against {against}, "
+        if found.pattern == Pattern.SOILING:
+            rate, rain = percent / (day.number - first + 1), site.archive.rain_mm()[max(0, DAYS + first - day.number) :]
+            evidence["percent_a_day"] = round(rate, 2)
+            message += f"after a slow decline of {-rate:.2f} % a day {when}"
+            message += " that rain did not reset." if rain.max() >= drift.WASHING_RAIN else "."
+        else:
+            message += f"after a step on {named_day(first)}." if found.onset else f"and has {when}."
+    evidence |= {} if found.onset else {"from_start": True}
+    kind, masks = AlertKind(found.pattern.label), found.pattern != Pattern.TILT and error.size < drift.LEAST_CORRECTED
+    return Finding(kind, Severity.WARNING, since, message, ACTIONS[found.pattern], evidence, masks)
+
+
+def of_dispute(told: Finding, sensors: list[str]) -> Finding:
+    """The same, with nobody blamed."""
+    doubt = "Nothing says yet which side is wrong." if len(sensors) > 1 else "No single cause fits that."
+    action = f"Clean and level {listed(sensors)}, then compare with another instrument."
+    evidence = told.evidence | {"sensors": sensors}
+    return Finding(AlertKind.DISAGREEMENT, Severity.WARNING, told.since, f"{told.message} {doubt}", action, evidence)
+
+
+def cure(site: SiteState, s: int, until: int, day_end: int) -> str:
+    """What brought the sensor back from a loss, if that is known."""
+    lately = until - drift.CURE_DAYS * DAY
+    if any(time >= lately and name in (None, site.names[s]) for time, name in site.ledger.cleanings):
+        return "It recovered after a cleaning, which confirms that it was dirty."
+    rain = float(site.archive.rain_mm()[(lately - day_end) // DAY :].max())
+    if rain >= drift.WASHING_RAIN:
+        return f"It recovered after {rain:.0f} mm of rain, which confirms that it was dirty."
+    return ""

@@ -1,0 +1,82 @@
+"""`setup` and `swapped`: the fleet file does not fit the data. The engine goes by what does, until it is edited."""
+
+import numpy as np
+
+from heliowatch.engine.alerts.mistake_wording import of_mistake, stated_value
+from heliowatch.engine.alerts.slow_faults import retract
+from heliowatch.engine.alerts.standings import mistake_of, places_of
+from heliowatch.engine.alerts.wording import named_day
+from heliowatch.engine.settlement import unlearning
+from heliowatch.engine.settlement.settled_day import Day
+from heliowatch.engine.state.ledger import Alert, AlertKind, Evidence, Finding, Severity, Shared
+from heliowatch.engine.state.site_setup import instruments_of, open_settings, readings_of, stated_setup, working_setup
+from heliowatch.engine.state.site_state import SiteState
+from heliowatch.processors import flags
+from heliowatch.processors.diagnosis import mistakes
+from heliowatch.processors.diagnosis.mistakes import Mistake
+from heliowatch.processors.diagnosis.plausibility import misfit
+
+
+def diagnose(day: Day) -> None:
+    site = day.site
+    if not site.irradiance:
+        return
+    broken = np.array([day.is_broken(s) for s in site.irradiance])[:, None]
+    unseen = broken | (day.flags[site.irradiance] & (flags.STUCK | flags.MAINTENANCE) > 0)
+    readings = readings_of(site, site.first_step(day.number), np.where(unseen, np.nan, day.values[site.irradiance]))
+    setup, ledger = working_setup(site), site.ledger
+    before, settings = misfit(readings, setup), open_settings(site, setup)
+    for alert in day.book.open():
+        undoing = _undoing(site, alert)
+        if undoing and mistakes.is_disproved(readings, setup, before, undoing):
+            day.book.clear(alert.slot, None, day.now, day.start)
+            _start_over(
+                day, places_of(site, alert), day.start + site.step if undoing.exchanged else alert.finding.since
+            )
+            return
+    in_place = [site.sensors[s].treatment.column == s for s in site.irradiance]
+    columns = [mistake for mistake in mistakes.of_columns(readings) if all(in_place[n] for n in mistake.exchanged)]
+    if mistake := mistakes.proven(readings, setup, before, [*columns, *settings]):
+        (_exchange if mistake.exchanged else _reset)(day, mistake)
+    elif ledger.days_learned < mistakes.RULING_DAYS or day.number % mistakes.RULING_DAYS == 0:
+        ledger.ruled_out += [mistake.label for mistake in mistakes.ruled_out(readings, setup, before, settings)]
+
+
+def _undoing(site: SiteState, alert: Alert) -> Mistake | None:
+    """What would take the engine back to the fleet file's word."""
+    if alert.finding.kind == AlertKind.SWAPPED:
+        return Mistake(exchanged=tuple(site.irradiance.index(s) for s in places_of(site, alert)))
+    if alert.finding.kind == AlertKind.SETUP:
+        return mistake_of(alert.finding)._replace(likely=alert.finding.number("stated"))
+    return None
+
+
+def _exchange(day: Day, mistake: Mistake) -> None:
+    site, since = day.site, day.start + day.site.step
+    places = [site.irradiance[n] for n in mistake.exchanged]
+    names = [site.names[s] for s in places]
+    message, action = of_mistake(stated_setup(site.config), instruments_of(site.config), mistake)
+    message += f" That has shown since {named_day(day.number)}, and they are served the right way round."
+    finding = Finding(AlertKind.SWAPPED, Severity.CRITICAL, since, message, action, {"sensors": names})
+    day.book.report(Shared.SWAP.slot(" ".join(names)), None, finding, day.now)
+    _start_over(day, places, since)
+
+
+def _reset(day: Day, mistake: Mistake) -> None:
+    site, stated = day.site, stated_setup(day.site.config)
+    since = site.timeline.first_step * site.step
+    message, action = of_mistake(stated, instruments_of(site.config), mistake)
+    message += " The site is judged and filled by that until the file is changed."
+    evidence: Evidence = {"setting": mistake.setting, "stated": stated_value(stated, mistake), "likely": mistake.likely}
+    evidence |= {"planes": list(mistake.planes)} if mistake.planes else {}
+    finding = Finding(AlertKind.SETUP, Severity.CRITICAL, since, message, action, evidence)
+    day.book.report(Shared.SETTING.slot(" ".join([mistake.setting, *mistake.planes])), None, finding, day.now)
+    _start_over(day, site.irradiance, since)
+
+
+def _start_over(day: Day, places: list[int], since: int) -> None:
+    retract(day.site, places, since, day.now)
+    for s in places:
+        unlearning.strike(day.site, s, since)
+        unlearning.unlearn(day.site, s, since)
+    day.redo(since)

@@ -1,0 +1,72 @@
+"""The site's comparisons as evidence, and each sensor's error by them."""
+
+import math
+
+import numpy as np
+
+from heliowatch.engine.alerts.standings import DRIFTS, error_of, places_of
+from heliowatch.engine.settlement.settled_day import Day
+from heliowatch.engine.state.ledger import Alert, Shared
+from heliowatch.engine.state.site_state import SiteState
+from heliowatch.processors.diagnosis import comparisons, departure, drift
+from heliowatch.processors.diagnosis.baselines import DAYS, ROWS
+from heliowatch.processors.diagnosis.comparisons import LEVEL, Evidence
+from heliowatch.processors.diagnosis.drift import Drift
+from heliowatch.processors.diagnosis.site_solve import Pattern
+from heliowatch.processors.fusion.references import Kind
+
+SOUND_ONSET = ROWS - 30  # a sensor with no alert is held to what it read before this row
+
+
+def evidence_of(day: Day) -> Evidence:
+    site = day.site
+    histories = np.concatenate([site.archive.site_history(comparison.name) for comparison in site.comparisons])
+    return comparisons.evidence_of(site.comparisons, histories, float(day.cos_zenith.max()))
+
+
+def is_drift(alert: Alert) -> bool:
+    """Whether it is a gain, soiling or tilt, or a disagreement about one."""
+    return alert.finding.kind in DRIFTS or alert.slot.startswith(Shared.PAIR)
+
+
+def remembered(site: SiteState, alert: Alert) -> Drift:
+    """A drift as it was last reported, with its onset in today's rows."""
+    found = alert.finding
+    onset = max(1, DAYS - site.ledger.compared_day + site.day_at(found.since))
+    pattern = Pattern.named(str(found.evidence["pattern"]))
+    return Drift(pattern, 0 if found.evidence.get("from_start") else onset, error_of(found))
+
+
+def convicted(day: Day) -> set[int]:
+    return {places_of(day.site, alert)[0] for alert in day.book.open() if alert.finding.kind in DRIFTS}
+
+
+def witnesses_of(site: SiteState, s: int, barred: set[int], among: list[int] | None = None) -> list[int]:
+    """A sensor's comparisons, but for those with the `barred`. In a disagreement, only those `among` its sides."""
+    return [
+        e
+        for e, comparison in enumerate(site.comparisons)
+        if s in comparison.gains
+        and not (comparison.gains.keys() - {s}) & barred
+        and (among is None or (comparison.kind <= Kind.PLANE and bool((comparison.gains.keys() - {s}) & set(among))))
+    ]
+
+
+def bias_percents(day: Day) -> dict[int, float]:
+    """By how much each sensor read high on the day, as far as that is known."""
+    site = day.site
+    row = DAYS - site.ledger.compared_day + day.number
+    if not (site.comparisons and 0 < row <= DAYS):
+        return {}
+    evidence, barred, biases = evidence_of(day), convicted(day), {}
+    alerts = {s: alert for alert in day.book.open() if is_drift(alert) for s in places_of(site, alert)}
+    for s in site.irradiance:
+        alert, onset = alerts.get(s), min(row, SOUND_ONSET)
+        known = remembered(site, alert) if alert else None
+        sides = places_of(site, alert) if alert and alert.sensor is None else None
+        if which := witnesses_of(site, s, barred, sides):
+            days = departure.departure(evidence, s, which, LEVEL, known.onset if known else onset, True)
+            stated = known and known.pattern != Pattern.TILT and row >= known.onset and (sides or [s])[0] == s
+            if not math.isnan(bias := drift.on_the_day(days, row, known.error if known and stated else None)):
+                biases[s] = 100 * math.expm1(bias)
+    return biases

@@ -1,0 +1,58 @@
+"""Undoing what a site and its neighbours took from a sensor while it was faulty."""
+
+from heliowatch.engine.state import checkpoints
+from heliowatch.engine.state.site_state import SELF_CHECKING, SiteState
+from heliowatch.processors.diagnosis import baselines
+from heliowatch.processors.diagnosis.baselines import DAYS, ROWS
+from heliowatch.processors.fusion import pairs
+
+
+def row_of(site: SiteState, time: int) -> int:
+    """In the site's histories. A fault that was there on its first day, or before the oldest row, is in the anchor."""
+    day = site.day_at(time)
+    if day <= site.day_at(site.timeline.first_step * site.step):
+        return 0
+    return min(ROWS, max(1, DAYS - site.ledger.compared_day + day))
+
+
+def strike(site: SiteState, s: int, since: int, until: int | None = None) -> None:
+    """Strike out the site's own comparisons of a sensor, from one time to another."""
+    strike_rows(site, s, slice(row_of(site, since), None if until is None else row_of(site, until + 1)))
+
+
+def strike_rows(site: SiteState, s: int, rows: slice) -> None:
+    for comparison in site.comparisons:
+        if s in comparison.gains:
+            site.archive.site_history(comparison.name)[:, rows] = 0
+
+
+def forget_ratios(site: SiteState, s: int, rows: slice) -> None:
+    """Take some days out of the ratios that the live step expects of a sensor, and of those that lean on it."""
+    _forget(site, s, slice(None), rows)
+    for other, sensor, reference in site.dependants(s):
+        behind = site.ledger.compared_day - other.ledger.compared_day
+        theirs = slice(rows.start and max(1, rows.start + behind), rows.stop and rows.stop + behind)
+        _forget(other, sensor, slice(reference, reference + 1), theirs)
+        for comparison in other.comparisons if other is not site else ():
+            if sensor in comparison.gains and comparison.witness and comparison.link == reference:
+                other.archive.site_history(comparison.name)[:, theirs] = 0
+        other.lessons += 1
+
+
+def _forget(site: SiteState, s: int, which: slice, rows: slice) -> None:
+    if site.links[s]:
+        history, references = site.archive.comparisons(s), site.sensors[s].references
+        history[which, rows] = 0
+        if not rows.start:  # the scatter was learned from the same days
+            pairs.start_afresh(references, slice(*which.indices(len(history))))
+            if references.plane in range(len(history))[which]:
+                references.plane_fit[:] = 0
+        baselines.learn_ratios(references, history)
+
+
+def unlearn(site: SiteState, s: int, since: int) -> None:
+    """Forget all that came from a sensor since its fault began. Among three twins, none of it reached the series."""
+    forget_ratios(site, s, slice(row_of(site, since), None))
+    channel = site.config.sensors[s].channel
+    if sum(sensor.channel == channel for sensor in site.config.sensors) < SELF_CHECKING:
+        checkpoints.unlearn(site, site.day_at(since))

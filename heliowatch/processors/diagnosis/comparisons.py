@@ -1,0 +1,99 @@
+"""What a site's sensors are compared with, and how far a sound one may be from each of those.
+
+A comparison is the log ratio of two views of the same light. Physics makes it zero, give or take a constant error and
+one that wanders with the season. Its history has a row of `pairs.SUMS` for each day, as `baselines` keeps them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from heliowatch.processors.arrays import Float32s, Floats
+from heliowatch.processors.diagnosis.baselines import MODELLED, ROWS
+from heliowatch.processors.diagnosis.tempering import temper
+from heliowatch.processors.fusion.references import Kind
+
+LEVEL, EAST, NORTH = range(3)  # the series of a comparison: its log ratio, and the radians of lean that it shows
+CLASS_SIGMAS = 4  # an instrument's class is a limit, and most lie well within it
+SEASON_DAYS = 45  # over which the wandering error changes
+LOW_NOON = 0.6  # cosine of the zenith at noon, under which all but twins agree less, in proportion
+SUNNY_DNI, SUNNY_BEAM_SHARE = 300.0, 0.8  # W/m² from which closure tests DNI, and the beam's share of GHI then
+_UNSEEN_LEAN = 800.0  # the weight of "no lean" in one direction, while the other is fitted: 2°
+
+# By kind of reference, for each series: the standard deviation of the constant error, beyond the instruments' own, and
+# that of the wandering one. A lean to the north looks like an error of the cosine response, so it is the least certain.
+_CONSTANT = np.array([
+    [0.0, 0.010, 0.03], [0.012, 0.012, 0.05], [0.04, 0.04, 0.10], [0.04, 0.035, 0.07], [0.09, 0.06, 0.12],
+    [0.07, 0.05, 0.14],
+])  # fmt: skip
+_WANDERING = np.array([
+    [0.006, 0.005, 0.012], [0.012, 0.008, 0.025], [0.025, 0.02, 0.07], [0.016, 0.014, 0.035], [0.04, 0.04, 0.08],
+    [0.04, 0.03, 0.08],
+])  # fmt: skip
+
+
+def _likeness() -> Floats:
+    """How much of the wandering error each two rows share. The anchor is a mean over weeks, long ago."""
+    rows = np.arange(ROWS)
+    shared = np.exp(-np.abs(rows[:, None] - rows) / SEASON_DAYS)
+    shared[0], shared[:, 0] = shared[0] / 2, shared[:, 0] / 2
+    shared[0, 0] = 0.8
+    return np.asarray(shared)
+
+
+_LIKENESS = _likeness()
+
+
+class Comparison(NamedTuple):
+    name: str  # by which its history is stored
+    kind: Kind
+    gains: dict[int, float]  # by sensor: how much of an error in its gain shows in the ratio. The first is the subject
+    leans: dict[int, float]  # and of a lean
+    instruments: float  # the 95 % uncertainty of the ratio by the instruments' classes
+    witness: str = ""  # the other side, if that is no sensor of the site
+    link: int = -1  # which of the subject's references that is
+    share: float = 1.0  # of its weight that counts, as others repeat much of what it says
+
+
+class Evidence(NamedTuple):
+    """A site's comparisons as series by day. Arrays are comparisons × series × rows, where not said."""
+
+    comparisons: list[Comparison]
+    values: Floats
+    weights: Floats  # inverse variances of each day's own error; 0 for a day that tells nothing
+    leverage: Floats  # how much of a lean to the east, or north, shows in that day's level
+    constant: Floats  # comparisons × series: variances
+    wandering: Floats
+
+    def covariance(self, which: list[int], series: int) -> Floats:
+        """Of the lasting errors between each two rows, for some of the comparisons."""
+        return self.constant[which, series, None, None] + self.wandering[which, series, None, None] * _LIKENESS
+
+
+def evidence_of(comparisons: list[Comparison], histories: Float32s, noon_cos_zenith: float) -> Evidence:
+    """Turn the days' normal equations into a level and two leans, each weakened if it scatters more than it claims."""
+    weight, east, north, east2, both, north2, total, by_east, by_north = np.moveaxis(histories.astype(float), -1, 0)
+    inverse = 1 / (weight + 1e-9)
+    east2, north2 = np.maximum(east2 - east**2 * inverse, 0), np.maximum(north2 - north**2 * inverse, 0)
+    both = both - east * north * inverse
+    by_east, by_north = by_east - east * total * inverse, by_north - north * total * inverse
+    east_part, north_part = both / (east2 + _UNSEEN_LEAN), both / (north2 + _UNSEEN_LEAN)
+    weights = np.stack([weight, east2 - both * north_part, north2 - both * east_part], axis=1).clip(0)
+    sums = np.stack([total, by_east - by_north * north_part, by_north - by_east * east_part], axis=1)
+    values = sums / (weights + 1e-3)
+    temper(values.reshape(-1, ROWS), weights.reshape(-1, ROWS), np.empty(ROWS), np.empty(ROWS, np.int64))
+    kinds = np.array([comparison.kind.plain for comparison in comparisons])
+    low_sun = np.where(kinds == Kind.TWIN.plain, 1.0, max(1.0, LOW_NOON / max(noon_cos_zenith, 0.1)))[:, None]
+    constant = (_CONSTANT[kinds] * low_sun) ** 2
+    constant[:, LEVEL] += [(comparison.instruments / CLASS_SIGMAS) ** 2 for comparison in comparisons]
+    leverage = np.stack([np.ones_like(weight), east * inverse, north * inverse], axis=1)
+    modelled = MODELLED[kinds]  # a model's error follows the sun's height through the seasons, as such a lean does
+    weights[modelled, NORTH] = leverage[modelled, NORTH] = 0
+    return Evidence(comparisons, values, weights, leverage, constant, (_WANDERING[kinds] * low_sun) ** 2)
+
+
+def precision(weights: Floats, covariance: Floats) -> Floats:
+    """The inverse covariance of whole series, in which a row of no weight has no say."""
+    root = np.sqrt(weights)
+    outer = root[..., :, None] * root[..., None, :]
+    return np.asarray(outer * np.linalg.inv(np.eye(weights.shape[-1]) + outer * covariance))

@@ -1,0 +1,141 @@
+"""Who is wrong: the fewest causes that explain all of a site's comparisons together.
+
+Every sensor, every plane and every outside witness is tried as the cause, with each pattern from each onset, by
+generalised least squares. A cause's merit is the χ² that it explains, less a cost for how seldom such a thing happens.
+The best is taken, its comparisons are set aside, and the rest are searched again.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from heliowatch.processors.arrays import Bools, Floats
+from heliowatch.processors.diagnosis.baselines import ROWS
+from heliowatch.processors.diagnosis.comparisons import EAST, LEVEL, NORTH, Evidence, precision
+from heliowatch.processors.records import Code
+
+
+class Pattern(Code):
+    """The first three are kinds of alert. A repair is an error that was there until the onset, and has gone."""
+
+    GAIN = 0  # a step
+    SOILING = 1  # a ramp downwards
+    TILT = 2  # a lean
+    GAIN_REPAIRED = 3
+    TILT_REPAIRED = 4
+
+
+REPAIRS = (Pattern.GAIN_REPAIRED, Pattern.TILT_REPAIRED)
+
+# Costs, in χ². A change has every onset to choose from, so it must prove more than an error that was always there.
+CHANGE_COST = np.array([20.0, 22.0, 27.0, 21.0, 28.0])  # by pattern
+STANDING_COST = np.array([9.0, np.inf, 14.0, np.inf, np.inf])
+OUTSIDE_DISCOUNT = 0.5  # of those, for a witness off the site: haze and snow come oftener than faults
+RISE_COST, LOSS_COST = 10.0, 2.0  # for each unit of log gain: dirt, damp and age lower a reading, and little raises it
+MARGIN = 7.0  # by which a cause must beat every other, to be blamed
+INCUMBENT = 7.0  # added to the merit of a cause that has been reported
+INCUMBENT_PATTERN, INCUMBENT_SHARE = 4.0, 0.02  # and to that of its pattern, with this share of the χ²
+MOST_CAUSES = 8
+
+_ROWS = np.arange(ROWS)[:, None]
+_STEPS = (_ROWS >= _ROWS.T).astype(float)  # rows × onsets
+_RAMPS = np.maximum(_ROWS - _ROWS.T + 1, 0) / (ROWS - _ROWS.T)  # each reaches 1 today
+_SHAPES = np.concatenate([_STEPS, 1 - _STEPS, _RAMPS], axis=1)
+_STEP, _ENDED, _RAMP = range(3)
+
+
+class Suspect(NamedTuple):
+    """Something that may be wrong: one sensor, all those of a plane, or with no `sensors` an outside witness."""
+
+    sensors: tuple[int, ...]
+    witness: str = ""
+
+
+class Cause(NamedTuple):
+    suspect: Suspect
+    pattern: Pattern
+    onset: int  # row; 0 if it was there from the start
+    rivals: tuple[Suspect, ...]  # that explain nearly as much
+    step_fits: bool  # a plain step from the same onset would do nearly as well
+
+
+class _Scores(NamedTuple):
+    """Comparisons × series × shapes × onsets. The best size is `score` over `information`."""
+
+    score: Floats
+    information: Floats
+
+
+def _score(evidence: Evidence) -> _Scores:
+    everyone = list(range(len(evidence.comparisons)))
+    leaning = [e for e in everyone if evidence.comparisons[e].leans]
+    score, information = np.zeros((2, len(everyone), 3, ROWS, _SHAPES.shape[1] // ROWS)).swapaxes(-1, -2)
+    of_levels = precision(evidence.weights[:, LEVEL], evidence.covariance(everyone, LEVEL))
+    pull = np.einsum("eij,ej->ei", of_levels, evidence.values[:, LEVEL])
+    score[:, LEVEL] = (pull @ _SHAPES).reshape(len(everyone), -1, ROWS)
+    information[:, LEVEL] = (of_levels @ _SHAPES * _SHAPES).sum(axis=1).reshape(len(everyone), -1, ROWS)
+    shapes = _SHAPES[:, : _RAMP * ROWS]
+    for series in (EAST, NORTH) if leaning else ():  # a lean shows within each day, and in the day's level too
+        own = precision(evidence.weights[leaning, series], evidence.covariance(leaning, series))
+        lever = evidence.leverage[leaning, series]
+        pulls = np.einsum("eij,ej->ei", own, evidence.values[leaning, series]) + lever * pull[leaning]
+        own += lever[:, :, None] * of_levels[leaning] * lever[:, None]
+        score[leaning, series, :_RAMP] = (pulls @ shapes).reshape(len(leaning), -1, ROWS)
+        information[leaning, series, :_RAMP] = (own @ shapes * shapes).sum(axis=1).reshape(len(leaning), -1, ROWS)
+    return _Scores(score, information)
+
+
+def _parts(evidence: Evidence, suspects: Sequence[Suspect]) -> Floats:
+    """Suspects × comparisons × series: how much of each one's error shows in each comparison."""
+    parts = np.zeros((len(suspects), len(evidence.comparisons), 3))
+    places: dict[int | str, list[int]] = {}
+    for n, suspect in enumerate(suspects):
+        for member in suspect.sensors or (suspect.witness,):
+            places.setdefault(member, []).append(n)
+    for e, comparison in enumerate(evidence.comparisons):
+        parts[places.get(comparison.witness, []), e] = -1
+        for s, part in comparison.gains.items():
+            lean = comparison.leans.get(s, 0.0)
+            parts[places[s], e] += (part, lean, lean)
+    return parts
+
+
+def _merits(scores: _Scores, parts: Floats, shares: Floats, outside: Bools) -> Floats:
+    """Suspects × patterns × onsets."""
+    weighted = parts * shares[:, None]
+    score = np.einsum("nes,esko->nsko", weighted, scores.score)
+    size = score / (np.einsum("nes,esko->nsko", weighted * parts, scores.information) + 10)
+    explained, gain = score * size, size[:, LEVEL]
+    level = explained[:, LEVEL] - np.where(gain > 0, RISE_COST * gain, -LOSS_COST * gain)
+    lean = explained[:, EAST] + explained[:, NORTH]
+    ramp = np.where((gain[:, _RAMP] < 0) | outside[:, None], level[:, _RAMP], 0)
+    merits = np.stack([level[:, _STEP], ramp, lean[:, _STEP], level[:, _ENDED], lean[:, _ENDED]], axis=1)
+    costs = np.column_stack([STANDING_COST, np.repeat(CHANGE_COST[:, None], ROWS - 1, axis=1)])
+    return np.asarray(merits - costs * np.where(outside, OUTSIDE_DISCOUNT, 1)[:, None, None])
+
+
+def causes(
+    evidence: Evidence, suspects: Sequence[Suspect], in_play: Bools, reported: Mapping[int, Pattern]
+) -> Iterator[Cause]:
+    """The causes of what the comparisons `in_play` show, the plainest first. `reported` has the open faults."""
+    scores, parts = _score(evidence), _parts(evidence, suspects)
+    shares = np.array([comparison.share for comparison in evidence.comparisons]) * in_play
+    outside, touches = np.array([not suspect.sensors for suspect in suspects]), parts[..., LEVEL] != 0
+    for _ in range(MOST_CAUSES):
+        merits = _merits(scores, parts, shares, outside)
+        for s, pattern in reported.items():
+            own = merits[suspects.index(Suspect((s,)))]
+            own[pattern] += INCUMBENT_PATTERN + INCUMBENT_SHARE * max(0.0, own.max())
+            own += INCUMBENT
+        n, best, onset = (int(place) for place in np.unravel_index(merits.argmax(), merits.shape))
+        merit = merits[n, best, onset]
+        if merit <= 0:
+            return
+        connected = (touches & touches[n] & (shares > 0)).any(axis=1)
+        near = np.flatnonzero(connected & (merits.max(axis=(1, 2)) > merit - MARGIN))
+        step_fits = merits[n, Pattern.GAIN, onset] > 0.8 * merit
+        yield Cause(
+            suspects[n], Pattern(best), onset, tuple(suspects[m] for m in near.tolist() if m != n), bool(step_fits)
+        )
+        shares = shares * ~touches[n]
