@@ -1,4 +1,4 @@
-"""The `clock` alert of a sensor or of the whole logger. While it is open, the readings are moved to their true steps."""
+"""The `clock` alert of a sensor or of the whole logger. While it is open, readings are moved to their true steps."""
 
 import msgspec
 

@@ -33,7 +33,6 @@ def record(site: SiteState, notices: list[Notice], now: int) -> None:
             _record_ceiling(site, notice, now)
         elif notice.fault != Fault.SILENT:
             (_raise if notice.raised else _clear)(site, notice, now)
-    AlertBook.of(site).reveal_uncovered(now)
     restand(site)
 
 
@@ -94,7 +93,7 @@ def _may_be_a_mistake(site: SiteState, kind: AlertKind, time: int) -> bool:
         stamps = first + treatment.late_steps + np.arange(values.shape[1])
         values[n] = np.where(stamps <= head, site.values[stamps % len(site.values), treatment.column], np.nan)
     readings, setup = readings_of(site, first, values), working_setup(site)
-    tried = list(mistakes.of_columns(readings))
+    tried = list(mistakes.of_columns(readings, setup))
     if kind != AlertKind.DEAD or not site.ledger.days_learned:  # any dark morning would fit the other hemisphere
         tried += open_settings(site, setup)
     return mistakes.is_hinted(readings, setup, tried)

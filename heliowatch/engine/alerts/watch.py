@@ -23,7 +23,6 @@ from heliowatch.processors.sun import Sun
 # Not looked for while a slow fault explains them; nor are the second while it does not follow the sun.
 SYMPTOMS = (Fault.CLOSURE, Fault.ERRATIC, Fault.COVERED)
 MISPLACED_SYMPTOMS = (Fault.TRACKER, Fault.RANGE, Fault.DEAD)
-DRIFT_SYMPTOMS = (Fault.CLOSURE,)  # nor this, while it is used in spite of a fault
 
 
 @kernel
@@ -73,7 +72,8 @@ def _judge(
     seen, quantity, standing = sensor.seen, sensor.quantity, sensor.standing
     if (standing.diagnosed and fault in SYMPTOMS) or (standing.misplaced and fault in MISPLACED_SYMPTOMS):
         return Verdict.UNKNOWN
-    if seen.doubt and fault in DRIFT_SYMPTOMS and sensor.episodes.open_fault != fault:
+    explained = (seen.doubt and fault == Fault.CLOSURE) or (seen.rescaled and fault == Fault.ERRATIC)
+    if explained and sensor.episodes.open_fault != fault:
         return Verdict.UNKNOWN
     if fault == Fault.CLOSURE:
         each = site.closure.unchecked
@@ -91,7 +91,7 @@ def _judge(
         return verdicts.out_of_range(quantity, seen, sun)
     if fault == Fault.STUCK:
         return verdicts.stuck(quantity, seen, sensor.trace.repeats)
-    return verdicts.dead(quantity, seen, sun.cos_zenith, nearby)
+    return verdicts.dead(quantity, seen, sun.cos_zenith, nearby, sensor.episodes.open_fault == Fault.COVERED)
 
 
 @kernel

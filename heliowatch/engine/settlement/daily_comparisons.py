@@ -64,10 +64,11 @@ def _start_histories(day: Day) -> None:
     """A new comparison starts from its subject's history against the same reference, as in a snapshot of format 1."""
     site, archive = day.site, day.site.archive
     archive.keep_site_histories([comparison.name for comparison in site.comparisons])
-    for name, _, gains, _, _, _, link, _ in site.comparisons:
+    for comparison in site.comparisons:
+        name, s, link = comparison.name, next(iter(comparison.gains)), comparison.link
         if link >= 0 and not archive.has_site_history(name):
-            archive.site_history(name)[0] = archive.comparisons(next(iter(gains)))[link]
-            archive.site_anchored_days(name)[0] = archive.anchored_days(next(iter(gains)))[link]
+            archive.site_history(name)[0] = archive.comparisons(s)[link]
+            archive.site_anchored_days(name)[0] = archive.anchored_days(s)[link]
 
 
 class _Comparer:
@@ -97,7 +98,8 @@ class _Comparer:
         if kind == Kind.TWIN:
             other = raw[others[0]]
         elif kind == Kind.CLOSURE:
-            other = self._sum_of_parts(day.site.links[s][comparison.link].target == ClosureSky.SUNSHINE)
+            in_sunshine = day.site.links[s][comparison.link].target == ClosureSky.SUNSHINE
+            other = drift.unless_broken(raw[s], self._sum_of_parts(in_sunshine))
         elif kind == Kind.PLANE:
             other, doubt = mixed_sky.carried_over(self._planes[s], raw[s], self._planes[others[0]], raw[others[0]])
         elif kind == Kind.ENVELOPE:

@@ -8,7 +8,7 @@ from heliowatch.engine.alerts.book import AlertBook
 from heliowatch.engine.alerts.standings import is_corrected_clock, late_steps, places_of, restand
 from heliowatch.engine.settlement.second_pass import Copies, Given, Redone, Watched, take_again
 from heliowatch.engine.state.buffers import Filled, Notice, ReadingRow, SeriesRow
-from heliowatch.engine.state.ledger import AlertKind, Slot
+from heliowatch.engine.state.ledger import AlertKind, Finding, Slot
 from heliowatch.engine.state.site_state import MARGIN, SiteState
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Bools, Float32s, Floats, Int32s, Ints
@@ -93,7 +93,7 @@ class Day:
         self.in_spell = column(self.series[:, 0], SeriesRow.in_spell)
 
     def mask(self) -> bool:
-        """Bar, move or exchange the readings of each faulty sensor, from onset to end. True if that changed anything."""
+        """Bar, move or exchange each faulty sensor's readings, from onset to end. True if that changed anything."""
         site, given = self.site, self.given
         barred, late, columns = given.flags & ~flags.SUSPECT, 0 * given.late_steps, given.columns.copy()
         columns[:] = np.arange(len(site.names))
@@ -214,6 +214,13 @@ class Day:
         if len(trusted) == len(family):
             return measured_values(self.series[:, c])
         return np.where(np.any(trusted, axis=0), measured_values(self.series[:, c]), np.nan)
+
+    def live_faults(self, s: int) -> list[Finding]:
+        """Those that the sensor had at any time of the day."""
+        own = (
+            alert for alert in self.site.ledger.alerts if alert.slot == Slot.LIVE and alert.sensor == self.site.names[s]
+        )
+        return [alert.finding for alert in own if (alert.until or self.end) > self.start]
 
     def is_doubted(self, s: int) -> bool:
         """Whether the sensor is used, if at all, in spite of a fault."""

@@ -35,7 +35,7 @@ def take(site: SiteState, day: int) -> None:
 
 
 def unlearn(site: SiteState, first_day: int) -> None:
-    """Go back to the last copy from before this day; or, if the fault is older than them all, as far as there are any."""
+    """Go back to the last copy from before this day; or, if the fault is older than them all, to the oldest."""
     ledger, arrays = site.ledger, site.archive.arrays
     if ledger.learned_day < first_day:
         return

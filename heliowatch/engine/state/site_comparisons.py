@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from heliowatch.engine.state.links import Link, sees_the_sky
 from heliowatch.fleet.model import Site
-from heliowatch.processors.diagnosis.comparisons import SUNNY_BEAM_SHARE, Comparison
+from heliowatch.processors.diagnosis.comparisons import SUNNY_BEAM_SHARE, TRACKER_LOOSENESS, Comparison
 from heliowatch.processors.fusion.references import ClosureSky, Kind
 from heliowatch.processors.quantities import CLASS_UNCERTAINTY
 
@@ -70,7 +70,12 @@ def _planes(site: Site, families: dict[str, list[int]]) -> Iterator[Comparison]:
             share = 2 / min(len(planes), 2 * MOST_OTHER_PLANES) / count
             for turn in range(count):
                 one, other = family[turn % len(family)], others[turn % len(others)]
-                yield _pair(site, Kind.PLANE, one, other, -1, share)
+                tracks = any(
+                    plane.tracks for s in (one, other) if (plane := site.planes.get(site.sensors[s].plane or ""))
+                )
+                yield _pair(site, Kind.PLANE, one, other, -1, share)._replace(
+                    looseness=TRACKER_LOOSENESS if tracks else 1
+                )
 
 
 def _outside(site: Site, links: list[list[Link]]) -> Iterator[Comparison]:
@@ -82,4 +87,4 @@ def _outside(site: Site, links: list[list[Link]]) -> Iterator[Comparison]:
             if link.kind > Kind.PLANE:
                 share = (2 / (neighbours + 1) if link.kind == Kind.NEIGHBOUR else 1) / seen[link.name]
                 name, uncertainty = f"{site.sensors[s].id}, {link.name}", _uncertainty(site, s)
-                yield Comparison(name, link.kind, {s: 1.0}, {s: 1.0}, uncertainty, link.name, j, share)
+                yield Comparison(name, link.kind, {s: 1.0}, {s: 1.0}, uncertainty, link.name, j, share=share)

@@ -43,6 +43,7 @@ SLIGHT_MINUTES, SLIGHT_DAYS, SLIGHT_SCATTER = (
     0.4,
 )  # the least that so many sunny days show, all within this share
 STEEP, STEEPEST, SUNNY_MINUTES = 0.001, 0.02, 45  # shares that the sun's light changes by in a minute; on each side
+RETURN_DAYS = 2  # sunny ones
 KEPT_DAYS = 12  # of those measures
 WHOLE_HOUR_MINUTES = 15  # dawn and dusk are good to this, and clocks mostly slip by whole hours
 
@@ -90,13 +91,13 @@ def lag_behind(own: Floats, other: Floats, minutes: float) -> float:
     return best * minutes if explains else math.nan
 
 
-def daylight_shift(values: Floats, suns: Table[Sun], minutes: float) -> tuple[float, float]:
+def daylight_shift(values: Floats, offset: float, suns: Table[Sun], minutes: float) -> tuple[float, float]:
     """Minutes from solar noon to the middle of the sensor's day, and the sun's elevation (°) at its darker end.
 
     NaN unless dawn and dusk were both seen, about as far apart as they should be. Its day may run through midnight.
     """
     count, zenith, needed = len(values), column(suns, Sun.zenith), math.ceil(LIGHT_MINUTES / minutes)
-    lit = values > LIGHT
+    lit = values > LIGHT + max(0.0, offset)  # an offset that is large also wanders
     starts = np.flatnonzero(np.convolve(np.r_[lit, lit[: needed - 1]], np.ones(needed), "valid") == needed)
     if not len(starts):
         return math.nan, math.nan
@@ -132,7 +133,7 @@ def kept(days: list[tuple[float, float]], by_dawn: float, by_noon: float) -> lis
 
 
 def slight_shift(days: list[tuple[float, float]], minutes: float) -> SunShift | None:
-    """A shift too small for one day to prove. Hills move dawn and dusk, and a lean noon: only a clock moves both alike."""
+    """A shift too small for one day to prove. Hills move dawn and dusk, and a lean noon: only a clock moves both."""
     sunny = [n for n, (_, by_noon) in enumerate(days) if by_noon][-SLIGHT_DAYS:]
     if len(sunny) < SLIGHT_DAYS or sunny[-1] < len(days) - 1:
         return None
@@ -142,17 +143,23 @@ def slight_shift(days: list[tuple[float, float]], minutes: float) -> SunShift | 
     )
     shift = (by_dawn + float(np.median(by_noon))) / 2
     alike = (np.abs(np.append(by_noon, by_dawn) - shift) < SLIGHT_SCATTER * abs(shift)).all()
-    large = abs(shift) >= max(SLIGHT_MINUTES, LEAST_STEPS * minutes)
+    large = min(abs(by_dawn), abs(np.median(by_noon))) >= max(SLIGHT_MINUTES, LEAST_STEPS * minutes)
     return SunShift(shift, len(days) - sunny[0]) if alike and large else None
 
 
 def has_returned(days: list[tuple[float, float]], known: float) -> SunShift | None:
-    """The end of a `known` shift, which takes less proof: the same latest days, but one of them sunny is enough."""
-    by_dawn, by_noon = days[-1]
-    if is_undone(known, by_noon) and by_dawn / by_noon > 0:
-        return SunShift(-known, 1)
+    """The end of a `known` shift, which takes less proof: fewer sunny days, or dawn and dusk alone."""
+    sunny = [n for n, (_, by_noon) in enumerate(days) if by_noon][-RETURN_DAYS:]
+    if len(sunny) == RETURN_DAYS and all(
+        is_undone(known, days[n][1]) and days[n][0] / -known > SAME_SHIFT for n in sunny
+    ):
+        return SunShift(-known, len(days) - sunny[0])
     latest = days[-SLIGHT_DAYS:]
-    by_dawns = len(latest) == SLIGHT_DAYS and all(each / -known > SAME_SHIFT for each, _ in latest)
+    by_dawns = (
+        abs(known) >= SUN_MINUTES
+        and len(latest) == SLIGHT_DAYS
+        and all(each / -known > SAME_SHIFT for each, _ in latest)
+    )
     return (
         SunShift(-known, SLIGHT_DAYS)
         if by_dawns and is_undone(known, statistics.median(each for each, _ in latest))

@@ -18,12 +18,14 @@ CLASS_SIGMAS = 4  # an instrument's class is a limit, and most lie well within i
 SEASON_DAYS = 45  # over which the wandering error changes
 LOW_NOON = 0.6  # cosine of the zenith at noon, under which all but twins agree less, in proportion
 SUNNY_DNI, SUNNY_BEAM_SHARE = 300.0, 0.8  # W/m² from which closure tests DNI, and the beam's share of GHI then
+TRACKER_LOOSENESS = 1.7  # rows shade each other, and are never quite where they say
 _UNSEEN_LEAN = 800.0  # the weight of "no lean" in one direction, while the other is fitted: 2°
 
 # By kind of reference, for each series: the standard deviation of the constant error, beyond the instruments' own, and
-# that of the wandering one. A lean to the north looks like an error of the cosine response, so it is the least certain.
+# that of the wandering one. A lean to the north looks like an error of the cosine response, so only twins can tell one
+# that was always there.
 _CONSTANT = np.array([
-    [0.0, 0.010, 0.03], [0.012, 0.012, 0.05], [0.04, 0.04, 0.10], [0.04, 0.035, 0.07], [0.09, 0.06, 0.12],
+    [0.0, 0.010, 0.03], [0.012, 0.012, 0.5], [0.04, 0.04, 0.10], [0.04, 0.035, 0.5], [0.09, 0.06, 0.12],
     [0.07, 0.05, 0.14],
 ])  # fmt: skip
 _WANDERING = np.array([
@@ -52,6 +54,7 @@ class Comparison(NamedTuple):
     instruments: float  # the 95 % uncertainty of the ratio by the instruments' classes
     witness: str = ""  # the other side, if that is no sensor of the site
     link: int = -1  # which of the subject's references that is
+    looseness: float = 1.0  # times the usual errors of its kind
     share: float = 1.0  # of its weight that counts, as others repeat much of what it says
 
 
@@ -84,12 +87,13 @@ def evidence_of(comparisons: list[Comparison], histories: Float32s, noon_cos_zen
     temper(values.reshape(-1, ROWS), weights.reshape(-1, ROWS), np.empty(ROWS), np.empty(ROWS, np.int64))
     kinds = np.array([comparison.kind.plain for comparison in comparisons])
     low_sun = np.where(kinds == Kind.TWIN.plain, 1.0, max(1.0, LOW_NOON / max(noon_cos_zenith, 0.1)))[:, None]
-    constant = (_CONSTANT[kinds] * low_sun) ** 2
+    scale = low_sun * np.array([[comparison.looseness] for comparison in comparisons])
+    constant = (_CONSTANT[kinds] * scale) ** 2
     constant[:, LEVEL] += [(comparison.instruments / CLASS_SIGMAS) ** 2 for comparison in comparisons]
     leverage = np.stack([np.ones_like(weight), east * inverse, north * inverse], axis=1)
     modelled = MODELLED[kinds]  # a model's error follows the sun's height through the seasons, as such a lean does
     weights[modelled, NORTH] = leverage[modelled, NORTH] = 0
-    return Evidence(comparisons, values, weights, leverage, constant, (_WANDERING[kinds] * low_sun) ** 2)
+    return Evidence(comparisons, values, weights, leverage, constant, (_WANDERING[kinds] * scale) ** 2)
 
 
 def precision(weights: Floats, covariance: Floats) -> Floats:

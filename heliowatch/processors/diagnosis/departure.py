@@ -49,14 +49,15 @@ def departure(evidence: Evidence, s: int, which: list[int], series: int, onset: 
     pull = covariance[:, :, :onset] @ precision(before, covariance[:, :onset, :onset])
     usual = np.einsum("eij,ej->ei", pull, values[:, :onset])
     unknown = covariance[:, -1, -1] - np.einsum("ej,ej->e", pull[:, -1], covariance[:, -1, :onset])
-    trust = parts**2 * weights / (1 + weights * unknown[:, None])
+    lasting = unknown / (parts[:, 0] ** 2 + 1e-9)  # the variance that each would leave the size with, after any time
+    own = parts**2 * weights
+    trust = own / (1 + own * lasting[:, None])
     shares = trust / (trust.sum(axis=0) + 1e-9)
     off = (shares * (values - usual) / np.where(parts == 0, 1, parts)).sum(axis=0)
-    own = parts**2 * weights
-    variance = np.maximum((shares**2 / (own + 1e-9)).sum(axis=0), 1 / (INDEPENDENT * own.max(axis=0) + 1e-9))
     say = trust[:, max(1, min(onset, ROWS - 2 * RECENT_DAYS)) :].sum(axis=1)
-    shared = float(((say / (say.sum() + 1e-9)) ** 2 * unknown / (parts[:, 0] ** 2 + 1e-9)).sum())
-    shared = max(shared, float((unknown / (parts[:, 0] ** 2 + 1e-9))[say.argmax()]) / (INDEPENDENT + 1))
+    shared = max(float((say / (say.sum() + 1e-9)) ** 2 @ lasting), lasting[say.argmax()] / (INDEPENDENT + 1))
+    variance = np.maximum((shares**2 / (own + 1e-9)).sum(axis=0), 1 / (INDEPENDENT * own.max(axis=0) + 1e-9))
+    variance += np.maximum(lasting @ shares**2 - lasting[say.argmax()], 0)  # on a day with only poorer witnesses
     witnesses = [which[n] for n in np.argsort(-say, kind="stable") if say[n] > say.max() / NAMED_PARTS]
     return Departure(off, np.where(own.any(axis=0), 1 / variance, 0), math.sqrt(shared), witnesses)
 

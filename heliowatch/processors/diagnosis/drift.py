@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from heliowatch.processors.arrays import Floats
+from heliowatch.processors.diagnosis.baselines import ROWS
 from heliowatch.processors.diagnosis.departure import Departure, Error, telling
 from heliowatch.processors.diagnosis.site_solve import Pattern
 from heliowatch.processors.fusion.references import Kind
+from heliowatch.processors.quality.components import LEAST_TESTED
 
 # Reporting.
 TELLING = 4.0  # χ² that the fault would give on a day, for that day to tell
@@ -27,6 +29,7 @@ UNDECIDED_CLASS = math.sqrt(2)  # times that, for two sensors of which either ma
 MOST_RISE, MOST_LEAN = math.log(2.2), math.radians(15)
 MOST_SCATTER = 0.4  # of the days about the present size, as a share of it
 LEAST_CORRECTED = math.log(0.35)  # a sensor that reads less than this is covered or broken, and its readings are noise
+BROKEN_CLOSURE, BROKEN_SHARE = math.log(1.4), 0.15  # a miss that is left to the live `closure`, in this share of a day
 CORRECTION_ERROR = 0.1  # share of a correction that is uncertain from step to step
 
 # Recovery.
@@ -40,6 +43,7 @@ DAY_LEEWAY, DAY_SIGMAS = 1.5, 2  # times what may be left, plus standard deviati
 # The words of an alert.
 RENAMING_DAYS = 45  # after its onset, for which more evidence may give a fault another name or another sensor
 RESIZED_SHARE, RESIZED_LEAST = 0.02, 0.003  # of its size, and in all: the change for which it is reworded
+SIZING_DAYS, RESIZED_SIGMAS = 14, 2
 DAILY_CHANGE = 0.01  # by which a fault's size may differ from day to day
 WASHING_RAIN = 2.0  # mm in a day
 CURE_DAYS = 2  # before a recovery, in which a cleaning or rain explains it
@@ -86,14 +90,14 @@ def is_believable(drift: Drift, days: Departure) -> bool:
     return bool(steady and size < (MOST_LEAN if drift.pattern == Pattern.TILT else MOST_RISE))
 
 
-def recovered(days: Departure, drift: Drift, least: Least) -> int:
+def recovered(days: Departure, drift: Drift, least: Least, witness: Kind) -> int:
     """For how many of the latest days the sensor has been sound: 0 unless at least two prove it."""
     values, weights = days.values[max(1, drift.onset) :][::-1], days.weights[max(1, drift.onset) :][::-1]
     floor = RECOVERED_LEAST * least.of(drift.pattern)
     tolerance = max(floor, min(RECOVERED_SHARE * abs(drift.error.size), 2 * (floor + days.sigma)))
     certainty, fewest = LEAN_PROOF if drift.pattern == Pattern.TILT else LEVEL_PROOF
     told = np.cumsum(weights * tolerance**2 > certainty / TELLING_PARTS)
-    enough = (np.cumsum(weights) * tolerance**2 > certainty) & (told >= fewest)
+    enough = (np.cumsum(weights) * tolerance**2 > certainty) & (told >= fewest + MORE_DAYS.get(witness, 0))
     if not enough.any():
         return 0
     count = int(enough.argmax()) + 1
@@ -102,10 +106,13 @@ def recovered(days: Departure, drift: Drift, least: Least) -> int:
     return count if each.all() and abs(values @ weights / weights.sum()) < tolerance else 0
 
 
-def is_resized(now: Error, reported: Drift, least: float) -> bool:
+def is_resized(now: Error, reported: Drift, least: float, witness: Kind) -> bool:
     """Whether an alert should state another size. One that is fading keeps its last, until its recovery is proved."""
     size, sigma, _ = reported.error
-    changed = abs(now.size - size) > max(RESIZED_LEAST, RESIZED_SHARE * abs(size)) or not sigma
+    # A step is sized best across its onset. Later, a distant witness adds only its seasons, unless it has grown.
+    sized = reported.pattern == Pattern.GAIN and witness > Kind.CLOSURE and 0 < reported.onset < ROWS - SIZING_DAYS
+    least_change = RESIZED_SIGMAS * now.sigma if sized else max(RESIZED_LEAST, RESIZED_SHARE * abs(size))
+    changed = abs(now.size - size) > least_change or not sigma
     return changed and math.isfinite(now.sigma) and now.size * math.copysign(1, size) >= least
 
 
@@ -115,6 +122,13 @@ def on_the_day(days: Departure, row: int, stated: Error | None) -> float:
     if stated is None:
         return value if weight > 0 else math.nan
     return (weight * value + stated.size / DAILY_CHANGE**2) / (weight + 1 / DAILY_CHANGE**2)
+
+
+def unless_broken(ghi: Floats, total: Floats) -> Floats:
+    """The sum of a GHI's parts; NaN all day if they often miss it by more than any drift, as when a shadow slips."""
+    off = np.abs(np.log(ghi / total))[np.fmax(ghi, total) > LEAST_TESTED]
+    broken = np.count_nonzero(off > BROKEN_CLOSURE) > BROKEN_SHARE * np.count_nonzero(off >= 0)
+    return total * np.nan if broken else total
 
 
 def may_be_gain(levels: Floats, expected: Floats) -> bool:

@@ -60,8 +60,10 @@ def of_settings(setup: Setup) -> Iterator[Mistake]:
         yield Mistake("longitude", -setup.longitude)
 
 
-def of_columns(readings: Readings) -> Iterator[Mistake]:
-    for (one, a), (other, b) in combinations(enumerate(readings.instruments[:MOST_EXCHANGED]), 2):
+def of_columns(readings: Readings, setup: Setup) -> Iterator[Mistake]:
+    """Any two that see different light, and that `misfit` can judge."""
+    judged = [(n, each) for n, each in enumerate(readings.instruments) if not each.plane or each.plane in setup.planes]
+    for (one, a), (other, b) in combinations(judged[:MOST_EXCHANGED], 2):
         if (a.quantity, a.plane) != (b.quantity, b.plane):
             yield Mistake(exchanged=(one, other))
 
@@ -88,7 +90,9 @@ def is_hinted(readings: Readings, setup: Setup, tried: list[Mistake]) -> bool:
     """Whether a part of a day is what one of these mistakes would give."""
     before = misfit(readings, setup)
     afters = (misfit(readings, mended(setup, mistake)) for mistake in tried)
-    return before.misshapen >= HINT_MINUTES and any(explains(before, after, HINT_MINUTES) for after in afters)
+    return before.misshapen >= HINT_MINUTES and any(
+        after.impossible <= readings.minutes and explains(before, after, HINT_MINUTES) for after in afters
+    )
 
 
 def proven(readings: Readings, setup: Setup, before: Misfit, tried: list[Mistake]) -> Mistake | None:

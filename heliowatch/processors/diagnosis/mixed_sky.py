@@ -12,7 +12,11 @@ from heliowatch.processors.arrays import Bools, Floats
 
 SUNLESS, SUNNY = 0.35, 0.97  # the clear-sky index of GHI with no beam, and with all of it
 FACING = 0.6  # share of the clear-sky GHI that a plane must get, for its reading to tell the sky
-CLEAR_ERROR, MIXED_ERROR = 0.08, 0.25  # of what the beam changes in a ratio: under any sky, and more under a mixed one
+CLEAR_ERROR, MIXED_ERROR = (
+    0.06,
+    0.15,
+)  # of what the beam changes in a ratio: under a clear sky, and more under a mixed one
+CLOUDY_ERROR = 0.6  # of what the tilt changes in it under cloud, which is never even
 
 # A clear sky, by the brightest of a site's sensors.
 LEAST_CLEAR_INDEX = 0.8
@@ -55,7 +59,8 @@ def carried_over(own: Plane, own_level: Floats, other: Plane, other_level: Float
     index = np.maximum(index_by(own, own_level), index_by(other, other_level)).clip(0.02)
     sunshine = _sunshine(index)
     at_stake = np.abs(np.log(own.clear / other.clear * other.cloudy / own.cloudy))
-    doubt = at_stake * (CLEAR_ERROR + MIXED_ERROR * 4 * sunshine * (1 - sunshine))
+    of_beam = at_stake * (CLEAR_ERROR * sunshine + MIXED_ERROR * 4 * sunshine * (1 - sunshine))
+    doubt = np.hypot(of_beam, CLOUDY_ERROR * (1 - sunshine) * np.log(own.cloudy / other.cloudy))
     return other_level * light_on(own, index) / light_on(other, index), doubt
 
 

@@ -37,13 +37,14 @@ SUNNY_DNI = 150.0  # W/m²: plainly more than the WMO's 120 for sunshine
 
 # dead
 NO_BEAM, SOME_BEAM = 5.0, 50.0  # W/m² of DNI
+LIT_THROUGH_COVER = 400.0  # W/m²
 LIT_NEARBY = 50.0  # W/m² at a close reference
 LIT_EXPECTED, DARK_EXPECTED = 80.0, 30.0  # W/m² by the references together
 
 
 @kernel
-def dead(quantity: Quantity, seen: Observation, cos_zenith: float, nearby: float) -> Verdict:
-    """Nothing read while there is light."""
+def dead(quantity: Quantity, seen: Observation, cos_zenith: float, nearby: float, covered: bool) -> Verdict:
+    """Nothing read while there is light. A sensor that is known to be `covered` needs more to read anything."""
     if quantity not in IRRADIANCES:
         return Verdict.UNKNOWN
     if quantity == Quantity.DNI:
@@ -53,6 +54,8 @@ def dead(quantity: Quantity, seen: Observation, cos_zenith: float, nearby: float
         return Verdict.GOOD if seen.level > SOME_BEAM else Verdict.UNKNOWN
     if not seen.flags & flags.DEAD:
         return Verdict.GOOD if cos_zenith > LOWEST_SUN and seen.level > DARK_LEVEL else Verdict.UNKNOWN
+    if covered and not seen.expected > LIT_THROUGH_COVER:
+        return Verdict.UNKNOWN
     if nearby > LIT_NEARBY and cos_zenith > DAYLIGHT:
         return Verdict.CERTAIN
     tested = not seen.flags & flags.UNTESTED_PEERS

@@ -52,10 +52,12 @@ class Quarter(Record):
     north: float = 0.0
     cos_zenith: float = 0.0
     condition: Condition = Condition.CLEAR
-    own_variance: float = 0.0  # of the log ratio, from 2 W/m² of offset and from any model
+    doubt: float = 0.0  # the standard deviation of the log ratio that a model adds
+    own_variance: float = 0.0  # from that, and from 2 W/m² of offset
     weight: float = 0.0  # the inverse of its whole variance
     kept: float = 1.0  # from 1 to 0 for an outlier
     squared_miss: float = 0.0  # from the fit, capped for an outlier
+    misfit: float = 0.0  # an outlier's miss
 
 
 def start_afresh(references: References, which: slice) -> None:
@@ -123,7 +125,7 @@ def _gather(pair: Pair, steady: float, quarters: Table[Quarter]) -> int:
                 quarter.condition = Condition.CLEAR if bright else Condition.DULL
             quarter.log_ratio, quarter.cos_zenith = math.log(own_sum / other_sum), height / steps
             quarter.east, quarter.north = east / greater, north / greater
-            quarter.own_variance = (2.0 * steps / lesser) ** 2 + (unsure / steps) ** 2
+            quarter.doubt, quarter.own_variance = unsure / steps, (2.0 * steps / lesser) ** 2 + (unsure / steps) ** 2
     return count
 
 
@@ -152,6 +154,16 @@ def _share_day_error(sums: Floats, variance: float) -> None:
 
 
 @kernel
+def _unsure(quarters: Table[Quarter], kind: Kind) -> float:
+    """What a day's fit is in doubt by: a model errs the same way all day, and hours that fit nothing taint the rest."""
+    total = weights = 0.0
+    for quarter in quarters:
+        total += quarter.weight * (quarter.doubt + (quarter.misfit if kind == Kind.CLOSURE else 0.0))
+        weights += quarter.weight
+    return total / (weights + 1e-9)
+
+
+@kernel
 def compare_day(
     pair: Pair,
     kind: Kind,
@@ -177,9 +189,10 @@ def compare_day(
             off = quarter.log_ratio - level - east * quarter.east - north * quarter.north
             limit = leeway * (3 * noise[quarter.condition] + (0.02 if kind <= Kind.CLOSURE else 0.04))
             quarter.kept, quarter.squared_miss = 1 / (1 + (off / limit) ** 4), min(off * off, limit * limit)
+            quarter.misfit = abs(off) if abs(off) > limit else 0.0
     _accumulate(used, sums)
     low_sun = max(1.0, (0.6 if kind <= Kind.PLANE else 0.45) / max(height, 0.1))
-    _share_day_error(sums, (DAY_NOISE[kind] * low_sun) ** 2)
+    _share_day_error(sums, (DAY_NOISE[kind] * low_sun) ** 2 + _unsure(used, kind) ** 2)
     if learn_noise and len(used) >= FEWEST_QUARTERS:
         for quarter in used:
             variance = noise[quarter.condition] ** 2

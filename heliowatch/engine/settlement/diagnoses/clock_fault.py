@@ -48,7 +48,7 @@ def dawn_shifts(site: SiteState, s: int) -> list[float]:
 def _against_the_sun(day: Day, s: int) -> SunShift | None:
     site, name = day.site, day.site.names[s]
     values = np.where(day.flags[s] & (flags.STUCK | flags.MAINTENANCE), np.nan, day.whole.levels[s, day.rows])
-    shift, darkest = clock_shift.daylight_shift(values, day.suns, site.minutes)
+    shift, darkest = clock_shift.daylight_shift(values, site.sensors[s].night.offset, day.suns, site.minutes)
     if math.isnan(shift):
         return None
     telling = site.quantities[s] == Quantity.GHI and abs(shift) >= clock_shift.SLIGHT_MINUTES / 2
@@ -77,7 +77,7 @@ def _noon_shift(day: Day, s: int) -> float:
 
 
 def _of_the_logger(site: SiteState, shifts: dict[int, SunShift | None]) -> SunShift | None:
-    """A slight shift drowns in one day's dawn and dusk, so the sensors that have not proved it speak by their last few."""
+    """A slight shift drowns in one day's dawn and dusk, so sensors that have not proved it speak by their last few."""
     told = {s: shift for s, shift in shifts.items() if shift is not None}
     slight = (shift.proof_days for shift in told.values() if abs(shift.minutes) < clock_shift.SUN_MINUTES)
     if days := max(slight, default=0):

@@ -87,7 +87,7 @@ def _act_on(day: Day, evidence: Evidence, cause: Cause, barred: set[int], unexpl
     for pattern in dict.fromkeys([cause.pattern, *[Pattern.GAIN] * (cause.step_fits and not alerted)]) if which else ():
         error, days = departure.measure(evidence, s, which, pattern, cause.onset)
         found = Drift(pattern, cause.onset, error)
-        if _is_proven(site, s, found, days, blamed, least):
+        if _is_proven(site, s, found, days, blamed, least) and not _sound_days(site, evidence, s, which, found, least):
             if blamed and drift.is_believable(found, days):
                 _blame(day, s, found, days, unexplained)
             elif not alerted:
@@ -145,27 +145,38 @@ def _take_back(day: Day, places: list[int], found: Drift, since: int) -> None:
     day.redo(since)
 
 
+def _sound_days(site: SiteState, evidence: Evidence, s: int, which: list[int], found: Drift, least: Least) -> int:
+    """For how many days a sensor has agreed with the others: as physics would have it, or as it did before."""
+    for by_physics in (True, False):
+        days = departure.course(evidence, s, which, found.pattern, found.onset, found.error.direction, by_physics)
+        if days.witnesses and (count := drift.recovered(days, found, least, site.comparisons[days.witnesses[0]].kind)):
+            return count
+    return 0
+
+
 def _follow(day: Day, evidence: Evidence, alert: Alert, least: Least) -> bool:
     """Keep an alert's size up to date, and clear it once the comparisons are sound again. True if they are."""
     site, sides, known = day.site, places_of(day.site, alert), site_errors.remembered(day.site, alert)
     s, among = sides[0], sides if len(sides) > 1 else None
-    if not (which := site_errors.witnesses_of(site, s, site_errors.convicted(day), among)):
+    if day.is_broken(s) or not (which := site_errors.witnesses_of(site, s, site_errors.convicted(day), among)):
         return False
-    for by_physics in (True, False):
-        course = departure.course(evidence, s, which, known.pattern, known.onset, known.error.direction, by_physics)
-        if count := drift.recovered(course, known, least):
-            until = day.end - count * DAY
-            epilogue = drift_wording.cure(site, s, until, day.end) if alert.sensor and drift.is_loss(known) else ""
-            day.book.clear(alert.slot, alert.sensor, day.now, until, epilogue)
-            unlearning.strike_rows(site, s, slice(known.onset, ROWS - count))
-            day.redo(until + 1)
-            return True
+    if count := _sound_days(site, evidence, s, which, known, least):
+        until = day.end - count * DAY
+        epilogue = drift_wording.cure(site, s, until, day.end) if alert.sensor and drift.is_loss(known) else ""
+        day.book.clear(alert.slot, alert.sensor, day.now, until, epilogue)
+        unlearning.strike_rows(site, s, slice(known.onset, ROWS - count))
+        day.redo(until + 1)
+        return True
     error, days = departure.measure(evidence, s, which, known.pattern, known.onset)
-    if not days.witnesses or day.is_broken(s):
+    if not days.witnesses:
         return False
     now, witness = known._replace(error=error), site.comparisons[days.witnesses[0]].kind
     smallest = drift.smallest(least, known.pattern, witness, False, 0.0, True)
-    if drift.is_resized(error, known, smallest) and drift.is_believable(now, days):
+    if (
+        drift.is_resized(error, known, smallest, witness)
+        and drift.lasts(now, days, witness, True)
+        and drift.is_believable(now, days)
+    ):
         finding = _finding(day, s, now, days, alert.finding.since)
         day.book.report(
             alert.slot,

@@ -35,7 +35,9 @@ def diagnose(day: Day) -> None:
             )
             return
     in_place = [site.sensors[s].treatment.column == s for s in site.irradiance]
-    columns = [mistake for mistake in mistakes.of_columns(readings) if all(in_place[n] for n in mistake.exchanged)]
+    columns = [
+        mistake for mistake in mistakes.of_columns(readings, setup) if all(in_place[n] for n in mistake.exchanged)
+    ]
     if mistake := mistakes.proven(readings, setup, before, [*columns, *settings]):
         (_exchange if mistake.exchanged else _reset)(day, mistake)
     elif ledger.days_learned < mistakes.RULING_DAYS or day.number % mistakes.RULING_DAYS == 0:

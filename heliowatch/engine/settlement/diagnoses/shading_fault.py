@@ -36,10 +36,10 @@ def diagnose(day: Day) -> None:
     for s in site.irradiance:
         if site.quantities[s] == Quantity.DHI or not sees_the_sky(site.config, site.config.sensors[s]):
             continue
-        row, live = site.sensors[s].shade, day.book.get(Slot.LIVE, site.names[s])
+        row = site.sensors[s].shade
         # An erratic or covered sensor may only be in a shadow; one that is dead or stuck can't tell.
         dark = np.zeros(shading.CELLS, bool)
-        if not (day.is_broken(s) or (live and live.finding.masks and live.finding.kind not in MISTAKABLE)):
+        if not (day.is_broken(s) or any(found.masks and found.kind not in MISTAKABLE for found in day.live_faults(s))):
             on_site = sum(link.kind <= Kind.PLANE for link in site.links[s])
             witness = np.fmin.reduce(day.references[s, :on_site], initial=np.nan)
             blind = (day.flags[s] & flags.DEAD > 0) | (day.cos_incidence[s] < shading.GRAZING)
