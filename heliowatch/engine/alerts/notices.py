@@ -2,10 +2,12 @@
 
 import math
 
+import msgspec
 import numpy as np
 
 from heliowatch.engine.alerts import arrivals, recurrence, silences, wording
 from heliowatch.engine.alerts.book import AWAITING_DIAGNOSIS, AlertBook
+from heliowatch.engine.alerts.silences import TOGETHER
 from heliowatch.engine.alerts.standings import restand
 from heliowatch.engine.state.buffers import Notice
 from heliowatch.engine.state.ledger import Alert, AlertKind, Evidence, Finding, Severity, Slot
@@ -17,7 +19,11 @@ from heliowatch.processors.quantities import IRRADIANCES, Quantity
 
 CRITICAL = (AlertKind.DEAD, AlertKind.STUCK, AlertKind.UNITS, AlertKind.RANGE)  # for an irradiance sensor
 MASKING = (AlertKind.DEAD, AlertKind.STUCK, AlertKind.UNITS, AlertKind.ERRATIC, AlertKind.COVERED)
-OF_THE_LOGGER = (AlertKind.DEAD, AlertKind.STUCK)  # if all irradiance sensors have one, it is one alert
+OF_THE_LOGGER = (
+    AlertKind.DEAD,
+    AlertKind.STUCK,
+    AlertKind.RANGE,
+)  # if all irradiance sensors have one, it is one alert
 OF_A_MISTAKE = (AlertKind.RANGE, AlertKind.CLOSURE, AlertKind.COVERED, AlertKind.TRACKER, AlertKind.DEAD)
 
 
@@ -59,7 +65,7 @@ def _raise(site: SiteState, notice: Notice, now: int) -> None:
         book.report(Slot.LOGGER, None, finding, now, hidden_by=_cover(site, None, finding, notice.time, now))
     logger, finding = book.get(Slot.LOGGER, None), of_sensor(site, notice.sensor, kind, since, evidence)
     with_frozen_logger = logger is not None and kind == logger.finding.kind == AlertKind.STUCK
-    if goes_on or (kind in OF_THE_LOGGER and (notice.shared or with_frozen_logger)):
+    if goes_on or with_frozen_logger or (kind in OF_THE_LOGGER and notice.shared):
         book.report(Slot.LIVE, name, finding, now, hidden=True)
     else:
         book.report(Slot.LIVE, name, finding, now, hidden_by=_cover(site, notice.sensor, finding, notice.time, now))
@@ -68,17 +74,18 @@ def _raise(site: SiteState, notice: Notice, now: int) -> None:
 def _cover(site: SiteState, s: int | None, finding: Finding, time: int, now: int) -> str | None:
     """What stands for a new live alert, if anything: one problem is one alert."""
     book, names = AlertBook.of(site), [] if s is None else [site.names[s]]
-    of_light = s is None or s in site.irradiance
-    if of_light and finding.kind in OF_A_MISTAKE and _may_be_a_mistake(site, finding.kind, time):
+    of_light = s is None or s in site.irradiance or finding.kind == AlertKind.TRACKER
+    if of_light and site.irradiance and finding.kind in OF_A_MISTAKE and _may_be_a_mistake(site, finding.kind, time):
         return AWAITING_DIAGNOSIS
     for alert in book.open():
-        # The blame for closure may move on, and a logger that freezes shows it sooner in light than in weather.
-        froze_with = finding.kind == AlertKind.STUCK and abs(alert.finding.since - finding.since) <= silences.TOGETHER
-        if (
-            alert.finding.kind == finding.kind
-            and not alert.hidden
-            and (froze_with or finding.kind == AlertKind.CLOSURE)
-        ):
+        if alert.finding.kind != finding.kind or alert.hidden:
+            continue
+        if finding.kind == AlertKind.CLOSURE:  # the blame has moved on
+            return alert.id
+        # A logger that freezes shows it hours sooner in light than in weather.
+        if finding.kind == AlertKind.STUCK and not of_light and abs(alert.finding.since - finding.since) <= TOGETHER:
+            message = f"{alert.finding.message} {names[0]} froze with it."
+            book.report(alert.slot, alert.sensor, msgspec.structs.replace(alert.finding, message=message), now)
             return alert.id
     umbrella = recurrence.count(site, names, finding, now)
     return umbrella.id if umbrella else None

@@ -9,6 +9,7 @@ from heliowatch.engine.alerts.watch import MISPLACED_SYMPTOMS, SYMPTOMS
 from heliowatch.engine.state.ledger import AlertKind, Finding, Slot
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors.faults.episodes import Fault
+from heliowatch.processors.quantities import COMPONENTS
 
 _SYMPTOMS = [fault.label for fault in SYMPTOMS]
 _GROSS_SYMPTOMS = _SYMPTOMS + [fault.label for fault in MISPLACED_SYMPTOMS]
@@ -34,17 +35,19 @@ def acquit(site: SiteState, s: int, now: int, until: int, epilogue: str = "") ->
 def retract(site: SiteState, places: list[int], since: int, now: int, gross: bool = True) -> None:
     """Withdraw these sensors' live alerts from the time `since` on, now that a diagnosis explains them."""
     book, symptoms = AlertBook.of(site), _GROSS_SYMPTOMS if gross else _SYMPTOMS
-    names = {site.names[s]: s for s in places}
+    names, has_component = {site.names[s] for s in places}, any(site.quantities[s] in COMPONENTS for s in places)
     for alert in list(site.ledger.alerts):
         explained = alert.finding.kind in symptoms and (alert.until is None or alert.until > since)
-        if explained and alert.slot == Slot.LIVE and alert.sensor in names:
+        # The blame for failed closure may have been laid on another of the three.
+        theirs = alert.sensor in names or (has_component and alert.finding.kind == AlertKind.CLOSURE)
+        if explained and alert.slot == Slot.LIVE and alert.sensor and theirs:
             if alert.cleared is None:
-                drop_live_fault(site, names[alert.sensor], now, now)
+                drop_live_fault(site, site.config.sensor_index[alert.sensor], now, now)
             alert.finding, alert.hidden_by = msgspec.structs.replace(alert.finding, masks=False), None
         elif explained and alert.slot == Slot.LOGGER and set(site.irradiance) <= set(places):
             book.clear(Slot.LOGGER, None, now, now)
             alert.hidden_by = None
-    recurrence.withdraw(site, set(names), symptoms, now)
+    recurrence.withdraw(site, names, symptoms, now)
     restand(site)
 
 

@@ -3,7 +3,7 @@
 import math
 
 from heliowatch.engine.state.building import locate
-from heliowatch.engine.state.ledger import Alert, AlertKind, Finding, Slot
+from heliowatch.engine.state.ledger import Alert, AlertKind, Finding, Shared, Slot
 from heliowatch.engine.state.sensor_record import Treatment
 from heliowatch.engine.state.site_setup import stated_setup, working_setup
 from heliowatch.engine.state.site_state import SiteState
@@ -18,6 +18,11 @@ from heliowatch.processors.fusion.correction import Correction
 DRIFTS = (AlertKind.GAIN, AlertKind.SOILING, AlertKind.TILT)
 MISPLACING = (AlertKind.UNITS, AlertKind.FLOATING, AlertKind.CLOCK)  # if they mask, they would pass for other faults
 UNDECIDED_SHARE = 0.5  # of a disagreement, by which each side is in doubt
+
+
+def is_drift(alert: Alert) -> bool:
+    """Whether it is a gain, soiling or tilt, or a disagreement about one."""
+    return alert.finding.kind in DRIFTS or alert.slot.startswith(Shared.PAIR)
 
 
 def error_of(finding: Finding) -> Error:

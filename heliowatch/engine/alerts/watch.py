@@ -96,15 +96,18 @@ def _judge(
 
 @kernel
 def _is_the_loggers(fault: Fault, sensors: Table[Sensor], minutes: float) -> bool:
-    """Whether all of two or more irradiance sensors are dead together, or frozen together."""
+    """Whether all of two or more irradiance sensors are dead together, frozen or out of range."""
     telling = 0
     for sensor in sensors:
         if sensor.quantity in IRRADIANCES and not math.isnan(sensor.seen.value):
             dark = fault == Fault.DEAD and verdicts.looks_dark(sensor.quantity, sensor.seen)
             frozen = fault == Fault.STUCK and verdicts.looks_frozen(sensor.trace.repeats, minutes)
-            if not (dark or frozen):
+            wild = fault == Fault.RANGE and (
+                sensor.seen.flags & flags.IMPOSSIBLE != 0 or sensor.quantity == Quantity.DNI
+            )
+            if not (dark or frozen or wild):
                 return False
-            telling += sensor.quantity != Quantity.DNI and (dark or sensor.seen.value > DARK_LEVEL)
+            telling += sensor.quantity != Quantity.DNI and (not frozen or sensor.seen.value > DARK_LEVEL)
     return telling > 1
 
 

@@ -76,6 +76,10 @@ OF_A_SITE = {
         "Every irradiance sensor at {name} has repeated its value since {since}.",
         "Restart the logger or gateway: it is sending old values.",
     ),
+    AlertKind.RANGE: Words(
+        "Every irradiance sensor at {name} has given impossible values since {since}.",
+        "Check the logger's clock, its earthing and its program.",
+    ),
 }
 # For the faults that take long to clear, once they have not shown for a while.
 PAUSE_MINUTES = 120

@@ -99,7 +99,7 @@ class _Comparer:
             other = raw[others[0]]
         elif kind == Kind.CLOSURE:
             in_sunshine = day.site.links[s][comparison.link].target == ClosureSky.SUNSHINE
-            other = drift.unless_broken(raw[s], self._sum_of_parts(in_sunshine))
+            other = self._sum_of_parts(s, in_sunshine)
         elif kind == Kind.PLANE:
             other, doubt = mixed_sky.carried_over(self._planes[s], raw[s], self._planes[others[0]], raw[others[0]])
         elif kind == Kind.ENVELOPE:
@@ -112,10 +112,13 @@ class _Comparer:
         pair = pairs.Pair(raw[s], other, day.clear[s], day.suns, doubt)
         return self._compare(pair, kind, noise, bool(comparison.leans), False)
 
-    def _sum_of_parts(self, in_sunshine: bool) -> Floats:
+    def _sum_of_parts(self, s: int, in_sunshine: bool) -> Floats:
         site = self.day.site
         dni, dhi = (self._raw[site.quantities.index(quantity)] for quantity in (Quantity.DNI, Quantity.DHI))
-        return np.where(dni > SUNNY_DNI if in_sunshine else dni < SUNSHINE_DNI, dni * self.day.cos_zenith + dhi, np.nan)
+        total = np.where(
+            dni > SUNNY_DNI if in_sunshine else dni < SUNSHINE_DNI, dni * self.day.cos_zenith + dhi, np.nan
+        )
+        return drift.unless_broken(self._raw[s], dni, dhi, total)
 
     def learn_ratios(self, s: int) -> None:
         day, site = self.day, self.day.site

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from heliowatch.engine.alerts.standings import DRIFTS, error_of, places_of
+from heliowatch.engine.alerts.standings import DRIFTS, error_of, is_drift, places_of
 from heliowatch.engine.settlement.settled_day import Day
-from heliowatch.engine.state.ledger import Alert, Shared
+from heliowatch.engine.state.ledger import Alert
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors.diagnosis import comparisons, departure, drift
 from heliowatch.processors.diagnosis.baselines import DAYS, ROWS
@@ -24,11 +24,6 @@ def evidence_of(day: Day) -> Evidence:
     return comparisons.evidence_of(site.comparisons, histories, float(day.cos_zenith.max()))
 
 
-def is_drift(alert: Alert) -> bool:
-    """Whether it is a gain, soiling or tilt, or a disagreement about one."""
-    return alert.finding.kind in DRIFTS or alert.slot.startswith(Shared.PAIR)
-
-
 def remembered(site: SiteState, alert: Alert) -> Drift:
     """A drift as it was last reported, with its onset in today's rows."""
     found = alert.finding
@@ -42,14 +37,15 @@ def convicted(day: Day) -> set[int]:
 
 
 def witnesses_of(site: SiteState, s: int, barred: set[int], among: list[int] | None = None) -> list[int]:
-    """A sensor's comparisons, but for those with the `barred`. In a disagreement, only those `among` its sides."""
-    return [
-        e
-        for e, comparison in enumerate(site.comparisons)
-        if s in comparison.gains
-        and not (comparison.gains.keys() - {s}) & barred
-        and (among is None or (comparison.kind <= Kind.PLANE and bool((comparison.gains.keys() - {s}) & set(among))))
-    ]
+    """A sensor's comparisons, but for those with the `barred`.
+
+    In a disagreement, they are those `among` its sides: with other planes or components if it reaches any, as twins
+    on one side can't speak for each other.
+    """
+    others = {e: each.gains.keys() - {s} for e, each in enumerate(site.comparisons) if s in each.gains}
+    which = [e for e, members in others.items() if not members & barred and (among is None or members & set(among))]
+    across = [e for e in which if site.comparisons[e].kind != Kind.TWIN]
+    return across if among and across else which
 
 
 def bias_percents(day: Day) -> dict[int, float]:
@@ -63,7 +59,7 @@ def bias_percents(day: Day) -> dict[int, float]:
     for s in site.irradiance:
         alert, onset = alerts.get(s), min(row, SOUND_ONSET)
         known = remembered(site, alert) if alert else None
-        sides = places_of(site, alert) if alert and alert.sensor is None else None
+        sides = places_of(site, alert) if alert and len(alert.about) > 1 else None
         if which := witnesses_of(site, s, barred, sides):
             days = departure.departure(evidence, s, which, LEVEL, known.onset if known else onset, True)
             stated = known and known.pattern != Pattern.TILT and row >= known.onset and (sides or [s])[0] == s

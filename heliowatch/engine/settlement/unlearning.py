@@ -1,10 +1,15 @@
 """Undoing what a site and its neighbours took from a sensor while it was faulty."""
 
+from heliowatch.engine.alerts.book import AlertBook
+from heliowatch.engine.alerts.standings import is_drift, places_of
 from heliowatch.engine.state import checkpoints
 from heliowatch.engine.state.site_state import SELF_CHECKING, SiteState
 from heliowatch.processors.diagnosis import baselines
 from heliowatch.processors.diagnosis.baselines import DAYS, ROWS
 from heliowatch.processors.fusion import pairs
+from heliowatch.processors.sun import DAY
+
+SAME_ONSET = 7 * DAY  # seconds by which a symptom may seem older than its cause
 
 
 def row_of(site: SiteState, time: int) -> int:
@@ -15,9 +20,16 @@ def row_of(site: SiteState, time: int) -> int:
     return min(ROWS, max(1, DAYS - site.ledger.compared_day + day))
 
 
-def strike(site: SiteState, s: int, since: int, until: int | None = None) -> None:
-    """Strike out the site's own comparisons of a sensor, from one time to another."""
-    strike_rows(site, s, slice(row_of(site, since), None if until is None else row_of(site, until + 1)))
+def start_over(site: SiteState, places: list[int], since: int, now: int) -> None:
+    """A gross cause has been found for these sensors. All that was made of their readings since then is void."""
+    book = AlertBook.of(site)
+    for alert in book.open():
+        if is_drift(alert) and alert.finding.since >= since - SAME_ONSET and set(places_of(site, alert)) & set(places):
+            book.clear(alert.slot, alert.sensor, now, alert.finding.since - 1, "Another fault has explained it.")
+            since = min(since, alert.finding.since)
+    for s in places:
+        strike_rows(site, s, slice(row_of(site, since), None))
+        unlearn(site, s, since)
 
 
 def strike_rows(site: SiteState, s: int, rows: slice) -> None:

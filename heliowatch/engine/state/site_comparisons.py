@@ -1,12 +1,13 @@
 """Which comparisons are made at a site, for it to be solved as a whole."""
 
+import cmath
 import math
 from collections import Counter
 from collections.abc import Iterator
 
 from heliowatch.engine.state.links import Link, sees_the_sky
 from heliowatch.fleet.model import Site
-from heliowatch.processors.diagnosis.comparisons import SUNNY_BEAM_SHARE, TRACKER_LOOSENESS, Comparison
+from heliowatch.processors.diagnosis.comparisons import SUNNY_BEAM_SHARE, TRACKER_LOOSENESS, USUAL_TILT, Comparison
 from heliowatch.processors.fusion.references import ClosureSky, Kind
 from heliowatch.processors.quantities import CLASS_UNCERTAINTY
 
@@ -70,12 +71,15 @@ def _planes(site: Site, families: dict[str, list[int]]) -> Iterator[Comparison]:
             share = 2 / min(len(planes), 2 * MOST_OTHER_PLANES) / count
             for turn in range(count):
                 one, other = family[turn % len(family)], others[turn % len(others)]
-                tracks = any(
-                    plane.tracks for s in (one, other) if (plane := site.planes.get(site.sensors[s].plane or ""))
-                )
-                yield _pair(site, Kind.PLANE, one, other, -1, share)._replace(
-                    looseness=TRACKER_LOOSENESS if tracks else 1
-                )
+                yield _pair(site, Kind.PLANE, one, other, -1, share)._replace(looseness=_looseness(site, one, other))
+
+
+def _looseness(site: Site, *pair: int) -> float:
+    planes = [site.planes.get(site.sensors[s].channel.partition(":")[2]) for s in pair]
+    if any(plane and plane.tracks for plane in planes):
+        return TRACKER_LOOSENESS
+    one, other = (cmath.rect(plane.tilt or 0, math.radians(plane.azimuth or 0)) if plane else 0 for plane in planes)
+    return max(1.0, abs(one - other) / USUAL_TILT)
 
 
 def _outside(site: Site, links: list[list[Link]]) -> Iterator[Comparison]:

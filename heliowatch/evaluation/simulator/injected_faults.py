@@ -1,4 +1,4 @@
-"""Faults that can be put into a synthetic fleet: one for each kind of alert."""
+"""Faults that can be put into a synthetic fleet: at least one for each kind of alert."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,12 +9,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from heliowatch.errors import InputError
-from heliowatch.evaluation.simulator.noise import normal, smooth
+from heliowatch.evaluation.simulator.noise import normal, smooth, uniform
 from heliowatch.evaluation.simulator.true_sky import DAY, Sky
 from heliowatch.fleet.model import IRRADIANCE, seconds
 from heliowatch.processors.arrays import Floats, Ints
 
 Moment = int | str | datetime
+_SPELL = 7200  # seconds for which a loose wire makes contact, or does not
 _KEYS = ("site", "sensor", "onset", "until", "size", "direction")
 
 
@@ -130,6 +131,24 @@ def _wandering(case: Case) -> Floats:
     return case.values * (1 + case.size / 100 * (1 + 0.5 * smooth(*case.instrument.keys, hours / 5, hours / 37)))
 
 
+def _intermittent(case: Case) -> Floats:
+    spells = case.instrument.times[:, None] // _SPELL
+    return np.where(uniform(*case.instrument.keys, 2, spells) < case.size / 100, 0.0, case.values)
+
+
+def _floating(case: Case) -> Floats:
+    times = case.instrument.times[:, None]
+    wander = 0.6 * smooth(*case.instrument.keys, times / 3600, times / DAY) + 0.1 * normal(
+        *case.instrument.keys, 3, times
+    )
+    return case.size * (1 + wander)
+
+
+def _unchanged(case: Case) -> Floats:
+    """For the faults that lie between sensors, in the fleet file or on the way. `Simulation` makes those."""
+    return case.values
+
+
 def _shading(case: Case) -> Floats:
     def lost(sky: Sky) -> Floats:
         away = (sky.sun[1] - (135 if case.direction is None else case.direction) + 180) % 360 - 180
@@ -191,4 +210,15 @@ FAULT_KINDS: dict[str, Kind] = {
     "offset": Kind(lambda case: case.values + case.size, 25, "reads SIZE too much, day and night"),
     "units": Kind(lambda case: case.values * case.size, 0.001, "is multiplied by SIZE"),
     "disagreement": Kind(_wandering, -12, "is off by an amount that wanders around SIZE %"),
+    "clipped": Kind(lambda case: np.minimum(case.values, case.size), 800, "reads no more than SIZE", IRRADIANCE),
+    "intermittent": Kind(_intermittent, 30, "reads 0 for two hours at a time, SIZE % of the time"),
+    "floating": Kind(_floating, 120, "wanders around SIZE by day and night", IRRADIANCE),
+    "swapped": Kind(_unchanged, 0, "exchanges columns with the next sensor that sees other light", IRRADIANCE),
+    "setup": Kind(
+        _unchanged,
+        180,
+        "has its plane's azimuth SIZE° off in the fleet file; if it has none, the latitude's sign",
+        IRRADIANCE,
+    ),
+    "late": Kind(_unchanged, 120, "is sent SIZE seconds late, in whole steps; files don't show it"),
 }

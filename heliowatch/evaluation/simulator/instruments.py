@@ -49,7 +49,13 @@ class Instruments:
         angle = self.truth("tracker_angle", sky, rotation)
         return np.abs(angle), np.where(angle < 0, 90.0, 270.0)
 
+    def own_plane(self, quantity: str) -> tuple[float, Floats]:
+        """That of a `poa:TILT`."""
+        return float(quantity.removeprefix("poa:")), fixed_plane(self.places)[1]
+
     def truth(self, quantity: str, sky: Sky, rotation: float | None = None) -> Floats:
+        if ":" in quantity:
+            return sky.on_plane(*self.own_plane(quantity))[0]
         match quantity:
             case "ghi" | "dni" | "dhi":
                 return sky.light[IRRADIANCE.index(quantity)]
@@ -77,7 +83,7 @@ class Instruments:
         values = self.truths()
         for column, quantity in enumerate(self.quantities):
             own = (self.seed, column, self.sites)
-            if quantity in IRRADIANCE:
+            if quantity.startswith(IRRADIANCE):
                 gain = 1 + _CALIBRATION * (2 * uniform(*own, -1) - 1)
                 thermal_offset = -1.5 * uniform(*own, -2)
                 noise = (0.2 + 0.002 * values[..., column]) * normal(*own, self.times[:, None])
@@ -119,6 +125,8 @@ class OneInstrument:
         return self.site.truth(self.quantity, sky, rotation)
 
     def plane(self, sky: Sky) -> tuple[Floats | float, Floats | float]:
+        if ":" in self.quantity:
+            return self.site.own_plane(self.quantity)
         return self.site.array_plane(sky) if self.quantity == "poa" else (0.0, 180.0)
 
 

@@ -1,6 +1,7 @@
 """A synthetic fleet and its readings."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,13 +16,14 @@ from heliowatch.errors import InputError
 from heliowatch.evaluation.simulator.injected_faults import FAULT_KINDS, Case, Fault, Moment, moment
 from heliowatch.evaluation.simulator.instruments import Instruments, fixed_plane, satellite_view
 from heliowatch.evaluation.simulator.true_sky import ALTITUDE, DAY, MAX_ANGLE, Places, Weather
-from heliowatch.fleet.model import Fleet, Quantity
+from heliowatch.fleet.model import IRRADIANCE, Fleet, Quantity
 from heliowatch.fleet.regions import EARTH_RADIUS_KM
 from heliowatch.processors.arrays import Floats, Ints
 
 SATELLITE_STEP, SATELLITE_DELAY = 900, 1200
 _SITE_STEPS_AT_ONCE = 50_000
 _YEAR_1980, _YEAR_2100 = 315_532_800, 4_102_444_800
+_OWN_PLANE = re.compile(r"poa:([1-8]?\d|90)")  # and its tilt
 _KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
 
 
@@ -30,7 +32,8 @@ class Simulation:
     """Sites `synthetic-1`, `synthetic-2`... on a square grid, from `start` for `days`. It is a `History`.
 
     `sensors` lists the quantities at every site; repeating one makes twins (`ghi`, `ghi2`). POA is on
-    the plane `array`, which is a single-axis tracker if `tracker_angle` is listed. Every value is a
+    the plane `array`, which is a single-axis tracker if `tracker_angle` is listed; `poa:10` is on a fixed plane
+    of its own, `tilt10`. Every value is a
     function of the seed, the place and the time, so stretches can be asked for in any order.
     """
 
@@ -48,7 +51,7 @@ class Simulation:
 
     def __post_init__(self) -> None:
         quantities, skies = get_args(Quantity), get_args(Weather)
-        unknown = [name for name in self.sensors if name not in quantities]
+        unknown = [name for name in self.sensors if name not in quantities and not _OWN_PLANE.fullmatch(name)]
         for sound, problem in (
             (self.sites >= 1, "a fleet needs at least one site"),
             (0 < self.days < math.inf, "the number of days must be above 0"),
@@ -75,10 +78,14 @@ class Simulation:
         return {f"synthetic-{number + 1}": number for number in range(self.sites)}
 
     @cached_property
+    def quantities(self) -> list[str]:
+        return [name.partition(":")[0] for name in self.sensors]
+
+    @cached_property
     def sensor_ids(self) -> tuple[str, ...]:
         seen: Counter[str] = Counter()
         names = []
-        for quantity in self.sensors:
+        for quantity in self.quantities:
             seen[quantity] += 1
             names.append(quantity if seen[quantity] == 1 else f"{quantity}{seen[quantity]}")
         return tuple(names)
@@ -101,8 +108,8 @@ class Simulation:
     def fleet_mapping(self) -> dict[str, Any]:
         """The content of its fleet file."""
         sensors = [
-            {"id": name, "quantity": quantity} | ({"plane": "array"} if quantity == "poa" else {})
-            for name, quantity in zip(self.sensor_ids, self.sensors, strict=True)
+            {"id": name, "quantity": quantity} | ({"plane": _plane_name(listed)} if quantity == "poa" else {})
+            for name, quantity, listed in zip(self.sensor_ids, self.quantities, self.sensors, strict=True)
         ]
         tracker = {"axis_azimuth": 180, "max_angle": MAX_ANGLE, "angle_sensor": "tracker_angle"}
         tilts, azimuths = fixed_plane(self._places)
@@ -117,8 +124,23 @@ class Simulation:
                 site["planes"] = {"array": tracker}
             elif "poa" in self.sensors:
                 site["planes"] = {"array": {"tilt": float(tilts[n]), "azimuth": float(azimuths[n])}}
+            for listed in self.sensors:
+                if own := _OWN_PLANE.fullmatch(listed):
+                    plane = {"tilt": float(own[1]), "azimuth": float(azimuths[n])}
+                    site.setdefault("planes", {})[_plane_name(listed)] = plane
             sites.append(site | {"sensors": sensors})
+        for fault in self.faults:
+            if fault.kind == "setup":
+                self._misstate(sites[self.ids[fault.site]], fault)
         return {"sites": sites}
+
+    def _misstate(self, site: dict[str, Any], fault: Fault) -> None:
+        names = {_plane_name(self.sensors[n]) for n in self._affected(fault) if self.quantities[n] == "poa"}
+        fixed = [plane for name, plane in site.get("planes", {}).items() if name in names and "azimuth" in plane]
+        for plane in fixed:
+            plane["azimuth"] = (plane["azimuth"] + _size(fault)) % 360
+        if not fixed:
+            site["latitude"] *= -1
 
     @cached_property
     def fleet(self) -> Fleet:
@@ -162,9 +184,11 @@ class Simulation:
         for fault in self.faults:
             onset, until = moment(fault.onset), math.inf if fault.until is None else moment(fault.until)
             rows = np.flatnonzero((times > onset) & (times <= until))
-            kind = FAULT_KINDS[fault.kind]
-            size = kind.size if fault.size is None else fault.size
+            kind, size = FAULT_KINDS[fault.kind], _size(fault)
             for place in np.flatnonzero(sites == self.ids[fault.site]) if len(rows) else ():
+                if fault.kind == "swapped":
+                    pair = self._affected(fault)
+                    values[rows[:, None], place, pair] = values[rows[:, None], place, pair[::-1]]
                 instruments = self._instruments(times[rows], sites[place : place + 1], self.step)
                 for column in self._affected(fault):
                     before = values[rows, place, column]
@@ -188,6 +212,7 @@ class Simulation:
         for first in range(0, len(times), length):
             piece = times[first : first + length]
             for time, rows in zip(piece.tolist(), self.values(piece), strict=True):
+                yield from self._held_back(time, rows)
                 if self.with_satellite:
                     due = self.steps(time - self.step - SATELLITE_DELAY, time - SATELLITE_DELAY, SATELLITE_STEP)
                     for seen, view in zip(due.tolist(), self.satellite_values(due).tolist(), strict=True):
@@ -197,6 +222,19 @@ class Simulation:
                     heard = {key: value for key, value in zip(self.sensor_ids, row, strict=True) if value == value}
                     if heard:
                         yield Reading(name, time, heard)
+
+    def _held_back(self, time: int, rows: Floats) -> Iterator[Reading]:
+        """Take the late readings out of a step's `rows`, and give the earlier ones that arrive with it."""
+        for fault in self.faults:
+            if fault.kind == "late":
+                onset, until = moment(fault.onset), math.inf if fault.until is None else moment(fault.until)
+                site, columns = self.ids[fault.site], self._affected(fault)
+                if onset < time <= until:
+                    rows[site, columns] = np.nan
+                taken = time - max(1, math.ceil(_size(fault) / self.step)) * self.step
+                if max(onset, self.period[0]) < taken <= until:
+                    row = self.values(np.array([taken]), np.array([site]))[0, 0].tolist()
+                    yield Reading(fault.site, taken, {self.sensor_ids[n]: row[n] for n in columns if row[n] == row[n]})
 
     def messages(
         self, start: int | None = None, end: int | None = None, kind: str = "readings"
@@ -233,16 +271,33 @@ class Simulation:
             raise InputError(f"no sensor {fault.sensor!r}; each site has {', '.join(self.sensor_ids)}")
         if moment(fault.onset) >= (math.inf if fault.until is None else moment(fault.until)):
             raise InputError(f"the {fault.kind} fault must end after its onset")
-        able = set(FAULT_KINDS[fault.kind].quantities or self.sensors)
+        able = set(FAULT_KINDS[fault.kind].quantities or self.quantities)
         chosen = [n for n, name in enumerate(self.sensor_ids) if fault.sensor in (None, name)]
         if fault.kind == "tracker":  # whatever rides on the same tracker goes with it
             mounts = [{"dni", "dhi"}] + [{"poa", "tracker_angle"}] * ("tracker_angle" in self.sensors)
             able = {name for mount in mounts if any(self.sensors[n] in mount for n in chosen) for name in mount}
             chosen = list(range(len(self.sensors)))
-        if columns := [n for n in chosen if self.sensors[n] in able]:
-            return columns
+        if columns := [
+            n for n in chosen if self.quantities[n] in able and (fault.kind != "tracker" or ":" not in self.sensors[n])
+        ]:
+            return self._partners(columns[0]) if fault.kind == "swapped" else columns
         needs = "dni, dhi, or poa with tracker_angle" if fault.kind == "tracker" else ", ".join(sorted(able))
         raise InputError(f"a {fault.kind} fault needs a sensor of {needs}")
+
+    def _partners(self, column: int) -> list[int]:
+        """A sensor, and the next that sees other light."""
+        for other in (*range(column + 1, len(self.sensors)), *range(column)):
+            if self.quantities[other] in IRRADIANCE and self.sensors[other] != self.sensors[column]:
+                return [column, other]
+        raise InputError("a swapped fault needs two irradiance sensors of different quantities or planes")
+
+
+def _size(fault: Fault) -> float:
+    return FAULT_KINDS[fault.kind].size if fault.size is None else fault.size
+
+
+def _plane_name(listed: str) -> str:
+    return listed.replace("poa:", "tilt") if ":" in listed else "array"
 
 
 def wire_message(entry: Reading | Satellite) -> dict[str, Any]:

@@ -13,11 +13,14 @@ from heliowatch.fleet.model import IRRADIANCE, MAX_SENSORS, FileSettings, durati
 from heliowatch.fleet.units import UNITS, find_unit
 from heliowatch.inputs.drafting import content
 from heliowatch.inputs.drafting.daylight import clock_warning, guess_zone
+from heliowatch.inputs.drafting.fit_check import likely_mistakes
 from heliowatch.inputs.drafting.names import LIGHT, Guess, guess_column
 from heliowatch.inputs.drafting.survey import Survey, survey
 from heliowatch.inputs.files.date_order import WORDS
 from heliowatch.inputs.files.local_time import zone_offsets
 from heliowatch.inputs.files.table import Floats, Ints, Place, Table
+from heliowatch.processors.diagnosis.plausibility import Instrument, Setup
+from heliowatch.processors.quantities import Quantity
 
 _MAX_UNNAMED = 40  # columns that are judged by their values alone
 _SHORT = {"temp_air": "air", "temp_module": "module", "wind_speed": "wind", "relative_humidity": "humidity"}
@@ -77,17 +80,36 @@ def draft_site(id_: str, ground: list[Table], satellite: list[Table], given: Giv
     place = _place(draft, [*ground, *satellite], given)
     surveys, found = _columns(draft, tables, given)
     _step(draft, min(one.interval for one in surveys), given)
-    skies = [content.Sky(times, place) for times in _utc(draft, tables, surveys, found, place, given)]
+    middles = _utc(draft, tables, surveys, found, place, given)
+    skies = [content.Sky(times, place) for times in middles]
     for one in found:
         _from_content(one, skies[one.file], tables[one.file])
     draft.unused += [one.name for one in found if one.guess.quantity == ""]
     _sensors(draft, [one for one in found if one.guess.quantity], skies, given)
+    for file, table in enumerate(ground):
+        own = [one for one in found if one.file == file]
+        draft.warnings += [
+            f"{table.name}: {words}" for words in _mistakes(own, middles[file], surveys[file], place, given)
+        ]
     if satellite:
         step = _whole_step(survey(satellite[0]).interval, satellite[0].name)
         draft.keys["satellite"] = Line({"step": duration_text(step)}, f"give {satellite[0].name} as --satellite")
     if settings := given.files.model_dump(mode="json", exclude_defaults=True):
         draft.keys["files"] = Line(settings)
     return draft
+
+
+def _mistakes(found: list[_Found], middles: Ints, seen: Survey, place: Place, given: Given) -> list[str]:
+    """Whether the light fits the place, its columns' names, and a plane that was given."""
+    used = [one for one in found if one.guess.quantity in IRRADIANCE and not one.guess.doubt]
+    instruments = [
+        Instrument(one.name, Quantity.named(one.guess.quantity), "array" * (one.guess.quantity == "poa"))
+        for one in used
+    ]
+    planes = {"array": (given.tilt, given.azimuth)} if given.tilt is not None and given.azimuth is not None else {}
+    setup = Setup(place.latitude, place.longitude, planes, tuple(range(len(used))))
+    values = np.array([one.values for one in used]).reshape(len(used), len(middles))
+    return likely_mistakes(setup, instruments, middles.astype(float), values, max(60, int(seen.interval)))
 
 
 def _place(draft: Draft, tables: list[Table], given: Given) -> Place:

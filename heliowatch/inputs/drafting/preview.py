@@ -5,13 +5,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from heliowatch.fleet.model import Fleet, Site, duration_text
+from heliowatch.engine.state.site_setup import instruments_of, stated_setup
+from heliowatch.fleet.model import IRRADIANCE, Fleet, Site, duration_text
 from heliowatch.fleet.units import UNITS
 from heliowatch.inputs.drafting.daylight import clock_warning
+from heliowatch.inputs.drafting.fit_check import likely_mistakes
 from heliowatch.inputs.file_history import Feed
 from heliowatch.inputs.files.date_order import WORDS
 from heliowatch.inputs.files.matching import Match, sensors_of
-from heliowatch.inputs.files.table import Place
+from heliowatch.inputs.files.table import Floats, Ints, Place
 from heliowatch.inputs.files.table_pass import Source
 from heliowatch.inputs.stamps import iso_text
 
@@ -60,7 +62,7 @@ def describe_feed(site: Site, satellite: bool, feed: Feed) -> Iterator[str]:
             values, steps = values[:, columns], steps + len(np.unique(times))
             count, total = count + (~np.isnan(values)).sum(axis=0), total + np.nansum(values, axis=0)
             least, most = np.fmin(least, np.fmin.reduce(values)), np.fmax(most, np.fmax.reduce(values))
-            spread.append((times[::stride].copy(), values[::stride, light or 0].copy()))
+            spread.append((times[::stride].copy(), values[::stride].copy()))
     yield (
         f"{site.id}{' (satellite)' * satellite}: {steps:,} of {(last - first) // step + 1:,} steps of "
         f"{duration_text(step)}, ending {iso_text(first)} to {iso_text(last)}"
@@ -74,9 +76,21 @@ def describe_feed(site: Site, satellite: bool, feed: Feed) -> Iterator[str]:
     yield from _aligned(rows, left=2)
     if light is not None:
         times, values = (np.concatenate(part) for part in zip(*spread, strict=True))
-        warning = clock_warning(times - step // 2, values, Place(site.latitude, site.longitude))
-        if warning is not None:
+        warning = clock_warning(times - step // 2, values[:, light], Place(site.latitude, site.longitude))
+        found = [] if satellite else _mistakes(site, columns, times, values)
+        yield from (f"  CHECK: {words}" for words in found)
+        if warning is not None and not found:
             yield f"  CHECK: {warning}" if warning else "  the daylight fits the sun"
+
+
+def _mistakes(site: Site, columns: list[int], times: Ints, values: Floats) -> list[str]:
+    """`values` has a column for each of the sensors at the places `columns`."""
+    every = np.full((len(site.sensors), len(times)), np.nan)
+    every[columns] = values.T
+    lit = [sensor.quantity in IRRADIANCE for sensor in site.sensors]
+    return likely_mistakes(
+        stated_setup(site), instruments_of(site), times.astype(float) - site.step / 2, every[lit], site.step
+    )
 
 
 def _aligned(rows: Sequence[Sequence[str]], left: int) -> Iterator[str]:

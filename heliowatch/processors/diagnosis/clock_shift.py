@@ -216,6 +216,16 @@ def sun_proves(by_sun: SunShift, shift: float, least: float) -> bool:
     return (confirms or by_sun.proof_days > 0) and not abs(shift) < least
 
 
+def dawns_bear_out(by_dawn: list[float], shift: float) -> bool:
+    """Whether the latest days' dawn and dusk all lean the way of a slight `shift` against the witnesses."""
+    latest = by_dawn[-SLIGHT_DAYS:]
+    return (
+        abs(shift) >= SLIGHT_MINUTES
+        and len(latest) == SLIGHT_DAYS
+        and all(each / shift > SAME_SHIFT for each in latest)
+    )
+
+
 def is_undecidable(shift: float, least: float) -> bool:
     """Whether two sensors are apart, but by too little for the sun to say which is right."""
     return least <= abs(shift) < SUN_MINUTES

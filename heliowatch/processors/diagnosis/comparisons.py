@@ -17,19 +17,22 @@ LEVEL, EAST, NORTH = range(3)  # the series of a comparison: its log ratio, and 
 CLASS_SIGMAS = 4  # an instrument's class is a limit, and most lie well within it
 SEASON_DAYS = 45  # over which the wandering error changes
 LOW_NOON = 0.6  # cosine of the zenith at noon, under which all but twins agree less, in proportion
+HIGH_NOON = 0.9  # the same for planes, whose ratio depends ever more on the beam as the sun sinks
+USUAL_TILT = 30.0  # degrees between two planes; steeper ones agree less, in proportion
 SUNNY_DNI, SUNNY_BEAM_SHARE = 300.0, 0.8  # W/m² from which closure tests DNI, and the beam's share of GHI then
-TRACKER_LOOSENESS = 1.7  # rows shade each other, and are never quite where they say
+TRACKER_LOOSENESS = 2.2  # rows shade each other, and are never quite where they say
+QUIET_DAYS, QUIET_SHARE = 3, 0.4  # the latest, which must be within this share of the least that is reported
 _UNSEEN_LEAN = 800.0  # the weight of "no lean" in one direction, while the other is fitted: 2°
 
 # By kind of reference, for each series: the standard deviation of the constant error, beyond the instruments' own, and
 # that of the wandering one. A lean to the north looks like an error of the cosine response, so only twins can tell one
 # that was always there.
 _CONSTANT = np.array([
-    [0.0, 0.010, 0.03], [0.012, 0.012, 0.5], [0.04, 0.04, 0.10], [0.04, 0.035, 0.5], [0.09, 0.06, 0.12],
+    [0.0, 0.010, 0.03], [0.012, 0.012, 0.5], [0.03, 0.035, 0.10], [0.04, 0.035, 0.5], [0.09, 0.06, 0.12],
     [0.07, 0.05, 0.14],
 ])  # fmt: skip
 _WANDERING = np.array([
-    [0.006, 0.005, 0.012], [0.012, 0.008, 0.025], [0.025, 0.02, 0.07], [0.016, 0.014, 0.035], [0.04, 0.04, 0.08],
+    [0.006, 0.005, 0.012], [0.012, 0.008, 0.025], [0.016, 0.014, 0.07], [0.016, 0.014, 0.035], [0.04, 0.04, 0.08],
     [0.04, 0.03, 0.08],
 ])  # fmt: skip
 
@@ -87,6 +90,7 @@ def evidence_of(comparisons: list[Comparison], histories: Float32s, noon_cos_zen
     temper(values.reshape(-1, ROWS), weights.reshape(-1, ROWS), np.empty(ROWS), np.empty(ROWS, np.int64))
     kinds = np.array([comparison.kind.plain for comparison in comparisons])
     low_sun = np.where(kinds == Kind.TWIN.plain, 1.0, max(1.0, LOW_NOON / max(noon_cos_zenith, 0.1)))[:, None]
+    low_sun[kinds == Kind.PLANE.plain] = max(1.0, HIGH_NOON / max(noon_cos_zenith, 0.2)) ** 1.5
     scale = low_sun * np.array([[comparison.looseness] for comparison in comparisons])
     constant = (_CONSTANT[kinds] * scale) ** 2
     constant[:, LEVEL] += [(comparison.instruments / CLASS_SIGMAS) ** 2 for comparison in comparisons]
@@ -94,6 +98,22 @@ def evidence_of(comparisons: list[Comparison], histories: Float32s, noon_cos_zen
     modelled = MODELLED[kinds]  # a model's error follows the sun's height through the seasons, as such a lean does
     weights[modelled, NORTH] = leverage[modelled, NORTH] = 0
     return Evidence(comparisons, values, weights, leverage, constant, (_WANDERING[kinds] * scale) ** 2)
+
+
+def is_quiet(evidence: Evidence, least_level: float, least_lean: float) -> bool:
+    """Whether all but the clear sky read of late as they used to, and twins and closure as they should.
+
+    Then no cause could be reported, and none need be searched for.
+    """
+    kinds = np.array([comparison.kind.plain for comparison in evidence.comparisons])
+    weights, sums = evidence.weights, evidence.weights * evidence.values
+    lately = weights[..., -QUIET_DAYS:].sum(axis=-1) + 1e-9
+    now, usual = sums[..., -QUIET_DAYS:].sum(axis=-1) / lately, sums.sum(axis=-1) / (weights.sum(axis=-1) + 1e-9)
+    limit = np.maximum(QUIET_SHARE * np.array([least_level, least_lean, least_lean]), 1 / np.sqrt(lately))
+    before = sums[..., : -2 * QUIET_DAYS].sum(axis=-1) / (weights[..., : -2 * QUIET_DAYS].sum(axis=-1) + 1e-9)
+    moved = np.maximum(np.abs(now - usual), np.abs(now - before)) > limit
+    off = np.abs(now) > np.maximum(limit, 1.5 * np.sqrt(evidence.constant))
+    return not (moved | off)[kinds != Kind.ENVELOPE.plain].any()
 
 
 def precision(weights: Floats, covariance: Floats) -> Floats:

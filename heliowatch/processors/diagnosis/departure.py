@@ -46,7 +46,9 @@ def departure(evidence: Evidence, s: int, which: list[int], series: int, onset: 
     covariance, before = evidence.covariance(which, series), weights[:, :onset].copy()
     if by_physics:
         before[[each.kind <= Kind.CLOSURE for each in chosen]] = 0
-    pull = covariance[:, :, :onset] @ precision(before, covariance[:, :onset, :onset])
+    pull, seen = np.zeros((len(which), ROWS, onset)), before.any(axis=1)
+    if seen.any():
+        pull[seen] = covariance[seen, :, :onset] @ precision(before[seen], covariance[seen, :onset, :onset])
     usual = np.einsum("eij,ej->ei", pull, values[:, :onset])
     unknown = covariance[:, -1, -1] - np.einsum("ej,ej->e", pull[:, -1], covariance[:, -1, :onset])
     lasting = unknown / (parts[:, 0] ** 2 + 1e-9)  # the variance that each would leave the size with, after any time

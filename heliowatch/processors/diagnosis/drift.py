@@ -7,6 +7,7 @@ import numpy as np
 
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.diagnosis.baselines import ROWS
+from heliowatch.processors.diagnosis.comparisons import SUNNY_DNI
 from heliowatch.processors.diagnosis.departure import Departure, Error, telling
 from heliowatch.processors.diagnosis.site_solve import Pattern
 from heliowatch.processors.fusion.references import Kind
@@ -29,7 +30,8 @@ UNDECIDED_CLASS = math.sqrt(2)  # times that, for two sensors of which either ma
 MOST_RISE, MOST_LEAN = math.log(2.2), math.radians(15)
 MOST_SCATTER = 0.4  # of the days about the present size, as a share of it
 LEAST_CORRECTED = math.log(0.35)  # a sensor that reads less than this is covered or broken, and its readings are noise
-BROKEN_CLOSURE, BROKEN_SHARE = math.log(1.4), 0.15  # a miss that is left to the live `closure`, in this share of a day
+BROKEN_CLOSURE, BROKEN_SHARE = math.log(1.2), 0.15  # a miss that is left to the live `closure`, in this share of a day
+UNSHADED_SHARE = 0.4  # of the sum of the parts: a DHI as high as this in sunshine sees the sun
 CORRECTION_ERROR = 0.1  # share of a correction that is uncertain from step to step
 
 # Recovery.
@@ -124,11 +126,15 @@ def on_the_day(days: Departure, row: int, stated: Error | None) -> float:
     return (weight * value + stated.size / DAILY_CHANGE**2) / (weight + 1 / DAILY_CHANGE**2)
 
 
-def unless_broken(ghi: Floats, total: Floats) -> Floats:
-    """The sum of a GHI's parts; NaN all day if they often miss it by more than any drift, as when a shadow slips."""
-    off = np.abs(np.log(ghi / total))[np.fmax(ghi, total) > LEAST_TESTED]
-    broken = np.count_nonzero(off > BROKEN_CLOSURE) > BROKEN_SHARE * np.count_nonzero(off >= 0)
-    return total * np.nan if broken else total
+def unless_broken(ghi: Floats, dni: Floats, dhi: Floats, total: Floats) -> Floats:
+    """The `total` of a GHI's parts; NaN all day if it often misses as no gain would, as when the shadow slips."""
+    off = np.log(ghi / total)
+    tested = np.isfinite(off) & (total > max(LEAST_TESTED, np.fmax.reduce(total) / 2))
+    if not tested.any():
+        return total
+    unshaded = (dni > SUNNY_DNI) & (dhi > UNSHADED_SHARE * total)
+    broken = (np.abs(off - np.median(off[tested])) > BROKEN_CLOSURE) | unshaded & (off < -BROKEN_CLOSURE)
+    return total * np.nan if np.count_nonzero(broken & tested) > BROKEN_SHARE * np.count_nonzero(tested) else total
 
 
 def may_be_gain(levels: Floats, expected: Floats) -> bool:

@@ -10,6 +10,7 @@ from heliowatch.processors.quantities import GLOBALS, Quantity
 PROOF_MINUTES, HINT_MINUTES = 120, 15  # of misfit, that a mistake must explain; for an alert to wait for the proof
 LEFT_SHARE = 0.2  # of those that it may leave
 MOST_LEFT_MINUTES = 45
+LEVEL_WEIGHT = 3  # in the choice among those that do: a third off the clear sky is as bad as PROOF_MINUTES of misfit
 SUNNY_MINUTES = 60  # that it takes: under cloud, a sensor that reads low passes for too many things
 LEAST_LONGITUDE = 20.0  # degrees: nearer Greenwich, its sign is no more than a wrong clock
 RULING_DAYS = 7  # after a site's first so many days, mistakes are ruled out this often
@@ -78,6 +79,8 @@ def explains(before: Misfit, after: Misfit, least_minutes: float) -> bool:
 def _is_sunny(readings: Readings, mistake: Mistake, after: Misfit) -> bool:
     """Whether, once it is mended, both exchanged sensors see the sun; or any that a setting bears on."""
     sunny = after.sunny >= SUNNY_MINUTES
+    if any(readings.instruments[n].quantity == Quantity.DNI for n in mistake.exchanged):
+        return True  # it reads nothing under cloud, so nothing passes for it then
     if mistake.exchanged:
         return all(sunny[n] or readings.instruments[n].quantity == Quantity.DHI for n in mistake.exchanged)
     return any(
@@ -104,7 +107,9 @@ def proven(readings: Readings, setup: Setup, before: Misfit, tried: list[Mistake
         after = misfit(readings, mended(setup, mistake))
         whole = after.impossible <= max(MOST_LEFT_MINUTES, readings.minutes)
         if whole and explains(before, after, PROOF_MINUTES) and _is_sunny(readings, mistake, after):
-            good.append((after.impossible + after.misshapen, mistake))
+            good.append(
+                ((after.impossible + after.misshapen) / PROOF_MINUTES + LEVEL_WEIGHT * after.off_level, mistake)
+            )
     return min(good)[1] if good else None
 
 

@@ -10,6 +10,7 @@ FEWEST_MINUTES = 120  # of the night, and of the day, that it takes to tell
 RESTLESS, RESTLESS_SHARE = 40.0, 0.06  # the range of a night's readings, and that as a share of the day's peak
 QUIET, QUIET_MINUTES = 15.0, 240  # a sensor whose clock or place is wrong is as dark as this, for this long on end
 LIFTED = 15.0  # a sensor that reads less than this all day is dead instead
+LARGE_OFFSET = 60.0  # a sensor that reads more than this in the dark is sound only if it plainly follows the sun
 SUNLIT = 200.0  # that others must see, for one that stays flat to be wrong
 FLAT_SHARE, FLAT_ALONE_SHARE = 0.1, 0.03  # of what they see, or with no others of the clear sky, by which it rises
 BARRED_DAYS = 2  # sound ones, after which the sensor is used again
@@ -39,11 +40,11 @@ def signal_of(values: Floats, zenith: Floats, others: Floats, clear: Floats, min
     low, level, high = np.quantile(night, (0.1, 0.5, 0.9))
     peak = np.quantile(values[day], 0.9)
     rests = _longest_run(np.abs(values) < QUIET) * minutes > QUIET_MINUTES
+    seen, rise = others[day & ~np.isnan(others)], peak - level - (high - low)
+    light, flat = (np.quantile(seen, 0.9), FLAT_SHARE) if len(seen) else (clear[day].max(), FLAT_ALONE_SHARE)
+    is_flat = abs(level) >= LIFTED and rise < flat * light
     if high - low > max(RESTLESS, RESTLESS_SHARE * peak) and not rests:
-        return Signal.RESTLESS
-    seen = others[day & ~np.isnan(others)]
-    light, share = (np.quantile(seen, 0.9), FLAT_SHARE) if len(seen) else (clear[day].max(), FLAT_ALONE_SHARE)
-    if abs(level) < LIFTED or peak - level > share * light + high - low:
-        return Signal.SOUND
-    moves = np.ptp(values[known]) > 0
-    return Signal.FLAT if light > SUNLIT and moves and not rests else Signal.UNKNOWN
+        return Signal.FLAT if is_flat else Signal.RESTLESS
+    if is_flat:
+        return Signal.FLAT if light > SUNLIT and np.ptp(values[known]) > 0 and not rests else Signal.UNKNOWN
+    return Signal.SOUND if abs(level) < LARGE_OFFSET or rise > light / 2 else Signal.UNKNOWN

@@ -19,7 +19,7 @@ SAMPLE_MINUTES = 5  # readings that are closer than this are thinned out
 ALBEDO = 0.2
 BRIGHTEST, BRIGHTEST_MARGIN = 1.35, 80.0  # times the clear sky, and more
 BRIGHT_CLOUD = 0.75  # share of the clear-sky GHI that diffuse light can reach
-DARK, DAYLIGHT = 2.0, 0.17  # what no sky gives as little as, with the sun above this cosine of the zenith
+DARK, DAYLIGHT = 2.0, 0.12  # what no sky gives as little as, with the sun above this cosine of the zenith
 TESTED_SUN, TESTED = 0.2, 50.0  # the cosine and the irradiance from which readings are held to each other
 TOLERANCE, MARGIN = 0.15, 15.0  # of closure
 LEAST_DIFFUSE = 0.02  # share of the clear-sky GHI, in sunshine
@@ -57,6 +57,7 @@ class Misfit(NamedTuple):
     impossible: float
     misshapen: float  # those, and the others in which two planes are out of their day's proportion
     sunny: Floats  # by instrument
+    off_level: float  # no minutes: the largest log ratio of a GHI's or POA's bright readings to its clear sky
 
 
 def thinned(instruments: list[Instrument], middles: Floats, values: Floats, step_seconds: int) -> Readings:
@@ -78,13 +79,21 @@ def _fail_together(parts: dict[Quantity, Floats], cos_zenith: Floats, clear: Flo
     return np.asarray(wrong & (cos_zenith > TESTED_SUN))
 
 
+def _off_level(values: Floats, clear: Floats, cos_zenith: Floats) -> float:
+    tested = (cos_zenith > TESTED_SUN) & (values > TESTED)
+    if not tested.any():
+        return 0.0
+    indices = np.sort(values[tested] / clear[tested])
+    return abs(math.log(indices[len(indices) * 3 // 4]))
+
+
 def misfit(readings: Readings, setup: Setup) -> Misfit:
     zenith, azimuth, extra = solar_position(readings.middles, setup.latitude, setup.longitude)
     swing = readings.step_seconds / (2 * SECONDS_A_DEGREE)  # degrees that the sun moves in half a step
     cos_zenith, across = np.cos(np.radians(zenith)), np.sin(np.radians(zenith))
     clear, clear_dni = _clear_sky(cos_zenith, extra)
     brightest, _ = _clear_sky(np.cos(np.radians(np.maximum(zenith - swing - 1, 0))), extra)
-    wrong, sunny = np.zeros(len(zenith), bool), np.zeros(len(readings.instruments))
+    wrong, sunny, off_level = np.zeros(len(zenith), bool), np.zeros(len(readings.instruments)), 0.0
     parts: dict[Quantity, Floats] = {}
     planes: list[tuple[mixed_sky.Plane, Floats]] = []
     for n, (_, quantity, name) in enumerate(readings.instruments):
@@ -106,6 +115,7 @@ def misfit(readings: Readings, setup: Setup) -> Misfit:
         parts.setdefault(quantity, values)
         if quantity in GLOBALS and not np.isnan(values).all():
             planes.append((mixed_sky.plane_of(own, clear, np.cos(tilt), ALBEDO), values))
+            off_level = max(off_level, _off_level(values, own, cos_zenith))
     wrong |= _fail_together(parts, cos_zenith, clear)
     misshapen = wrong.copy()
     for one, other in pairwise(planes):
@@ -115,4 +125,4 @@ def misfit(readings: Readings, setup: Setup) -> Misfit:
         if (tested := tested & np.isfinite(off)).any():
             misshapen |= tested & (np.abs(off - np.median(off[tested])) > OUT_OF_SHAPE)
     minutes = readings.minutes
-    return Misfit(float(wrong.sum() * minutes), float(misshapen.sum() * minutes), sunny * minutes)
+    return Misfit(float(wrong.sum() * minutes), float(misshapen.sum() * minutes), sunny * minutes, off_level)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heliowatch.processors.arrays import Bools, Floats
+from heliowatch.processors.arrays import Bools, Floats, Ints
 from heliowatch.processors.diagnosis.baselines import ROWS
 from heliowatch.processors.diagnosis.comparisons import EAST, LEVEL, NORTH, Evidence, precision
 from heliowatch.processors.records import Code
@@ -33,6 +33,7 @@ CHANGE_COST = np.array([20.0, 22.0, 27.0, 21.0, 28.0])  # by pattern
 STANDING_COST = np.array([9.0, np.inf, 14.0, np.inf, np.inf])
 OUTSIDE_DISCOUNT = 0.5  # of those, for a witness off the site: haze and snow come oftener than faults
 RISE_COST, LOSS_COST = 10.0, 2.0  # for each unit of log gain: dirt, damp and age lower a reading, and little raises it
+JOINT_RISE_COST = 30.0  # dust settles on all of a plane's sensors, but nothing raises them together
 MARGIN = 7.0  # by which a cause must beat every other, to be blamed
 INCUMBENT = 7.0  # added to the merit of a cause that has been reported
 INCUMBENT_PATTERN, INCUMBENT_SHARE = 4.0, 0.02  # and to that of its pattern, with this share of the χ²
@@ -101,13 +102,14 @@ def _parts(evidence: Evidence, suspects: Sequence[Suspect]) -> Floats:
     return parts
 
 
-def _merits(scores: _Scores, parts: Floats, shares: Floats, outside: Bools) -> Floats:
-    """Suspects × patterns × onsets."""
-    weighted = parts * shares[:, None]
+def _merits(scores: _Scores, parts: Floats, shares: Floats, members: Ints) -> Floats:
+    """Suspects × patterns × onsets. `members` counts each one's sensors."""
+    weighted, outside = parts * shares[:, None], members == 0
     score = np.einsum("nes,esko->nsko", weighted, scores.score)
     size = score / (np.einsum("nes,esko->nsko", weighted * parts, scores.information) + 10)
+    rise_cost = np.where(members > 1, JOINT_RISE_COST, RISE_COST)[:, None, None]
     explained, gain = score * size, size[:, LEVEL]
-    level = explained[:, LEVEL] - np.where(gain > 0, RISE_COST * gain, -LOSS_COST * gain)
+    level = explained[:, LEVEL] - np.where(gain > 0, rise_cost * gain, -LOSS_COST * gain)
     lean = explained[:, EAST] + explained[:, NORTH]
     ramp = np.where((gain[:, _RAMP] < 0) | outside[:, None], level[:, _RAMP], 0)
     merits = np.stack([level[:, _STEP], ramp, lean[:, _STEP], level[:, _ENDED], lean[:, _ENDED]], axis=1)
@@ -121,9 +123,9 @@ def causes(
     """The causes of what the comparisons `in_play` show, the plainest first. `reported` has the open faults."""
     scores, parts = _score(evidence), _parts(evidence, suspects)
     shares = np.array([comparison.share for comparison in evidence.comparisons]) * in_play
-    outside, touches = np.array([not suspect.sensors for suspect in suspects]), parts[..., LEVEL] != 0
+    members, touches = np.array([len(suspect.sensors) for suspect in suspects]), parts[..., LEVEL] != 0
     for _ in range(MOST_CAUSES):
-        merits = _merits(scores, parts, shares, outside)
+        merits = _merits(scores, parts, shares, members)
         for s, pattern in reported.items():
             own = merits[suspects.index(Suspect((s,)))]
             own[pattern] += INCUMBENT_PATTERN + INCUMBENT_SHARE * max(0.0, own.max())

@@ -28,6 +28,7 @@ UNSHADED_SHARE, UNSHADED_DNI = 0.9, 50.0  # DHI over GHI, and W/m² of beam, whe
 IMPOSSIBLE_RAYLEIGH = 0.6  # share of the Rayleigh limit under which DHI is wrong, whatever DNI is
 FROZEN_COST, FROZEN_REPEATS = 8.0, 2  # taken off for one that has repeated a lit reading this many times
 NO_BEAM, OVERCAST_SHARE, OVERCAST_INDEX = 5.0, 0.7, 0.8  # W/m² of DNI, DHI over GHI, and clear-sky index of such a sky
+DULL_INDEX = 0.5  # under which it is one, whatever DHI says
 MADE_UP_BEAM_COST = 12.0
 PART_MARGIN = 0.85  # share of its beam or its diffuse part, under which a GHI is impossible
 INCUMBENT_COST = 2.0  # taken off for the component that already has a `closure` alert
@@ -74,7 +75,9 @@ def repair_cost(quantity: Quantity, measured: Components, sun: Sun, pressure: fl
         return (1.5 if value > dhi else too_high) + _oddness(ghi, dni, value, sun, rayleigh)
     if quantity == Quantity.DNI:  # dirt, dew and bad aim only ever lower it
         # Under overcast, a beam from GHI less DHI is only the error of those two, as from a shadow band.
-        overcast = dni < NO_BEAM and dhi > OVERCAST_SHARE * ghi and ghi < OVERCAST_INDEX * sun.clear_ghi
+        overcast = (
+            dni < NO_BEAM and ghi < (OVERCAST_INDEX if dhi > OVERCAST_SHARE * ghi else DULL_INDEX) * sun.clear_ghi
+        )
         prior = MADE_UP_BEAM_COST if overcast else 0.5 if value > dni else 8.0
         return prior + _oddness(ghi, value, dhi, sun, rayleigh)
     # A GHI that is already that of a clear sky is hardly too low.

@@ -123,8 +123,8 @@ def stuck_irradiance(trace: Trace, grain: Grain, minutes: float, least_minutes: 
     if trace.run_lowest_clear <= 0:
         return flags.STUCK
     doubtful = run_minutes < DOUBT * least_minutes
-    # Means of whole numbers look fine-grained, until a dull and even sky makes them all the same.
-    dull = value < DULL_LEVEL and value == math.floor(value)
+    # Means of a logger's counts look fine-grained, until a dull and even sky makes them all the same.
+    dull = value < DULL_LEVEL
     if trace.repeats < UNUSUAL_RUN * grain.usual_repeats or (dull and doubtful):
         return 0
     if grain.resolution <= FINE_RESOLUTION:

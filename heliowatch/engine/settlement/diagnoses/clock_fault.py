@@ -94,14 +94,16 @@ def _lags(day: Day, s: int, places: list[int]) -> dict[str, float]:
     twins = [link for link in links if link.kind == Kind.TWIN and link.target in places]
     others = {link.name: day.levels[link.target] for link in twins}
     closure = [j for j, link in enumerate(links) if link.kind == Kind.CLOSURE]
-    if len(twins) == 1 and closure:
+    # Without a twin, it takes the sun to bear a lag out.
+    in_question = bool(twins) or _is_in_question(day, s)
+    if len(twins) <= 1 and closure and in_question and (twins or site.quantities[s] == Quantity.GHI):
         others["the other components"] = np.fmax.reduce(day.references[s, closure])
     lags = {}
     if others:
         own = clock_shift.log_changes(day.levels[s], day.zenith, minutes)
         for name, levels in others.items():
             lags[name] = clock_shift.lag_behind(own, clock_shift.log_changes(levels, day.zenith, minutes), minutes)
-    if len(others) < clock_shift.FEWEST_WITNESSES and site.sensors[s].references.plane >= 0:
+    if len(others) < clock_shift.FEWEST_WITNESSES and site.sensors[s].references.plane >= 0 and in_question:
         own, channel = clock_shift.cloud_changes(day.levels[s], day.model[s], minutes), site.sensors[s].channel
         planes = [n for n in places if site.sensors[n].references.plane >= 0 and site.sensors[n].channel != channel]
         for n in planes[:MOST_PLANE_WITNESSES]:
@@ -109,6 +111,13 @@ def _lags(day: Day, s: int, places: list[int]) -> dict[str, float]:
                 own, clock_shift.cloud_changes(day.levels[n], day.model[n], minutes), minutes
             )
     return lags
+
+
+def _is_in_question(day: Day, s: int) -> bool:
+    shifts = dawn_shifts(day.site, s)
+    return bool(
+        day.book.get(Slot.CLOCK, day.site.names[s]) or (shifts and abs(shifts[-1]) >= clock_shift.SLIGHT_MINUTES / 2)
+    )
 
 
 def _examine(day: Day, s: int, witnesses: dict[str, float], by_sun: SunShift | None) -> bool:
@@ -123,11 +132,15 @@ def _examine(day: Day, s: int, witnesses: dict[str, float], by_sun: SunShift | N
         if not _is_anothers_return(day, s, shift):
             _report(day, s, shift, 1, list(lags))
             return True
-    elif by_sun and clock_shift.sun_proves(by_sun, shift, least):
+    elif by_sun and (
+        clock_shift.sun_proves(by_sun, shift, least) or clock_shift.dawns_bear_out(dawn_shifts(site, s), shift)
+    ):
         _report(day, s, shift if lags else by_sun.minutes, max(1, by_sun.proof_days), [*lags, THE_SUN])
         return True
     elif len(witnesses) == 1 and lags and site.links[s][0].kind == Kind.TWIN and s > site.links[s][0].target:
-        if clock_shift.is_undecidable(shift, least):
+        if clock_shift.is_undecidable(shift, least) and not (
+            day.is_doubted(s) or day.is_doubted(site.links[s][0].target)
+        ):
             _report_two_clocks(day, name, next(iter(lags)), shift)
         else:
             day.book.clear(Shared.CLOCKS.slot(name), None, day.now, day.start)
@@ -159,9 +172,7 @@ def _report(day: Day, s: int | None, shift: float, days: int, witnesses: list[st
         shift = round(clock_shift.likely_shift(shift) / site.minutes) * site.minutes
     clock_alerts.shift(site, s, shift, since, witnesses, day.now)
     places = site.irradiance if s is None else [s]
-    for place in places:
-        unlearning.strike(site, place, since)
-        unlearning.unlearn(site, place, since)
+    unlearning.start_over(site, places, since, day.now)
     for alert in day.book.open():
         if alert.slot.startswith(Shared.CLOCKS) and any(site.names[place] in alert.about for place in places):
             day.book.clear(alert.slot, None, day.now, day.now)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from heliowatch.engine.alerts.slow_faults import acquit, convict, retract, slow_kind
-from heliowatch.engine.alerts.standings import DRIFTS, places_of, restand
+from heliowatch.engine.alerts.standings import DRIFTS, is_drift, places_of, restand
 from heliowatch.engine.settlement import daily_comparisons, site_errors, unlearning
 from heliowatch.engine.settlement.diagnoses import drift_wording
 from heliowatch.engine.settlement.diagnoses.clock_fault import dawn_shifts
@@ -14,11 +14,12 @@ from heliowatch.engine.state.ledger import Alert, Finding, Shared, Slot
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors.diagnosis import clock_shift, departure, drift, site_solve
 from heliowatch.processors.diagnosis.baselines import DAYS, ROWS
-from heliowatch.processors.diagnosis.comparisons import Evidence
+from heliowatch.processors.diagnosis.comparisons import Evidence, is_quiet
 from heliowatch.processors.diagnosis.departure import Departure
 from heliowatch.processors.diagnosis.drift import Drift, Least
 from heliowatch.processors.diagnosis.site_solve import REPAIRS, Cause, Pattern, Suspect
 from heliowatch.processors.fusion.references import Kind
+from heliowatch.processors.quantities import GLOBALS
 from heliowatch.processors.sun import DAY
 
 
@@ -27,23 +28,24 @@ def diagnose(day: Day) -> None:
     daily_comparisons.record(day)
     if not site.comparisons:
         return
-    least, evidence = (
-        Least(site.limits.gain_percent / 100, math.radians(site.limits.tilt_degrees)),
-        site_errors.evidence_of(day),
-    )
-    if [alert for alert in day.book.open() if site_errors.is_drift(alert) and _follow(day, evidence, alert, least)]:
+    least = Least(site.limits.gain_percent / 100, math.radians(site.limits.tilt_degrees))
+    evidence = site_errors.evidence_of(day)
+    recoveries = [_follow(day, evidence, alert, least) for alert in day.book.open() if is_drift(alert)]
+    if any(recoveries):
         evidence = site_errors.evidence_of(day)
-    known = {
-        s: site_errors.remembered(site, alert)
-        for s in site_errors.convicted(day)
-        if (alert := day.book.get(Slot.SLOW, site.names[s]))
-    }
+    if not is_quiet(evidence, *least):
+        _solve(day, evidence, least)
+
+
+def _solve(day: Day, evidence: Evidence, least: Least) -> None:
+    """A recent verdict is tried again with the rest. An old one stands, and its sensor has no say about the others."""
+    site, alerts = day.site, [alert for alert in day.book.open() if alert.finding.kind in DRIFTS]
+    known = {places_of(site, alert)[0]: site_errors.remembered(site, alert) for alert in alerts}
     young = {s: found.pattern for s, found in known.items() if found.onset > DAYS - drift.RENAMING_DAYS}
-    settled = known.keys() - young.keys()
-    in_play = np.array([not settled & comparison.gains.keys() for comparison in site.comparisons])
+    barred = known.keys() - young.keys()
+    in_play = np.array([not barred & comparison.gains.keys() for comparison in site.comparisons])
     causes = list(site_solve.causes(evidence, _suspects(site), in_play, young))
-    unexplained = young.keys() - {cause.suspect.sensors[0] for cause in causes if len(cause.suspect.sensors) == 1}
-    barred = set(settled)
+    unexplained = young.keys() - {s for cause in causes for s in cause.suspect.sensors}
     for cause in causes:
         if cause.suspect.sensors:
             _act_on(day, evidence, cause, barred, unexplained, least)
@@ -51,48 +53,44 @@ def diagnose(day: Day) -> None:
 
 
 def _suspects(site: SiteState) -> list[Suspect]:
-    planes: dict[int, list[int]] = {}
+    families: dict[int, list[int]] = {}
     for s in site.irradiance:
-        if site.sensors[s].references.plane >= 0:
-            planes.setdefault(site.sensors[s].channel, []).append(s)
+        if site.quantities[s] in GLOBALS:
+            families.setdefault(site.sensors[s].channel, []).append(s)
     outside = dict.fromkeys(comparison.witness for comparison in site.comparisons if comparison.witness)
-    whole_planes = [Suspect(tuple(family)) for family in planes.values() if len(family) > 1]
+    whole_planes = [Suspect(tuple(family)) for family in families.values() if len(family) > 1]
     return [*(Suspect((s,)) for s in site.irradiance), *whole_planes, *(Suspect((), name) for name in outside)]
 
 
 def _act_on(day: Day, evidence: Evidence, cause: Cause, barred: set[int], unexplained: set[int], least: Least) -> None:
-    site, suspects = day.site, (cause.suspect, *cause.rivals)
-    sides = sorted({s for suspect in suspects for s in suspect.sensors}, key=lambda s: (site.quantities[s], s))
-    alerted = any(site_errors.is_drift(alert) and set(places_of(site, alert)) & set(sides) for alert in day.book.open())
+    site, culprits = day.site, set(cause.suspect.sensors)
+    sides = sorted(culprits.union(*(rival.sensors for rival in cause.rivals)), key=lambda s: (site.quantities[s], s))
+    alerted = any(is_drift(alert) and set(places_of(site, alert)) & set(sides) for alert in day.book.open())
     if cause.pattern in REPAIRS:
-        if cause.onset <= ROWS - drift.REPAIRED_DAYS and not alerted:
-            for s in cause.suspect.sensors:
-                unlearning.strike_rows(site, s, slice(0, cause.onset + 1))
-                unlearning.forget_ratios(site, s, slice(0, cause.onset + 1))
+        for s in culprits if cause.onset <= ROWS - drift.REPAIRED_DAYS and not alerted else ():
+            unlearning.strike_rows(site, s, slice(0, cause.onset + 1))
+            unlearning.forget_ratios(site, s, slice(0, cause.onset + 1))
         return
-    if not all(suspect.sensors for suspect in suspects) or any(
+    if not all(rival.sensors for rival in cause.rivals) or any(
         slow_kind(site, s) not in (None, *DRIFTS) for s in sides
     ):
         return
-    s, blamed = sides[0], len(sides) == 1
-    which = site_errors.witnesses_of(site, s, barred, None if blamed else sides)
-    if not blamed:  # twins that moved together can't speak for each other
-        which = [
-            e
-            for e in which
-            if site.comparisons[e].kind != Kind.TWIN
-            or len(cause.suspect.sensors) == 1 == max(len(each.sensors) for each in suspects)
-        ]
+    blamed = not cause.rivals
     # A step needs the fewest days to prove. If it fits nearly as well, it need not wait for the others.
-    for pattern in dict.fromkeys([cause.pattern, *[Pattern.GAIN] * (cause.step_fits and not alerted)]) if which else ():
-        error, days = departure.measure(evidence, s, which, pattern, cause.onset)
-        found = Drift(pattern, cause.onset, error)
-        if _is_proven(site, s, found, days, blamed, least) and not _sound_days(site, evidence, s, which, found, least):
-            if blamed and drift.is_believable(found, days):
-                _blame(day, s, found, days, unexplained)
-            elif not alerted:
-                _report_dispute(day, sides, found, days)
-            return
+    patterns = [cause.pattern, Pattern.GAIN] if cause.step_fits and not alerted else [cause.pattern]
+    for s in sides if blamed else sides[:1]:
+        which = site_errors.witnesses_of(site, s, barred | culprits if blamed else barred, None if blamed else sides)
+        for pattern in dict.fromkeys(patterns) if which else ():
+            error, days = departure.measure(evidence, s, which, pattern, cause.onset)
+            found = Drift(pattern, cause.onset, error)
+            if _is_proven(site, s, found, days, blamed, least) and not _sound_days(
+                site, evidence, s, which, found, least
+            ):
+                if blamed and drift.is_believable(found, days):
+                    _blame(day, s, found, days, unexplained)
+                elif not alerted:
+                    _report_dispute(day, [s] if blamed else sides, found, days)
+                break
 
 
 def _is_proven(site: SiteState, s: int, found: Drift, days: Departure, blamed: bool, least: Least) -> bool:
@@ -116,8 +114,9 @@ def _finding(day: Day, s: int, found: Drift, days: Departure, since: int | None 
 
 def _blame(day: Day, s: int, found: Drift, days: Departure, unexplained: set[int]) -> None:
     site, known = day.site, day.book.get(Slot.SLOW, day.site.names[s])
-    if known and known.finding.kind == found.pattern.label:
-        return
+    if known and (known.finding.kind == found.pattern.label or site.ledger.streaks.get(f"renamed/{site.names[s]}")):
+        return  # a fault changes its name once at most
+    site.ledger.streaks[f"renamed/{site.names[s]}"] = int(known is not None)
     finding = _finding(day, s, found, days)
     convict(site, s, finding, day.now)
     for other in {other for e in days.witnesses for other in site.comparisons[e].gains} & unexplained:

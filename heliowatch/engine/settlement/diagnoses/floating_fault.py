@@ -11,7 +11,7 @@ from heliowatch.processors import flags
 from heliowatch.processors.diagnosis import open_input
 from heliowatch.processors.diagnosis.night_offset import NIGHT_ZENITH
 from heliowatch.processors.diagnosis.open_input import Signal
-from heliowatch.processors.quantities import GLOBALS, Quantity
+from heliowatch.processors.quantities import COMPONENTS, GLOBALS, Quantity
 from heliowatch.processors.sun import DAY
 
 ACTION = "Its circuit is open: look for a broken wire or a loose terminal between the sensor and the logger."
@@ -27,7 +27,8 @@ def diagnose(day: Day) -> None:
         alert = day.book.get(Slot.RELAPSE, site.names[s])
         if signal in (Signal.RESTLESS, Signal.FLAT):
             # A signal that still follows the sun is better than an estimate from nothing on site.
-            _report(day, s, alert, bar=signal == Signal.FLAT or bool(peers))
+            spared = any(not site.sensors[n].standing.suspect for n in site.irradiance if n != s)
+            _report(day, s, alert, bar=signal == Signal.FLAT or spared)
         elif alert and signal == Signal.SOUND:
             _follow(day, alert)
 
@@ -48,9 +49,13 @@ def _report(day: Day, s: int, known: Alert | None, bar: bool) -> None:
     alert = known if known and goes_on else book.report(Slot.RELAPSE, name, _finding(day, s, known), day.now)
     if book.get(Slot.LIVE, name) and known is not alert:
         drop_live_fault(site, s, day.now, day.now)
+    for n, other in enumerate(site.names) if site.quantities[s] in COMPONENTS else ():
+        if (live := book.get(Slot.LIVE, other)) and live.finding.kind == AlertKind.CLOSURE:
+            drop_live_fault(site, n, day.now, day.now)
     recurrence.set_doubt(book, alert, True, day.now)
     site.ledger.streaks[f"sound/{name}"] = 0
-    if not book.get(Slot.BARRED, name):
+    known_bar = book.get(Slot.BARRED, name)
+    if known_bar is None or bar > known_bar.finding.masks:
         barred = Finding(AlertKind.FLOATING, Severity.CRITICAL, day.start + site.step, "", "", {}, masks=bar)
         book.report(Slot.BARRED, name, barred, day.now, hidden_by=alert.id)
         day.redo(day.start + site.step)

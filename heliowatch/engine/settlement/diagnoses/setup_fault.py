@@ -14,7 +14,7 @@ from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors import flags
 from heliowatch.processors.diagnosis import mistakes
 from heliowatch.processors.diagnosis.mistakes import Mistake
-from heliowatch.processors.diagnosis.plausibility import misfit
+from heliowatch.processors.diagnosis.plausibility import Readings, Setup, misfit
 
 
 def diagnose(day: Day) -> None:
@@ -26,22 +26,30 @@ def diagnose(day: Day) -> None:
     readings = readings_of(site, site.first_step(day.number), np.where(unseen, np.nan, day.values[site.irradiance]))
     setup, ledger = working_setup(site), site.ledger
     before, settings = misfit(readings, setup), open_settings(site, setup)
-    for alert in day.book.open():
-        undoing = _undoing(site, alert)
-        if undoing and mistakes.is_disproved(readings, setup, before, undoing):
-            day.book.clear(alert.slot, None, day.now, day.start)
-            _start_over(
-                day, places_of(site, alert), day.start + site.step if undoing.exchanged else alert.finding.since
-            )
+    allowed_for = [(alert, undoing) for alert in day.book.open() if (undoing := _undoing(site, alert))]
+    for alert, undoing in allowed_for:
+        # At an equinox, one mistake can pass for another. The seasons tell.
+        without = mistakes.mended(setup, undoing)
+        instead = mistakes.proven(
+            readings, without, before, _candidates(readings, without, open_settings(site, without))
+        )
+        if instead or mistakes.is_disproved(readings, setup, before, undoing):
+            since = day.start + site.step if undoing.exchanged and not instead else alert.finding.since
+            day.book.clear(alert.slot, None, day.now, since - 1)
+            _start_over(day, places_of(site, alert), since)
+            if instead:
+                (_exchange if instead.exchanged else _reset)(day, instead)
             return
     in_place = [site.sensors[s].treatment.column == s for s in site.irradiance]
-    columns = [
-        mistake for mistake in mistakes.of_columns(readings, setup) if all(in_place[n] for n in mistake.exchanged)
-    ]
-    if mistake := mistakes.proven(readings, setup, before, [*columns, *settings]):
+    tried = [each for each in _candidates(readings, setup, settings) if all(in_place[n] for n in each.exchanged)]
+    if mistake := mistakes.proven(readings, setup, before, tried):
         (_exchange if mistake.exchanged else _reset)(day, mistake)
-    elif ledger.days_learned < mistakes.RULING_DAYS or day.number % mistakes.RULING_DAYS == 0:
+    elif not allowed_for and (ledger.days_learned < mistakes.RULING_DAYS or day.number % mistakes.RULING_DAYS == 0):
         ledger.ruled_out += [mistake.label for mistake in mistakes.ruled_out(readings, setup, before, settings)]
+
+
+def _candidates(readings: Readings, setup: Setup, settings: list[Mistake]) -> list[Mistake]:
+    return [*mistakes.of_columns(readings, setup), *settings]
 
 
 def _undoing(site: SiteState, alert: Alert) -> Mistake | None:
@@ -77,8 +85,8 @@ def _reset(day: Day, mistake: Mistake) -> None:
 
 
 def _start_over(day: Day, places: list[int], since: int) -> None:
-    retract(day.site, places, since, day.now)
-    for s in places:
-        unlearning.strike(day.site, s, since)
-        unlearning.unlearn(day.site, s, since)
+    site = day.site
+    gauges = [s for s, sensor in enumerate(site.sensors) if sensor.gauged_channel >= 0 and places == site.irradiance]
+    retract(site, [*places, *gauges], since, day.now)
+    unlearning.start_over(site, places, since, day.now)
     day.redo(since)
