@@ -28,7 +28,7 @@ def apply(site: SiteState, event: Event, now: int, rejected: list[RejectedRow]) 
         _plan_maintenance(site, [site.sensors[s].maintenance for s in places], event, now, rejected)
     else:
         if event.sensor is None and event.event == "replaced":
-            for slot in (Slot.SLOW, Slot.CLOCK, Slot.RELAPSE, Slot.LINK):
+            for slot in (Slot.SLOW, Slot.CLOCK, Slot.RELAPSE):
                 AlertBook.of(site).clear(slot, None, now, event.time, "It was replaced.")
         for s in places:
             _start_afresh(site, s, event, now)

@@ -26,6 +26,10 @@ SIMULATION = Simulation(
         Fault("gain", "synthetic-2", "ghi2", "2024-06-04T00:00", size=-10),
         Fault("silent", "synthetic-3", None, "2024-06-03T08:00", "2024-06-03T15:00"),
         Fault("stuck", "synthetic-3", "poa", "2024-06-05T08:00", "2024-06-05T15:00"),
+        Fault("clock", "synthetic-1", None, "2024-06-05T00:00", size=-60),
+        Fault("clock", "synthetic-3", "ghi3", "2024-06-02T00:00", "2024-06-06T00:00", size=60),
+        Fault("swapped", "synthetic-2", "dni", "2024-06-02T00:00", "2024-06-04T00:00"),
+        Fault("intermittent", "synthetic-2", "poa", "2024-06-04T00:00"),
     ],
 )  # fmt: skip
 
@@ -85,9 +89,9 @@ def assert_same(found, wanted):
 
 def test_the_log_is_a_hard_one():
     tables = at_once("wall")
-    assert {"dead", "gain", "silent", "stuck"} <= set(tables["alerts"].kind)
+    assert {"dead", "gain", "silent", "stuck", "clock", "swapped", "intermittent"} <= set(tables["alerts"].kind)
     assert tables["final"].revision.max() > 1 and tables["readings"].version.max() > 0 and len(tables["rejected"])
-    assert {"neighbours", "transposition", "measured"} <= set(tables["live"].source)
+    assert {"neighbours", "transposition", "measured", "corrected"} <= set(tables["live"].source)
 
 
 @settings(max_examples=5, derandomize=True, deadline=None, database=None)

@@ -105,7 +105,7 @@ def test_what_is_skipped_is_told_with_its_line(tmp_path):
         (7, "a cell of 'ghi' that isn't a number", 1),
         (8, "a row with more cells than the header has names", 1),
         (9, "a row from before 1980", 1),
-        (10, "a row more than 10 minutes in the future", 1),
+        (10, "a row more than 70 minutes in the future", 1),
         (11, "a row that repeats the time and the values of another", 1),
         (13, "the last line, which is cut off", 1),
     ]

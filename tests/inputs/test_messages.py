@@ -79,7 +79,7 @@ def test_every_form_of_stamp(stamp):
         (message(time="2024-05-01"), "bad_time", "is not a time"),
         (message(time="nan"), "bad_time", "out of range"),
         (message(time="1979-12-31T23:59:59Z"), "bad_time", "before 1980"),
-        (message(time=NOON + 601), "future", "10 minutes ahead"),
+        (message(time=NOON + 4201), "future", "70 minutes ahead"),
         (message(v=2), "newer_version", "upgrade"),
         (message(v="1"), "malformed", "`v`"),
         (message(more=[[[[[[[[1]]]]]]]]), "too_deep", "8 levels"),

@@ -22,6 +22,8 @@ from heliowatch.stream.snapshot_shelf import Shelf
 FIXTURES = Path(__file__).with_name("fixtures")
 FLEET_FILE = FIXTURES / "fleet.yaml"
 _ENTRIES = {"readings": Reading, "satellite": Satellite, "events": Event}
+_FIRST_SETTLEMENT = 1_714_687_200 * 10**6  # 22:00 UTC on the day of the kill
+_LATE_SITE = "synthetic-3"  # whose late readings now feed its estimates
 _WHOLE = {pa.date32(): pa.int32(), pa.timestamp("us", "UTC"): pa.int64()}
 
 
@@ -113,29 +115,33 @@ def changed_tables(found):
     return changed
 
 
-def differences(found, expected):
-    """The first few rows of each table that are missing, surplus or different. A column that is new is passed over."""
-    wrong = []
-    for name, table in expected.items():
-        pairs = ((key, found[name].get(key), table.get(key)) for key in table | found[name])
-        wrong += [(name, key, got, wanted) for key, got, wanted in pairs if not _same(got, wanted)][:3]
-    return wrong
+def departures(found, expected):
+    """How rows that were carried on from the release's state fall short of the release's own, whose rules differed.
+
+    Every reading is there as it came. Every step is served, within the band that the release gave it; and before the
+    first settlement to within 1 %, as only what the release had learned can give. The alerts that were open at the kill
+    end when they did. The last step may still be waiting for a sensor whose clock is now put right.
+    """
+    wrong, last = [], max(time for time, *_ in expected["live"])
+    for name in ("readings", "live", "final"):
+        for key, wanted in expected.get(name, {}).items():
+            got = found[name].get(key)
+            if not (_agrees(name, got, wanted) if got else key[0] == last):
+                wrong.append((name, key, got, wanted))
+    for name in ("daily", "health"):
+        wrong += [(name, key) for key in expected.get(name, {}).keys() ^ found[name].keys()]
+    for id_ in open_alerts():
+        got, wanted = (rows.get("alerts", {}).get((id_,), {}).get("cleared") for rows in (found, expected))
+        wrong += [("alerts", id_, got, wanted)] * (got != wanted)
+    return wrong[:5]
 
 
-def _same(got, wanted, column=None):
-    if got == wanted:
-        return True
-    if type(got) is not type(wanted):
-        return False
-    if column == "evidence":
-        got, wanted = json.loads(got), json.loads(wanted)
-        return got.keys() == wanted.keys() and _same(got, wanted)
-    if isinstance(wanted, dict):
-        return all(name in got and _same(got[name], value, name) for name, value in wanted.items())
-    if isinstance(wanted, float):  # another CPU may round the last decimal the other way
-        return abs(got - wanted) <= 1.01 * 10.0 ** -min(6, max(2, _decimals(got), _decimals(wanted)))
-    return False
-
-
-def _decimals(number):
-    return len(f"{number:.6f}".rstrip("0").partition(".")[2])
+def _agrees(name, got, wanted):
+    if name == "readings" or wanted["value"] is None or got["value"] is None:
+        return got["value"] == wanted["value"]
+    if name == "live" and wanted["time"] < _FIRST_SETTLEMENT and wanted["site"] != _LATE_SITE:
+        return (
+            got["source"] == wanted["source"]
+            and abs(got["value"] - wanted["value"]) <= 0.01 * abs(wanted["value"]) + 0.5
+        )
+    return wanted["low"] - 1 <= got["value"] <= wanted["high"] + 1

@@ -17,15 +17,15 @@ def test_each_region_goes_through_its_log_and_carries_on_as_the_release_did():
         for region, chunks in snapshot.regions.items():
             engines.append(Engine(layout, layout.regions[region], "data", chunks))
             logged.append(engines[-1].feed(Batch.of(fleet, entries)))
-    assert saved.differences(saved.keyed(Output.join(logged).tables()), saved.rows("logged")) == []
+    assert saved.departures(saved.keyed(Output.join(logged).tables()), saved.rows("logged")) == []
     assert sorted(id_ for engine in engines for id_ in engine.open_alerts()["id"].to_pylist()) == saved.open_alerts()
 
     after = Output.join([engine.feed(Batch.of(fleet, saved.entries("after"))) for engine in engines])
-    assert saved.differences(saved.keyed(after.tables()), saved.rows("after")) == []
+    assert saved.departures(saved.keyed(after.tables()), saved.rows("after")) == []
 
 
 def test_nothing_is_lost_when_the_snapshot_is_written_again_in_the_present_format():
     fleet = saved.fleet()
     engine = FleetEngine(fleet, "data", FleetEngine(fleet, "data", saved.chunks()).snapshot())
     output = engine.feed(Batch.of(fleet, saved.entries("logged", "after")))
-    assert saved.differences(saved.keyed(output.tables()), saved.rows("logged", "after")) == []
+    assert saved.departures(saved.keyed(output.tables()), saved.rows("logged", "after")) == []

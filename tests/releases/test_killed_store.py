@@ -44,5 +44,5 @@ async def test_it_carries_on_as_the_release_did(folder, caplog, restart):
         await service.drain()
     assert not caplog.records  # such as of a snapshot that was passed over
     store, after = Store(folder), saved.rows("after")
-    assert saved.differences(rows(store), {name: held[name] | after[name] for name in held}) == []
+    assert saved.departures(rows(store), {name: held[name] | after[name] for name in held}) == []
     assert store.rejected()["item"].to_pylist() == [row["item"] for row in after["rejected"].values()]

@@ -46,4 +46,6 @@ def test_the_alerts_and_the_progress_of_learning_are_kept(name):
     old, new = (
         msgspec.msgpack.decode(unpack(name, chunks[name])["head"].tobytes()) for chunks in (OLD, stored_again())
     )
+    for alert in new["ledger"]["alerts"]:
+        assert alert.pop("hidden_by") is None
     assert old["ledger"].items() <= new["ledger"].items() and old["ledger"]["days_learned"] > 0

@@ -10,7 +10,7 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 
-from heliowatch.evaluation.simulator import FAULT_KINDS
+from heliowatch.engine.state.ledger import AlertKind
 from heliowatch.store import Store, database, results
 from heliowatch.web.console.routes import add_routes
 from tests.outputs import plant
@@ -43,7 +43,7 @@ def folder(tmp_path_factory):
     with closing(database.open_for_writing(folder)) as db, database.transaction(db):
         results.save(db, plant.output(), plant.END)
         results.save(db, plant.output("-kinds"), plant.END)
-        alerts = [plant.alert(kind, "-kinds", cleared=plant.END) for kind in FAULT_KINDS]
+        alerts = [plant.alert(kind, "-kinds", cleared=plant.END) for kind in map(str, AlertKind)]
         alerts += [plant.alert(site="seen", acknowledged=plant.END), plant.alert(site="warned", severity="warning")]
         alerts += [plant.alert("silent", "gone", sensor=None, cleared=plant.END)]
         results.save(db, plant.only_alerts(alerts), plant.END)
@@ -114,7 +114,7 @@ async def test_a_sensor_has_its_heat_map_drift_shade_and_flags(get):
     assert "Repeats a value that should have changed not used 576 33.3 %" in words(page)
 
 
-@pytest.mark.parametrize("kind", FAULT_KINDS)
+@pytest.mark.parametrize("kind", map(str, AlertKind))
 async def test_every_kind_of_alert_has_its_proof(get, kind):
     page = await get(f"/alert?id=-kinds/{kind}")
     axes = {"shading": "Sun's elevation (°)", "offset": "Night offset (W/m²)"}

@@ -101,7 +101,7 @@ def _may_be_a_mistake(site: SiteState, kind: AlertKind, time: int) -> bool:
         values[n] = np.where(stamps <= head, site.values[stamps % len(site.values), treatment.column], np.nan)
     readings, setup = readings_of(site, first, values), working_setup(site)
     tried = list(mistakes.of_columns(readings, setup))
-    if kind != AlertKind.DEAD or not site.ledger.days_learned:  # any dark morning would fit the other hemisphere
+    if kind != AlertKind.DEAD:  # any dark morning would fit the other hemisphere
         tried += open_settings(site, setup)
     return mistakes.is_hinted(readings, setup, tried)
 

@@ -6,7 +6,7 @@ import msgspec
 
 from heliowatch.engine.alerts.book import AlertBook
 from heliowatch.engine.alerts.wording import listed, moment
-from heliowatch.engine.state.ledger import Alert, AlertKind, Finding, Severity, Slot
+from heliowatch.engine.state.ledger import Alert, AlertKind, Finding, Severity, Shared, Slot
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors.faults import relapses
 from heliowatch.processors.quantities import COMPONENTS, Quantity
@@ -20,7 +20,7 @@ LINK_ACTION = "Check the logger's battery, its aerial or cable, and the gateway.
 class Culprit(NamedTuple):
     """What keeps failing: where its alert goes in the book."""
 
-    slot: Slot
+    slot: str
     sensor: str | None
 
     @property
@@ -28,14 +28,19 @@ class Culprit(NamedTuple):
         return f"{self.slot} {self.sensor}"
 
     @property
+    def is_link(self) -> bool:
+        return self.slot.startswith(Shared.LINK)
+
+    @property
     def patience(self) -> relapses.Patience:
-        return relapses.OF_A_LINK if self.slot == Slot.LINK else relapses.OF_A_SENSOR
+        return relapses.OF_A_LINK if self.is_link else relapses.OF_A_SENSOR
 
 
-def culprit_of(site: SiteState, sensor: str | None, kind: AlertKind) -> Culprit:
+def culprit_of(site: SiteState, about: list[str], kind: AlertKind) -> Culprit:
     """A sun tracker or a shadow band upsets all three components, and the blame goes round."""
     if kind == AlertKind.SILENT:
-        return Culprit(Slot.LINK, None)
+        return Culprit(Shared.LINK.slot(" ".join(about)), about[0] if len(about) == 1 else None)
+    sensor = about[0] if about else None
     if sensor is None or AlertBook.of(site).get(Slot.RELAPSE, sensor):
         return Culprit(Slot.RELAPSE, sensor)
     quantity = site.quantities[site.config.sensor_index[sensor]]
@@ -46,7 +51,7 @@ def culprit_of(site: SiteState, sensor: str | None, kind: AlertKind) -> Culprit:
 
 def count(site: SiteState, about: list[str], finding: Finding, now: int) -> Alert | None:
     """Count a live alert that is about to be raised, and return the one that is to stand for it, if any."""
-    book, culprit = AlertBook.of(site), culprit_of(site, about[0] if about else None, finding.kind)
+    book, culprit = AlertBook.of(site), culprit_of(site, about, finding.kind)
     times = relapses.recent(site.ledger.relapses.get(culprit.key, []), now, culprit.patience)
     site.ledger.relapses[culprit.key], known = times, book.get(*culprit)
     if known is None and len(times) < relapses.ALERTS:
@@ -66,11 +71,11 @@ def _finding(
     times = int(before.number("times")) + 1 if known else relapses.ALERTS
     evidence: dict[str, object] = {"times": times, "kinds": kinds}
     names = list(dict.fromkeys([*before.names("sensors"), *about])) if about and before.names("sensors") else []
-    if culprit.sensor:
+    if culprit.is_link:
+        who = f"The link to {listed(names) if names else site.id}"
+    elif culprit.sensor:
         who = culprit.sensor
         evidence["in_doubt"] = any(kind in kinds for kind in (*LOOSE_WIRE, AlertKind.COVERED))
-    elif culprit.slot == Slot.LINK:
-        who = f"The link to {listed(names) if names else site.id}"
     else:
         who = f"The measurement of {listed(names)}" if names else f"The logger at {site.id}"
     if names and not culprit.sensor:
@@ -80,14 +85,14 @@ def _finding(
         f"The latest ({latest.kind}) began at {moment(site.config, latest.since)}."
     )
     wiring = culprit.slot == Slot.RELAPSE and any(kind in kinds for kind in LOOSE_WIRE)
-    action = LINK_ACTION if culprit.slot == Slot.LINK else LOOSE_WIRE_ACTION if wiring else latest.action
+    action = LINK_ACTION if culprit.is_link else LOOSE_WIRE_ACTION if wiring else latest.action
     severity = Severity.CRITICAL if Severity.CRITICAL in (before.severity, latest.severity) else Severity.WARNING
     return Finding(AlertKind.INTERMITTENT, severity, before.since, message, action, evidence)
 
 
 def last_failure(site: SiteState, alert: Alert, now: int) -> int:
     """When one of the faults that it stands for last showed. That is noted, as cleared alerts are soon forgotten."""
-    times = site.ledger.relapses.setdefault(Culprit(Slot(alert.slot), alert.sensor).key, [alert.raised])
+    times = site.ledger.relapses.setdefault(Culprit(alert.slot, alert.sensor).key, [alert.raised])
     hidden = [each for each in site.ledger.alerts if each.hidden_by == alert.id]
     times[-1] = max(times[-1], *(now if each.until is None else each.until for each in hidden), 0)
     return times[-1]
@@ -97,16 +102,18 @@ def review(site: SiteState, now: int) -> None:
     """Once a day: trust again what has stayed sound, clear its alert in the end, and tell of a silence that lasts."""
     book = AlertBook.of(site)
     for alert in book.open():
-        if alert.slot in (Slot.RELAPSE, Slot.COMPONENTS, Slot.LINK):
-            culprit, last = Culprit(Slot(alert.slot), alert.sensor), last_failure(site, alert, now)
+        if alert.slot.startswith((Slot.RELAPSE, Slot.COMPONENTS, Shared.LINK)):
+            culprit, last = Culprit(alert.slot, alert.sensor), last_failure(site, alert, now)
             if now - last >= culprit.patience.clearing_days * DAY:
                 book.clear(*culprit, now, last)
             elif now - last >= relapses.DISTRUSTED_DAYS * DAY:
                 set_doubt(book, alert, False, now)
-    links = book.get(Slot.LINK, None)
+    links = {alert.id for alert in book.open() if alert.slot.startswith(Shared.LINK)}
     for alert in book.open():
-        if links and alert.hidden_by == links.id and now - alert.finding.since >= relapses.LONG_SILENCE:
+        if alert.hidden_by in links and now - alert.finding.since >= relapses.LONG_SILENCE:
             book.reveal(alert, now)
+    oldest = now - 2 * relapses.OF_A_SENSOR.window
+    site.ledger.relapses = {key: times for key, times in site.ledger.relapses.items() if times[-1] > oldest}
 
 
 def withdraw(site: SiteState, names: set[str], kinds: list[str], now: int) -> None:
@@ -118,7 +125,7 @@ def withdraw(site: SiteState, names: set[str], kinds: list[str], now: int) -> No
             site.ledger.relapses.pop(culprit.key, None)
         elif (
             alert
-            and set(alert.about) <= names
+            and set(alert.about) & names
             and set(alert.finding.names("kinds") or [alert.finding.kind]) <= set(kinds)
         ):
             book.clear(*culprit, now, now)

@@ -12,7 +12,7 @@ from heliowatch.processors.diagnosis import mistakes
 from heliowatch.processors.diagnosis.departure import Error
 from heliowatch.processors.diagnosis.drift import corrected_sigma
 from heliowatch.processors.diagnosis.mistakes import Mistake
-from heliowatch.processors.faults import relapses
+from heliowatch.processors.faults import episodes, relapses
 from heliowatch.processors.fusion.correction import Correction
 
 DRIFTS = (AlertKind.GAIN, AlertKind.SOILING, AlertKind.TILT)
@@ -57,7 +57,7 @@ def restand(site: SiteState) -> None:
     """Bring every sensor's standing and treatment, and the site's setup, into line with the alerts."""
     for s, sensor in enumerate(site.sensors):
         sensor.treatment = Treatment(correction=Correction(), column=s)
-        sensor.standing.suspect = sensor.standing.diagnosed = sensor.standing.misplaced = False
+        sensor.standing.diagnosed = sensor.standing.misplaced = False
     setup = stated_setup(site.config)
     for alert in site.ledger.alerts:
         if alert.finding.kind in DRIFTS and not alert.finding.masks:
@@ -66,6 +66,9 @@ def restand(site: SiteState) -> None:
             setup = mistakes.mended(setup, mistake_of(alert.finding))
         elif alert.cleared is None:
             _apply(site, alert)
+    for sensor in site.sensors:
+        barred = episodes.bars_sensor(sensor.episodes, sensor.quantity.plain, site.limits.recovery_minutes)
+        sensor.standing.suspect = sensor.standing.diagnosed or barred
     latest = max(sensor.treatment.late_steps for sensor in site.sensors)
     site.timeline.grid.stamp_lag_seconds = max(0, latest) * site.step
     if setup != working_setup(site):
@@ -90,10 +93,9 @@ def _apply(site: SiteState, alert: Alert) -> None:
     found, places = alert.finding, places_of(site, alert)
     for s in places:
         standing, treatment = site.sensors[s].standing, site.sensors[s].treatment
-        if found.masks:
-            standing.suspect = True
-            standing.diagnosed |= alert.slot != Slot.LIVE
-            standing.misplaced |= alert.slot != Slot.LIVE and found.kind in MISPLACING
+        if found.masks and alert.slot != Slot.LIVE:
+            standing.diagnosed = True
+            standing.misplaced |= found.kind in MISPLACING
         elif is_corrected_clock(alert):
             treatment.late_steps += late_steps(site, alert)
         elif found.kind == AlertKind.SWAPPED:

@@ -5,7 +5,7 @@ import numpy as np
 from heliowatch.engine.settlement.settled_day import Day, measured_values, was_read
 from heliowatch.engine.state.buffers import SeriesRow
 from heliowatch.processors import flags
-from heliowatch.processors.arrays import Floats
+from heliowatch.processors.arrays import Floats, Ints
 from heliowatch.processors.filling import blend, iea, library, memory, schwandt, training, weather
 from heliowatch.processors.filling.training import Evidence, Fill
 from heliowatch.processors.filling.witness import Witness
@@ -57,10 +57,18 @@ def choose_sensors(day: Day) -> bool:
     return chosen
 
 
+def _gaps(day: Day) -> Ints:
+    return np.flatnonzero(np.isnan(day.whole.ground) & (column(day.whole.suns, Sun.clear_ghi) > 0))
+
+
+def has_unfilled_steps(day: Day) -> bool:
+    return bool((column(day.given.fills, Fill.source)[_gaps(day)] == Source.MISSING.plain).any())
+
+
 def estimate(day: Day) -> bool:
     """Give the day a GHI for each step at which nothing on site measured it. False if there is no such step."""
     record, suns = day.site.record, day.whole.suns
-    wanted = np.flatnonzero(np.isnan(day.whole.ground) & (column(suns, Sun.clear_ghi) > 0))
+    wanted = _gaps(day)
     if not len(wanted):
         return False
     seen = evidence(day, day.whole.ground)

@@ -90,6 +90,9 @@ def _fill(day: Day, weather_gaps: list[int]) -> None:
     chosen = methods.harmonize == Harmonizer.SEGMENTATION and hindsight.choose_sensors(day)
     if hindsight.estimate(day) or chosen:
         day.run()
+        if hindsight.has_unfilled_steps(day):  # a shadow or an offset learned just now has rejected more
+            hindsight.estimate(day)
+            day.run()
     if methods.fill == Filler.SCHWANDT:
         hindsight.fill_schwandt(day)
     for c in weather_gaps:

@@ -9,19 +9,27 @@ from heliowatch.processors.records import Table, blank, column, joined, selected
 
 
 def rows_of(day: Day) -> Table[ReadingRow]:
-    given, sensors = day.given, len(day.site.names)
-    if not given.late_steps.any() and (given.columns == np.arange(sensors)).all():
+    given, site = day.given, day.site
+    moved = given.late_steps.any() or site.ledger.stamp_offsets or (given.columns != np.arange(len(site.names))).any()
+    if not moved:
         return day.whole.readings[day.lived].ravel()
-    return joined([_of_sender(day, s) for s in range(sensors)])
+    rows = joined([_of_sender(day, s) for s in range(len(site.names))])
+    if day.number > site.agenda.settled_day:
+        offsets = zip(site.names, given.late_steps[day.lived.stop - 1].tolist(), strict=True)
+        site.ledger.stamp_offsets = {name: offset for name, offset in offsets if offset}
+    return rows
 
 
 def _of_sender(day: Day, s: int) -> Table[ReadingRow]:
     """The stamps from the last that the day before used to the last that this one did, so that each has one row."""
     site, timeline, late = day.site, day.site.timeline, day.given.late_steps[:, s]
     first, last = day.first + day.lived.start, day.first + day.lived.stop - 1
-    first += (
-        late[day.lived.start - 1] if day.lived.start and first > timeline.first_step else min(0, late[day.lived.start])
-    )
+    if first <= timeline.first_step:
+        first += min(0, late[day.lived.start])
+    elif day.number > site.agenda.settled_day:
+        first += site.ledger.stamp_offsets.get(site.names[s], 0)
+    else:
+        first += late[max(0, day.lived.start - 1)]
     last = timeline.head_step if last == timeline.open_step - 1 else last + late[day.lived.stop - 1]
     stamps = np.arange(max(first, timeline.head_step - len(site.values) + 1), min(last, timeline.head_step) + 1)
     rows, slots = blank(ReadingRow, len(stamps)), stamps % len(site.values)

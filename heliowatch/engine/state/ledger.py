@@ -54,7 +54,6 @@ class Slot(StrEnum):
     SLOW = auto()  # a wrong unit, gain or lean
     RELAPSE = auto()  # a sensor or a logger that keeps failing; it stands for the live alerts
     COMPONENTS = auto()  # the same for GHI, DNI and DHI together
-    LINK = auto()  # and for silences
     BARRED = auto()  # the days on which a floating sensor is out of use
     CEILING = auto()
     LATE = auto()
@@ -70,6 +69,7 @@ class Shared(StrEnum):
     CLOCKS = auto()
     THERMOMETERS = auto()
     SILENCE = auto()
+    LINK = auto()  # silences of the same sensors that keep coming back
     SWAP = auto()
     SETTING = auto()
 
@@ -129,6 +129,7 @@ class Ledger(msgspec.Struct):
     unfitted_hours: int = 0  # of satellite values, since that was fitted
     clock_shifts: dict[str, tuple[int, float]] = {}  # by sensor: the last day that told, and its minutes off the sun
     slight_shifts: dict[str, list[tuple[float, float]]] = {}  # by sensor: those at dawn and at noon on sunny days
+    stamp_offsets: dict[str, int] = {}  # by sensor: steps beyond the last settled day to which its rows were written
     ruled_out: list[str] = []  # values of the fleet file's settings that the readings have shown to be wrong
     relapses: dict[str, list[int]] = {}  # by sensor or slot: when its latest live alerts were raised
     checkpoint_days: list[int] = []  # after which each copy of what was learned was taken, the oldest first

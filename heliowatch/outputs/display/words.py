@@ -43,6 +43,13 @@ _HEADLINES = {
     "setup": "doesn't fit the fleet file",
     "late": "sends its readings late",
 }
+_OF_SEVERAL = {
+    "silent": "are sending nothing",
+    "disagreement": "disagree",
+    "intermittent": "keep failing and coming back",
+    "swapped": "are swapped",
+    "late": "send their readings late",
+}
 
 
 def quantity_of(channel: str) -> str:
@@ -59,6 +66,9 @@ def unit_of(channel: str) -> str:
 
 
 def headline(alert: Row) -> str:
+    names = evidence(alert).get("sensors", ())
+    if len(names) > 1 and alert["kind"] in _OF_SEVERAL:
+        return f"{', '.join(names[:-1])} and {names[-1]} {_OF_SEVERAL[alert['kind']]}"
     return f"{alert['sensor'] or 'The site'} {_HEADLINES.get(alert['kind'], 'has a fault: ' + alert['kind'])}"
 
 

@@ -13,7 +13,7 @@ from heliowatch.outputs.plots import style
 from heliowatch.outputs.plots.style import Plot, Spec, Timeline, faded, line, numbers
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats
-from heliowatch.processors.sources import SOURCES, Source
+from heliowatch.processors.sources import READ, SOURCES, Source
 
 _UNFILLED = (Source.MISSING, Source.MEASURED, Source.NIGHT)
 _CROSSES = 45  # along the whole axis, on a run of rejected readings
@@ -82,7 +82,7 @@ def _filling(trend: Trend, row: int) -> list[int]:
 
 
 def _label(source: int) -> str:
-    return "served: measured" if source == Source.MEASURED else f"filled: {SOURCES[source]}"
+    return f"served: {SOURCES[source]}" if source in READ else f"filled: {SOURCES[source]}"
 
 
 def _areas(trend: Trend, row: int, timeline: Timeline) -> list[Spec]:

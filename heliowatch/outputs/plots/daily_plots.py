@@ -62,6 +62,14 @@ def drift_plot(
     return Plot(data, figure, f"One point a day{beyond}. {reading}")
 
 
+def mark_size(plot: Plot, percent: float) -> None:
+    """Draw the size that an alert states across its `drift_plot`, and keep it on the scale."""
+    across, limits = plot.layout["xaxis"]["range"], plot.layout["yaxis"]["range"]
+    plot.data.append(line(f"stated size, {percent:+g} %", style.REJECTED, 1.2, "dot", x=across, y=[percent] * 2))
+    room = 0.1 * abs(percent)
+    limits[:] = min(limits[0], percent - room), max(limits[1], percent + room)
+
+
 def availability_map(labels: Sequence[str], first_day: int, days_each: int, shares: Floats) -> Plot:
     """The share of steps with a usable reading, by sensor (rows) and stretch of days from `first_day` since 1970."""
     first = np.datetime64(first_day * DAY, "s")

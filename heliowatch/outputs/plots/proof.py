@@ -13,7 +13,7 @@ from heliowatch.outputs.plots.style import Plot
 
 _DRIFTS = {"gain": "bias", "soiling": "bias", "disagreement": "bias", "offset": "offset"}
 _MOST_PEERS = 3
-_LOOK_BACK = 21 * DAY
+_LOOK_BACK, _LONGEST = 21 * DAY, 400 * DAY
 
 
 class Proof:
@@ -21,24 +21,29 @@ class Proof:
 
     def __init__(self, site: Site, alert: Row, clock: DisplayClock, latest: int, final: bool) -> None:
         self.alert, self.clock = alert, clock
-        known = alert["sensor"] in site.sensor_index  # else the alert is on the whole site
+        named = [name for name in (alert["sensor"], *evidence(alert).get("sensors", ())) if name in site.sensor_index]
         lit = next((sensor for sensor in site.sensors if sensor.quantity in IRRADIANCE), site.sensors[0])
-        self.sensor = site.sensors[site.sensor_index[alert["sensor"]]] if known else lit
-        kind, since, raised = alert["kind"], alert["since"], alert["raised"]
-        # Slow faults are shown from some weeks before their onset to some weeks after they were found.
+        self.sensor = site.sensors[site.sensor_index[named[0]]] if named else lit
+        self.kind = "tilt" if evidence(alert).get("pattern") == "tilt" else alert["kind"]  # also of a disagreement
+        since, raised = alert["since"], alert["raised"]
+        # Slow faults are shown from some weeks before their onset to a week after their end.
         self.start = clock.midnight(max(since, raised - 365 * DAY) - _LOOK_BACK)
-        self.end = clock.midnight(
-            max(raised, min(latest, (alert["cleared"] or latest) + 7 * DAY, raised + 60 * DAY)), 1
-        )
+        # The words of an open alert follow its fault, so its plot runs on to the present.
+        last = latest if alert["cleared"] is None else min(latest, alert["cleared"] + 7 * DAY)
+        self.end = clock.midnight(max(raised, last), 1)
+        self.start = max(self.start, self.end - _LONGEST)
 
         peers = [other.id for other in site.sensors if other.channel == self.sensor.channel and other != self.sensor]
+        peers = list(dict.fromkeys([*named[1:], *peers]))
         grid = Grid.fitting(*self._close_up(latest), site.step)
         self.near = Trend(site, grid, [self.sensor.id, *peers[:_MOST_PEERS]], [self.sensor.channel], final)
         self.far: Trend | None = None
-        if kind in ("shading", "tilt"):
-            grid = sun_plots.day_grid(site, clock, self.start if kind == "tilt" else since, self.end, 60_000)
+        if self.kind in ("shading", "tilt"):
+            grid = sun_plots.day_grid(
+                site, clock, self.start if self.kind == "tilt" else max(since, self.start), self.end, 60_000
+            )
             self.far = Trend(site, grid, [self.sensor.id], [self.sensor.channel], final)
-        elif _DRIFTS.get(kind) == "bias" and "rain" in site.channels:
+        elif _DRIFTS.get(self.kind) == "bias" and "rain" in site.channels:
             self.far = Trend(site, Grid.of(self.start, self.end, DAY), [], ["rain"], final)
         self.trends = [trend for trend in (self.near, self.far) if trend]
 
@@ -46,7 +51,7 @@ class Proof:
         since, raised, midnight = self.alert["since"], self.alert["raised"], self.clock.midnight
         if self.alert["kind"] == "erratic":
             return max(since, raised - 6 * HOUR) - 3 * HOUR, raised + 3 * HOUR
-        if self.alert["kind"] == "clock":
+        if self.alert["kind"] in ("clock", "swapped", "setup"):
             return midnight(raised - DAY // 2), midnight(raised - DAY // 2, 1)
         end = midnight(max(raised, min(latest, raised + DAY // 2)) - 1, 1)
         return midnight(max(since, end - 5 * DAY), -1), end
@@ -56,7 +61,7 @@ class Proof:
         return self._slow(health, events) or self._readings()
 
     def _slow(self, health: Sequence[Row], events: Sequence[Row]) -> Plot | None:
-        kind, since = self.alert["kind"], self.alert["since"]
+        kind, since = self.kind, self.alert["since"]
         if kind == "shading" and self.far:
             return sun_plots.shade_map(self.far, self.sensor.id, evidence(self.alert).get("cells", ()))
         if kind == "tilt" and self.far:
@@ -68,6 +73,8 @@ class Proof:
         if len(shown) < 3 or max(shown) < onset:
             return None
         plot = daily_plots.drift_plot(health, events, self.far, self.clock, _DRIFTS[kind])
+        if plot and (percent := evidence(self.alert).get("percent")) is not None:
+            daily_plots.mark_size(plot, percent)
         return plot and self._with_moments(plot, self.start, self.end)
 
     def _readings(self) -> Plot:

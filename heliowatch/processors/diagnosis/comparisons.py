@@ -14,7 +14,7 @@ from heliowatch.processors.diagnosis.tempering import temper
 from heliowatch.processors.fusion.references import Kind
 
 LEVEL, EAST, NORTH = range(3)  # the series of a comparison: its log ratio, and the radians of lean that it shows
-CLASS_SIGMAS = 4  # an instrument's class is a limit, and most lie well within it
+CLASS_SIGMAS = 5  # an instrument's class is a limit, and most lie well within it
 SEASON_DAYS = 45  # over which the wandering error changes
 LOW_NOON = 0.6  # cosine of the zenith at noon, under which all but twins agree less, in proportion
 HIGH_NOON = 0.9  # the same for planes, whose ratio depends ever more on the beam as the sun sinks

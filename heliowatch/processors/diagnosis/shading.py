@@ -30,7 +30,8 @@ UNSHADED_DAYS = 30  # in a row, that clear it
 PROOF_DAYS = 2  # that a shadow has been there, at least, when it is found
 _WITNESSED = 4.5  # nats for a dark cell while a reference on site is in the sun
 _LONGEST, _AROUND = 18, 24  # cells: the widest shadow found without such a witness, and the sky that is judged with it
-_EDGE, _NEAR_EDGE = 2.5, 9  # nats for a dark cell within this many of the edge of a wider one
+_EDGE, _NEAR_EDGE = 3.2, 9  # nats for a dark cell within this many of the edge of a wider one
+_DEEP, _EVEN = 0.55, 0.08  # share of the sun's index that is left in it, and the most that even sun changes by
 _SHARP_CELLS = 4  # in a step, at most, for an edge to be seen
 _CEILING = 1.5  # times the threshold
 
@@ -63,18 +64,23 @@ def in_shadow(row: Float32s, level: float, clear: float, solar_time: float, thre
 
 
 @kernel
-def _edge_odds(own: Floats, edge: int, away: int, cell: int) -> float:
-    """Evidence for a cell just inside a wide shadow: at its `edge`, hours of unbroken sun end at once."""
-    if abs(cell - edge) > _NEAR_EDGE or not 0 <= edge + away * _AROUND < CELLS:
+def _edge_odds(own: Floats, cell: int, away: int) -> float:
+    """Evidence for a dark cell just inside a wide shadow: at the edge on that side, hours of even sun end at once."""
+    edge = cell
+    while 0 < edge < CELLS - 1 and own[edge] < WITNESS_SUNLIT:
+        edge += away
+    near = abs(edge - cell) <= _NEAR_EDGE and 0 <= edge + away * _AROUND < CELLS
+    if not (near and own[cell] < _DEEP * own[edge]):
         return 0.0
-    for other in range(_AROUND):
-        if not own[edge + away * other] >= SUNLIT:
+    for far in range(_SHARP_CELLS, _AROUND):
+        index = own[edge + away * far]
+        if not (index >= WITNESS_SUNLIT and abs(index - own[edge + away * (far + 1)]) < _EVEN):
             return 0.0
     return _EDGE
 
 
 @kernel
-def _cloud_odds(own: Floats, cell: int, sharp: bool) -> float:
+def _cloud_odds(own: Floats, cell: int) -> float:
     """Evidence that a dark cell is no cloud: it is sunlit on both sides, and the sky around has few dark cells."""
     first = last = cell
     while first > 0 and own[first] < SUNLIT:
@@ -82,7 +88,7 @@ def _cloud_odds(own: Floats, cell: int, sharp: bool) -> float:
     while last < CELLS - 1 and own[last] < SUNLIT:
         last += 1
     if last - first > _LONGEST or not (own[first] >= SUNLIT and own[last] >= SUNLIT):
-        return max(_edge_odds(own, first, -1, cell), _edge_odds(own, last, 1, cell)) if sharp else 0.0
+        return 0.0
     dim = seen = 0.0
     for other in range(max(0, first - _AROUND), min(CELLS, last + _AROUND)):
         if not (first < other < last or math.isnan(own[other])):
@@ -120,10 +126,10 @@ def _weigh(row: Float32s, cells: _Cells, threshold: float, sharp: bool) -> None:
             odds = _WITNESSED * alone[cell] ** 2 if alone[cell] > PARTLY and not cells.both_lit[cell] else 0.0
             if odds and max(alone[cell - 1], alone[cell + 1]) > MOSTLY:
                 odds += _WITNESSED / 2
+            if sharp:
+                odds = max(odds, _edge_odds(own, cell, -1), _edge_odds(own, cell, 1))
             grows = max(left, row[cell + 1]) >= threshold
-            row[cell] = min(
-                _CEILING * threshold, before + max(odds, _cloud_odds(own, cell, sharp)) * (3 if grows else 1)
-            )
+            row[cell] = min(_CEILING * threshold, before + max(odds, _cloud_odds(own, cell)) * (3 if grows else 1))
         left = before
 
 

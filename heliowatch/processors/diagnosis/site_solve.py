@@ -37,6 +37,7 @@ JOINT_RISE_COST = 30.0  # dust settles on all of a plane's sensors, but nothing 
 MARGIN = 7.0  # by which a cause must beat every other, to be blamed
 INCUMBENT = 7.0  # added to the merit of a cause that has been reported
 INCUMBENT_PATTERN, INCUMBENT_SHARE = 4.0, 0.02  # and to that of its pattern, with this share of the χ²
+NEARLY_AS_GOOD = 0.8  # share of the best pattern's merit
 MOST_CAUSES = 8
 
 _ROWS = np.arange(ROWS)[:, None]
@@ -53,12 +54,18 @@ class Suspect(NamedTuple):
     witness: str = ""
 
 
+class Alternative(NamedTuple):
+    pattern: Pattern
+    onset: int
+    nearly_as_good: bool
+
+
 class Cause(NamedTuple):
     suspect: Suspect
     pattern: Pattern
     onset: int  # row; 0 if it was there from the start
     rivals: tuple[Suspect, ...]  # that explain nearly as much
-    step_fits: bool  # a plain step from the same onset would do nearly as well
+    others: tuple[Alternative, ...]  # the suspect's other patterns of fault that have any merit, the best first
 
 
 class _Scores(NamedTuple):
@@ -117,6 +124,15 @@ def _merits(scores: _Scores, parts: Floats, shares: Floats, members: Ints) -> Fl
     return np.asarray(merits - costs * np.where(outside, OUTSIDE_DISCOUNT, 1)[:, None, None])
 
 
+def _alternatives(merits: Floats, best: Pattern) -> tuple[Alternative, ...]:
+    each = merits.max(axis=1)
+    return tuple(
+        Alternative(pattern, int(merits[pattern].argmax()), bool(each[pattern] > NEARLY_AS_GOOD * each[best]))
+        for pattern in sorted(Pattern, key=lambda pattern: -each[pattern])
+        if pattern not in (best, *REPAIRS) and each[pattern] > 0
+    )
+
+
 def causes(
     evidence: Evidence, suspects: Sequence[Suspect], in_play: Bools, reported: Mapping[int, Pattern]
 ) -> Iterator[Cause]:
@@ -136,8 +152,6 @@ def causes(
             return
         connected = (touches & touches[n] & (shares > 0)).any(axis=1)
         near = np.flatnonzero(connected & (merits.max(axis=(1, 2)) > merit - MARGIN))
-        step_fits = merits[n, Pattern.GAIN, onset] > 0.8 * merit
-        yield Cause(
-            suspects[n], Pattern(best), onset, tuple(suspects[m] for m in near.tolist() if m != n), bool(step_fits)
-        )
+        rivals = tuple(suspects[m] for m in near.tolist() if m != n)
+        yield Cause(suspects[n], Pattern(best), onset, rivals, _alternatives(merits[n], Pattern(best)))
         shares = shares * ~touches[n]

@@ -24,6 +24,7 @@ LEAST_VARIATION = 0.1  # standard deviation over mean, of a signal that follows 
 BRIGHTEST_NIGHT = 0.1  # share of the day's mean
 # Snow, the noise of a dead sensor, or DNI on GHI's input, change the scale as much as the factors under this do.
 MOST_MISTAKABLE = 5
+LEAST_MISTAKABLE = 0.002  # under this only the noise does, and that does not rise to a sunny day's peak
 # So those take a day of the sun's own shape: with its peak in this range, and this correlation with the clear sky.
 LEAST_FIT, MOST_FIT, SUNLIKE = 0.7, 1.3, 0.95
 
@@ -45,5 +46,6 @@ def scale_factor(value: Floats, clear: Floats, minutes: float) -> float | None:
         return None
     # Cloud makes a day far darker than the clear sky, but never much brighter.
     factor = min((factor for factor in FACTORS if peak / factor < BRIGHTEST_DAY), default=max(FACTORS))
-    fits = LEAST_FIT < peak / factor < MOST_FIT and np.corrcoef(lit, clear[day])[0, 1] > SUNLIKE
-    return factor if fits or factor > MOST_MISTAKABLE else None
+    fits = LEAST_FIT < peak / factor < MOST_FIT
+    in_shape = factor < LEAST_MISTAKABLE or np.corrcoef(lit, clear[day])[0, 1] > SUNLIKE
+    return factor if (fits and in_shape) or factor > MOST_MISTAKABLE else None

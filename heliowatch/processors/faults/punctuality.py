@@ -20,7 +20,7 @@ LATENCY_ROOM = 1.2  # times the delay
 class Lateness(Record):
     new_delay: int = 0  # the longest since the last step closed
     newest_step: int = 0  # that has had a late reading since then
-    last_step: int = 0  # at whose close there last were any
+    last_step: int = 0  # at whose close there last were readings, late or on time
     minutes: float = 0.0
     delay: float = 0.0  # the longest lately
     alerted: bool = False
@@ -50,7 +50,7 @@ def watch_lateness(lateness: Lateness, step: int, minutes: float, any_on_time: b
         lateness.delay = 0.0 if fresh else max(DELAY_FADE * lateness.delay, lateness.new_delay)
         lateness.last_step, lateness.new_delay = step, 0
     elif any_on_time:
-        lateness.minutes = max(0.0, lateness.minutes - minutes)
+        lateness.minutes, lateness.last_step = max(0.0, lateness.minutes - minutes), step
     if lateness.minutes != (0 if lateness.alerted else LATE_MINUTES):
         return Change.NONE
     lateness.alerted = not lateness.alerted

@@ -7,7 +7,7 @@ from heliowatch.processors.sun import DAY
 ALERTS = 3  # within the window, of which the last is `intermittent` instead
 DISTRUSTED_DAYS = 3  # sound ones, until which a twin is preferred to the sensor and nothing is learned from it
 DOUBT = 0.1  # the standard deviation of its readings meanwhile, as a share
-LONG_SILENCE = DAY  # seconds: this is no longer a link that comes and goes, and gets its own alert
+LONG_SILENCE = DAY // 2  # seconds: this is no longer a link that comes and goes, and gets its own alert
 
 
 class Patience(NamedTuple):

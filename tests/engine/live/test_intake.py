@@ -84,7 +84,8 @@ def test_a_logger_that_uploads_in_batches_is_silent_once_at_most_and_still_check
         log += [Tick(batch[-1].time + 200), *batch]
     tables = stored([feed(engine, log), engine.finish()])
     found = pages(tables["alerts"])
-    assert found.count((None, "silent")) <= 1 and set(found) - {(None, "silent")} == {("ghi", "dead")}
+    assert found.count((None, "silent")) <= 1 and [page for page in found if page[0]] == [("ghi", "dead")]
+    assert ((None, "late") in found) == (hours == 1)  # no `latency` can wait for a day
     assert tables["alerts"].cleared[tables["alerts"].kind == "silent"].notna().all()
     assert (by_time(tables["final"]).source[: at("5 08:00")] == "measured").all()
 

@@ -45,7 +45,8 @@ def test_the_fleet_file_offers_the_quantities_that_there_are():
 
 
 def test_every_live_fault_has_its_words():
-    assert {AlertKind(fault.label) for fault in Fault if fault != Fault.NONE} == set(OF_A_SENSOR)
+    assert {AlertKind(fault.label) for fault in (*WATCHED, Fault.UNITS, Fault.SILENT)} == set(OF_A_SENSOR)
+    assert set(labels(Fault)) - {"none"} <= set(AlertKind)
 
 
 @pytest.mark.parametrize("codes", [WATCHED, Quantity, Source], ids=["faults", "quantities", "sources"])

@@ -25,12 +25,20 @@ def mapped(indices, witness=np.nan):
         pytest.param([SHADOW], 1.0, False, id="one day may be a cloud"),
         pytest.param([SHADOW] * 7 + [0.3] * 7, np.nan, True, id="overcast days change nothing"),
         pytest.param([SHADOW] * 7 + [1.0] * 3, np.nan, False, id="the pole was taken down"),
+        pytest.param([0.5] * 7, 1.0, False, id="a sensor that is dim all day"),
         pytest.param([DAY.clouds(seed) for seed in range(30)], np.nan, False, id="a month of broken cloud"),
     ],
 )
 def test_a_shadow_is_mapped_where_it_falls(indices, witness, found):
-    steps = shading.shadowed_steps(mapped(indices, witness), DAY.cos_zenith, THRESHOLD)
+    steps = shading.shadowed_steps(mapped(indices, witness), DAY.zenith, THRESHOLD, 300)
     assert steps.tolist() == np.flatnonzero(POLE & found).tolist()
+
+
+def test_a_wide_shadow_is_mapped_from_its_edge_without_a_witness():
+    wall = DAY.between(14.5, 24)
+    row = mapped([np.where(wall, 0.2, 0.8 + 0.1 * (DAY.hours < 12))] * 12)
+    steps = shading.shadowed_steps(row, DAY.zenith, THRESHOLD, 300)
+    assert wall[steps].all() and DAY.hours[steps[0]] < 14.6 and len(steps) >= 9
 
 
 @pytest.mark.parametrize(("level", "hour", "shaded"), [(150.0, 9.2, True), (700.0, 9.2, False), (150.0, 11.0, False)])

@@ -25,6 +25,8 @@ def test_a_clear_day_in_another_unit_is_named(unit, one_watt):
         pytest.param(DAY.clouds() * DAY.ghi, 1, id="broken cloud"),
         pytest.param(0.15 * DAY.ghi, 1, id="overcast"),
         pytest.param(DAY.clouds() * DAY.ghi / 1000, 0.001, id="kilowatts under broken cloud"),
+        pytest.param(10 * DAY.clouds() * DAY.ghi, 10, id="tenths under broken cloud"),
+        pytest.param(0.25 * 60 * DAY.ghi, 60, id="a dull day is not in a smaller unit"),
         pytest.param(0.05 * DAY.ghi, None, id="a storm"),
         pytest.param(0.017 * DAY.clouds() * DAY.ghi, None, id="snow on the dome"),
         pytest.param(0 * DAY.ghi, None, id="dead"),

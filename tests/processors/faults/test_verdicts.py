@@ -6,7 +6,7 @@ import pytest
 
 from heliowatch.processors import flags
 from heliowatch.processors.faults import verdicts
-from heliowatch.processors.faults.verdicts import Verdict
+from heliowatch.processors.faults.verdicts import Verdict, Witnesses
 from heliowatch.processors.fusion.references import Condition, Span
 from heliowatch.processors.observation import Observation
 from heliowatch.processors.quantities import COMPONENTS, Components, Quantity
@@ -32,6 +32,7 @@ def said(verdict):
     ("quantity", "reading", "sun", "nearby", "expected"),
     [
         pytest.param(GHI, seen(0, flags.DEAD), HIGH, 0, "bad", id="dark at noon"),
+        pytest.param(GHI, seen(0, flags.DEAD, expected=12.0), HIGH, 0, "unknown", id="the others are dark too"),
         pytest.param(GHI, seen(400), HIGH, 0, "good", id="lit"),
         pytest.param(GHI, seen(0), NIGHT, 0, "unknown", id="night proves nothing"),
         pytest.param(DNI, seen(0), HIGH, 0, "unknown", id="no beam under cloud"),
@@ -41,12 +42,12 @@ def said(verdict):
     ],
 )
 def test_dead(quantity, reading, sun, nearby, expected):
-    assert said(verdicts.dead(quantity, reading, sun.cos_zenith, float(nearby))) == expected
+    assert said(verdicts.dead(quantity, reading, sun.cos_zenith, float(nearby), False)) == expected
 
 
 def test_a_lit_twin_makes_death_surer():
     dark = seen(0, flags.DEAD)
-    assert verdicts.dead(GHI, dark, 0.8, 700.0) > verdicts.dead(GHI, dark, 0.8, 0.0)
+    assert verdicts.dead(GHI, dark, 0.8, 700.0, False) > verdicts.dead(GHI, dark, 0.8, 0.0, False)
 
 
 @pytest.mark.parametrize(
@@ -137,8 +138,24 @@ def test_only_sunshine_shows_whether_a_tracker_is_on_the_sun(quantity, reading, 
     ],
 )
 def test_covered(reading, nearby, far, air, expected):
-    others = Span(float(far), float(far), 1) if far else Span(inf, -inf, 0)
-    assert said(verdicts.covered(GHI, reading, HIGH, 800.0, False, float(nearby), others, float(air))) == expected
+    sites = Span(float(far), float(far), 1) if far else Span(inf, -inf, 0)
+    by = Witnesses(float(nearby), nan, sites, float(air), False)
+    assert said(verdicts.covered(GHI, reading, HIGH, 800.0, False, by)) == expected
+
+
+@pytest.mark.parametrize(
+    ("level", "planes", "sites", "raining", "expected"),
+    [
+        pytest.param(30, 200.0, nan, False, Verdict.BAD, id="far below the other planes under cloud"),
+        pytest.param(120, 800.0, nan, False, Verdict.FAINT, id="in sunshine it may be a shadow"),
+        pytest.param(300, 800.0, nan, False, Verdict.UNKNOWN, id="bright, but not as bright as they"),
+        pytest.param(20, 25.0, 700.0, True, Verdict.UNKNOWN, id="a storm darkens them all"),
+        pytest.param(20, nan, 700.0, False, Verdict.FAINT, id="far below other sites on a dry, warm day"),
+    ],
+)
+def test_covered_by_other_planes_and_in_a_storm(level, planes, sites, raining, expected):
+    by = Witnesses(0.0, planes, Span(sites, sites, int(sites > 0)), 20.0, raining)
+    assert verdicts.covered(GHI, seen(level), HIGH, 800.0, False, by) == expected
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,9 @@ def completed(known, ghi, on_site, value, sun=SUN):
     ghi = estimate(ghi, MEASURED if on_site else SATELLITE)
     if known == "neither":
         return completion.with_neither(ghi, on_site, estimate(value, SEPARATION, 20.0), sun)
-    return {"dni": completion.with_dni, "dhi": completion.with_dhi}[known](ghi, on_site, float(value), sun)
+    if known == "dni":
+        return completion.with_dni(ghi, on_site, float(value), sun)
+    return completion.with_dhi(ghi, on_site, float(value), 0.0, sun)
 
 
 @pytest.mark.parametrize(
@@ -111,3 +113,13 @@ def test_the_sites_own_model_is_used_where_the_step_has_a_sample():
     model = beam.Model(sigma=np.full(beam.KNOTS, 0.1))
     found = completion.dni_by_separation(estimate(600), sample, model, SUN, 1.0)
     assert found == pytest.approx((0.4 * 950, hypot(0.1 * 950, 12 / 0.8), SEPARATION))
+
+
+@pytest.mark.parametrize(("dhi", "doubt", "dni"), [(258.0, 0.0, 42 / 0.8), (258.0, 0.07, 0), (100.0, 0.07, 200 / 0.8)])
+def test_no_beam_is_made_of_a_difference_that_is_in_doubt(dhi, doubt, dni):
+    assert completion.with_dhi(estimate(300, MEASURED), True, dhi, doubt, SUN).dni.value == pytest.approx(dni)
+
+
+def test_an_estimated_ghi_gives_way_when_the_beam_is_capped():
+    whole = completion.with_dhi(estimate(1400, SATELLITE), False, 80.0, 0.0, SUN)
+    assert whole.dni.value == 1.2 * 900 + 50 and whole.ghi.value == pytest.approx(80 + 0.8 * whole.dni.value)

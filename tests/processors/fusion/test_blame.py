@@ -84,7 +84,7 @@ def test_witnesses_move_the_cost(rows, change):
 )
 def test_a_failure_is_timed_and_old_blame_fades(found, measured, failing_minutes):
     closure = Closure(failing_minutes=10.0, blame_costs=np.array([1.0, 2, 4]))
-    assert blame.follow_failure(closure, found, read(*measured), 0.8, pace_of(5.0)) == (failing_minutes > 0)
+    assert blame.follow_failure(closure, found, read(*measured), 0.0, 0.8, pace_of(5.0)) == (failing_minutes > 0)
     assert closure.failing_minutes == failing_minutes
     assert closure.blame_costs == pytest.approx(np.array([1, 2, 4]) * exp(-5 / 20))
 
@@ -142,3 +142,25 @@ def test_a_tracker_off_the_sun(minutes, off):
 )
 def test_a_dhi_far_below_any_sky_is_rejected_when_closure_cannot_judge(found, dni, dhi, rejected):
     assert blame.is_too_dark(found, read(800, dni, dhi), 0.8, PRESSURE) == rejected
+
+
+@pytest.mark.parametrize(
+    ("measured", "frozen", "culprit"),
+    [
+        pytest.param((200, 900, nan), False, GHI, id="snow on GHI under the sun"),
+        pytest.param((60, nan, 250), False, GHI, id="and under cloud"),
+        pytest.param((200, 900, nan), True, DNI, id="a beam that has frozen"),
+        pytest.param((800, 1340, nan), False, DNI, id="more beam than the sky has"),
+        pytest.param((700, 900, nan), False, None, id="within the instruments' errors"),
+    ],
+)
+def test_a_ghi_under_one_of_its_parts(measured, frozen, culprit):
+    closure, measured = Closure(), Components(*map(float, measured))
+    failed = blame.follow_failure(closure, flags.UNTESTED_CLOSURE, measured, 0.0, 0.8, pace_of(5.0))
+    assert (blame.culprit_of_two(closure, measured, sun_at(), frozen) if failed else None) == culprit
+
+
+@pytest.mark.parametrize("dhi", [258.0, 130.0])
+def test_under_overcast_a_low_dhi_is_blamed_and_no_beam_is_made_up(dhi):
+    costs = [blame.repair_cost(quantity, Components(300.0, 0.0, dhi), sun_at(), 1013.0) for quantity in COMPONENTS]
+    assert costs[DNI] > costs[DHI] + 5

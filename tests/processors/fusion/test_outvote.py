@@ -89,3 +89,10 @@ def test_who_is_outvoted(steps_outside, close, sky, jumps, rejected):
 )
 def test_close_references_review_shadow_and_death(found, quantity, level, close, expected):
     assert reviewed(found, quantity, float(level), close, 2.0) == expected
+
+
+def test_references_from_before_skipped_steps_do_not_count():
+    lookback = Lookback()
+    for step in range(100, 108):
+        compare(lookback, 200.0, Span(200.0, 200.0, 2), step, 1.0, 0.2)
+    assert compare(lookback, 200.0, Span(800.0, 800.0, 2), 1000, 1.0, 0.2).steps_outside == 1

@@ -14,7 +14,7 @@ SYMMETRIC = [[0, 1, 2], [1, 3, 4], [2, 4, 5]]  # places in the upper triangle
 
 def compared(own, other, day=DAY, kind=Kind.TWIN, can_lean=True, noise=None):
     """The day's equations. A `noise` that is given is also learned."""
-    sums, pair, learn = np.full(pairs.SUMS, np.nan), Pair(own, other, day.ghi, day.suns), noise is not None
+    sums, pair, learn = np.full(pairs.SUMS, np.nan), Pair(own, other, day.ghi, day.suns, 0 * day.ghi), noise is not None
     noise, steady = noise if learn else PRIOR_NOISE[kind].copy(), pace_of(day.minutes).steady_change
     pairs.compare_day(pair, kind, noise, steady, can_lean, learn, blank(Quarter, pairs.QUARTERS), sums)
     return sums

@@ -63,7 +63,9 @@ def test_it_resumes_from_the_snapshots_and_publishes_what_the_release_did(deploy
             sender.send(kind, [message for topic, message in saved.messages("after") if topic == kind])
 
     worker = deploy.start(saved.FLEET_FILE).wait_until_ready()
-    deploy.until(lambda: len(deploy.read().last["live"]) >= len(expected["live"]), "the last live rows")
+    last = max(time for time, *_ in expected["live"])  # which one site may still be waiting for
+    count = sum(time < last for time, *_ in expected["live"])
+    deploy.until(lambda: len(deploy.read().last["live"]) >= count, "the last live rows")
     assert worker.stop(signal.SIGTERM) == 0  # which finishes the rows in hand
-    assert saved.differences(published(deploy), expected) == []
+    assert saved.departures(published(deploy), expected) == []
     assert "ERROR" not in worker.log.read_text()

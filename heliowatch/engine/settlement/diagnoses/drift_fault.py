@@ -17,7 +17,7 @@ from heliowatch.processors.diagnosis.baselines import DAYS, ROWS
 from heliowatch.processors.diagnosis.comparisons import Evidence, is_quiet
 from heliowatch.processors.diagnosis.departure import Departure
 from heliowatch.processors.diagnosis.drift import Drift, Least
-from heliowatch.processors.diagnosis.site_solve import REPAIRS, Cause, Pattern, Suspect
+from heliowatch.processors.diagnosis.site_solve import REPAIRS, Alternative, Cause, Pattern, Suspect
 from heliowatch.processors.fusion.references import Kind
 from heliowatch.processors.quantities import GLOBALS
 from heliowatch.processors.sun import DAY
@@ -76,32 +76,38 @@ def _act_on(day: Day, evidence: Evidence, cause: Cause, barred: set[int], unexpl
     ):
         return
     blamed = not cause.rivals
-    # A step needs the fewest days to prove. If it fits nearly as well, it need not wait for the others.
-    patterns = [cause.pattern, Pattern.GAIN] if cause.step_fits and not alerted else [cause.pattern]
     for s in sides if blamed else sides[:1]:
         which = site_errors.witnesses_of(site, s, barred | culprits if blamed else barred, None if blamed else sides)
-        for pattern in dict.fromkeys(patterns) if which else ():
-            error, days = departure.measure(evidence, s, which, pattern, cause.onset)
-            found = Drift(pattern, cause.onset, error)
-            if _is_proven(site, s, found, days, blamed, least) and not _sound_days(
-                site, evidence, s, which, found, least
-            ):
-                if blamed and drift.is_believable(found, days):
-                    _blame(day, s, found, days, unexplained)
-                elif not alerted:
-                    _report_dispute(day, [s] if blamed else sides, found, days)
-                break
+        if which and (proven := _proven(site, evidence, cause, s, which, least, hurry=not alerted)):
+            if blamed and drift.is_believable(*proven):
+                _blame(day, s, *proven, unexplained)
+            elif not alerted:
+                _report_dispute(day, [s] if blamed else sides, *proven)
 
 
-def _is_proven(site: SiteState, s: int, found: Drift, days: Departure, blamed: bool, least: Least) -> bool:
-    if not days.witnesses:
-        return False
-    witness, error = site.comparisons[days.witnesses[0]].kind, found.error
-    east, latitude = error.size * error.direction[0], site.record.spec.place.latitude
-    if witness != Kind.TWIN and clock_shift.passes_for_lean(dawn_shifts(site, s), east, latitude):
-        return False
-    smallest = drift.smallest(least, found.pattern, witness, not found.onset, site.sensors[s].uncertainty, blamed)
-    return abs(error.size) >= smallest and drift.lasts(found, days, witness, blamed)
+def _proven(
+    site: SiteState, evidence: Evidence, cause: Cause, s: int, which: list[int], least: Least, hurry: bool
+) -> tuple[Drift, Departure] | None:
+    """The best of a cause's patterns that the sensor shows at a size to report, once it has lasted.
+
+    A step needs the fewest days to prove. If it fits nearly as well, in a `hurry` it need not wait for the others.
+    """
+    waiting, blamed = False, not cause.rivals
+    for pattern, onset, nearly_as_good in (Alternative(cause.pattern, cause.onset, True), *cause.others):
+        if waiting and not (hurry and nearly_as_good and pattern == Pattern.GAIN):
+            continue
+        error, days = departure.measure(evidence, s, which, pattern, onset)
+        if not days.witnesses:
+            continue
+        found, witness = Drift(pattern, onset, error), site.comparisons[days.witnesses[0]].kind
+        if abs(error.size) >= drift.smallest(least, pattern, witness, not onset, site.sensors[s].uncertainty, blamed):
+            east, latitude = error.size * error.direction[0], site.record.spec.place.latitude
+            by_a_clock = witness != Kind.TWIN and clock_shift.passes_for_lean(dawn_shifts(site, s), east, latitude)
+            lasts = drift.lasts(found, days, witness, blamed) and not by_a_clock
+            if lasts and not _sound_days(site, evidence, s, which, found, least):
+                return found, days
+            waiting = True
+    return None
 
 
 def _finding(day: Day, s: int, found: Drift, days: Departure, since: int | None = None) -> Finding:

@@ -1,0 +1,121 @@
+"""Wrong clocks, settings and columns: one alert, and the readings are served where they belong."""
+
+import pandas as pd
+import pytest
+
+from heliowatch import replay
+from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.log import Reading, Tick
+from heliowatch.evaluation.simulator import Simulation
+from tests.engine.made_up import by_time, clear_days, entries, feed, fleet, noisy, pages, site, stored
+from tests.engine.settlement.scenes import PLANT, ROOF, SITE, STATION, Scene, day, fault
+
+
+def assert_every_reading_has_one_row(scene):
+    readings = scene.tables.readings
+    assert readings.ok_final.notna().all()
+    found = readings.pivot(index="time", columns="sensor", values="value")[list(scene.frame)]
+    assert (found.to_numpy() == scene.frame.to_numpy()).all()
+
+
+@pytest.mark.parametrize("minutes", [60, -60, -120, 30, 15, 480])
+def test_a_loggers_clock_is_put_right_until_it_returns(minutes):
+    scene = Scene((*STATION, "temp_air"), fault("clock", onset=4, until=14, size=minutes), weather="clear")
+    alert = scene.alert("clock")
+    assert scene.evidence("clock")["minutes"] == minutes and scene.open == [] and alert.cleared < day(17.2)
+    assert abs(minutes) > 120 or scene.pages == [(None, "clock")]
+    assert scene.error("ghi", 0) < 1.5 and scene.error("dni", 0) < 3
+    assert set(scene.served("temp_air", 6)[: day(13)].source) == {"corrected"}
+    assert_every_reading_has_one_row(scene)
+
+
+def test_early_stamps_are_put_right_live_and_late_ones_feed_the_estimate():
+    early, late = (Scene(("ghi",), fault("clock", onset=0, size=size), days=6, weather="clear") for size in (-60, 60))
+    assert early.error("ghi", 3, "live") < 1.5 and set(early.served("ghi", 3, "live").source) == {"corrected"}
+    assert late.error("ghi", 3, "live") < 8 and "corrected" not in set(late.served("ghi", 3, "live").source)
+    assert_every_reading_has_one_row(early)
+    assert_every_reading_has_one_row(late)
+
+
+def test_a_shift_loses_no_reading_when_no_earlier_day_can_be_settled_again():
+    simulation = Simulation(
+        days=8, sensors=("ghi",), step=300, faults=[fault("clock", onset=3, size=40)], weather="clear"
+    )
+    mapping, frame = simulation.fleet_mapping(), simulation.frame(SITE)
+    mapping["sites"][0]["late_window"] = "1h"
+    tables = replay(mapping, frame)
+    assert pages(tables.alerts) == [("ghi", "clock")] and list(tables.readings.time) == list(frame.index)
+
+
+@pytest.mark.parametrize("sensor", ["ghi", "poa"])
+def test_one_sensor_half_an_hour_off_is_a_clock_and_no_lean(sensor):
+    scene = Scene(("ghi", "poa"), fault("clock", sensor, size=30))
+    assert scene.pages == [(sensor, "clock")] and scene.evidence("clock")["minutes"] == 30
+    assert scene.error(sensor, 11) < 1.5
+
+
+def test_a_logger_on_summer_time_is_put_right_live_and_loses_nothing():
+    frame = noisy(clear_days(3).ghi).to_frame()
+    summer, winter = int(frame.index[1560].timestamp()), int(frame.index[3000].timestamp())
+    log = []
+    for entry in entries(frame):
+        stamp = entry.time + 3600 * (summer < entry.time <= winter)
+        log += [Tick(entry.time + 5), Reading(entry.site, stamp, entry.values)]
+    engine = FleetEngine(fleet(site("ghi")))
+    tables = stored([feed(engine, log), engine.finish()])
+    (alert,) = tables["alerts"].query("kind == 'clock'").itertuples()
+    assert pages(tables["alerts"]) == [(None, "clock")] and "60 minutes late" in alert.message
+    assert alert.raised < frame.index[1575] and alert.cleared < frame.index[3075]
+    for stage in ("live", "final"):
+        served = by_time(tables[stage]).value.reindex(frame.index)
+        assert (served - frame.ghi)[clear_days(3).ghi > 20].abs().max() == 0
+    assert set(frame.ghi) <= set(tables["readings"].value) and tables["rejected"].empty
+
+
+@pytest.mark.parametrize(
+    ("sensors", "sensor", "setting", "likely"),
+    [(PLANT, None, "azimuth", 180), (ROOF, None, "azimuth", 180), (STATION, "ghi", "latitude", 44)],
+)
+def test_a_wrong_setting_is_one_alert_that_names_the_right_value(sensors, sensor, setting, likely):
+    scene = Scene(sensors, fault("setup", sensor, onset=0), days=6, start="2024-12-01", weather="clear")
+    evidence = scene.evidence("setup")
+    assert scene.pages == [(None, "setup")] and (evidence["setting"], evidence["likely"]) == (setting, likely)
+    assert str(likely) in scene.alert("setup").message and scene.tables.readings.ok_final.mean() > 0.999
+    assert scene.error(sensors[0], 0) < 3
+
+
+def test_a_setting_is_adopted_across_a_restart_until_the_file_is_mended():
+    more = {"sensors": PLANT, "days": 4, "step": 600, "weather": "clear", "start": "2024-12-01"}
+    wrong, right = Simulation(faults=[fault("setup", onset=0)], **more), Simulation(**more)
+    log, engine = list(right.entries()), FleetEngine(wrong.fleet, "data")
+    feed(engine, log[:288])
+    engine = FleetEngine(wrong.fleet, "data", engine.snapshot())
+    assert stored([feed(engine, log[288:432])])["readings"].ok.all()
+    assert engine.open_alerts()["kind"].to_pylist() == ["setup"]
+    engine = FleetEngine(right.fleet, "data", engine.snapshot())
+    assert stored([feed(engine, log[432:])])["readings"].ok.all() and not len(engine.open_alerts())
+
+
+@pytest.mark.parametrize(
+    ("sensors", "names"),
+    [(STATION, ["ghi", "dni"]), (("dhi", "ghi", "dni"), ["dhi", "ghi"]), (("ghi", "dni"), ["ghi", "dni"])],
+)
+def test_swapped_columns_are_one_alert_and_served_the_right_way_round(sensors, names):
+    scene = Scene(sensors, fault("swapped", names[0], 3, 7), days=10, weather="clear")
+    assert scene.pages == [(None, "swapped")] and scene.evidence("swapped")["sensors"] == names and scene.open == []
+    assert max(scene.error(name, 0) for name in names) < 2.5
+    assert set(scene.served(names[0], 4.1, "live")[: day(6.9)].source) == {"corrected"}
+    assert_every_reading_has_one_row(scene)
+
+
+def test_a_covered_plane_in_winter_is_not_taken_for_one_that_faces_north():
+    covered = fault("covered", "poa", onset=183)
+    assert Scene(("ghi", "poa"), covered, days=5, start="2024-12-01", weather="clear").pages == [("poa", "covered")]
+
+
+def test_a_plane_that_faces_down_is_left_alone():
+    sky = clear_days(12, 5)
+    frame = pd.DataFrame({"ghi": noisy(sky.ghi), "rear": noisy(0.09 * sky.ghi, 1)})
+    sensors = ("ghi", {"id": "rear", "quantity": "poa", "plane": "back"})
+    tables = replay({"sites": [site(*sensors, step="5min", planes={"back": {"tilt": 155, "azimuth": 0}})]}, frame)
+    assert pages(tables.alerts) == [] and tables.readings.ok_final.all()

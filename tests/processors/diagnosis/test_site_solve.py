@@ -1,0 +1,114 @@
+"""Faults planted in a site's comparisons: three twins, or one GHI and one POA under a clear sky."""
+
+import numpy as np
+import pytest
+
+from heliowatch.processors.diagnosis import comparisons, departure, drift, site_solve
+from heliowatch.processors.diagnosis.baselines import ROWS
+from heliowatch.processors.diagnosis.comparisons import Comparison
+from heliowatch.processors.diagnosis.drift import Drift, Least
+from heliowatch.processors.diagnosis.site_solve import Pattern, Suspect
+from heliowatch.processors.fusion.references import Kind
+
+ROW, ONSET, SKY = np.arange(ROWS), 50, "the clear sky"
+SINCE, LEAST = ROW >= ONSET, Least(0.03, np.radians(1.5))
+INFORMATION = {Kind.TWIN: [1e5, 5e4, 2e4], Kind.PLANE: [3e3, 2e3, 0], Kind.ENVELOPE: [1e3, 1e3, 0]}  # of one day
+
+
+def pair(kind, one, other, share):
+    gains = {one: 1.0, other: -1.0}
+    return Comparison(f"{one} {other}", kind, gains, gains, 0.057, share=share)
+
+
+def with_sky(s):
+    return Comparison(f"{s} sky", Kind.ENVELOPE, {s: 1.0}, {s: 1.0}, 0.04, SKY, share=0.5)
+
+
+TWINS = [pair(Kind.TWIN, one, other, 2 / 3) for one, other in ((0, 1), (0, 2), (1, 2))]
+PLANES = [pair(Kind.PLANE, 0, 1, 1.0), with_sky(0), with_sky(1)]
+
+
+def evidence(layout, level=0.0, east=0.0, sky=0.0):
+    """Sensor 0 is off by `level` and leans by `east`. Days have the noise that they claim, and there is no anchor."""
+    rng, histories = np.random.default_rng(0), []
+    for comparison in layout:
+        information = np.array(INFORMATION[comparison.kind], float)
+        fits = rng.normal(size=(ROWS, 3)) / np.sqrt(information + 1)
+        fits[:, 0] += comparison.gains.get(0, 0) * level - bool(comparison.witness) * sky
+        fits[:, 1] += comparison.leans.get(0, 0) * east
+        upper = np.tile(np.diag(information)[np.triu_indices(3)], (ROWS, 1))
+        histories.append(np.column_stack([upper, fits * information]) * (ROW > 0)[:, None])
+    return comparisons.evidence_of(layout, np.array(histories, np.float32), 0.9)
+
+
+def causes(seen):
+    sensors = sorted({s for comparison in seen.comparisons for s in comparison.gains})
+    suspects = [*(Suspect((s,)) for s in sensors), Suspect((), SKY)]
+    return list(site_solve.causes(seen, suspects, np.ones(len(seen.comparisons), bool), {}))
+
+
+def of_sensor_0(seen):
+    return [e for e, comparison in enumerate(seen.comparisons) if 0 in comparison.gains]
+
+
+@pytest.mark.parametrize(
+    ("seen", "pattern", "onset", "size"),
+    [
+        pytest.param(evidence(TWINS, -0.05 * SINCE), Pattern.GAIN, ONSET, -0.05, id="a loss of 5 %"),
+        pytest.param(evidence(TWINS, 0.08 * SINCE), Pattern.GAIN, ONSET, 0.08, id="a rise of 8 %"),
+        pytest.param(evidence(TWINS, -0.006 * SINCE.cumsum()), Pattern.SOILING, ONSET, -0.066, id="0.6 % for 11 days"),
+        pytest.param(evidence(TWINS, east=0.05 * SINCE), Pattern.TILT, ONSET, 0.05, id="a lean of 3 degrees"),
+        pytest.param(evidence(TWINS, -0.4), Pattern.GAIN, 0, -0.4, id="a third low from the first day"),
+        pytest.param(evidence(PLANES, -0.2 * SINCE), Pattern.GAIN, ONSET, -0.2, id="the sky says which plane"),
+    ],
+)
+def test_a_planted_fault_is_blamed_named_dated_and_sized(seen, pattern, onset, size):
+    (cause,) = causes(seen)
+    assert (cause.suspect, cause.pattern, cause.rivals) == (Suspect((0,)), pattern, ())
+    assert cause.onset == pytest.approx(onset, abs=1) and not comparisons.is_quiet(seen, *LEAST)
+    error, days = departure.measure(seen, 0, of_sensor_0(seen), pattern, cause.onset)
+    assert error.size == pytest.approx(size, rel=0.12)
+    assert error.direction == pytest.approx((1, 0) if pattern == Pattern.TILT else (0, 0), abs=0.1)
+    assert drift.lasts(Drift(pattern, cause.onset, error), days, Kind.TWIN, True)
+
+
+@pytest.mark.parametrize(
+    "level",
+    [0.0, 0.02, -0.01 * SINCE, -0.2 * (ROW == ONSET)],
+    ids=["sound", "within its class", "slight", "one odd day"],
+)
+def test_nothing_needs_a_cause(level):
+    assert causes(evidence(TWINS, level)) == []
+
+
+def test_a_move_towards_physics_is_a_repair():
+    assert [(cause.pattern, cause.onset) for cause in causes(evidence(TWINS, 0.1 * ~SINCE))] == [
+        (Pattern.GAIN_REPAIRED, ONSET)
+    ]
+
+
+def test_haze_is_laid_on_the_sky():
+    assert [cause.suspect for cause in causes(evidence(PLANES, sky=0.2 * SINCE))] == [Suspect((), SKY)]
+
+
+@pytest.mark.parametrize(("level", "rivals"), [(-0.1, (Suspect((1,)),)), (-1.9, ())])
+def test_with_no_third_source_only_a_gross_loss_is_blamed(level, rivals):
+    (cause,) = causes(evidence(PLANES[:1], level * SINCE))
+    assert (cause.suspect, cause.rivals) == (Suspect((0,)), rivals)
+
+
+@pytest.mark.parametrize(
+    ("sound_days", "left", "recovered"), [(0, 0, False), (1, 0, False), (4, 0, True), (4, -0.05, False)]
+)
+def test_recovery_takes_days_that_are_sound(sound_days, left, recovered):
+    seen = evidence(TWINS, np.where(ROWS - sound_days <= ROW, left, -0.08 * SINCE))
+    days = departure.course(seen, 0, of_sensor_0(seen), Pattern.GAIN, ONSET, (0, 0), True)
+    known = Drift(Pattern.GAIN, ONSET, departure.Error(-0.08, 0.01))
+    assert bool(drift.recovered(days, known, LEAST, Kind.TWIN)) == recovered
+
+
+@pytest.mark.parametrize(("size", "believable"), [(0.1, True), (0.5, False)])
+def test_no_sensor_leans_by_thirty_degrees(size, believable):
+    seen = evidence(TWINS, east=size * SINCE)
+    error, days = departure.measure(seen, 0, of_sensor_0(seen), Pattern.TILT, ONSET)
+    assert drift.is_believable(Drift(Pattern.TILT, ONSET, error), days) == believable
