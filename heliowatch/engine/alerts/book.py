@@ -75,7 +75,11 @@ class AlertBook:
                 self._write(alert)
 
     def forget(self, before: int) -> None:
-        self.ledger.alerts = [alert for alert in self.ledger.alerts if alert.cleared is None or alert.cleared >= before]
+        self.ledger.alerts = [
+            alert
+            for alert in self.ledger.alerts
+            if alert.cleared is None or alert.cleared >= before or alert.hidden_by == AWAITING_DIAGNOSIS
+        ]
 
     def reveal(self, alert: Alert, now: int) -> None:
         alert.hidden, alert.hidden_by, alert.raised = False, None, now if alert.cleared is None else alert.raised

@@ -13,6 +13,7 @@ from heliowatch.engine.state.site_state import SiteState
 from heliowatch.engine.state.snapshot import Chunks
 from heliowatch.engine.tables import AlertRow
 
+# They need no reference.
 _SELF_EVIDENT = (
     AlertKind.DEAD,
     AlertKind.STUCK,
@@ -22,7 +23,7 @@ _SELF_EVIDENT = (
     AlertKind.LATE,
     AlertKind.INTERMITTENT,
     AlertKind.FLOATING,
-)  # they need no reference
+)
 _UNCOMPARED = (Slot.OFFSET, Slot.SHADING)
 _COUNTED_IN_STEPS = (Slot.LIVE, Slot.SILENT, Slot.LOGGER, Slot.CEILING, Slot.LATE, Shared.SILENCE)
 _WHY = "The fleet file has changed."

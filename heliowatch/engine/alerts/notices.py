@@ -3,28 +3,20 @@
 import math
 
 import msgspec
-import numpy as np
 
-from heliowatch.engine.alerts import arrivals, recurrence, silences, wording
+from heliowatch.engine.alerts import arrivals, recurrence, silences, waiting, wording
 from heliowatch.engine.alerts.book import AWAITING_DIAGNOSIS, AlertBook
 from heliowatch.engine.alerts.silences import TOGETHER
 from heliowatch.engine.alerts.standings import restand
 from heliowatch.engine.state.buffers import Notice
 from heliowatch.engine.state.ledger import Alert, AlertKind, Evidence, Finding, Severity, Slot
-from heliowatch.engine.state.site_setup import open_settings, readings_of, working_setup
 from heliowatch.engine.state.site_state import SiteState
-from heliowatch.processors.diagnosis import mistakes
 from heliowatch.processors.faults.episodes import Fault
 from heliowatch.processors.quantities import IRRADIANCES, Quantity
 
 CRITICAL = (AlertKind.DEAD, AlertKind.STUCK, AlertKind.UNITS, AlertKind.RANGE)  # for an irradiance sensor
 MASKING = (AlertKind.DEAD, AlertKind.STUCK, AlertKind.UNITS, AlertKind.ERRATIC, AlertKind.COVERED)
-OF_THE_LOGGER = (
-    AlertKind.DEAD,
-    AlertKind.STUCK,
-    AlertKind.RANGE,
-)  # if all irradiance sensors have one, it is one alert
-OF_A_MISTAKE = (AlertKind.RANGE, AlertKind.CLOSURE, AlertKind.COVERED, AlertKind.TRACKER, AlertKind.DEAD)
+OF_THE_LOGGER = (AlertKind.DEAD, AlertKind.STUCK, AlertKind.RANGE)  # one alert, if all irradiance sensors have it
 
 
 def record(site: SiteState, notices: list[Notice], now: int) -> None:
@@ -75,7 +67,7 @@ def _cover(site: SiteState, s: int | None, finding: Finding, time: int, now: int
     """What stands for a new live alert, if anything: one problem is one alert."""
     book, names = AlertBook.of(site), [] if s is None else [site.names[s]]
     of_light = s is None or s in site.irradiance or finding.kind == AlertKind.TRACKER
-    if of_light and site.irradiance and finding.kind in OF_A_MISTAKE and _may_be_a_mistake(site, finding.kind, time):
+    if of_light and waiting.must_wait(site, finding.kind, time):
         return AWAITING_DIAGNOSIS
     for alert in book.open():
         if alert.finding.kind != finding.kind or alert.hidden:
@@ -89,21 +81,6 @@ def _cover(site: SiteState, s: int | None, finding: Finding, time: int, now: int
             return alert.id
     umbrella = recurrence.count(site, names, finding, now)
     return umbrella.id if umbrella else None
-
-
-def _may_be_a_mistake(site: SiteState, kind: AlertKind, time: int) -> bool:
-    """Whether a wrong setting or two exchanged columns would explain the day so far. Its settlement will tell."""
-    first, head = site.first_step(site.day_at(time)), site.timeline.head_step
-    values = np.empty((len(site.irradiance), time // site.step + 1 - first))
-    for n, s in enumerate(site.irradiance):
-        treatment = site.sensors[s].treatment
-        stamps = first + treatment.late_steps + np.arange(values.shape[1])
-        values[n] = np.where(stamps <= head, site.values[stamps % len(site.values), treatment.column], np.nan)
-    readings, setup = readings_of(site, first, values), working_setup(site)
-    tried = list(mistakes.of_columns(readings, setup))
-    if kind != AlertKind.DEAD:  # any dark morning would fit the other hemisphere
-        tried += open_settings(site, setup)
-    return mistakes.is_hinted(readings, setup, tried)
 
 
 def _evidence(notice: Notice, kind: AlertKind, seconds: int) -> Evidence:
@@ -142,14 +119,3 @@ def split_logger_fault(site: SiteState, now: int) -> None:
         book.clear(Slot.LOGGER, None, now, now)
         for alert in _behind_the_logger(book):
             book.reveal(alert, now)
-
-
-def release_awaiting(site: SiteState, now: int) -> None:
-    """Raise the alerts that waited for a diagnosis, and were not explained by it."""
-    book = AlertBook.of(site)
-    for alert in list(site.ledger.alerts):
-        if alert.hidden_by == AWAITING_DIAGNOSIS:
-            if umbrella := recurrence.count(site, alert.about, alert.finding, now):
-                alert.hidden_by = umbrella.id
-            else:
-                book.reveal(alert, now)

@@ -16,11 +16,8 @@ from heliowatch.processors.quantities import IRRADIANCES, Quantity
 from heliowatch.processors.records import column
 from heliowatch.processors.sources import Source
 
-_OF_EVERY_SENSOR = (
-    AlertKind.SILENT,
-    AlertKind.CLOCK,
-    AlertKind.SETUP,
-)  # alerts on the site that are each sensor's state too
+# Alerts on the site that are each sensor's state too.
+_OF_EVERY_SENSOR = (AlertKind.SILENT, AlertKind.CLOCK, AlertKind.SETUP)
 
 
 def daily_rows(day: Day, revision: int) -> list[DailyRow]:

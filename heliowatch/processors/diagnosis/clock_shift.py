@@ -37,11 +37,8 @@ LEAST_STEPS = 0.75  # the smallest shift, in steps
 DARK, NEARLY_DARK = -5.0, -2.5  # degrees of elevation: light before this is proof in one day, or in two
 PROOF_DAYS = 3  # the most between those two
 SAME_SHIFT = 0.5  # share of one shift that another must reach to be the same
-SLIGHT_MINUTES, SLIGHT_DAYS, SLIGHT_SCATTER = (
-    10,
-    3,
-    0.4,
-)  # the least that so many sunny days show, all within this share
+SLIGHT_MINUTES, SLIGHT_DAYS, SLIGHT_SCATTER = 10, 3, 0.4  # the least that so many sunny days show, within this share
+HINT_MINUTES, LATE_DAWN = 20, 4.5  # a shift, and degrees of elevation at first light, that put the clock in question
 STEEP, STEEPEST, SUNNY_MINUTES = 0.001, 0.02, 45  # shares that the sun's light changes by in a minute; on each side
 RETURN_DAYS = 2  # sunny ones
 KEPT_DAYS = 12  # of those measures
@@ -111,6 +108,14 @@ def daylight_shift(values: Floats, offset: float, suns: Table[Sun], minutes: flo
     middle = suns[first].solar_time + (steps - 1) * minutes / 120
     dawn, dusk = zenith[first] + zenith[(first + 1) % count], zenith[last] + zenith[last - 1]
     return ((middle % 24) - NOON) * 60, float(HORIZON - max(dawn, dusk) / 2)
+
+
+def is_dawn_odd(values: Floats, zenith: Floats) -> bool:
+    """Whether the day's first light was seen to come with the sun well below the horizon, or well above it."""
+    lit = np.flatnonzero(values > LIGHT)
+    if not len(lit) or lit[0] == 0 or math.isnan(values[lit[0] - 1]):
+        return False
+    return bool(HORIZON - zenith[lit[0]] < NEARLY_DARK or HORIZON - zenith[lit[0] - 1 : lit[0] + 1].mean() > LATE_DAWN)
 
 
 def noon_shift(values: Floats, expected: Floats, rise: Floats, minutes: float) -> float:

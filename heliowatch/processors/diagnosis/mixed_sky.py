@@ -12,10 +12,8 @@ from heliowatch.processors.arrays import Bools, Floats
 
 SUNLESS, SUNNY = 0.35, 0.97  # the clear-sky index of GHI with no beam, and with all of it
 FACING = 0.6  # share of the clear-sky GHI that a plane must get, for its reading to tell the sky
-CLEAR_ERROR, MIXED_ERROR = (
-    0.06,
-    0.15,
-)  # of what the beam changes in a ratio: under a clear sky, and more under a mixed one
+# Of what the beam changes in a ratio: under a clear sky, and more under a mixed one.
+CLEAR_ERROR, MIXED_ERROR = (0.06, 0.15)
 CLOUDY_ERROR = 0.6  # of what the tilt changes in it under cloud, which is never even
 
 # A clear sky, by the brightest of a site's sensors.

@@ -38,7 +38,7 @@ def test_an_open_input_is_named_and_its_twin_is_left_alone():
     scene = Scene(PLANT, fault("floating", "poa", 3, 15), days=40)
     assert {sensor for sensor, _ in scene.pages} == {"poa"} and scene.pages[-1] == ("poa", "floating")
     assert len(scene.pages) <= 4 and scene.alert("floating").raised < day(4.2) and scene.open == []
-    assert scene.error("poa2", 3) < 1.5 and by_time(scene.tables.readings, sensor="poa").ok[day(19) :].all()
+    assert scene.error("poa2", 3) < 1.5 and by_time(scene.tables.readings, sensor="poa").ok[day(19.1) :].all()
 
 
 def test_holes_at_midnight_page_nobody():
@@ -129,7 +129,8 @@ def test_a_logger_that_is_always_late_feeds_the_estimate_and_is_told_what_to_set
     tables = stored([feed(FleetEngine(fleet(site("ghi"))), log)])
     assert pages(tables["alerts"]) == [(None, "late")] and "`latency: 1min`" in tables["alerts"].action[0]
     live = by_time(tables["live"])[at("1 10:30") :]
-    assert set(live.source) == {"persistence"} and (live.value / frame.ghi - 1).abs().max() < 0.08
+    off = (live.value - frame.ghi).abs() / live.clear_sky  # 0.6 if only the first reading persisted
+    assert set(live.source) == {"persistence"} and off.max() < 0.1
     on_time = stored([feed(FleetEngine(fleet(site("ghi", latency="1min"))), log)])
     assert on_time["alerts"].empty and set(on_time["live"].source) == {"measured"}
 

@@ -79,7 +79,9 @@ def test_a_logger_on_summer_time_is_put_right_live_and_loses_nothing():
 def test_a_wrong_setting_is_one_alert_that_names_the_right_value(sensors, sensor, setting, likely):
     scene = Scene(sensors, fault("setup", sensor, onset=0), days=6, start="2024-12-01", weather="clear")
     evidence = scene.evidence("setup")
-    assert scene.pages == [(None, "setup")] and (evidence["setting"], evidence["likely"]) == (setting, likely)
+    dark_morning = [(None, "dead")] * (setting == "latitude")  # nothing else is known of the site by then
+    assert scene.pages == [*dark_morning, (None, "setup")] and scene.open == [(None, "setup")]
+    assert (evidence["setting"], evidence["likely"]) == (setting, likely)
     assert str(likely) in scene.alert("setup").message and scene.tables.readings.ok_final.mean() > 0.999
     assert scene.error(sensors[0], 0) < 3
 

@@ -2,7 +2,7 @@
 
 import msgspec
 
-from heliowatch.engine.alerts import notices, recurrence, wording
+from heliowatch.engine.alerts import notices, recurrence, waiting, wording
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import Slot
 from heliowatch.processors.faults.episodes import Fault
@@ -11,7 +11,7 @@ from heliowatch.processors.faults.episodes import Fault
 def diagnose(day: Day) -> None:
     site = day.site
     notices.split_logger_fault(site, day.now)
-    notices.release_awaiting(site, day.now)
+    waiting.release(site, day.end, day.now)
     recurrence.review(site, day.now)
     day.book.reveal_uncovered(day.now)
     for alert in day.book.open():
