@@ -6,6 +6,7 @@ from typing import Self
 
 import msgspec
 
+from heliowatch.engine.alerts.wording import STILL_OPEN
 from heliowatch.engine.state.ledger import Alert, Finding, Ledger
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.engine.tables import AlertRow
@@ -62,8 +63,8 @@ class AlertBook:
         """`until` is when the fault itself ended, and `epilogue` is added to the message."""
         if alert := self.get(slot, sensor):
             alert.cleared, alert.until = now, until
-            if epilogue:
-                alert.finding = msgspec.structs.replace(alert.finding, message=f"{alert.finding.message} {epilogue}")
+            message = f"{alert.finding.message.removesuffix(STILL_OPEN)} {epilogue}".rstrip()
+            alert.finding = msgspec.structs.replace(alert.finding, message=message)
             self._write(alert)
 
     def acknowledge(self, time: int, sensor: str | None, name: str | None) -> None:

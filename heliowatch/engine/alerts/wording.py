@@ -82,6 +82,7 @@ OF_A_SITE = {
     ),
 }
 # For the faults that take long to clear, once they have not shown for a while.
+STILL_OPEN = " The alert clears if it stays away."
 PAUSE_MINUTES = 120
 PAUSED = {
     AlertKind.RANGE: "{name} gave impossible values",
@@ -133,7 +134,7 @@ def of_ceiling(site: Site, name: str, since: int, ceiling: float) -> Words:
 def of_pause(site: Site, name: str, kind: AlertKind, since: int, last: int, day: int) -> str:
     return (
         f"{PAUSED[kind].format(name=name)} from {moment(site, since)} to {moment(site, last)}. By the end of "
-        f"{named_day(day)} that had not come back; the alert clears if it stays away."
+        f"{named_day(day)} that had not come back.{STILL_OPEN}"
     )
 
 

@@ -38,7 +38,8 @@ def _cost(
     cost -= blame.FROZEN_COST if _is_frozen(sensor) else 0.0
     fixed = blame.repaired(quantity, known, sun.cos_zenith)
     cost = blame.witnessed_cost(cost, known[quantity], fixed, sensor.references, condition)
-    return cost - blame.INCUMBENT_COST if sensor.episodes.open_fault == Fault.CLOSURE else cost
+    incumbent = 1.0 if sensor.episodes.open_fault == Fault.CLOSURE else closure.blamed_shares[quantity]
+    return cost - blame.INCUMBENT_COST * incumbent
 
 
 @inlined_kernel
@@ -86,6 +87,7 @@ def check_closure(
             first = sensors[channels[places[quantity]].first_sensor]
             closure.blame_costs[quantity] += _cost(first, closure, known, sun, spec.place.pressure, condition)
         guilty = blame.culprit(closure, known, sun.cos_zenith)
+        blame.note_culprit(closure, guilty, spec.pace.minutes)
     blame.remember(closure, found, known, sun, spec.pace.minutes)
 
     dni = places[Quantity.DNI]

@@ -97,7 +97,12 @@ def evidence_of(comparisons: list[Comparison], histories: Float32s, noon_cos_zen
     leverage = np.stack([np.ones_like(weight), east * inverse, north * inverse], axis=1)
     modelled = MODELLED[kinds]  # a model's error follows the sun's height through the seasons, as such a lean does
     weights[modelled, NORTH] = leverage[modelled, NORTH] = 0
-    return Evidence(comparisons, values, weights, leverage, constant, (_WANDERING[kinds] * scale) ** 2)
+    wandering = (_WANDERING[kinds] * scale) ** 2
+    # In the tropics and at an equinox, such a lean hardly changes a day's shape, so other errors are magnified.
+    magnified = wandering[:, LEVEL] * weights[:, LEVEL].sum(axis=1) / (weights[:, NORTH].sum(axis=1) + 1)
+    of_closure = kinds == Kind.CLOSURE.plain
+    wandering[of_closure, NORTH] = np.maximum(wandering[:, NORTH], np.minimum(magnified, 1))[of_closure]
+    return Evidence(comparisons, values, weights, leverage, constant, wandering)
 
 
 def is_quiet(evidence: Evidence, least_level: float, least_lean: float) -> bool:

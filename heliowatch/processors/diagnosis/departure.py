@@ -15,6 +15,8 @@ RECENT_DAYS = 7  # telling ones that give the present size; a ramp's is the end 
 NEW_DAYS = 2  # for which all of a fault's days are needed to size it
 INDEPENDENT = 2  # much of a day's error is the sensor's own, so its comparisons count as no more than this many
 NAMED_PARTS = 20  # a comparison with one part in this many of the best one's weight has had a say
+LEVEL_LEEWAY, LEVEL_SIGMAS, LEVEL_SLACK = 0.5, 2, 0.02  # by which the level may miss what a lean implies
+UNSEEN_LEAN = math.radians(4)  # a standard deviation as large as most leans are
 FAINT_PARTS = 16  # and a day with less than one part in this many of a good one's does not tell
 
 
@@ -96,11 +98,25 @@ def measure(evidence: Evidence, s: int, which: list[int], pattern: Pattern, onse
     both = [departure(evidence, s, which, series, onset, False) for series in (EAST, NORTH)]
     errors = [_present(days, onset, False) for days in both]
     # Each part shrinks as far as it is in doubt, or a lean to the north would be made of nothing.
-    east, north = (error.size**3 / (error.size**2 + error.sigma**2 + 1e-12) for error in errors)
+    east, north = (
+        error.size**3 / (error.size**2 + error.sigma**2 + 1e-12) if error.sigma < UNSEEN_LEAN else 0.0
+        for error in errors
+    )
     size = math.hypot(east, north) + 1e-12
     direction = (east / size, north / size)
     days = _along(both[0], both[1], direction)
     return _present(days, onset, False)._replace(direction=direction), days
+
+
+def moves_the_level(evidence: Evidence, s: int, which: list[int], onset: int, lean: Error) -> bool:
+    """Whether the days' level has changed as this lean would change it. A shadow band can mimic its shape alone."""
+    days = departure(evidence, s, which, LEVEL, onset, False)
+    rows = np.flatnonzero(telling(days, onset))[-RECENT_DAYS:]
+    if not (onset and len(rows)):
+        return True
+    levers = np.array(lean.direction) @ evidence.leverage[days.witnesses[0], EAST:][:, rows]
+    seen, implied = _present(days, onset, False), lean.size * float(np.median(levers))
+    return abs(seen.size - implied) < LEVEL_LEEWAY * abs(implied) + LEVEL_SIGMAS * seen.sigma + LEVEL_SLACK
 
 
 def course(

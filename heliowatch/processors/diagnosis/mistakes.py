@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
+import numpy as np
+
 from heliowatch.processors.diagnosis.plausibility import Misfit, Readings, Setup, misfit
 from heliowatch.processors.quantities import GLOBALS, Quantity
 
@@ -14,6 +16,7 @@ LEVEL_WEIGHT = 3  # in the choice among those that do: a third off the clear sky
 SUNNY_MINUTES = 60  # that it takes: under cloud, a sensor that reads low passes for too many things
 LEAST_LONGITUDE = 20.0  # degrees: nearer Greenwich, its sign is no more than a wrong clock
 RULING_DAYS = 7  # after a site's first so many days, mistakes are ruled out this often
+TOGETHER_SHARE = 0.9  # of the steps with a reading of either, in which two exchanged instruments both have one
 MOST_EXCHANGED = 12  # instruments, among which every pair is tried
 
 
@@ -55,17 +58,20 @@ def of_settings(setup: Setup) -> Iterator[Mistake]:
         for likely in dict.fromkeys(
             angle % 360 for angle in (azimuth + 180, -azimuth, 180 - azimuth, azimuth + 90, azimuth - 90)
         ):
-            yield Mistake("azimuth", likely, (name,))
+            if likely != azimuth % 360:
+                yield Mistake("azimuth", likely, (name,))
     yield Mistake("latitude", -setup.latitude)
     if abs(setup.longitude) > LEAST_LONGITUDE:
         yield Mistake("longitude", -setup.longitude)
 
 
 def of_columns(readings: Readings, setup: Setup) -> Iterator[Mistake]:
-    """Any two that see different light, and that `misfit` can judge."""
+    """Any two that see different light, and that `misfit` can judge. A gap would fit anywhere."""
+    known = ~np.isnan(readings.values[list(setup.columns)])
     judged = [(n, each) for n, each in enumerate(readings.instruments) if not each.plane or each.plane in setup.planes]
     for (one, a), (other, b) in combinations(judged[:MOST_EXCHANGED], 2):
-        if (a.quantity, a.plane) != (b.quantity, b.plane):
+        together = (known[one] & known[other]).sum() >= TOGETHER_SHARE * (known[one] | known[other]).sum()
+        if together and (a.quantity, a.plane) != (b.quantity, b.plane):
             yield Mistake(exchanged=(one, other))
 
 

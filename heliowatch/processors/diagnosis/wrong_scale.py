@@ -24,12 +24,12 @@ LEAST_VARIATION = 0.1  # standard deviation over mean, of a signal that follows 
 BRIGHTEST_NIGHT = 0.1  # share of the day's mean
 # Snow, the noise of a dead sensor, or DNI on GHI's input, change the scale as much as the factors under this do.
 MOST_MISTAKABLE = 5
-LEAST_MISTAKABLE = 0.002  # under this only the noise does, and that does not rise to a sunny day's peak
+LEAST_MISTAKABLE = 0.002  # under this only noise, which has no sunny peak, and a pyrheliometer that is off the sun
 # So those take a day of the sun's own shape: with its peak in this range, and this correlation with the clear sky.
 LEAST_FIT, MOST_FIT, SUNLIKE = 0.7, 1.3, 0.95
 
 
-def scale_factor(value: Floats, clear: Floats, minutes: float) -> float | None:
+def scale_factor(value: Floats, clear: Floats, minutes: float, of_beam: bool = False) -> float | None:
     """The factor by which a day's readings are off: 1 if they are of the right size, None if the day doesn't tell."""
     known = np.isfinite(value)
     day = known & (clear > SUNLIT)
@@ -47,5 +47,5 @@ def scale_factor(value: Floats, clear: Floats, minutes: float) -> float | None:
     # Cloud makes a day far darker than the clear sky, but never much brighter.
     factor = min((factor for factor in FACTORS if peak / factor < BRIGHTEST_DAY), default=max(FACTORS))
     fits = LEAST_FIT < peak / factor < MOST_FIT
-    in_shape = factor < LEAST_MISTAKABLE or np.corrcoef(lit, clear[day])[0, 1] > SUNLIKE
+    in_shape = (factor < LEAST_MISTAKABLE and not of_beam) or np.corrcoef(lit, clear[day])[0, 1] > SUNLIKE
     return factor if (fits and in_shape) or factor > MOST_MISTAKABLE else None

@@ -4,9 +4,9 @@ from heliowatch.processors.jit import kernel
 from heliowatch.processors.records import Code, Record
 
 AWAKE_ZENITH = 85.0  # degrees: a logger that sleeps at night is up by now
-WAKEFUL_SHARE = 0.8  # of the night in which a logger must report, for silence then to count; three hours cost 0.11
+WAKEFUL_SHARE = 0.7  # of the night in which a logger must report, for silence then to count; six hours cost 0.2
 WAKEFUL_MINUTES = 1500  # of night, over which that share is taken
-NIGHT_PATIENCE = 18  # times as long is waited at night, when a hole loses no light and nobody would go out
+NIGHT_PATIENCE = 36  # times as long is waited at night, when a hole loses no light and nobody would go out
 ROUNDING = 1e-6  # minutes
 FEWEST_STEPS = 2  # of a silence that is alerted
 RECONNECTED_MINUTES = 30  # of reports that clear the alert

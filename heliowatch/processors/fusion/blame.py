@@ -30,8 +30,10 @@ FROZEN_COST, FROZEN_REPEATS = 16.0, 2  # taken off for one that has repeated a l
 NO_BEAM, OVERCAST_SHARE, OVERCAST_INDEX = 5.0, 0.7, 0.8  # W/m² of DNI, DHI over GHI, and clear-sky index of such a sky
 DULL_INDEX = 0.5  # under which it is one, whatever DHI says
 MADE_UP_BEAM_COST = 12.0
+BAND_SHARE = 0.25  # of DHI, that an uncorrected shadow band can hide
 PART_MARGIN = 0.85  # share of its beam or its diffuse part, under which a GHI is impossible
-INCUMBENT_COST = 2.0  # taken off for the component that already has a `closure` alert
+INCUMBENT_COST = 2.0  # taken off for the component that has a `closure` alert, or has lately had all the blame
+BLAME_MINUTES = 30  # of failed closure, over which that is remembered
 
 
 class Closure(Record):
@@ -40,6 +42,7 @@ class Closure(Record):
     failing_minutes: float = 0.0  # for which closure has failed
     off_sun_minutes: float = 0.0  # for which a bright sky has had no beam
     blame_costs: Floats = np.zeros(len(COMPONENTS))  # summed, and fading
+    blamed_shares: Floats = np.zeros(len(COMPONENTS))  # of the latest failures
     last_consistent: Floats = np.full(len(COMPONENTS), np.nan)  # W/m² in the step before, if they added up
     unchecked: Scratch[Floats] = np.full(len(COMPONENTS), np.nan)  # W/m² in this step, before any was rejected
 
@@ -74,11 +77,12 @@ def repair_cost(quantity: Quantity, measured: Components, sun: Sun, pressure: fl
         too_high = 0.0 if dhi > UNSHADED_SHARE * ghi and dni > UNSHADED_DNI else 2.0
         return (1.5 if value > dhi else too_high) + _oddness(ghi, dni, value, sun, rayleigh)
     if quantity == Quantity.DNI:  # dirt, dew and bad aim only ever lower it
-        # Under overcast, a beam from GHI less DHI is only the error of those two, as from a shadow band.
+        # Under cloud, a beam from GHI less DHI is only the error of those two, as from a shadow band.
+        slight = 0 < (value - dni) * sun.cos_zenith < BAND_SHARE * dhi
         overcast = (
             dni < NO_BEAM and ghi < (OVERCAST_INDEX if dhi > OVERCAST_SHARE * ghi else DULL_INDEX) * sun.clear_ghi
         )
-        prior = MADE_UP_BEAM_COST if overcast else 0.5 if value > dni else 8.0
+        prior = MADE_UP_BEAM_COST if overcast or slight else 0.5 if value > dni else 8.0
         return prior + _oddness(ghi, value, dhi, sun, rayleigh)
     # A GHI that is already that of a clear sky is hardly too low.
     prior = min(6.0, (max(0.0, value / (sun.clear_ghi + 10) - 1.05) / 0.06) ** 2) if value > ghi else 2.5
@@ -147,6 +151,13 @@ def culprit(closure: Closure, measured: Components, cos_zenith: float) -> int:
         if closure.blame_costs[quantity] < closure.blame_costs[best]:
             best = quantity
     return best
+
+
+@kernel
+def note_culprit(closure: Closure, guilty: int, minutes: float) -> None:
+    rate = minutes / (minutes + BLAME_MINUTES)
+    for quantity in COMPONENTS:
+        closure.blamed_shares[quantity] += rate * ((quantity == guilty) - closure.blamed_shares[quantity])
 
 
 @kernel

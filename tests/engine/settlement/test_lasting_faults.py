@@ -77,8 +77,7 @@ def test_both_sensors_of_a_plane_can_be_wrong_together():
 def test_a_shadow_band_keeps_dni_and_makes_up_no_beam():
     scene = Scene(STATION, fault("gain", "dhi", onset=0, size=-14))
     assert scene.open == [("dhi", "gain")] and scene.evidence("gain")["percent"] == pytest.approx(-14, abs=2)
-    kept = by_time(scene.tables.readings, sensor="dni").ok
-    assert kept.mean() > 0.99 and kept[scene.alert("gain").raised :].all()
+    assert by_time(scene.tables.readings, sensor="dni").ok.mean() > 0.999
     dull = (scene.truth.dni < 1) & (scene.truth.ghi > 100)
     assert dull.sum() > 100 and scene.served("dni", 0, "live").value[dull].max() < 5
 

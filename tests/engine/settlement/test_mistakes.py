@@ -1,5 +1,6 @@
 """Wrong clocks, settings and columns: one alert, and the readings are served where they belong."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -7,7 +8,7 @@ from heliowatch import replay
 from heliowatch.engine.engine import FleetEngine
 from heliowatch.engine.log import Reading, Tick
 from heliowatch.evaluation.simulator import Simulation
-from tests.engine.made_up import by_time, clear_days, entries, feed, fleet, noisy, pages, site, stored
+from tests.engine.made_up import at, by_time, clear_days, entries, feed, fleet, noisy, pages, run, site, stored, three
 from tests.engine.settlement.scenes import PLANT, ROOF, SITE, STATION, Scene, day, fault
 
 
@@ -121,3 +122,21 @@ def test_a_plane_that_faces_down_is_left_alone():
     sensors = ("ghi", {"id": "rear", "quantity": "poa", "plane": "back"})
     tables = replay({"sites": [site(*sensors, step="5min", planes={"back": {"tilt": 155, "azimuth": 0}})]}, frame)
     assert pages(tables.alerts) == [] and tables.readings.ok_final.all()
+
+
+def test_a_slipped_shadow_band_beside_a_missing_beam_is_no_swap():
+    frame, days = three(5), slice(at("2 00:00"), at("4 00:00"))
+    frame.loc[days, "dhi"], frame.loc[days, "dni"] = frame.ghi[days] * 0.97, np.nan
+    assert "swapped" not in set(run(frame).alerts.kind)
+
+
+def test_a_pyrheliometer_that_is_off_the_sun_has_no_wrong_unit():
+    frame, days = three(4), slice(at("2 00:00"), at("3 00:00"))
+    frame.loc[days, "dni"] = frame.ghi[days] / 1000 * (frame.ghi[days] / frame.ghi.max()) + 0.01
+    alerts = run(frame).alerts
+    assert (alerts.sensor == "dni").any() and not (alerts.kind[alerts.raised > at("3 00:00")] == "units").any()
+
+
+def test_mended_columns_leave_no_alert_on_a_plane_that_faces_south():
+    scene = Scene((*STATION, "poa"), fault("swapped", "ghi", 0, 4), days=8, weather="clear")
+    assert scene.pages == [(None, "swapped")] and scene.open == []

@@ -12,7 +12,13 @@ from heliowatch.processors.fusion.references import Kind
 
 ROW, ONSET, SKY = np.arange(ROWS), 50, "the clear sky"
 SINCE, LEAST = ROW >= ONSET, Least(0.03, np.radians(1.5))
-INFORMATION = {Kind.TWIN: [1e5, 5e4, 2e4], Kind.PLANE: [3e3, 2e3, 0], Kind.ENVELOPE: [1e3, 1e3, 0]}  # of one day
+# Of one day.
+INFORMATION = {
+    Kind.TWIN: [1e5, 5e4, 2e4],
+    Kind.PLANE: [3e3, 2e3, 0],
+    Kind.ENVELOPE: [1e3, 1e3, 0],
+    Kind.CLOSURE: [8e3, 4e3, 25],
+}
 
 
 def pair(kind, one, other, share):
@@ -112,3 +118,19 @@ def test_no_sensor_leans_by_thirty_degrees(size, believable):
     seen = evidence(TWINS, east=size * SINCE)
     error, days = departure.measure(seen, 0, of_sensor_0(seen), Pattern.TILT, ONSET)
     assert drift.is_believable(Drift(Pattern.TILT, ONSET, error), days) == believable
+
+
+def test_a_lean_is_not_made_of_a_direction_that_the_days_hardly_show():
+    """As by closure in the tropics: a day gives the east to 1°, and the north to 11°."""
+    seen = evidence([Comparison("closure", Kind.CLOSURE, {0: 1.0}, {0: 1.0}, 0.04)], east=0.02 * SINCE)
+    seen.values[0, comparisons.NORTH] = 0.25 * SINCE
+    error, _ = departure.measure(seen, 0, [0], Pattern.TILT, ONSET)
+    assert error.direction == pytest.approx((1, 0)) and error.size == pytest.approx(0.02, abs=0.01)
+
+
+@pytest.mark.parametrize(("level", "fits"), [(-0.12, True), (0.0, False), (0.12, False)])
+def test_a_lean_must_move_the_level_as_geometry_says(level, fits):
+    """With the sun to the south at a zenith of 31°, 0.2 radians to the north lose about tan 31° × 0.2 of the beam."""
+    seen = evidence(TWINS, level * SINCE)
+    seen.leverage[:, comparisons.NORTH] = -0.6
+    assert departure.moves_the_level(seen, 0, of_sensor_0(seen), ONSET, departure.Error(0.2, 0.01, (0, 1))) == fits

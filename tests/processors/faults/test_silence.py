@@ -26,9 +26,9 @@ def changes(story, minutes=1.0, silence=None):
         pytest.param("dd-dd--", 60.0, [(6, "raise")], id="one missed hourly step is not silence"),
         pytest.param(("d" * 12 + "_" * 12) * 3, 60.0, [], id="a logger that sleeps at night"),
         pytest.param("d" + "_" * 600 + "-" * 20, 1.0, [(610, "raise")], id="and does not wake"),
-        pytest.param(("d" * 12 + "n" * 12) * 10 + "___", 60.0, [(242, "raise")], id="one that never slept"),
-        pytest.param("n" * 5000 + "_" * 170 + "n", 1.0, [], id="a hole in the night pages nobody"),
-        pytest.param("n" * 5000 + "_" * 180, 1.0, [(5179, "raise")], id="until it has lasted three hours"),
+        pytest.param(("d" * 12 + "n" * 12) * 10 + "_" * 6, 60.0, [(245, "raise")], id="one that never slept"),
+        pytest.param("n" * 5000 + "_" * 350 + "n", 1.0, [], id="a hole in the night pages nobody"),
+        pytest.param("n" * 5000 + "_" * 360, 1.0, [(5359, "raise")], id="until it has lasted six hours"),
     ],
 )
 def test_silence(story, minutes, expected):

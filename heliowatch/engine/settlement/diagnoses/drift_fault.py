@@ -97,7 +97,7 @@ def _proven(
         if waiting and not (hurry and nearly_as_good and pattern == Pattern.GAIN):
             continue
         error, days = departure.measure(evidence, s, which, pattern, onset)
-        if not days.witnesses:
+        if not _is_measured(evidence, s, which, Drift(pattern, onset, error), days):
             continue
         found, witness = Drift(pattern, onset, error), site.comparisons[days.witnesses[0]].kind
         if abs(error.size) >= drift.smallest(least, pattern, witness, not onset, site.sensors[s].uncertainty, blamed):
@@ -108,6 +108,12 @@ def _proven(
                 return found, days
             waiting = True
     return None
+
+
+def _is_measured(evidence: Evidence, s: int, which: list[int], found: Drift, days: Departure) -> bool:
+    return bool(days.witnesses) and (
+        found.pattern != Pattern.TILT or departure.moves_the_level(evidence, s, which, found.onset, found.error)
+    )
 
 
 def _finding(day: Day, s: int, found: Drift, days: Departure, since: int | None = None) -> Finding:
@@ -173,7 +179,7 @@ def _follow(day: Day, evidence: Evidence, alert: Alert, least: Least) -> bool:
         day.redo(until + 1)
         return True
     error, days = departure.measure(evidence, s, which, known.pattern, known.onset)
-    if not days.witnesses:
+    if not _is_measured(evidence, s, which, known._replace(error=error), days):
         return False
     now, witness = known._replace(error=error), site.comparisons[days.witnesses[0]].kind
     smallest = drift.smallest(least, known.pattern, witness, False, 0.0, True)

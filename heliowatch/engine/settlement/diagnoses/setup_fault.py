@@ -21,7 +21,9 @@ def diagnose(day: Day) -> None:
     site = day.site
     if not site.irradiance:
         return
-    broken = np.array([day.is_broken(s) for s in site.irradiance])[:, None]
+    in_place = [site.sensors[s].treatment.column == s for s in site.irradiance]
+    # An exchange that no longer holds makes its own sensors seem broken.
+    broken = (np.array([day.is_broken(s) for s in site.irradiance]) & in_place)[:, None]
     unseen = broken | (day.flags[site.irradiance] & (flags.STUCK | flags.MAINTENANCE) > 0)
     readings = readings_of(site, site.first_step(day.number), np.where(unseen, np.nan, day.values[site.irradiance]))
     setup, ledger = working_setup(site), site.ledger
@@ -30,9 +32,8 @@ def diagnose(day: Day) -> None:
     for alert, undoing in allowed_for:
         # At an equinox, one mistake can pass for another. The seasons tell.
         without = mistakes.mended(setup, undoing)
-        instead = mistakes.proven(
-            readings, without, before, _candidates(readings, without, open_settings(site, without))
-        )
+        others, as_stated = _candidates(readings, without, open_settings(site, without)), misfit(readings, without)
+        instead = mistakes.proven(readings, without, min(before, as_stated, key=lambda each: each.misshapen), others)
         if instead or mistakes.is_disproved(readings, setup, before, undoing):
             since = day.start + site.step if undoing.exchanged and not instead else alert.finding.since
             day.book.clear(alert.slot, None, day.now, since - 1)
@@ -40,7 +41,6 @@ def diagnose(day: Day) -> None:
             if instead:
                 (_exchange if instead.exchanged else _reset)(day, instead)
             return
-    in_place = [site.sensors[s].treatment.column == s for s in site.irradiance]
     tried = [each for each in _candidates(readings, setup, settings) if all(in_place[n] for n in each.exchanged)]
     if mistake := mistakes.proven(readings, setup, before, tried):
         (_exchange if mistake.exchanged else _reset)(day, mistake)

@@ -31,7 +31,7 @@ def _scale_factor(day: Day, s: int) -> float | None:
     clear = wrong_scale.DIFFUSE_SHARE * day.clear_ghi if quantity == Quantity.DHI else day.clear[s]
     if quantity == Quantity.DNI:  # under cloud it reads nothing in any unit
         values = np.where(day.in_spell | (clear == 0), values, np.nan)
-    return wrong_scale.scale_factor(values, clear, day.site.minutes)
+    return wrong_scale.scale_factor(values, clear, day.site.minutes, quantity == Quantity.DNI)
 
 
 def _finding(day: Day, name: str, factor: float) -> Finding:
