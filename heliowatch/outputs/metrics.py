@@ -38,7 +38,8 @@ class _Region:
     def filled_share(self) -> float:
         sources = sum(self.recent.values(), Tally[str]())
         daytime = sources.total() - sources["night"]
-        return (daytime - sources["measured"] - sources["missing"]) / daytime if daytime else 0.0
+        estimated = daytime - sources["measured"] - sources["corrected"] - sources["missing"]
+        return estimated / daytime if daytime else 0.0
 
 
 class Metrics(Collector):

@@ -52,6 +52,8 @@ def number(value: float | None, decimals: int = 0, sign: bool = False) -> str:
 
 def _fact(value: object) -> str:
     """An item of an alert's evidence."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, list):
         return ", ".join(value) if all(isinstance(item, str) for item in value) else str(len(value))
     return f"{value:g}" if isinstance(value, float) else NOTHING if value is None else str(value)

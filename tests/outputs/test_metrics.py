@@ -27,10 +27,10 @@ def test_readings_are_counted_once_by_outcome_and_region():
 def test_the_filled_share_is_of_recent_daytime_values():
     metrics, sample = exporting()
     metrics.observe(output(live=[served(NOON - 3600, 1, source="persistence")]))
-    sources = ["measured", "measured", "missing", "satellite", "night"]
+    sources = ["measured", "corrected", "missing", "satellite", "night"]
     metrics.observe(output(live=[served(NOON + 60 * n, 1, source=source) for n, source in enumerate(sources)]))
     assert sample("heliowatch_filled_ratio", {"region": HOME}) == 0.25
-    assert sample("heliowatch_served_values_total", {"region": HOME, "source": "measured"}) == 2
+    assert sample("heliowatch_served_values_total", {"region": HOME, "source": "corrected"}) == 1
 
 
 def test_an_alert_is_exported_while_it_is_open():

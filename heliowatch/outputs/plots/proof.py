@@ -22,6 +22,7 @@ class Proof:
     def __init__(self, site: Site, alert: Row, clock: DisplayClock, latest: int, final: bool) -> None:
         self.alert, self.clock = alert, clock
         named = [name for name in (alert["sensor"], *evidence(alert).get("sensors", ())) if name in site.sensor_index]
+        named += [sensor.id for sensor in site.sensors if sensor.plane in evidence(alert).get("planes", ())]
         lit = next((sensor for sensor in site.sensors if sensor.quantity in IRRADIANCE), site.sensors[0])
         self.sensor = site.sensors[site.sensor_index[named[0]]] if named else lit
         self.kind = "tilt" if evidence(alert).get("pattern") == "tilt" else alert["kind"]  # also of a disagreement

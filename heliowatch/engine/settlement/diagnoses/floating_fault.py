@@ -69,7 +69,7 @@ def _finding(day: Day, s: int, known: Alert | None) -> Finding:
         f"{name} has given a signal that ignores the sun, on and off since {named_day(site.day_at(since))}. "
         f"On {named_day(day.number)} it read {low:.0f} to {high:.0f} W/m² in the dark."
     )
-    evidence: Evidence = {"night": [round(low), round(high)], "in_doubt": True}
+    evidence: Evidence = {"night_low": round(low), "night_high": round(high), "in_doubt": True}
     return Finding(AlertKind.FLOATING, Severity.CRITICAL, since, message, ACTION, evidence)
 
 
