@@ -8,6 +8,7 @@ from functools import partial
 import msgspec
 
 from heliowatch.engine.log import Reading, Satellite
+from heliowatch.inputs.stamps import AHEAD
 from heliowatch.outputs.json_rows import stamp
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
@@ -64,7 +65,7 @@ def _reject_stranded(db: sqlite3.Connection, horizon: int) -> None:
         kind = "readings" if isinstance(entry, Reading) else "satellite"
         return results.Rejected(horizon, entry.site, kind, "future", reason, item)
 
-    results.reject(db, map(kept, input_log.take_early(db, horizon + input_log.AHEAD + LONGEST_STEP, 1 << 40)))
+    results.reject(db, map(kept, input_log.take_early(db, horizon + AHEAD + LONGEST_STEP, 1 << 40)))
 
 
 def _return_space(db: sqlite3.Connection) -> None:

@@ -13,10 +13,10 @@ import msgspec
 
 from heliowatch.engine.log import Entry, Event, Reading, Satellite, Tick
 from heliowatch.fleet.model import Fleet
+from heliowatch.inputs.stamps import AHEAD
 from heliowatch.store.database import recall, remember
 
 RECORD_WEIGHT = 50_000  # values in and rows out: bounds what the engine is fed at once, and so its memory
-AHEAD = 4200  # seconds beyond a step by which a reading can lead the ticks without moving the engine's clock
 _ENTRY: msgspec.msgpack.Decoder[Reading | Satellite] = msgspec.msgpack.Decoder(Reading | Satellite)
 _ENTRIES = msgspec.msgpack.Decoder(list[Entry])
 

@@ -1,5 +1,7 @@
 import pytest
 
+from heliowatch.inputs.stamps import AHEAD
+from heliowatch.processors.faults.punctuality import FURTHEST_AHEAD
 from heliowatch.service.wall_clock import WallClock
 from heliowatch.store import Store
 from tests.made_up import DAY, NOON, fleet_of, messages, site
@@ -93,17 +95,18 @@ async def test_ticks_serve_the_minutes_of_a_quiet_site(tmp_path):
         assert [row["source"] == "measured" for row in served] == [True] + [False] * 5
 
 
-async def test_backlogs_sent_site_by_site_after_an_outage_are_not_late(tmp_path):
+@pytest.mark.parametrize("minutes", [60, 180])
+async def test_backlogs_sent_site_by_site_after_an_outage_are_not_late(tmp_path, minutes):
     time, names = Time(NOON + 60), ("roof", "field")
     fleet = fleet_of(*map(site, names))
     async with running(tmp_path, fleet, clock="wall", **time.settings()) as (service, client):
         await post(client, [message for name in names for message in messages(NOON, 1, name)])
-    time.pass_(3600)
+    time.pass_(60 * minutes)
     for name in names:  # with a further restart between the two
         async with running(tmp_path, fleet, clock="wall", **time.settings()) as (service, client):
             time.pass_(10)
             await service.log_writer.tick_once()
-            await post(client, messages(NOON + 60, 60, name))
+            await post(client, messages(NOON + 60, minutes, name))
             if name == names[0]:
                 continue
             time.pass_(50)
@@ -111,7 +114,7 @@ async def test_backlogs_sent_site_by_site_after_an_outage_are_not_late(tmp_path)
             await service.drain()
             assert service.now == time.wall
     store = Store(tmp_path)
-    assert store.read("live", names=["ghi"])["source"].to_pylist() == ["measured"] * 122
+    assert store.read("live", names=["ghi"])["source"].to_pylist() == ["measured"] * (2 + 2 * minutes)
     assert len(store.alerts()) == 0
 
 
@@ -126,3 +129,25 @@ async def test_a_logger_that_shares_a_wrong_clock_does_not_drag_the_engine_along
         await service.drain()
         assert service.now == NOON + 60
         assert [row["code"] for row in await get(client, "/v1/rejected")] == ["future"]
+
+
+async def test_a_logger_that_goes_on_summer_time_is_accepted_alerted_and_put_right(tmp_path):
+    time, sent = Time(NOON), messages(NOON, 40)
+    async with running(tmp_path, clock="wall", **time.settings()) as (service, client):
+        for minute, message in enumerate(sent):
+            time.pass_(60)
+            await service.log_writer.tick_once()
+            stamped = message | {"time": message["time"] + 3600 * (minute >= 5)}
+            assert await post(client, stamped) == {"accepted": 1, "rejected": []}
+        time.pass_(35)
+        await service.log_writer.tick_once()
+        await service.drain()
+        (alert,) = await get(client, "/v1/alerts")
+        served = (await get(client, "/v1/sites/roof/series", channel="ghi"))[20:]
+    assert (alert["kind"], alert["evidence"]["minutes"]) == ("clock", 60)
+    assert {row["source"] for row in served} == {"corrected"}
+    assert [row["value"] for row in served] == pytest.approx([each["values"]["ghi"] for each in sent[20:]], abs=0.01)
+
+
+def test_no_stamp_is_accepted_that_would_move_the_engines_clock():
+    assert AHEAD == FURTHEST_AHEAD

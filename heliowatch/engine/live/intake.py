@@ -151,6 +151,8 @@ def take_reading(
         prepare(rings, clock, timeline, step, step)
     timeline.newest_step = max(timeline.newest_step, step)
     punctuality.note_stamp(timeline.lead, time, clock.now, seconds)
+    if timeline.lead.arrivals and time == timeline.lead.newest_stamp:  # it reports, if under a wrong time
+        sensor.silence.heard = True
     if not whole:
         return _take_sample(rings, out, clock, timeline, sensor, time, value)
     if samples.pending and samples.step <= step:
