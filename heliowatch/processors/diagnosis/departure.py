@@ -119,6 +119,14 @@ def moves_the_level(evidence: Evidence, s: int, which: list[int], onset: int, le
     return abs(seen.size - implied) < LEVEL_LEEWAY * abs(implied) + LEVEL_SIGMAS * seen.sigma + LEVEL_SLACK
 
 
+def is_a_return(evidence: Evidence, s: int, days: Departure, onset: int, rise: float) -> bool:
+    """Whether a rise has only brought a sensor nearer to what other planes say, as rain or a spell of cloud does."""
+    best, since = days.witnesses[0], slice(max(1, onset), None)
+    weights, comparison = evidence.weights[best, LEVEL, since], evidence.comparisons[best]
+    now = comparison.gains[s] * evidence.values[best, LEVEL, since] @ weights / (weights.sum() + 1e-9)
+    return bool(comparison.kind == Kind.PLANE and rise > 0 and abs(now) < abs(now - rise))
+
+
 def course(
     evidence: Evidence,
     s: int,

@@ -82,11 +82,11 @@ def explains(before: Misfit, after: Misfit, least_minutes: float) -> bool:
     return (possible and after.misshapen < before.misshapen) or (in_shape and after.impossible <= before.impossible)
 
 
-def _is_sunny(readings: Readings, mistake: Mistake, after: Misfit) -> bool:
+def _is_plain(readings: Readings, mistake: Mistake, before: Misfit, after: Misfit) -> bool:
     """Whether, once it is mended, both exchanged sensors see the sun; or any that a setting bears on."""
     sunny = after.sunny >= SUNNY_MINUTES
     if any(readings.instruments[n].quantity == Quantity.DNI for n in mistake.exchanged):
-        return True  # it reads nothing under cloud, so nothing passes for it then
+        return before.impossible >= PROOF_MINUTES / 2  # under any sky; by shape alone, a shaded plane would pass for it
     if mistake.exchanged:
         return all(sunny[n] or readings.instruments[n].quantity == Quantity.DHI for n in mistake.exchanged)
     return any(
@@ -112,7 +112,7 @@ def proven(readings: Readings, setup: Setup, before: Misfit, tried: list[Mistake
     for mistake in tried:
         after = misfit(readings, mended(setup, mistake))
         whole = after.impossible <= max(MOST_LEFT_MINUTES, readings.minutes)
-        if whole and explains(before, after, PROOF_MINUTES) and _is_sunny(readings, mistake, after):
+        if whole and explains(before, after, PROOF_MINUTES) and _is_plain(readings, mistake, before, after):
             good.append(
                 ((after.impossible + after.misshapen) / PROOF_MINUTES + LEVEL_WEIGHT * after.off_level, mistake)
             )

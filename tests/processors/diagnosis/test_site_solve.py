@@ -134,3 +134,10 @@ def test_a_lean_must_move_the_level_as_geometry_says(level, fits):
     seen = evidence(TWINS, level * SINCE)
     seen.leverage[:, comparisons.NORTH] = -0.6
     assert departure.moves_the_level(seen, 0, of_sensor_0(seen), ONSET, departure.Error(0.2, 0.01, (0, 1))) == fits
+
+
+@pytest.mark.parametrize(("before", "returns"), [(-0.14, True), (0.0, False)])
+def test_a_rise_that_ends_where_the_other_plane_says_is_no_fault(before, returns):
+    seen = evidence(PLANES, before + 0.15 * SINCE)
+    error, days = departure.measure(seen, 0, of_sensor_0(seen), Pattern.GAIN, ONSET)
+    assert error.size > 0.1 and departure.is_a_return(seen, 0, days, ONSET, error.size) == returns

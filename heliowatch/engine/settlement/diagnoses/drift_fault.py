@@ -111,9 +111,12 @@ def _proven(
 
 
 def _is_measured(evidence: Evidence, s: int, which: list[int], found: Drift, days: Departure) -> bool:
-    return bool(days.witnesses) and (
-        found.pattern != Pattern.TILT or departure.moves_the_level(evidence, s, which, found.onset, found.error)
-    )
+    """Whether the days give a size, and one that geometry and physics allow to be a fault."""
+    if not days.witnesses:
+        return False
+    if found.pattern == Pattern.TILT:
+        return departure.moves_the_level(evidence, s, which, found.onset, found.error)
+    return not departure.is_a_return(evidence, s, days, found.onset, found.error.size)
 
 
 def _finding(day: Day, s: int, found: Drift, days: Departure, since: int | None = None) -> Finding:
