@@ -133,7 +133,7 @@ def replay(layout: Layout, region: Region, history: History) -> Iterator[tuple[d
         output = engine.feed(batch)
         waiting.append((engine.now, output))
         alerts.append(output.alerts)
-        if len(output.daily) and np.frombuffer(output.daily["revision"].chunk(0).buffers()[1], np.int32).any():
+        if len(output.final) and np.frombuffer(output.final["revision"].chunk(0).buffers()[1], np.int32).any():
             waiting = _revised(waiting)
         ready = {"live": output.live, "rejected": output.rejected}
         yield ready, done

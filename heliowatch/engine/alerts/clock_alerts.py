@@ -8,7 +8,7 @@ from heliowatch.engine.alerts.standings import restand
 from heliowatch.engine.alerts.wording import listed, named_day
 from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severity, Slot
 from heliowatch.engine.state.site_state import SiteState
-from heliowatch.processors.diagnosis.clock_shift import is_undone
+from heliowatch.processors.diagnosis.clock_shift import fits_longitude, is_undone
 
 ACTION = "Set the logger's clock, or put `timezone` and `stamp` right in the fleet file."
 
@@ -41,7 +41,10 @@ def _finding(site: SiteState, name: str | None, minutes: int, since: int, witnes
         f"since {named_day(site.day_at(since))}, going by {listed(witnesses)}. They are served at their true times."
     )
     evidence: Evidence = {"minutes": minutes, "references": witnesses}
-    return Finding(AlertKind.CLOCK, Severity.CRITICAL, since, message, ACTION, evidence)
+    action, longitude = ACTION, site.config.longitude
+    if fits_longitude(minutes, longitude):
+        action += f" If the clock is right, `longitude` should be {-longitude:g}: west is negative."
+    return Finding(AlertKind.CLOCK, Severity.CRITICAL, since, message, action, evidence)
 
 
 def adopt_masking_alerts(site: SiteState) -> bool:

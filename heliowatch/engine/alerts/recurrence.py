@@ -116,20 +116,25 @@ def review(site: SiteState, now: int) -> None:
     site.ledger.relapses = {key: times for key, times in site.ledger.relapses.items() if times[-1] > oldest}
 
 
-def withdraw(site: SiteState, names: set[str], kinds: list[str], now: int) -> None:
-    """Forget the relapses of these sensors, if a diagnosis has explained faults of these `kinds`."""
-    book = AlertBook.of(site)
-    for culprit in (Culprit(Slot.COMPONENTS, None), *(Culprit(Slot.RELAPSE, name) for name in names)):
+def withdraw(site: SiteState, names: set[str], kinds: list[str], since: int, now: int) -> None:
+    """Forget the relapses of these sensors, if a diagnosis has explained these `kinds`, and all `since` then."""
+    book, culprits = AlertBook.of(site), [Culprit(Slot.RELAPSE, name) for name in sorted(names)]
+    if all(site.names[s] in names for s in site.irradiance):
+        culprits.append(Culprit(Slot.RELAPSE, None))
+    for culprit in (Culprit(Slot.COMPONENTS, None), *culprits):
         alert = book.get(*culprit)
-        if alert is None and culprit.sensor is None:
-            site.ledger.relapses.pop(culprit.key, None)
-        elif (
-            alert
-            and set(alert.about) & names
-            and set(alert.finding.names("kinds") or [alert.finding.kind]) <= set(kinds)
-        ):
+        explained = alert is not None and _is_explained(alert, names, kinds, since)
+        if explained:
             book.clear(*culprit, now, now)
+        if explained or (alert is None and culprit.sensor is None):
             site.ledger.relapses.pop(culprit.key, None)
+
+
+def _is_explained(alert: Alert, names: set[str], kinds: list[str], since: int) -> bool:
+    found = alert.finding
+    if found.kind != AlertKind.INTERMITTENT or (alert.about and not set(alert.about) & names):
+        return False
+    return found.since >= since or set(found.names("kinds")) <= set(kinds)
 
 
 def set_doubt(book: AlertBook, alert: Alert, in_doubt: bool, now: int) -> None:

@@ -47,7 +47,7 @@ def retract(site: SiteState, places: list[int], since: int, now: int, gross: boo
         elif explained and alert.slot == Slot.LOGGER and set(site.irradiance) <= set(places):
             book.clear(Slot.LOGGER, None, now, now)
             alert.hidden_by = None
-    recurrence.withdraw(site, names, symptoms, now)
+    recurrence.withdraw(site, names, symptoms, since if gross else now, now)
     restand(site)
 
 

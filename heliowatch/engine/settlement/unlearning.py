@@ -57,9 +57,10 @@ def _forget(site: SiteState, s: int, which: slice, rows: slice) -> None:
         history[which, rows] = 0
         if not rows.start:  # the scatter was learned from the same days
             pairs.start_afresh(references, slice(*which.indices(len(history))))
-            if references.plane in range(len(history))[which]:
-                references.plane_fit[:] = 0
-        baselines.learn_ratios(references, history)
+        references.ratio[: len(history)][which] = 1
+        if references.plane in range(len(history))[which]:
+            references.plane_fit[:] = 0
+        baselines.learn_ratios(references, history, anew=True)
 
 
 def unlearn(site: SiteState, s: int, since: int) -> None:

@@ -32,14 +32,17 @@ def age(history: Float32s, anchored_days: Float32s, leaving: Bools) -> None:
     history[:, -passed:] = 0
 
 
-def learn_ratios(references: References, history: Float32s) -> None:
+def learn_ratios(references: References, history: Float32s, anew: bool = False) -> None:
     """Set the ratios that the live step expects.
 
     To other instruments it is that of the oldest days, so that a drift can't become normal. Models follow the season.
+    If they are learned `anew`, as days have been struck out, older ones stand in for a season that has none left.
     """
     modelled = MODELLED[references.kind[: len(history)], None]
     oldest, recent = history[:, :ANCHOR_DAYS].sum(axis=1), history[:, -SEASON_DAYS:].sum(axis=1)
     whole = oldest + history[:, ANCHOR_DAYS:].sum(axis=1)
+    if anew:
+        recent = np.where(recent[:, LEVEL_WEIGHT, None] > PRIOR_WEIGHT, recent, whole)
     usual = np.where(modelled, recent, oldest + whole / LATER_PARTS)
     known = usual[:, LEVEL_WEIGHT] > PRIOR_WEIGHT
     level = usual[known, LEVEL_SUM] / (usual[known, LEVEL_WEIGHT] + PRIOR_WEIGHT)

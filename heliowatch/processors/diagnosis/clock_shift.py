@@ -42,7 +42,7 @@ HINT_MINUTES, LATE_DAWN = 20, 4.5  # a shift, and degrees of elevation at first 
 STEEP, STEEPEST, SUNNY_MINUTES = 0.001, 0.02, 45  # shares that the sun's light changes by in a minute; on each side
 RETURN_DAYS = 2  # sunny ones
 KEPT_DAYS = 12  # of those measures
-WHOLE_HOUR_MINUTES = 15  # dawn and dusk are good to this, and clocks mostly slip by whole hours
+USUAL_SLIPS = ((60, 20), (30, 7.5), (5, 5))  # clocks mostly slip by a multiple of the first, if it is within the second
 
 
 class SunShift(NamedTuple):
@@ -201,7 +201,13 @@ def logger_shift(told: list[SunShift], asked: int) -> SunShift | None:
 
 def is_undone(known: float, change: float) -> bool:
     """Whether a change of the clock is its return from a `known` shift."""
-    return abs(known + change) < abs(known) / CONFIRMING_PARTS
+    return change / -known > SAME_SHIFT and abs(known + change) < max(abs(known) / CONFIRMING_PARTS, SUN_MINUTES)
+
+
+def fits_longitude(shift: float, longitude: float) -> bool:
+    """Whether a shift is also what the wrong sign of this stated longitude would give."""
+    implied = 2 * longitude / DEGREES_AN_HOUR * 60
+    return abs(implied) >= SUN_MINUTES and abs(shift - implied) <= HINT_MINUTES
 
 
 def lag_across_planes(own: Floats, other: Floats, minutes: float) -> float:
@@ -238,5 +244,5 @@ def is_undecidable(shift: float, least: float) -> bool:
 
 def likely_shift(by_sun: float) -> int:
     """A shift that only dawn and dusk have shown, no more exact than they are."""
-    hours = round(by_sun / 60) * 60
-    return hours if hours and abs(by_sun - hours) <= WHOLE_HOUR_MINUTES else round(by_sun / 5) * 5
+    nearest = ((round(by_sun / unit) * unit, leeway) for unit, leeway in USUAL_SLIPS)
+    return next((shift for shift, leeway in nearest if shift and abs(by_sun - shift) <= leeway), 0)

@@ -40,6 +40,8 @@ def signal_of(values: Floats, zenith: Floats, others: Floats, clear: Floats, min
     low, level, high = np.quantile(night, (0.1, 0.5, 0.9))
     peak = np.quantile(values[day], 0.9)
     rests = _longest_run(np.abs(values) < QUIET) * minutes > QUIET_MINUTES
+    if not rests and _longest_run(~(np.abs(values) >= QUIET)) * minutes > QUIET_MINUTES:
+        return Signal.UNKNOWN  # it may have been dark while it sent nothing
     seen, rise = others[day & ~np.isnan(others)], peak - level - (high - low)
     light, flat = (np.quantile(seen, 0.9), FLAT_SHARE) if len(seen) else (clear[day].max(), FLAT_ALONE_SHARE)
     is_flat = abs(level) >= LIFTED and rise < flat * light

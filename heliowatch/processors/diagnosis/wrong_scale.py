@@ -20,6 +20,7 @@ SUNLIT_MINUTES = 180  # that a day needs to tell
 DARKEST_DAY, BRIGHTEST_DAY = 0.1, 1.5  # mean clear-sky indices that are surely of the right size
 DARKEST_PEAK, BRIGHTEST_PEAK = 0.025, 2.5  # and indices of the day's bright steps that weather could still give
 DIM_QUANTILE, BRIGHT_QUANTILE = 0.1, 0.9
+DULL_SPELL = 3  # days
 LEAST_VARIATION = 0.1  # standard deviation over mean, of a signal that follows the sun
 BRIGHTEST_NIGHT = 0.1  # share of the day's mean
 # Snow, the noise of a dead sensor, or DNI on GHI's input, change the scale as much as the factors under this do.
@@ -49,3 +50,10 @@ def scale_factor(value: Floats, clear: Floats, minutes: float, of_beam: bool = F
     fits = LEAST_FIT < peak / factor < MOST_FIT
     in_shape = (factor < LEAST_MISTAKABLE and not of_beam) or np.corrcoef(lit, clear[day])[0, 1] > SUNLIKE
     return factor if (fits and in_shape) or factor > MOST_MISTAKABLE else None
+
+
+def days_to_clear(factor: float, value: Floats, clear: Floats) -> int:
+    """Of the right size, like this one. A dull day that is a few times too high passes for that, but not for sunny."""
+    day = np.isfinite(value) & (clear > SUNLIT)
+    mistakable = 1 < factor <= BRIGHTEST_DAY / DARKEST_DAY
+    return DULL_SPELL if mistakable and not np.corrcoef(value[day], clear[day])[0, 1] > SUNLIKE else 1

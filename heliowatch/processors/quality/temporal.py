@@ -16,7 +16,7 @@ LARGEST_OFFSET = 100.0  # W/m²: and under this it may be an offset, until the s
 COARSEST_RESOLUTION = 30.0  # W/m²
 FINE_RESOLUTION = 0.3  # W/m²: with this, a working sensor never holds still for long
 FEWEST_REPEATS = 2
-FLAT = 1.03  # while the clear sky changes by less, so few repeats come by chance about once a year
+FLAT, FLAT_REPEATS = 1.03, 5  # while the clear sky changes by less than the first, fewer repeats come by chance
 UNUSUAL_RUN = 2.5  # times the sensor's usual run of repeats
 STUCK_COUNTS, SURELY_STUCK_COUNTS = 4, 16  # how many steps of its own resolution a sensor must have failed to move
 DULL_LEVEL = 150.0  # W/m²
@@ -128,7 +128,7 @@ def stuck_irradiance(trace: Trace, grain: Grain, minutes: float, least_minutes: 
     dull = value < DULL_LEVEL
     if trace.repeats < UNUSUAL_RUN * grain.usual_repeats or (dull and doubtful):
         return 0
-    if trace.repeats == FEWEST_REPEATS and trace.run_highest_clear < FLAT * trace.run_lowest_clear:
+    if trace.repeats < FLAT_REPEATS and trace.run_highest_clear < FLAT * trace.run_lowest_clear:
         return 0
     if grain.resolution <= FINE_RESOLUTION:
         return flags.STUCK

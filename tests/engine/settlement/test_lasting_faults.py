@@ -40,6 +40,12 @@ def test_a_lone_ghi_with_a_wrong_gain_is_named_and_put_right(weather, size):
     assert not readings.ok_final.any() and (readings.value == scene.frame.ghi[day(15) :]).all()
 
 
+def test_a_fault_that_began_in_a_long_outage_is_put_right_all_the_same():
+    """The ratios of the latest ten days are then all from faulty ones."""
+    scene = Scene(("ghi", "poa"), fault("silent", None, 8, 22), fault("gain", "ghi", 15, size=-30), days=36)
+    assert scene.open == [("ghi", "gain")] and scene.error("ghi", 31) < 3 and scene.error("ghi", 31, "live") < 3
+
+
 def test_a_sensor_that_is_mended_is_served_as_it_reads_within_the_hour():
     scene = Scene(("ghi", "poa"), fault("gain", "poa", until=17, size=-30), days=24, weather="clear")
     assert scene.pages == [("poa", "gain")] and scene.alert("gain").cleared < day(21)

@@ -40,7 +40,7 @@ def test_early_stamps_are_put_right_live_and_late_ones_feed_the_estimate():
 
 def test_a_shift_loses_no_reading_when_no_earlier_day_can_be_settled_again():
     simulation = Simulation(
-        days=8, sensors=("ghi",), step=300, faults=[fault("clock", onset=3, size=40)], weather="clear"
+        days=8, sensors=("ghi",), step=300, faults=[fault("clock", onset=3, size=90)], weather="clear"
     )
     mapping, frame = simulation.fleet_mapping(), simulation.frame(SITE)
     mapping["sites"][0]["late_window"] = "1h"
@@ -140,3 +140,25 @@ def test_a_pyrheliometer_that_is_off_the_sun_has_no_wrong_unit():
 def test_mended_columns_leave_no_alert_on_a_plane_that_faces_south():
     scene = Scene((*STATION, "poa"), fault("swapped", "ghi", 0, 4), days=8, weather="clear")
     assert scene.pages == [(None, "swapped")] and scene.open == []
+
+
+def test_a_first_day_of_a_few_hours_that_is_settled_again_has_each_row_once():
+    scene = Scene(PLANT, fault("setup", onset=0), days=4, start="2024-12-01 20:00", weather="clear")
+    assert scene.pages == [(None, "setup")] and scene.tables.final.revision.max() == 1
+    assert not scene.tables.final.duplicated(["time", "channel"]).any()
+    assert_every_reading_has_one_row(scene)
+
+
+@pytest.mark.parametrize("sensors", [("ghi",), STATION])
+def test_a_clock_five_hours_off_is_found_behind_its_symptoms_and_ends_them(sensors):
+    scene = Scene(sensors, fault("clock", onset=3.4, size=300), days=8, weather="clear")
+    assert [kind for _, kind in scene.open] == ["clock"] and scene.error("ghi", 5) < 1.5
+
+
+def test_a_shift_that_the_longitudes_sign_would_give_says_so():
+    """25° of longitude are 100 minutes."""
+    simulation = Simulation(days=4, sensors=("ghi",), step=300, weather="clear", centre=(45, 12.5))
+    mapping = simulation.fleet_mapping()
+    mapping["sites"][0]["longitude"] = -12.5
+    alert = replay(mapping, simulation.frame(SITE)).alerts.query("kind == 'clock'").iloc[-1]
+    assert "minutes early" in alert.message and "`longitude` should be 12.5" in alert.action

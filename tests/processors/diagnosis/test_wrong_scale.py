@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from heliowatch.processors.diagnosis.wrong_scale import FACTORS, scale_factor
+from heliowatch.processors.diagnosis.wrong_scale import FACTORS, days_to_clear, scale_factor
 from tests.processors.made_up import Day
 
 DAY = Day()
@@ -36,3 +36,11 @@ def test_a_clear_day_in_another_unit_is_named(unit, one_watt):
 )
 def test_what_other_days_tell(values, factor):
     assert scale_factor(values, DAY.ghi, DAY.minutes) == factor
+
+
+@pytest.mark.parametrize(
+    ("factor", "sunny", "days"), [(10, True, 1), (10, False, 3), (60, False, 1), (0.001, False, 1)]
+)
+def test_only_a_sunny_day_ends_a_small_factor_at_once(factor, sunny, days):
+    values = DAY.ghi * (1 if sunny else np.random.default_rng(0).uniform(0.2, 1.2, len(DAY.ghi)))
+    assert days_to_clear(factor, values, DAY.ghi) == days

@@ -113,10 +113,10 @@ def test_dead(values, offset, cos_zenith, expected):
     assert flags_of(values, test)[-1] == expected
 
 
-@pytest.mark.parametrize(("clear", "expected"), [(NOON[:4], [0, STUCK]), (MORNING[::10], [STUCK, STUCK])])
-def test_three_equal_quarter_hours_on_a_flat_noon_are_chance(clear, expected):
+@pytest.mark.parametrize(("clear", "expected"), [(NOON[:6], [0, 0, 0, STUCK]), (MORNING[::6], [STUCK] * 4)])
+def test_a_few_equal_quarter_hours_on_a_flat_noon_are_chance(clear, expected):
     def test(trace, grain):
         grain.usual_repeats = 0.5
         return temporal.stuck_irradiance(trace, grain, 15.0, 15.0)
 
-    assert flags_of([887.3] * 4, test, clear, 0.1)[2:] == expected
+    assert flags_of([887.3] * 6, test, clear, 0.1)[2:] == expected

@@ -30,13 +30,15 @@ def diagnose(day: Day) -> None:
     site = day.site
     if clock_alerts.adopt_masking_alerts(site):
         day.redo(day.start + site.step)
-    places = [s for s in site.irradiance if not day.is_broken(s)]
+    # A clock that is hours off makes its sensors seem to keep failing, so those too are held to the sun.
+    places = [s for s in site.irradiance if not site.sensors[s].standing.misplaced]
     shifts = {s: _against_the_sun(day, s) for s in places if site.quantities[s] != Quantity.DNI}
     if len(site.irradiance) > 1 and (shared := _of_the_logger(site, shifts)):
         _report(day, None, shared.minutes, shared.proof_days, [THE_SUN])
         return
+    sound = [s for s in places if not day.is_broken(s)]
     for s in places:
-        if _examine(day, s, _lags(day, s, places), shifts.get(s)):
+        if _examine(day, s, _lags(day, s, sound) if s in sound else {}, shifts.get(s)):
             return
 
 
