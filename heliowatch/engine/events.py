@@ -3,6 +3,7 @@
 import msgspec
 
 from heliowatch.engine.alerts.book import AlertBook
+from heliowatch.engine.alerts.recurrence import Culprit
 from heliowatch.engine.alerts.slow_faults import acquit, drop_live_fault
 from heliowatch.engine.alerts.standings import restand
 from heliowatch.engine.log import Event
@@ -75,16 +76,17 @@ def _start_afresh(site: SiteState, s: int, event: Event, now: int) -> None:
         if s in comparison.gains:
             site.archive.site_history(comparison.name)[:] = 0
     site.ledger.restarted[name] = site.day_at(event.time)
+    site.ledger.relapses.pop(Culprit(Slot.RELAPSE, name).key, None)
+    for slot in (Slot.BARRED, Slot.RELAPSE):
+        book.clear(slot, name, now, event.time, f"It was {event.event}.")
     for alert in book.open():
-        if name in alert.finding.names("sensors") and alert.finding.kind in (
-            AlertKind.DISAGREEMENT,
-            AlertKind.INTERMITTENT,
-        ):
+        shared = alert.finding.kind in (AlertKind.DISAGREEMENT, AlertKind.INTERMITTENT)
+        if shared and name in alert.finding.names("sensors"):
             book.clear(alert.slot, alert.sensor, now, event.time, f"{name} was {event.event}.")
     if event.event == "replaced":
         sensor, new = site.sensors[s], blank(Sensor, 1)[0]
         sensor.night.offset, sensor.shade, sensor.grain.resolution = new.night.offset, new.shade, new.grain.resolution
         site.archive.forget_shade_map(s)
         sensor.ceiling = new.ceiling
-        for slot in (Slot.SHADING, Slot.OFFSET, Slot.CEILING, Slot.CLOCK, Slot.BARRED, Slot.RELAPSE):
+        for slot in (Slot.SHADING, Slot.OFFSET, Slot.CEILING, Slot.CLOCK):
             book.clear(slot, name, now, event.time, "It was replaced.")

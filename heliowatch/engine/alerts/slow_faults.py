@@ -9,6 +9,7 @@ from heliowatch.engine.alerts.watch import MISPLACED_SYMPTOMS, SYMPTOMS
 from heliowatch.engine.state.ledger import AlertKind, Finding, Slot
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors.faults.episodes import Fault
+from heliowatch.processors.faults.verdicts import may_be_uncovered
 from heliowatch.processors.quantities import COMPONENTS
 
 _SYMPTOMS = [fault.label for fault in SYMPTOMS]
@@ -23,7 +24,7 @@ def slow_kind(site: SiteState, s: int) -> AlertKind | None:
 def convict(site: SiteState, s: int, finding: Finding, now: int) -> None:
     book = AlertBook.of(site)
     book.report(Slot.SLOW, site.names[s], finding, now)
-    retract(site, [s], finding.since, now, gross=finding.kind in MISPLACING)
+    retract(site, [s], finding.since, now, None if finding.kind in MISPLACING else finding)
 
 
 def acquit(site: SiteState, s: int, now: int, until: int, epilogue: str = "") -> None:
@@ -32,9 +33,9 @@ def acquit(site: SiteState, s: int, now: int, until: int, epilogue: str = "") ->
     restand(site)
 
 
-def retract(site: SiteState, places: list[int], since: int, now: int, gross: bool = True) -> None:
-    """Withdraw these sensors' live alerts from the time `since` on, now that a diagnosis explains them."""
-    book, symptoms = AlertBook.of(site), _GROSS_SYMPTOMS if gross else _SYMPTOMS
+def retract(site: SiteState, places: list[int], since: int, now: int, slight: Finding | None = None) -> None:
+    """Withdraw these sensors' live alerts from the time `since` on, which a gross or a `slight` cause explains."""
+    book, symptoms = AlertBook.of(site), _symptoms_of(slight) if slight else _GROSS_SYMPTOMS
     names, has_component = {site.names[s] for s in places}, any(site.quantities[s] in COMPONENTS for s in places)
     for alert in list(site.ledger.alerts):
         explained = alert.finding.kind in symptoms and (alert.until is None or alert.until > since)
@@ -47,8 +48,14 @@ def retract(site: SiteState, places: list[int], since: int, now: int, gross: boo
         elif explained and alert.slot == Slot.LOGGER and set(site.irradiance) <= set(places):
             book.clear(Slot.LOGGER, None, now, now)
             alert.hidden_by = None
-    recurrence.withdraw(site, names, symptoms, since if gross else now, now)
+    recurrence.withdraw(site, names, symptoms, now if slight else since, now)
     restand(site)
+
+
+def _symptoms_of(slight: Finding) -> list[str]:
+    """A sensor that has lost only a little was really covered when it seemed to be."""
+    deep = "percent" in slight.evidence and not may_be_uncovered(slight.number("percent"))
+    return [kind for kind in _SYMPTOMS if deep or kind != AlertKind.COVERED]
 
 
 def drop_live_fault(site: SiteState, s: int, now: int, until: int) -> None:

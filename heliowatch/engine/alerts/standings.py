@@ -2,6 +2,8 @@
 
 import math
 
+import msgspec
+
 from heliowatch.engine.state.building import locate
 from heliowatch.engine.state.ledger import Alert, AlertKind, Finding, Shared, Slot
 from heliowatch.engine.state.sensor_record import Treatment
@@ -17,12 +19,18 @@ from heliowatch.processors.fusion.correction import Correction
 
 DRIFTS = (AlertKind.GAIN, AlertKind.SOILING, AlertKind.TILT)
 MISPLACING = (AlertKind.UNITS, AlertKind.FLOATING, AlertKind.CLOCK)  # if they mask, they would pass for other faults
+EARLIER = "earlier_"  # before the names, in the evidence of a drift, of the size of another that it came on top of
 UNDECIDED_SHARE = 0.5  # of a disagreement, by which each side is in doubt
 
 
 def is_drift(alert: Alert) -> bool:
     """Whether it is a gain, soiling or tilt, or a disagreement about one."""
     return alert.finding.kind in DRIFTS or alert.slot.startswith(Shared.PAIR)
+
+
+def is_together(alert: Alert) -> bool:
+    """Whether the sensors of a disagreement all differ from the rest, rather than from each other."""
+    return bool(alert.finding.evidence.get("together", len(alert.about) == 1))
 
 
 def error_of(finding: Finding) -> Error:
@@ -78,13 +86,16 @@ def restand(site: SiteState) -> None:
 
 
 def _correction(site: SiteState, alert: Alert) -> Correction:
-    error, leans = error_of(alert.finding), alert.finding.kind == AlertKind.TILT
+    found, error = alert.finding, error_of(alert.finding)
+    earlier = {name.removeprefix(EARLIER): size for name, size in found.evidence.items() if name.startswith(EARLIER)}
+    other = error_of(msgspec.structs.replace(found, evidence=earlier)) if earlier else Error(0.0, 0.0)
+    lean, gain = (error, other) if found.kind == AlertKind.TILT else (other, error)
     return Correction(
         first_step=-(-alert.finding.since // site.step),
         last_step=NEVER if alert.until is None else alert.until // site.step,
-        log_gain=0.0 if leans else error.size,
-        east=error.size * error.direction[0],
-        north=error.size * error.direction[1],
+        log_gain=gain.size,
+        east=lean.size * lean.direction[0],
+        north=lean.size * lean.direction[1],
         sigma=corrected_sigma(error),
     )
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from heliowatch.engine.alerts import recurrence
 from heliowatch.engine.alerts.book import AWAITING_DIAGNOSIS, AlertBook
-from heliowatch.engine.state.ledger import Alert, AlertKind, Slot
+from heliowatch.engine.state.ledger import Alert, AlertKind
 from heliowatch.engine.state.site_setup import open_settings, readings_of, working_setup
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors.diagnosis import clock_shift, mistakes
@@ -19,7 +19,7 @@ def must_wait(site: SiteState, kind: AlertKind, time: int) -> bool:
     """Whether a mistake, or the mending of one that is being put right, would explain the day so far."""
     if not site.irradiance or kind not in OF_A_MISTAKE:
         return False
-    if _has_wrong_clock(site):
+    if _moves_readings(site):
         return True
     readings, setup = _today(site, time), working_setup(site)
     if kind == AlertKind.CLOSURE:
@@ -32,8 +32,9 @@ def must_wait(site: SiteState, kind: AlertKind, time: int) -> bool:
     return mistakes.is_hinted(readings, setup, tried)
 
 
-def _has_wrong_clock(site: SiteState) -> bool:
-    return any(alert.slot == Slot.CLOCK for alert in AlertBook.of(site).open())
+def _moves_readings(site: SiteState) -> bool:
+    treatments = {s: site.sensors[s].treatment for s in site.irradiance}
+    return any(each.late_steps or each.column != s for s, each in treatments.items())
 
 
 def _today(site: SiteState, time: int) -> Readings:
@@ -58,10 +59,11 @@ def release(site: SiteState, day_end: int, now: int) -> None:
 
 
 def _waits_on(site: SiteState, alert: Alert, day_end: int) -> bool:
-    """A change of the clock may take days to prove. What needs a visit does not wait for that."""
+    """A change of the clock or the columns may take days to prove. What needs a visit does not wait for that."""
     if alert.raised < day_end - LONGEST_WAIT:
         return False
-    if alert.raised > day_end or (alert.cleared is not None and _has_wrong_clock(site)):
+    is_closure = alert.finding.kind == AlertKind.CLOSURE
+    if alert.raised > day_end or ((is_closure or alert.cleared is not None) and _moves_readings(site)):
         return True
     shifts = (days[-1][0] for days in site.ledger.slight_shifts.values() if days)
-    return alert.finding.kind == AlertKind.CLOSURE and any(abs(each) >= clock_shift.HINT_MINUTES for each in shifts)
+    return is_closure and any(abs(each) >= clock_shift.HINT_MINUTES for each in shifts)

@@ -130,13 +130,14 @@ class Day:
         """Judge, merge and fill every step."""
         self._run(_UNWATCHED)
 
-    def run_watched(self) -> Table[Notice]:
-        """The same, moving the sensors' episodes on as the live step would have. Returns their notices."""
+    def run_watched(self, places: list[int]) -> list[Notice]:
+        """The same, moving some sensors' episodes on as the live step would have. Returns their notices."""
         room = zeroed(Notice, NOTICES_A_READING * self.values.size + 1)
         watched = Watched(self.rows.start, self.rows.stop, room, zeroed(Filled, 1))
-        for sensor, copy in zip(self.site.sensors, self._run(watched).sensors, strict=True):
-            sensor.episodes = copy.episodes
-        return room[: watched.filled[0].notices]
+        copies = self._run(watched).sensors
+        for s in places:
+            self.site.sensors[s].episodes = copies[s].episodes
+        return [notice for notice in room[: watched.filled[0].notices] if notice.sensor in places]
 
     def _run(self, watched: Watched) -> Copies:
         site, recent = self.site, Lifetime.RECENT

@@ -69,9 +69,10 @@ def _has_arrived(day: Day) -> bool:
 def _diagnose(day: Day) -> None:
     site = day.site
     known = {alert.id for alert in site.ledger.alerts if alert.raised < day.start or alert.slot == Slot.SLOW}
-    # If most readings came late, the live step saw too little to find faults.
-    if np.count_nonzero(day.flags & flags.LATE) > MOSTLY * np.count_nonzero(~np.isnan(day.values)):
-        for _, of_one_step in groupby(day.run_watched(), lambda notice: notice.time):
+    # If most of a sensor's readings came late, the live step saw too little of it to find faults.
+    late = np.count_nonzero(day.flags & flags.LATE, axis=1) > MOSTLY * np.count_nonzero(~np.isnan(day.values), axis=1)
+    if late.any():
+        for _, of_one_step in groupby(day.run_watched(np.flatnonzero(late).tolist()), lambda notice: notice.time):
             notices.record(site, list(of_one_step), day.now)
     for diagnose in DIAGNOSES:
         diagnose(day)

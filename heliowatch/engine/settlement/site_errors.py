@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from heliowatch.engine.alerts.standings import DRIFTS, error_of, is_drift, places_of
+from heliowatch.engine.alerts.standings import DRIFTS, error_of, is_drift, is_together, places_of
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import Alert
 from heliowatch.engine.state.site_state import SiteState
@@ -48,21 +48,31 @@ def witnesses_of(site: SiteState, s: int, barred: set[int], among: list[int] | N
     return across if among and across else which
 
 
+def witnesses_for(day: Day, alert: Alert | None, s: int) -> list[int]:
+    """The comparisons that speak for or against a sensor's drift, if it has one."""
+    if alert is None:
+        return witnesses_of(day.site, s, convicted(day))
+    sides = places_of(day.site, alert)
+    if is_together(alert):
+        return witnesses_of(day.site, s, convicted(day) | set(sides))
+    return witnesses_of(day.site, s, convicted(day), sides)
+
+
 def bias_percents(day: Day) -> dict[int, float]:
     """By how much each sensor read high on the day, as far as that is known."""
     site = day.site
     row = DAYS - site.ledger.compared_day + day.number
     if not (site.comparisons and 0 < row <= DAYS):
         return {}
-    evidence, barred, biases = evidence_of(day), convicted(day), {}
+    evidence, biases = evidence_of(day), {}
     alerts = {s: alert for alert in day.book.open() if is_drift(alert) for s in places_of(site, alert)}
     for s in site.irradiance:
         alert, onset = alerts.get(s), min(row, SOUND_ONSET)
         known = remembered(site, alert) if alert else None
-        sides = places_of(site, alert) if alert and len(alert.about) > 1 else None
-        if which := witnesses_of(site, s, barred, sides):
+        named = alert is not None and (is_together(alert) or places_of(site, alert)[0] == s)
+        if which := witnesses_for(day, alert, s):
             days = departure.departure(evidence, s, which, LEVEL, known.onset if known else onset, True)
-            stated = known and known.pattern != Pattern.TILT and row >= known.onset and (sides or [s])[0] == s
+            stated = known and known.pattern != Pattern.TILT and row >= known.onset and named
             if not math.isnan(bias := drift.on_the_day(days, row, known.error if known and stated else None)):
                 biases[s] = 100 * math.expm1(bias)
     return biases

@@ -40,6 +40,7 @@ SAME_SHIFT = 0.5  # share of one shift that another must reach to be the same
 SLIGHT_MINUTES, SLIGHT_DAYS, SLIGHT_SCATTER = 10, 3, 0.4  # the least that so many sunny days show, within this share
 HINT_MINUTES, LATE_DAWN = 20, 4.5  # a shift, and degrees of elevation at first light, that put the clock in question
 STEEP, STEEPEST, SUNNY_MINUTES = 0.001, 0.02, 45  # shares that the sun's light changes by in a minute; on each side
+LONG_STEP, SUNNY_DAY = 30, 0.7  # minutes, from which a day has too few steps for a fit; share of the clear sky
 RETURN_DAYS = 2  # sunny ones
 KEPT_DAYS = 12  # of those measures
 USUAL_SLIPS = ((60, 20), (30, 7.5), (5, 5))  # clocks mostly slip by a multiple of the first, if it is within the second
@@ -132,6 +133,14 @@ def noon_shift(values: Floats, expected: Floats, rise: Floats, minutes: float) -
     return -float(np.polyfit(rise[use], off, 1, w=1 / (miss + np.median(miss) + 1e-4))[0])
 
 
+def centre_shift(values: Floats, clear: Floats, minutes: float) -> float:
+    """The same for long steps, by the middle of the day's energy. NaN unless the day is whole and mostly sunny."""
+    light, steps = np.where(clear > 0, values, np.nan_to_num(values)).clip(0), np.arange(len(values))
+    if not light.sum() > SUNNY_DAY * clear.sum() > 0:
+        return math.nan
+    return float(steps @ light / light.sum() - steps @ clear / clear.sum()) * minutes
+
+
 def kept(days: list[tuple[float, float]], by_dawn: float, by_noon: float) -> list[tuple[float, float]]:
     """The latest days' `daylight_shift` and `noon_shift`, with today's. The second is 0 if the day did not tell."""
     return [*days, (by_dawn, 0.0 if math.isnan(by_noon) else by_noon)][-KEPT_DAYS:]
@@ -148,7 +157,8 @@ def slight_shift(days: list[tuple[float, float]], minutes: float) -> SunShift | 
     )
     shift = (by_dawn + float(np.median(by_noon))) / 2
     alike = (np.abs(np.append(by_noon, by_dawn) - shift) < SLIGHT_SCATTER * abs(shift)).all()
-    large = min(abs(by_dawn), abs(np.median(by_noon))) >= max(SLIGHT_MINUTES, LEAST_STEPS * minutes)
+    least = max(SLIGHT_MINUTES, LEAST_STEPS * minutes)
+    large = abs(by_dawn) >= min(least, SUN_MINUTES) and abs(np.median(by_noon)) >= least
     return SunShift(shift, len(days) - sunny[0]) if alike and large else None
 
 
@@ -227,11 +237,11 @@ def sun_proves(by_sun: SunShift, shift: float, least: float) -> bool:
     return (confirms or by_sun.proof_days > 0) and not abs(shift) < least
 
 
-def dawns_bear_out(by_dawn: list[float], shift: float) -> bool:
+def dawns_bear_out(by_dawn: list[float], shift: float, least: float) -> bool:
     """Whether the latest days' dawn and dusk all lean the way of a slight `shift` against the witnesses."""
     latest = by_dawn[-SLIGHT_DAYS:]
     return (
-        abs(shift) >= SLIGHT_MINUTES
+        abs(shift) >= max(SLIGHT_MINUTES, least)
         and len(latest) == SLIGHT_DAYS
         and all(each / shift > SAME_SHIFT for each in latest)
     )

@@ -36,6 +36,7 @@ CORRECTION_ERROR = 0.1  # share of a correction that is uncertain from step to s
 
 # Recovery.
 REPAIRED_DAYS = 5  # after a repair that nobody reported, when the days before it are struck out
+REVERSED_DAYS = 3  # telling ones
 RECOVERED_SHARE, RECOVERED_LEAST = 0.35, 0.5  # of the fault, or of the smallest that is reported: what may be left
 # The χ² and the telling days that prove it. A lean shows only in sunshine, which a bright veil of cloud can pass for.
 LEVEL_PROOF, LEAN_PROOF = (6, 2), (30, 4)
@@ -106,6 +107,13 @@ def recovered(days: Departure, drift: Drift, least: Least, witness: Kind) -> int
     values, weights = values[:count], weights[:count]
     each = np.abs(values) * weights <= DAY_LEEWAY * tolerance * weights + DAY_SIGMAS * np.sqrt(weights)
     return count if each.all() and abs(values @ weights / weights.sum()) < tolerance else 0
+
+
+def reversed_days(days: Departure, drift: Drift) -> int:
+    """For how many of the latest days the error has had the other sign, as when a mend overshoots: 0 until proved."""
+    rows = np.flatnonzero(telling(days, drift.onset))[-REVERSED_DAYS:]
+    sigmas = days.values[rows] * math.copysign(1, drift.error.size) / np.hypot(days.weights[rows] ** -0.5, days.sigma)
+    return ROWS - int(rows[0]) if len(rows) == REVERSED_DAYS and sigmas.max() < -CERTAIN else 0
 
 
 def is_resized(now: Error, reported: Drift, least: float, witness: Kind) -> bool:

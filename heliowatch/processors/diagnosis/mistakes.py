@@ -1,12 +1,14 @@
 """The usual mistakes in a fleet file or a logger's wiring, each tried as the cause of readings that can't be."""
 
+import cmath
+import math
 from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from heliowatch.processors.diagnosis.plausibility import Misfit, Readings, Setup, misfit
+from heliowatch.processors.diagnosis.plausibility import Instrument, Misfit, Readings, Setup, misfit
 from heliowatch.processors.quantities import GLOBALS, Quantity
 
 PROOF_MINUTES, HINT_MINUTES = 120, 15  # of misfit, that a mistake must explain; for an alert to wait for the proof
@@ -17,6 +19,8 @@ SUNNY_MINUTES = 60  # that it takes: under cloud, a sensor that reads low passes
 LEAST_LONGITUDE = 20.0  # degrees: nearer Greenwich, its sign is no more than a wrong clock
 RULING_DAYS = 7  # after a site's first so many days, mistakes are ruled out this often
 TOGETHER_SHARE = 0.9  # of the steps with a reading of either, in which two exchanged instruments both have one
+RIVAL_GAINS, RIVAL_LEEWAY = (0.4, 0.6, 0.8, 1.25, 1.6, 2.5), 0.5  # of one sensor, and by how much worse they may fit
+LEAST_ANGLE = 15.0  # degrees between two planes: under this, one that leans passes for the other
 MOST_EXCHANGED = 12  # instruments, among which every pair is tried
 
 
@@ -54,11 +58,11 @@ def of_settings(setup: Setup) -> Iterator[Mistake]:
     """An azimuth counted from the south, a quarter turn off or the wrong way round; and a sign left off the place."""
     if len(setup.planes) > 1:
         yield Mistake("azimuth", (next(iter(setup.planes.values()))[1] + 180) % 360, tuple(setup.planes))
-    for name, (_, azimuth) in setup.planes.items():
+    for name, (tilt, azimuth) in setup.planes.items():
         for likely in dict.fromkeys(
             angle % 360 for angle in (azimuth + 180, -azimuth, 180 - azimuth, azimuth + 90, azimuth - 90)
         ):
-            if likely != azimuth % 360:
+            if _are_apart((tilt, azimuth), (tilt, likely)):
                 yield Mistake("azimuth", likely, (name,))
     yield Mistake("latitude", -setup.latitude)
     if abs(setup.longitude) > LEAST_LONGITUDE:
@@ -71,8 +75,19 @@ def of_columns(readings: Readings, setup: Setup) -> Iterator[Mistake]:
     judged = [(n, each) for n, each in enumerate(readings.instruments) if not each.plane or each.plane in setup.planes]
     for (one, a), (other, b) in combinations(judged[:MOST_EXCHANGED], 2):
         together = (known[one] & known[other]).sum() >= TOGETHER_SHARE * (known[one] | known[other]).sum()
-        if together and (a.quantity, a.plane) != (b.quantity, b.plane):
+        if together and _differ(a, b, setup):
             yield Mistake(exchanged=(one, other))
+
+
+def _differ(one: Instrument, other: Instrument, setup: Setup) -> bool:
+    if not (one.quantity in GLOBALS and other.quantity in GLOBALS):
+        return one.quantity != other.quantity
+    return _are_apart(*(setup.planes.get(each.plane, (0.0, 0.0)) for each in (one, other)))
+
+
+def _are_apart(*planes: tuple[float, float]) -> bool:
+    first, second = (cmath.rect(tilt, math.radians(azimuth)) for tilt, azimuth in planes)
+    return abs(first - second) >= LEAST_ANGLE
 
 
 def explains(before: Misfit, after: Misfit, least_minutes: float) -> bool:
@@ -113,10 +128,28 @@ def proven(readings: Readings, setup: Setup, before: Misfit, tried: list[Mistake
         after = misfit(readings, mended(setup, mistake))
         whole = after.impossible <= max(MOST_LEFT_MINUTES, readings.minutes)
         if whole and explains(before, after, PROOF_MINUTES) and _is_plain(readings, mistake, before, after):
-            good.append(
-                ((after.impossible + after.misshapen) / PROOF_MINUTES + LEVEL_WEIGHT * after.off_level, mistake)
-            )
-    return min(good)[1] if good else None
+            good.append((_cost(after), mistake))
+    return next((mistake for _, mistake in sorted(good) if not _has_rival(readings, setup, before, mistake)), None)
+
+
+def _cost(left: Misfit) -> float:
+    return (left.impossible + left.misshapen) / PROOF_MINUTES + LEVEL_WEIGHT * left.off_level
+
+
+def _has_rival(readings: Readings, setup: Setup, before: Misfit, mistake: Mistake) -> bool:
+    """Whether the fault of one sensor would explain as much: that is far commoner."""
+    judged = list(enumerate(readings.instruments))[:MOST_EXCHANGED]
+    rivals = [(n, gain) for n in mistake.exchanged or dict(judged) for gain in RIVAL_GAINS]
+    if mistake.setting and not mistake.planes and len(judged) > 1:  # a wrong place shows in GHI, not only in closure
+        rivals += [(n, np.nan) for n, each in judged if each.quantity not in GLOBALS]
+    most = _cost(misfit(readings, mended(setup, mistake))) + RIVAL_LEEWAY
+    for n, gain in rivals:
+        values = readings.values.copy()
+        values[setup.columns[n]] /= gain
+        after = misfit(readings._replace(values=values), setup)
+        if _cost(after) <= most and explains(before, after, PROOF_MINUTES):
+            return True
+    return False
 
 
 def is_disproved(readings: Readings, setup: Setup, before: Misfit, undoing: Mistake) -> bool:

@@ -25,6 +25,7 @@ TOLERANCE, MARGIN = 0.15, 15.0  # of closure
 LEAST_DIFFUSE = 0.02  # share of the clear-sky GHI, in sunshine
 BEAMLESS_INDEX, NO_BEAM = 0.85, 20.0  # a sky as bright as the first has more DNI than the second
 OUT_OF_SHAPE = math.log(1.25)  # of the ratio of two planes, from its own median
+TWINS_APART = 0.15  # of the higher one
 SUNNY_INDEX = 0.65
 
 
@@ -55,7 +56,7 @@ class Misfit(NamedTuple):
     """Minutes."""
 
     impossible: float
-    misshapen: float  # those, and the others in which two planes are out of their day's proportion
+    misshapen: float  # those, and the others in which twins differ, or two planes are out of their day's proportion
     sunny: Floats  # by instrument
     off_level: float  # no minutes: the largest log ratio of a GHI's or POA's bright readings to its clear sky
 
@@ -96,6 +97,8 @@ def misfit(readings: Readings, setup: Setup) -> Misfit:
     wrong, sunny, off_level = np.zeros(len(zenith), bool), np.zeros(len(readings.instruments)), 0.0
     parts: dict[Quantity, Floats] = {}
     planes: list[tuple[mixed_sky.Plane, Floats]] = []
+    twins: dict[tuple[Quantity, str], Floats] = {}
+    apart = wrong.copy()
     for n, (_, quantity, name) in enumerate(readings.instruments):
         values, own, highest = readings.values[setup.columns[n]], clear, BRIGHTEST * brightest
         if quantity == Quantity.POA and name not in setup.planes:
@@ -113,11 +116,13 @@ def misfit(readings: Readings, setup: Setup) -> Misfit:
         wrong |= (quantity != Quantity.DNI) & (values < DARK) & (cos_zenith > DAYLIGHT + np.radians(swing))
         sunny[n] = np.count_nonzero((values > SUNNY_INDEX * own) & (own > mixed_sky.FACING * clear) & (own > TESTED))
         parts.setdefault(quantity, values)
+        twin = twins.setdefault((quantity, name), values)
+        apart |= (np.minimum(values, twin) > TESTED) & (np.abs(values - twin) > TWINS_APART * np.maximum(values, twin))
         if quantity in GLOBALS and not np.isnan(values).all():
             planes.append((mixed_sky.plane_of(own, clear, np.cos(tilt), ALBEDO), values))
             off_level = max(off_level, _off_level(values, own, cos_zenith))
     wrong |= _fail_together(parts, cos_zenith, clear)
-    misshapen = wrong.copy()
+    misshapen = wrong | apart
     for one, other in pairwise(planes):
         tested = (cos_zenith > TESTED_SUN) & (np.minimum(one[1], other[1]) > TESTED)
         with np.errstate(all="ignore"):

@@ -21,6 +21,7 @@ DARKEST_DAY, BRIGHTEST_DAY = 0.1, 1.5  # mean clear-sky indices that are surely 
 DARKEST_PEAK, BRIGHTEST_PEAK = 0.025, 2.5  # and indices of the day's bright steps that weather could still give
 DIM_QUANTILE, BRIGHT_QUANTILE = 0.1, 0.9
 DULL_SPELL = 3  # days
+PEERS_LIT, PEERS_MINUTES, PEERS_LEEWAY = 20.0, 60, 1.8  # W/m² that others must see, for so long, to tell within this
 LEAST_VARIATION = 0.1  # standard deviation over mean, of a signal that follows the sun
 BRIGHTEST_NIGHT = 0.1  # share of the day's mean
 # Snow, the noise of a dead sensor, or DNI on GHI's input, change the scale as much as the factors under this do.
@@ -57,3 +58,19 @@ def days_to_clear(factor: float, value: Floats, clear: Floats) -> int:
     day = np.isfinite(value) & (clear > SUNLIT)
     mistakable = 1 < factor <= BRIGHTEST_DAY / DARKEST_DAY
     return DULL_SPELL if mistakable and not np.corrcoef(value[day], clear[day])[0, 1] > SUNLIKE else 1
+
+
+def against_peers(value: Floats, peers: Floats, minutes: float) -> float:
+    """A day's readings over what the site's other sensors say, or NaN."""
+    both = np.isfinite(value) & (peers > PEERS_LIT)
+    return float(np.median(value[both] / peers[both])) if both.sum() * minutes >= PEERS_MINUTES else np.nan
+
+
+def is_about(ratio: float, factor: float) -> bool:
+    return factor / PEERS_LEEWAY < ratio < factor * PEERS_LEEWAY
+
+
+def is_only_dull(value: Floats, clear_ghi: Floats) -> bool:
+    """Whether cloud could leave a plane this little. Its own clear sky, mostly beam in winter, can't tell."""
+    lit = np.isfinite(value) & (clear_ghi > SUNLIT / 2)
+    return not lit.any() or float(np.quantile(value[lit] / clear_ghi[lit], BRIGHT_QUANTILE)) > 2 * DARKEST_PEAK

@@ -23,6 +23,7 @@ class Lateness(Record):
     last_step: int = 0  # at whose close there last were readings, late or on time
     minutes: float = 0.0
     delay: float = 0.0  # the longest lately
+    told_delay: float = 0.0  # in the alert
     alerted: bool = False
 
 
@@ -42,7 +43,7 @@ def note_late(lateness: Lateness, step: int, delay: int) -> None:
 
 @kernel
 def watch_lateness(lateness: Lateness, step: int, minutes: float, any_on_time: bool) -> Change:
-    """Move on as a step closes."""
+    """Move on as a step closes. The alert is raised again when the delay outgrows the latency that it names."""
     if lateness.new_delay:
         lateness.minutes += min((step - lateness.last_step) * minutes, MOST_AT_ONCE)
         lateness.minutes = min(lateness.minutes, LATE_MINUTES)
@@ -51,9 +52,11 @@ def watch_lateness(lateness: Lateness, step: int, minutes: float, any_on_time: b
         lateness.last_step, lateness.new_delay = step, 0
     elif any_on_time:
         lateness.minutes, lateness.last_step = max(0.0, lateness.minutes - minutes), step
-    if lateness.minutes != (0 if lateness.alerted else LATE_MINUTES):
+    if lateness.minutes == (0 if lateness.alerted else LATE_MINUTES):
+        lateness.alerted = not lateness.alerted
+    elif not (lateness.alerted and lateness.delay > LATENCY_ROOM * lateness.told_delay):
         return Change.NONE
-    lateness.alerted = not lateness.alerted
+    lateness.told_delay = lateness.delay
     return Change.RAISE if lateness.alerted else Change.CLEAR
 
 

@@ -168,6 +168,11 @@ class Witnesses(NamedTuple):
     raining: bool
 
 
+def may_be_uncovered(percent: float) -> bool:
+    """Whether a sensor whose gain is off by this much reads too much to pass for covered."""
+    return UNCOVERED_PLANE_SHARE < 1 + percent / 100 < 1 / UNCOVERED_PLANE_SHARE
+
+
 @kernel
 def covered(quantity: Quantity, seen: Observation, sun: Sun, clear: float, tracks: bool, by: Witnesses) -> Verdict:
     """Snow, frost or a cloth. The nearest references that see enough light decide."""

@@ -8,7 +8,7 @@ import pytest
 
 from heliowatch import replay
 from heliowatch.engine.engine import FleetEngine
-from heliowatch.engine.log import Tick
+from heliowatch.engine.log import Event, Tick
 from tests.engine.made_up import (
     at,
     by_time,
@@ -24,7 +24,7 @@ from tests.engine.made_up import (
     stored,
     three,
 )
-from tests.engine.settlement.scenes import PLANT, Scene, day, fault
+from tests.engine.settlement.scenes import PLANT, SITE, Scene, day, fault
 
 
 def test_a_loose_wire_is_one_alert_that_clears_after_its_repair():
@@ -142,6 +142,21 @@ def test_the_simulator_sends_a_late_sensor_late():
     assert alert.kind == "late" and json.loads(alert.evidence)["sensors"] == ["temp_air"]
     air = by_time(tables["live"], channel="temp_air").value
     assert (air - scene.frame.temp_air).abs().max() < 0.5
+
+
+def test_a_sensor_that_is_always_late_is_checked_at_the_days_end():
+    faults = fault("late", "ghi", onset=0, size=600), fault("dead", "ghi", onset=1.4)
+    simulation = Scene(PLANT, *faults, days=2.2).simulation
+    tables = stored([feed(FleetEngine(simulation.fleet, "data"), simulation.entries())])
+    assert pages(tables["alerts"]) == [(None, "late"), ("ghi", "dead")]
+
+
+def test_a_new_sensor_does_not_inherit_the_old_ones_relapses():
+    simulation = Scene(PLANT, fault("intermittent", "ghi", 1, 4), fault("dead", "ghi", 6.4, 6.6), days=7).simulation
+    log, time = list(simulation.entries()), int(day(4.2).timestamp())
+    log.insert(sum(entry.time <= time for entry in log), Event(SITE, time, "replaced", "ghi"))
+    alerts = stored([feed(FleetEngine(simulation.fleet, "data"), log)])["alerts"]
+    assert pages(alerts[alerts.raised > day(4.2)]) == [("ghi", "dead")] and alerts.cleared.notna().all()
 
 
 def test_a_site_that_ends_before_its_fleet_is_silent():

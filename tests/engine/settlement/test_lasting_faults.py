@@ -1,6 +1,7 @@
 """Faults of ordinary layouts: each is one alert with the right size, and what is served beats the raw reading."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -44,6 +45,33 @@ def test_a_fault_that_began_in_a_long_outage_is_put_right_all_the_same():
     """The ratios of the latest ten days are then all from faulty ones."""
     scene = Scene(("ghi", "poa"), fault("silent", None, 8, 22), fault("gain", "ghi", 15, size=-30), days=36)
     assert scene.open == [("ghi", "gain")] and scene.error("ghi", 31) < 3 and scene.error("ghi", 31, "live") < 3
+
+
+def test_a_mend_that_overshoots_is_a_new_alert_with_the_new_sign():
+    scene = Scene(PLANT, fault("gain", "ghi", 10, 20, size=-20), fault("gain", "ghi", 20, size=20), days=28)
+    assert scene.pages == [("ghi", "gain")] * 2 and scene.open == [("ghi", "gain")]
+    assert "% high" in scene.tables.alerts.message.iloc[-1] and scene.error("ghi", 10) < 2
+
+
+def test_a_gain_on_top_of_a_lean_keeps_both_put_right():
+    scene = Scene(PLANT, fault("tilt", "ghi", size=8), fault("gain", "ghi", 25, size=-20), days=36, step=600)
+    assert scene.open == [("ghi", "gain")] and "It already leant" in scene.alert("gain").message
+    assert scene.error("ghi", 30) < 3.5  # the lean alone leaves 10 %
+
+
+@pytest.mark.parametrize(("snow", "onset"), [((8, 13), 13), ((14, 18), 8)], ids=["before", "during"])
+def test_days_of_snow_stay_filled_beside_a_wrong_gain(snow, onset):
+    scene = Scene(PLANT, fault("covered", "ghi", *snow), fault("gain", "ghi", onset, size=-25))
+    assert sorted(scene.pages) == [("ghi", "covered"), ("ghi", "gain")] and scene.error("ghi", 9) < 4
+
+
+def test_a_dull_day_does_not_clear_a_factor_of_ten_that_the_other_planes_show():
+    scene = Scene(PLANT, fault("units", "ghi", size=10), days=24)
+    assert pd.isna(scene.alert("units").cleared) and scene.error("ghi", 13) < 5
+
+
+def test_planes_under_winter_cloud_at_60_north_have_no_wrong_unit():
+    assert Scene(PLANT, days=40, step=600, centre=(60, 10), start="2024-12-01", seed=3).pages == []
 
 
 def test_a_sensor_that_is_mended_is_served_as_it_reads_within_the_hour():

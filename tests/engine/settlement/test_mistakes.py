@@ -7,7 +7,7 @@ import pytest
 from heliowatch import replay
 from heliowatch.engine.engine import FleetEngine
 from heliowatch.engine.log import Reading, Tick
-from heliowatch.evaluation.simulator import Simulation
+from heliowatch.evaluation.simulator import Fault, Simulation
 from tests.engine.made_up import at, by_time, clear_days, entries, feed, fleet, noisy, pages, run, site, stored, three
 from tests.engine.settlement.scenes import PLANT, ROOF, SITE, STATION, Scene, day, fault
 
@@ -162,3 +162,53 @@ def test_a_shift_that_the_longitudes_sign_would_give_says_so():
     mapping["sites"][0]["longitude"] = -12.5
     alert = replay(mapping, simulation.frame(SITE)).alerts.query("kind == 'clock'").iloc[-1]
     assert "minutes early" in alert.message and "`longitude` should be 12.5" in alert.action
+
+
+@pytest.mark.parametrize("minutes", [60, -60])
+def test_an_hourly_logger_an_hour_off_is_found_on_sunny_days(minutes):
+    scene = Scene(PLANT, fault("clock", onset=2, until=10, size=minutes), days=15, step=3600, weather="clear")
+    assert scene.pages == [(None, "clock")] and scene.evidence("clock")["minutes"] == minutes and scene.open == []
+
+
+def test_only_the_sensor_that_goes_on_summer_time_is_moved():
+    frame = three(2)[: at("1 14:00")]
+    log = []
+    for entry in entries(frame):
+        ghi, lead = {"ghi": entry.values.pop("ghi")}, 3600 * (entry.time > at("1 02:00").timestamp())
+        log += [Tick(entry.time + 5), entry, Reading(entry.site, entry.time + lead, ghi)]
+    tables = stored([feed(FleetEngine(fleet(site("ghi", "dni", "dhi"))), log)])
+    assert pages(tables["alerts"]) == [("ghi", "clock")]
+    noon = by_time(tables["live"]).loc[at("1 12:00")].set_index("channel")
+    assert noon.value.to_dict() == frame.loc[at("1 12:00")].to_dict()
+    assert noon.source.to_dict() == {"ghi": "corrected", "dni": "measured", "dhi": "measured"}
+
+
+def test_a_swap_that_is_mended_at_noon_raises_nothing_more():
+    scene = Scene(STATION, fault("swapped", "ghi", 3, 6.5), days=10, weather="clear")
+    assert scene.pages == [(None, "swapped")] and scene.open == []
+
+
+def test_a_swap_is_found_beside_a_known_gain():
+    scene = Scene(STATION, fault("gain", "ghi", 5, size=-15), fault("swapped", "dni", 15), days=18, weather="clear")
+    assert scene.open == [("ghi", "gain"), (None, "swapped")] and scene.error("dni", 15) < 2
+
+
+@pytest.mark.parametrize(
+    ("sensors", "flaw"),
+    [
+        (PLANT, fault("gain", "ghi", 0, size=60)),
+        (PLANT, fault("offset", "poa2", 0, size=80)),
+        (STATION, fault("covered", "dhi", 0)),
+        ((*STATION, "poa"), fault("soiling", "ghi", 0, size=3)),
+    ],
+)
+def test_one_faulty_sensor_in_the_tropics_is_no_swap_and_no_wrong_latitude(sensors, flaw):
+    flaw = Fault(flaw.kind, SITE, flaw.sensor, pd.Timestamp("2024-11-05", tz="UTC"), size=flaw.size)
+    scene = Scene(sensors, flaw, days=15, step=900, start="2024-11-05", centre=(21, -158))
+    assert scene.open and not {"swapped", "setup"} & {kind for _, kind in scene.pages}
+
+
+def test_an_azimuth_that_is_a_little_off_is_one_alert_that_points_to_the_fleet_file():
+    scene = Scene(PLANT, fault("setup", "poa", 0, size=30), step=600)
+    assert scene.pages == scene.open == [(None, "disagreement")] and "`azimuth`" in scene.alert("disagreement").action
+    assert scene.evidence("disagreement")["sensors"] == ["poa", "poa2"]

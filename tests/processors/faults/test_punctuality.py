@@ -21,6 +21,7 @@ def lateness(delays):
     [
         pytest.param([45] * 100, ["raise"], id="always"),
         pytest.param([45] * 100 + [0] * 60, ["raise", "clear"], id="and then on time"),
+        pytest.param([45] * 100 + [50] * 10 + [300] * 10, ["raise", "raise"], id="and then much later"),
         pytest.param(([45] + [0] * 9) * 50, [], id="now and then"),
         pytest.param([None] * 600 + [36000] + [0] * 30, [], id="a backlog after an outage"),
     ],

@@ -69,6 +69,8 @@ def _against_the_sun(day: Day, s: int) -> SunShift | None:
 def _noon_shift(day: Day, s: int) -> float:
     """A GHI against the sum of its parts where the site has them, or else against the clear sky in clear spells."""
     site, levels = day.site, np.where(day.flags[s] & flags.SHADED, np.nan, day.levels[s])
+    if site.minutes >= clock_shift.LONG_STEP:
+        return clock_shift.centre_shift(day.whole.levels[s, day.rows], day.model_ghi, site.minutes)
     climb = np.gradient(day.cos_zenith) / site.minutes
     if Quantity.DNI in site.quantities and Quantity.DHI in site.quantities:
         dni, dhi = (day.levels[site.quantities.index(part)] for part in (Quantity.DNI, Quantity.DHI))
@@ -135,7 +137,7 @@ def _examine(day: Day, s: int, witnesses: dict[str, float], by_sun: SunShift | N
             _report(day, s, shift, 1, list(lags))
             return True
     elif by_sun and (
-        clock_shift.sun_proves(by_sun, shift, least) or clock_shift.dawns_bear_out(dawn_shifts(site, s), shift)
+        clock_shift.sun_proves(by_sun, shift, least) or clock_shift.dawns_bear_out(dawn_shifts(site, s), shift, least)
     ):
         _report(day, s, shift if lags else by_sun.minutes, max(1, by_sun.proof_days), [*lags, THE_SUN])
         return True
@@ -170,8 +172,8 @@ def _report_two_clocks(day: Day, name: str, other: str, shift: float) -> None:
 
 def _report(day: Day, s: int | None, shift: float, days: int, witnesses: list[str]) -> None:
     site, since = day.site, day.start - (days - 1) * DAY + day.site.step
-    if witnesses == [THE_SUN]:
-        shift = round(clock_shift.likely_shift(shift) / site.minutes) * site.minutes
+    shift = clock_shift.likely_shift(shift) if witnesses == [THE_SUN] else shift
+    shift = round(shift / site.minutes) * site.minutes
     clock_alerts.shift(site, s, shift, since, witnesses, day.now)
     places = site.irradiance if s is None else [s]
     unlearning.start_over(site, places, since, day.now)

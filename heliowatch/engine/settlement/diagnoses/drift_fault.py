@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from heliowatch.engine.alerts.slow_faults import acquit, convict, retract, slow_kind
-from heliowatch.engine.alerts.standings import DRIFTS, is_drift, places_of, restand
+from heliowatch.engine.alerts.standings import DRIFTS, is_drift, is_together, places_of, restand
 from heliowatch.engine.settlement import daily_comparisons, site_errors, unlearning
 from heliowatch.engine.settlement.diagnoses import drift_wording
 from heliowatch.engine.settlement.diagnoses.clock_fault import dawn_shifts
@@ -82,7 +82,8 @@ def _act_on(day: Day, evidence: Evidence, cause: Cause, barred: set[int], unexpl
             if blamed and drift.is_believable(*proven):
                 _blame(day, s, *proven, unexplained)
             elif not alerted:
-                _report_dispute(day, [s] if blamed else sides, *proven)
+                _report_dispute(day, sorted(sides, key=lambda side: side != s), blamed, *proven)
+                return
 
 
 def _proven(
@@ -122,7 +123,9 @@ def _is_measured(evidence: Evidence, s: int, which: list[int], found: Drift, day
 def _finding(day: Day, s: int, found: Drift, days: Departure, since: int | None = None) -> Finding:
     site = day.site
     if since is None:
-        row = found.onset or int(np.argmax(days.weights > 0))
+        row = found.onset  # a step is dated by the first day that showed it, not by the gap before that
+        if found.pattern == Pattern.GAIN or not row:
+            row += int(np.argmax(days.weights[row:] > 0))
         since = max(site.first_step(day.number - DAYS + row), site.timeline.first_step) * site.step
     return drift_wording.of_drift(day, s, found, drift_wording.witness_names(site, s, days.witnesses), since)
 
@@ -133,6 +136,8 @@ def _blame(day: Day, s: int, found: Drift, days: Departure, unexplained: set[int
         return  # a fault changes its name once at most
     site.ledger.streaks[f"renamed/{site.names[s]}"] = int(known is not None)
     finding = _finding(day, s, found, days)
+    if known and finding.since - known.finding.since > unlearning.SAME_ONSET:
+        finding = drift_wording.with_earlier(finding, known.finding)
     convict(site, s, finding, day.now)
     for other in {other for e in days.witnesses for other in site.comparisons[e].gains} & unexplained:
         if alert := day.book.get(Slot.SLOW, site.names[other]):
@@ -145,11 +150,11 @@ def _blame(day: Day, s: int, found: Drift, days: Departure, unexplained: set[int
     _take_back(day, [s], found, finding.since)
 
 
-def _report_dispute(day: Day, sides: list[int], found: Drift, days: Departure) -> None:
+def _report_dispute(day: Day, sides: list[int], together: bool, found: Drift, days: Departure) -> None:
     site, names = day.site, [day.site.names[s] for s in sides]
-    finding = drift_wording.of_dispute(_finding(day, sides[0], found, days), names)
+    finding = drift_wording.of_dispute(_finding(day, sides[0], found, days), names, together)
     day.book.report(Shared.PAIR.slot(names[0]), None, finding, day.now)
-    retract(site, sides, finding.since, day.now, gross=False)
+    retract(site, sides, finding.since, day.now, finding)
     _take_back(day, sides, found, finding.since)
 
 
@@ -168,13 +173,18 @@ def _sound_days(site: SiteState, evidence: Evidence, s: int, which: list[int], f
     return 0
 
 
+def _reversed_days(evidence: Evidence, s: int, which: list[int], known: Drift) -> int:
+    days = departure.course(evidence, s, which, known.pattern, known.onset, known.error.direction, True)
+    return drift.reversed_days(days, known)
+
+
 def _follow(day: Day, evidence: Evidence, alert: Alert, least: Least) -> bool:
     """Keep an alert's size up to date, and clear it once the comparisons are sound again. True if they are."""
     site, sides, known = day.site, places_of(day.site, alert), site_errors.remembered(day.site, alert)
-    s, among = sides[0], sides if len(sides) > 1 else None
-    if day.is_broken(s) or not (which := site_errors.witnesses_of(site, s, site_errors.convicted(day), among)):
+    s = sides[0]
+    if day.is_broken(s) or not (which := site_errors.witnesses_for(day, alert, s)):
         return False
-    if count := _sound_days(site, evidence, s, which, known, least):
+    if count := _sound_days(site, evidence, s, which, known, least) or _reversed_days(evidence, s, which, known):
         until = day.end - count * DAY
         epilogue = drift_wording.cure(site, s, until, day.end) if alert.sensor and drift.is_loss(known) else ""
         day.book.clear(alert.slot, alert.sensor, day.now, until, epilogue)
@@ -192,11 +202,10 @@ def _follow(day: Day, evidence: Evidence, alert: Alert, least: Least) -> bool:
         and drift.is_believable(now, days)
     ):
         finding = _finding(day, s, now, days, alert.finding.since)
-        day.book.report(
-            alert.slot,
-            alert.sensor,
-            finding if alert.sensor else drift_wording.of_dispute(finding, alert.about),
-            day.now,
-        )
+        if alert.sensor:
+            finding = drift_wording.with_earlier(finding, alert.finding)
+        else:
+            finding = drift_wording.of_dispute(finding, alert.about, is_together(alert))
+        day.book.report(alert.slot, alert.sensor, finding, day.now)
         restand(site)
     return False

@@ -2,6 +2,9 @@
 
 import math
 
+import msgspec
+
+from heliowatch.engine.alerts.standings import EARLIER
 from heliowatch.engine.alerts.wording import listed, named_day
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severity
@@ -19,6 +22,7 @@ ACTIONS = {
     Pattern.SOILING: "Clean it, and log a `cleaned` event.",
     Pattern.TILT: "Level it, and tighten its mount.",
 }
+FLEET_ACTION = " See whether its plane's `tilt` and `azimuth` in the fleet file are right."
 MOST_NAMED = 5
 
 
@@ -56,14 +60,32 @@ def of_drift(day: Day, s: int, found: Drift, witnesses: list[str], since: int) -
             message += f"after a step on {named_day(first)}." if found.onset else f"and has {when}."
     evidence |= {} if found.onset else {"from_start": True}
     kind, masks = AlertKind(found.pattern.label), found.pattern != Pattern.TILT and error.size < drift.LEAST_CORRECTED
-    return Finding(kind, Severity.WARNING, since, message, ACTIONS[found.pattern], evidence, masks)
+    by_the_file = found.pattern == Pattern.TILT and not found.onset and site.config.sensors[s].plane
+    action = ACTIONS[found.pattern] + (FLEET_ACTION if by_the_file else "")
+    return Finding(kind, Severity.WARNING, since, message, action, evidence, masks)
 
 
-def of_dispute(told: Finding, sensors: list[str]) -> Finding:
-    """The same, with nobody blamed."""
-    doubt = "Nothing says yet which side is wrong." if len(sensors) > 1 else "No single cause fits that."
+def with_earlier(told: Finding, known: Finding) -> Finding:
+    """A lean that comes on top of a wrong gain, or the other way round, keeps that in its words and its evidence."""
+    names = ("percent",) if told.kind == AlertKind.TILT else ("degrees", "towards")
+    earlier = {EARLIER + name: known.evidence.get(name, known.evidence.get(EARLIER + name)) for name in names}
+    if None in earlier.values():
+        return told
+    told = msgspec.structs.replace(told, evidence=told.evidence | earlier)
+    size = told.number(EARLIER + names[0])
+    what = f"read {abs(size):.1f} % {'high' if size > 0 else 'low'}" if "percent" in names else f"leant {size:.1f}°"
+    return msgspec.structs.replace(told, message=f"{told.message} It already {what} before that.")
+
+
+def of_dispute(told: Finding, sensors: list[str], together: bool) -> Finding:
+    """The same, with nobody blamed. The sensors differ from each other, or all `together` from the rest."""
+    doubt = "No single cause fits that." if together else "Nothing says yet which side is wrong."
     action = f"Clean and level {listed(sensors)}, then compare with another instrument."
-    evidence = told.evidence | {"sensors": sensors}
+    evidence = told.evidence | {"sensors": sensors, "together": together}
+    if together and len(sensors) > 1:
+        doubt = f"The same goes for {listed(sensors[1:])}. {doubt}"
+    if together and told.action.endswith(FLEET_ACTION):
+        action = FLEET_ACTION.strip()
     return Finding(AlertKind.DISAGREEMENT, Severity.WARNING, told.since, f"{told.message} {doubt}", action, evidence)
 
 

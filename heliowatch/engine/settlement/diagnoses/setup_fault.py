@@ -12,9 +12,11 @@ from heliowatch.engine.state.ledger import Alert, AlertKind, Evidence, Finding, 
 from heliowatch.engine.state.site_setup import instruments_of, open_settings, readings_of, stated_setup, working_setup
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Floats
 from heliowatch.processors.diagnosis import mistakes
 from heliowatch.processors.diagnosis.mistakes import Mistake
 from heliowatch.processors.diagnosis.plausibility import Readings, Setup, misfit
+from heliowatch.processors.sun import DAY
 
 
 def diagnose(day: Day) -> None:
@@ -25,7 +27,7 @@ def diagnose(day: Day) -> None:
     # An exchange that no longer holds makes its own sensors seem broken.
     broken = (np.array([day.is_broken(s) for s in site.irradiance]) & in_place)[:, None]
     unseen = broken | (day.flags[site.irradiance] & (flags.STUCK | flags.MAINTENANCE) > 0)
-    readings = readings_of(site, site.first_step(day.number), np.where(unseen, np.nan, day.values[site.irradiance]))
+    readings = readings_of(site, site.first_step(day.number), np.where(unseen, np.nan, _put_right(day)))
     setup, ledger = working_setup(site), site.ledger
     before, settings = misfit(readings, setup), open_settings(site, setup)
     allowed_for = [(alert, undoing) for alert in day.book.open() if (undoing := _undoing(site, alert))]
@@ -46,6 +48,14 @@ def diagnose(day: Day) -> None:
         (_exchange if mistake.exchanged else _reset)(day, mistake)
     elif not allowed_for and (ledger.days_learned < mistakes.RULING_DAYS or day.number % mistakes.RULING_DAYS == 0):
         ledger.ruled_out += [mistake.label for mistake in mistakes.ruled_out(readings, setup, before, settings)]
+
+
+def _put_right(day: Day) -> Floats:
+    """The irradiance readings, wild ones too, less the offsets and gains that are known."""
+    site, step = day.site, day.end // day.site.step
+    known = [site.sensors[s].treatment.correction for s in site.irradiance]
+    gains = np.exp([[each.log_gain if each.first_step <= step <= each.last_step else 0] for each in known])
+    return np.asarray((day.values[site.irradiance] - [[site.sensors[s].night.offset] for s in site.irradiance]) / gains)
 
 
 def _candidates(readings: Readings, setup: Setup, settings: list[Mistake]) -> list[Mistake]:
@@ -87,6 +97,6 @@ def _reset(day: Day, mistake: Mistake) -> None:
 def _start_over(day: Day, places: list[int], since: int) -> None:
     site = day.site
     gauges = [s for s, sensor in enumerate(site.sensors) if sensor.gauged_channel >= 0 and places == site.irradiance]
-    retract(site, [*places, *gauges], since, day.now)
+    retract(site, [*places, *gauges], since - DAY, day.now)  # a change in the course of a day shows only in the next
     unlearning.start_over(site, places, since, day.now)
     day.redo(since)
