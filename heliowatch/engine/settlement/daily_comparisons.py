@@ -113,11 +113,11 @@ class _Comparer:
         return self._compare(pair, kind, noise, bool(comparison.leans), False)
 
     def _sum_of_parts(self, s: int, in_sunshine: bool) -> Floats:
-        site = self.day.site
-        dni, dhi = (self._raw[site.quantities.index(quantity)] for quantity in (Quantity.DNI, Quantity.DHI))
-        total = np.where(
-            dni > SUNNY_DNI if in_sunshine else dni < SUNSHINE_DNI, dni * self.day.cos_zenith + dhi, np.nan
-        )
+        day, beam = self.day, self.day.site.quantities.index(Quantity.DNI)
+        dni, dhi = self._raw[beam], self._raw[day.site.quantities.index(Quantity.DHI)]
+        # A pyrheliometer that is blind sees no sun either.
+        overcast = (dni < SUNSHINE_DNI) & (day.flags[beam] & flags.BLAMED == 0)
+        total = np.where(dni > SUNNY_DNI if in_sunshine else overcast, dni * day.cos_zenith + dhi, np.nan)
         return drift.unless_broken(self._raw[s], dni, dhi, total)
 
     def learn_ratios(self, s: int) -> None:

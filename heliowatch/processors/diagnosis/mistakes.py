@@ -100,8 +100,12 @@ def explains(before: Misfit, after: Misfit, least_minutes: float) -> bool:
 def _is_plain(readings: Readings, mistake: Mistake, before: Misfit, after: Misfit) -> bool:
     """Whether, once it is mended, both exchanged sensors see the sun; or any that a setting bears on."""
     sunny = after.sunny >= SUNNY_MINUTES
-    if any(readings.instruments[n].quantity == Quantity.DNI for n in mistake.exchanged):
-        return before.impossible >= PROOF_MINUTES / 2  # under any sky; by shape alone, a shaded plane would pass for it
+    for n in mistake.exchanged:
+        if readings.instruments[n].quantity == Quantity.DNI:
+            if before.impossible < PROOF_MINUTES / 2:  # by shape alone, a shaded plane would pass for it
+                return False
+            if not sunny[n]:  # it reads nothing under cloud, so nothing passes for it then
+                return True
     if mistake.exchanged:
         return all(sunny[n] or readings.instruments[n].quantity == Quantity.DHI for n in mistake.exchanged)
     return any(

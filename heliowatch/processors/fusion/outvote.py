@@ -51,6 +51,17 @@ def _is_outside(lookback: Lookback, value: float, last: int, steps: int, share: 
 
 
 @kernel
+def _is_rougher(lookback: Lookback, last: int) -> bool:
+    """Whether the sensor has lately moved more than its one reference. Clouds move both alike."""
+    more = 0.0
+    for step in range(last - KEPT + 2, last + 1):
+        now, before = step % KEPT, (step - 1) % KEPT
+        excess = abs(lookback.own[now] - lookback.own[before]) - abs(lookback.lowest[now] - lookback.lowest[before])
+        more += 0.0 if math.isnan(excess) else excess
+    return more > 0
+
+
+@kernel
 def compare(lookback: Lookback, value: float, close: Span, step: int, minutes: float, share: float) -> Departure:
     """Take in a reading and its `close` references. `share` is how far from them it may be."""
     row, lag = step % KEPT, int(CLOUD_LAG_MINUTES / minutes)
@@ -63,7 +74,8 @@ def compare(lookback: Lookback, value: float, close: Span, step: int, minutes: f
     lookback.steps_outside = lookback.steps_outside + 1 if outside else 0
     was_jumping = lookback.jumping
     lookback.jumping = _is_outside(lookback, lookback.own[(step - lag) % KEPT], step, 2 * lag, share, True)
-    return Departure(lookback.steps_outside, lookback.jumping and not was_jumping)
+    jumped = lookback.jumping and not was_jumping and (close.number != 1 or _is_rougher(lookback, step))
+    return Departure(lookback.steps_outside, jumped)
 
 
 @kernel

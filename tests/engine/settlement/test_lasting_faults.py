@@ -74,6 +74,23 @@ def test_planes_under_winter_cloud_at_60_north_have_no_wrong_unit():
     assert Scene(PLANT, days=40, step=600, centre=(60, 10), start="2024-12-01", seed=3).pages == []
 
 
+@pytest.mark.parametrize("sensor", ["poa", "poa2"])
+def test_of_two_twins_the_one_that_jumps_is_erratic(sensor):
+    scene = Scene(PLANT, fault("erratic", sensor, 3), days=8, step=600)
+    assert {name for name, _ in scene.pages} == {sensor} and scene.error("poa", 4) < 4
+
+
+def test_a_blind_pyrheliometer_is_not_taken_for_overcast_or_for_a_swap():
+    scene = Scene((*STATION, "poa"), fault("covered", "dni", size=95), days=35, step=900, centre=(-33, 151), seed=2132)
+    assert {name for name, _ in scene.pages} <= {"dni", None} and "swapped" not in set(scene.tables.alerts.kind)
+    assert scene.error("poa", 10) < 2 and scene.error("dhi", 10) < 10
+
+
+def test_the_twin_of_a_sensor_that_reads_far_too_high_is_served_in_the_end():
+    scene = Scene(ROOF, fault("gain", "poa", size=150), weather="overcast")
+    assert len(scene.open) == 1 and scene.open[0][0] in ("poa", None) and scene.error("poa2", 15) < 2
+
+
 def test_a_sensor_that_is_mended_is_served_as_it_reads_within_the_hour():
     scene = Scene(("ghi", "poa"), fault("gain", "poa", until=17, size=-30), days=24, weather="clear")
     assert scene.pages == [("poa", "gain")] and scene.alert("gain").cleared < day(21)

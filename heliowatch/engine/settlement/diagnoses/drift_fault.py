@@ -18,6 +18,7 @@ from heliowatch.processors.diagnosis.comparisons import Evidence, is_quiet
 from heliowatch.processors.diagnosis.departure import Departure
 from heliowatch.processors.diagnosis.drift import Drift, Least
 from heliowatch.processors.diagnosis.site_solve import REPAIRS, Alternative, Cause, Pattern, Suspect
+from heliowatch.processors.faults.verdicts import may_be_uncovered
 from heliowatch.processors.fusion.references import Kind
 from heliowatch.processors.quantities import GLOBALS
 from heliowatch.processors.sun import DAY
@@ -139,6 +140,7 @@ def _blame(day: Day, s: int, found: Drift, days: Departure, unexplained: set[int
     if known and finding.since - known.finding.since > unlearning.SAME_ONSET:
         finding = drift_wording.with_earlier(finding, known.finding)
     convict(site, s, finding, day.now)
+    _absolve_others(day, finding)
     for other in {other for e in days.witnesses for other in site.comparisons[e].gains} & unexplained:
         if alert := day.book.get(Slot.SLOW, site.names[other]):
             acquit(
@@ -155,7 +157,15 @@ def _report_dispute(day: Day, sides: list[int], together: bool, found: Drift, da
     finding = drift_wording.of_dispute(_finding(day, sides[0], found, days), names, together)
     day.book.report(Shared.PAIR.slot(names[0]), None, finding, day.now)
     retract(site, sides, finding.since, day.now, finding)
+    if together:
+        _absolve_others(day, finding)
     _take_back(day, sides, found, finding.since)
+
+
+def _absolve_others(day: Day, finding: Finding) -> None:
+    """Beside a sensor that reads far too high, the sound ones have seemed covered."""
+    if "percent" in finding.evidence and (percent := finding.number("percent")) > 0 and not may_be_uncovered(percent):
+        retract(day.site, day.site.irradiance, finding.since, day.now, finding)
 
 
 def _take_back(day: Day, places: list[int], found: Drift, since: int) -> None:
