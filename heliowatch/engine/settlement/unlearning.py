@@ -3,12 +3,14 @@
 from heliowatch.engine.alerts.book import AlertBook
 from heliowatch.engine.alerts.standings import is_drift, places_of
 from heliowatch.engine.state import checkpoints
+from heliowatch.engine.state.ledger import Slot
 from heliowatch.engine.state.site_state import SELF_CHECKING, SiteState
 from heliowatch.processors.diagnosis import baselines
 from heliowatch.processors.diagnosis.baselines import DAYS, ROWS
 from heliowatch.processors.fusion import pairs
 from heliowatch.processors.sun import DAY
 
+EXPLAINED = "Another fault has explained it."
 SAME_ONSET = 7 * DAY  # seconds by which a symptom may seem older than its cause
 
 
@@ -25,11 +27,16 @@ def start_over(site: SiteState, places: list[int], since: int, now: int) -> None
     book = AlertBook.of(site)
     for alert in book.open():
         if is_drift(alert) and alert.finding.since >= since - SAME_ONSET and set(places_of(site, alert)) & set(places):
-            book.clear(alert.slot, alert.sensor, now, alert.finding.since - 1, "Another fault has explained it.")
+            book.clear(alert.slot, alert.sensor, now, alert.finding.since - 1, EXPLAINED)
             since = min(since, alert.finding.since)
     for s in places:
         strike_rows(site, s, slice(row_of(site, since), None))
         unlearn(site, s, since)
+        offset = book.get(Slot.OFFSET, site.names[s])
+        if offset and offset.finding.since >= since - DAY:  # daylight was taken for night, or it is of another scale
+            book.clear(Slot.OFFSET, site.names[s], now, since - 1, EXPLAINED)
+            site.sensors[s].night.offset = 0
+            site.ledger.streaks.pop(f"offset/{site.names[s]}", None)
 
 
 def strike_rows(site: SiteState, s: int, rows: slice) -> None:

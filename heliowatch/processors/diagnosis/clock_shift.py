@@ -12,7 +12,7 @@ import numpy as np
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.records import Table, column
-from heliowatch.processors.sun import DEGREES_AN_HOUR, HORIZON, NOON, Sun
+from heliowatch.processors.sun import DAY, DEGREES_AN_HOUR, HORIZON, NOON, Sun
 
 # Against a twin. A mismatch runs from 0, for the same changes, to 1.
 LONGEST_SHIFT = 130  # minutes that are searched
@@ -216,8 +216,8 @@ def is_undone(known: float, change: float) -> bool:
 
 def fits_longitude(shift: float, longitude: float) -> bool:
     """Whether a shift is also what the wrong sign of this stated longitude would give."""
-    implied = 2 * longitude / DEGREES_AN_HOUR * 60
-    return abs(implied) >= SUN_MINUTES and abs(shift - implied) <= HINT_MINUTES
+    implied = math.remainder(2 * longitude, 360) / DEGREES_AN_HOUR * 60
+    return abs(implied) >= SUN_MINUTES and abs(math.remainder(shift - implied, DAY / 60)) <= HINT_MINUTES
 
 
 def lag_across_planes(own: Floats, other: Floats, minutes: float) -> float:

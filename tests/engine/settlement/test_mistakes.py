@@ -212,3 +212,21 @@ def test_an_azimuth_that_is_a_little_off_is_one_alert_that_points_to_the_fleet_f
     scene = Scene(PLANT, fault("setup", "poa", 0, size=30), step=600)
     assert scene.pages == scene.open == [(None, "disagreement")] and "`azimuth`" in scene.alert("disagreement").action
     assert scene.evidence("disagreement")["sensors"] == ["poa", "poa2"]
+
+
+def test_the_longitudes_sign_is_found_even_while_closure_fails():
+    faults = [fault("closure", "dhi", onset=0, size=150), fault("erratic", "dni", onset=0)]
+    simulation = Simulation(days=4, sensors=STATION, step=300, centre=(40, 100), faults=faults)
+    mapping = simulation.fleet_mapping()
+    mapping["sites"][0]["longitude"] = -100
+    alerts = replay(mapping, simulation.frame(SITE)).alerts
+    assert "clock" not in set(alerts.kind) and "They fit 100." in alerts.query("kind == 'setup'").message.item()
+
+
+def test_daylight_that_a_wrong_place_put_in_the_night_leaves_no_offset():
+    simulation = Simulation(days=4, sensors=STATION, step=300, centre=(40, 100), weather="clear")
+    mapping = simulation.fleet_mapping()
+    mapping["sites"][0]["longitude"] = -100
+    tables = replay(mapping, simulation.frame(SITE))
+    assert list(tables.alerts.kind[tables.alerts.cleared.isna()]) == ["setup"]
+    assert tables.health.offset.tail(3).abs().max() < 2

@@ -11,6 +11,7 @@ import numpy as np
 from heliowatch.engine.alerts import clock_alerts
 from heliowatch.engine.alerts.wording import named_day
 from heliowatch.engine.settlement import unlearning
+from heliowatch.engine.settlement.diagnoses import setup_fault
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severity, Shared, Slot
 from heliowatch.engine.state.site_state import SiteState
@@ -172,6 +173,8 @@ def _report_two_clocks(day: Day, name: str, other: str, shift: float) -> None:
 
 def _report(day: Day, s: int | None, shift: float, days: int, witnesses: list[str]) -> None:
     site, since = day.site, day.start - (days - 1) * DAY + day.site.step
+    if witnesses == [THE_SUN] and setup_fault.takes_shift(day, shift):
+        return
     shift = clock_shift.likely_shift(shift) if witnesses == [THE_SUN] else shift
     shift = round(shift / site.minutes) * site.minutes
     clock_alerts.shift(site, s, shift, since, witnesses, day.now)

@@ -14,6 +14,7 @@ from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.diagnosis import mistakes
+from heliowatch.processors.diagnosis.clock_shift import fits_longitude
 from heliowatch.processors.diagnosis.mistakes import Mistake
 from heliowatch.processors.diagnosis.plausibility import Readings, Setup, misfit
 from heliowatch.processors.sun import DAY
@@ -80,6 +81,16 @@ def _exchange(day: Day, mistake: Mistake) -> None:
     finding = Finding(AlertKind.SWAPPED, Severity.CRITICAL, since, message, action, {"sensors": names})
     day.book.report(Shared.SWAP.slot(" ".join(names)), None, finding, day.now)
     _start_over(day, places, since)
+
+
+def takes_shift(day: Day, minutes: float) -> bool:
+    """Lay a shift of dawn and dusk on the longitude's sign, if it fits. That needs no day with sound sensors."""
+    setup = working_setup(day.site)
+    flips = [mistake for mistake in open_settings(day.site, setup) if mistake.setting == "longitude"]
+    if not (flips and setup.longitude == day.site.config.longitude and fits_longitude(minutes, setup.longitude)):
+        return False
+    _reset(day, flips[0])
+    return True
 
 
 def _reset(day: Day, mistake: Mistake) -> None:
