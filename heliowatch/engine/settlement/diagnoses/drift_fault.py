@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from heliowatch.engine.alerts.slow_faults import acquit, convict, retract, slow_kind
-from heliowatch.engine.alerts.standings import DRIFTS, is_drift, is_together, places_of, restand
+from heliowatch.engine.alerts.standings import DRIFTS, is_drift, places_of
 from heliowatch.engine.settlement import daily_comparisons, site_errors, unlearning
-from heliowatch.engine.settlement.diagnoses import drift_wording
+from heliowatch.engine.settlement.diagnoses import drift_wording, open_drifts
 from heliowatch.engine.settlement.diagnoses.clock_fault import dawn_shifts
 from heliowatch.engine.settlement.settled_day import Day
-from heliowatch.engine.state.ledger import Alert, Finding, Shared, Slot
+from heliowatch.engine.state.ledger import Finding, Shared, Slot
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors.diagnosis import clock_shift, departure, drift, site_solve
 from heliowatch.processors.diagnosis.baselines import DAYS, ROWS
@@ -21,7 +21,6 @@ from heliowatch.processors.diagnosis.site_solve import REPAIRS, Alternative, Cau
 from heliowatch.processors.faults.verdicts import may_be_uncovered
 from heliowatch.processors.fusion.references import Kind
 from heliowatch.processors.quantities import GLOBALS
-from heliowatch.processors.sun import DAY
 
 
 def diagnose(day: Day) -> None:
@@ -31,7 +30,7 @@ def diagnose(day: Day) -> None:
         return
     least = Least(site.limits.gain_percent / 100, math.radians(site.limits.tilt_degrees))
     evidence = site_errors.evidence_of(day)
-    recoveries = [_follow(day, evidence, alert, least) for alert in day.book.open() if is_drift(alert)]
+    recoveries = [open_drifts.follow(day, evidence, alert, least) for alert in day.book.open() if is_drift(alert)]
     if any(recoveries):
         evidence = site_errors.evidence_of(day)
     if not is_quiet(evidence, *least):
@@ -99,36 +98,17 @@ def _proven(
         if waiting and not (hurry and nearly_as_good and pattern == Pattern.GAIN):
             continue
         error, days = departure.measure(evidence, s, which, pattern, onset)
-        if not _is_measured(evidence, s, which, Drift(pattern, onset, error), days):
+        if not open_drifts.is_measured(evidence, s, which, Drift(pattern, onset, error), days):
             continue
         found, witness = Drift(pattern, onset, error), site.comparisons[days.witnesses[0]].kind
         if abs(error.size) >= drift.smallest(least, pattern, witness, not onset, site.sensors[s].uncertainty, blamed):
             east, latitude = error.size * error.direction[0], site.record.spec.place.latitude
             by_a_clock = witness != Kind.TWIN and clock_shift.passes_for_lean(dawn_shifts(site, s), east, latitude)
             lasts = drift.lasts(found, days, witness, blamed) and not by_a_clock
-            if lasts and not _sound_days(site, evidence, s, which, found, least):
+            if lasts and not open_drifts.sound_days(site, evidence, s, which, found, least):
                 return found, days
             waiting = True
     return None
-
-
-def _is_measured(evidence: Evidence, s: int, which: list[int], found: Drift, days: Departure) -> bool:
-    """Whether the days give a size, and one that geometry and physics allow to be a fault."""
-    if not days.witnesses:
-        return False
-    if found.pattern == Pattern.TILT:
-        return departure.moves_the_level(evidence, s, which, found.onset, found.error)
-    return not departure.is_a_return(evidence, s, days, found.onset, found.error.size)
-
-
-def _finding(day: Day, s: int, found: Drift, days: Departure, since: int | None = None) -> Finding:
-    site = day.site
-    if since is None:
-        row = found.onset  # a step is dated by the first day that showed it, not by the gap before that
-        if found.pattern == Pattern.GAIN or not row:
-            row += int(np.argmax(days.weights[row:] > 0))
-        since = max(site.first_step(day.number - DAYS + row), site.timeline.first_step) * site.step
-    return drift_wording.of_drift(day, s, found, drift_wording.witness_names(site, s, days.witnesses), since)
 
 
 def _blame(day: Day, s: int, found: Drift, days: Departure, unexplained: set[int]) -> None:
@@ -136,7 +116,7 @@ def _blame(day: Day, s: int, found: Drift, days: Departure, unexplained: set[int
     if known and (known.finding.kind == found.pattern.label or site.ledger.streaks.get(f"renamed/{site.names[s]}")):
         return  # a fault changes its name once at most
     site.ledger.streaks[f"renamed/{site.names[s]}"] = int(known is not None)
-    finding = _finding(day, s, found, days)
+    finding = drift_wording.of_days(day, s, found, days)
     if known and finding.since - known.finding.since > unlearning.SAME_ONSET:
         finding = drift_wording.with_earlier(finding, known.finding)
     convict(site, s, finding, day.now)
@@ -154,7 +134,7 @@ def _blame(day: Day, s: int, found: Drift, days: Departure, unexplained: set[int
 
 def _report_dispute(day: Day, sides: list[int], together: bool, found: Drift, days: Departure) -> None:
     site, names = day.site, [day.site.names[s] for s in sides]
-    finding = drift_wording.of_dispute(_finding(day, sides[0], found, days), names, together)
+    finding = drift_wording.of_dispute(drift_wording.of_days(day, sides[0], found, days), names, together)
     day.book.report(Shared.PAIR.slot(names[0]), None, finding, day.now)
     retract(site, sides, finding.since, day.now, finding)
     if together:
@@ -172,50 +152,3 @@ def _take_back(day: Day, places: list[int], found: Drift, since: int) -> None:
     for s in places:
         unlearning.unlearn(day.site, s, since if found.onset else 0)
     day.redo(since)
-
-
-def _sound_days(site: SiteState, evidence: Evidence, s: int, which: list[int], found: Drift, least: Least) -> int:
-    """For how many days a sensor has agreed with the others: as physics would have it, or as it did before."""
-    for by_physics in (True, False):
-        days = departure.course(evidence, s, which, found.pattern, found.onset, found.error.direction, by_physics)
-        if days.witnesses and (count := drift.recovered(days, found, least, site.comparisons[days.witnesses[0]].kind)):
-            return count
-    return 0
-
-
-def _reversed_days(evidence: Evidence, s: int, which: list[int], known: Drift) -> int:
-    days = departure.course(evidence, s, which, known.pattern, known.onset, known.error.direction, True)
-    return drift.reversed_days(days, known)
-
-
-def _follow(day: Day, evidence: Evidence, alert: Alert, least: Least) -> bool:
-    """Keep an alert's size up to date, and clear it once the comparisons are sound again. True if they are."""
-    site, sides, known = day.site, places_of(day.site, alert), site_errors.remembered(day.site, alert)
-    s = sides[0]
-    if day.is_broken(s) or not (which := site_errors.witnesses_for(day, alert, s)):
-        return False
-    if count := _sound_days(site, evidence, s, which, known, least) or _reversed_days(evidence, s, which, known):
-        until = day.end - count * DAY
-        epilogue = drift_wording.cure(site, s, until, day.end) if alert.sensor and drift.is_loss(known) else ""
-        day.book.clear(alert.slot, alert.sensor, day.now, until, epilogue)
-        unlearning.strike_rows(site, s, slice(known.onset, ROWS - count))
-        day.redo(until + 1)
-        return True
-    error, days = departure.measure(evidence, s, which, known.pattern, known.onset)
-    if not _is_measured(evidence, s, which, known._replace(error=error), days):
-        return False
-    now, witness = known._replace(error=error), site.comparisons[days.witnesses[0]].kind
-    smallest = drift.smallest(least, known.pattern, witness, False, 0.0, True)
-    if (
-        drift.is_resized(error, known, smallest, witness)
-        and drift.lasts(now, days, witness, True)
-        and drift.is_believable(now, days)
-    ):
-        finding = _finding(day, s, now, days, alert.finding.since)
-        if alert.sensor:
-            finding = drift_wording.with_earlier(finding, alert.finding)
-        else:
-            finding = drift_wording.of_dispute(finding, alert.about, is_together(alert))
-        day.book.report(alert.slot, alert.sensor, finding, day.now)
-        restand(site)
-    return False

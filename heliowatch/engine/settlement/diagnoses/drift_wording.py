@@ -3,6 +3,7 @@
 import math
 
 import msgspec
+import numpy as np
 
 from heliowatch.engine.alerts.standings import EARLIER
 from heliowatch.engine.alerts.wording import listed, named_day
@@ -11,6 +12,7 @@ from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severit
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors.diagnosis import drift
 from heliowatch.processors.diagnosis.baselines import DAYS
+from heliowatch.processors.diagnosis.departure import Departure
 from heliowatch.processors.diagnosis.drift import Drift
 from heliowatch.processors.diagnosis.site_solve import Pattern
 from heliowatch.processors.fusion.references import Kind
@@ -26,7 +28,7 @@ FLEET_ACTION = " See whether its plane's `tilt` and `azimuth` in the fleet file 
 MOST_NAMED = 5
 
 
-def witness_names(site: SiteState, s: int, witnesses: list[int]) -> list[str]:
+def _witness_names(site: SiteState, s: int, witnesses: list[int]) -> list[str]:
     names = []
     for comparison in (site.comparisons[e] for e in witnesses):
         if comparison.kind == Kind.CLOSURE:
@@ -36,7 +38,18 @@ def witness_names(site: SiteState, s: int, witnesses: list[int]) -> list[str]:
     return list(dict.fromkeys(names))[:MOST_NAMED]
 
 
-def of_drift(day: Day, s: int, found: Drift, witnesses: list[str], since: int) -> Finding:
+def of_days(day: Day, s: int, found: Drift, days: Departure, since: int | None = None) -> Finding:
+    """`since` is that of an alert that is already open."""
+    site = day.site
+    if since is None:
+        row = found.onset  # a step is dated by the first day that showed it, not by the gap before that
+        if found.pattern == Pattern.GAIN or not row:
+            row += int(np.argmax(days.weights[row:] > 0))
+        since = max(site.first_step(day.number - DAYS + row), site.timeline.first_step) * site.step
+    return _of_drift(day, s, found, _witness_names(site, s, days.witnesses), since)
+
+
+def _of_drift(day: Day, s: int, found: Drift, witnesses: list[str], since: int) -> Finding:
     site, name, error = day.site, day.site.names[s], found.error
     first, against = site.day_at(since), listed(witnesses)
     evidence: Evidence = {"pattern": found.pattern.label, "references": witnesses}
