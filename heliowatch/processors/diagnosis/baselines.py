@@ -23,7 +23,7 @@ def age(history: Float32s, anchored_days: Float32s, leaving: Bools) -> None:
     """Shift the days along, by one for each of `leaving`. Those that are true in it go into the anchor."""
     passed = len(leaving)
     anchored_days[history[:, 0, LEVEL_WEIGHT] == 0] = 0
-    for row in np.flatnonzero(leaving) + 1:
+    for row in np.flatnonzero(leaving & history[:, 1 : 1 + passed].any(axis=(0, 2))) + 1:
         told = history[:, row, LEVEL_WEIGHT] > 0
         full = (told & (anchored_days >= ANCHOR_DAYS))[:, None]
         history[:, 0] += np.where(full, (ANCHOR_DAYS * history[:, row] - history[:, 0]) / AGEING_DAYS, history[:, row])
