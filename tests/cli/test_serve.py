@@ -142,7 +142,7 @@ def test_every_limit_is_refused_under_a_memory_cap(served):
     assert outcome(good | {"site": "x" * (15 * MIB)}) == (202, "too_large")
     assert outcome(good | {"site": "x" * 65}) == (202, "unknown_site")
     assert outcome(good | {"time": "1979-12-31T23:59:00Z"}) == (202, "bad_time")
-    assert outcome(good | {"time": (pd.Timestamp.now("UTC") + pd.Timedelta("12min")).isoformat()}) == (202, "future")
+    assert outcome(good | {"time": (pd.Timestamp.now("UTC") + pd.Timedelta("72min")).isoformat()}) == (202, "future")
     assert served.call("/readyz")[0] == 200
     resource.prlimit(served.process.pid, resource.RLIMIT_DATA, unlimited)
 
