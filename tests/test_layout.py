@@ -44,6 +44,11 @@ def test_the_public_names_hold_in_any_order_of_import(imports):
     assert printed_by(*imports, same, kinds) == ["True", "type", "type", "function", "function"]
 
 
+@pytest.mark.parametrize("module", ["replaying.parquet_folder", "store", "stream.worker_process"])
+def test_arrow_s_functions_are_registered_before_any_thread_can_look_one_up(module):
+    assert "pyarrow.compute" in printed_by(f"import sys, heliowatch.{module}", "print(*sys.modules)")
+
+
 @pytest.mark.parametrize(
     ("module", "unneeded"),
     [

@@ -4,6 +4,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute  # now, as loading it changes a registry that the writing thread reads without a lock
 import pyarrow.parquet as pq
 
 from heliowatch.engine.tables import EMPTY, SCHEMAS
