@@ -25,7 +25,7 @@ bench: compiled
 	$(BIN)/pip install -q -c constraints.txt -e '.[bench]'
 	deploy/local/install.sh
 	$(BIN)/python -m benchmarks.engine $(if $(STATION),--station $(STATION))
-	for name in kafka serve console reading; do $(BIN)/python -m benchmarks.$$name || exit 1; done
+	for name in kafka serve rebuild console reading; do $(BIN)/python -m benchmarks.$$name || exit 1; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -23,7 +23,9 @@ import yaml
 import heliowatch
 from benchmarks import peer
 from heliowatch.engine import playback
-from heliowatch.engine.engine import Engine, FleetEngine
+from heliowatch.engine.engine import Engine
+from heliowatch.engine.fleet_engine import FleetEngine
+from heliowatch.engine.history_log import batches
 from heliowatch.engine.log import Batch, EntryKind, LogRecord
 from heliowatch.engine.state.packing import unpack
 from heliowatch.engine.warm_up import warm_up
@@ -34,7 +36,7 @@ from heliowatch.processors.records import dtype_of
 COMPONENTS = ("ghi", "dni", "dhi")
 COMMAND = [sys.executable, "-m", "heliowatch"]
 FIRST_ROW = """
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.warm_up import warm_up
 from heliowatch.engine.log import Batch
 from heliowatch.evaluation.simulator import Simulation
@@ -119,7 +121,7 @@ def memory() -> None:
     layout = Layout(simulation.fleet)
     (region,) = playback.groups(layout)
     engine, marks = Engine(layout, region, "data", unsettled=False), [30, 365, 455]
-    for batch, done in playback.batches(layout, region, simulation):
+    for batch, done in batches(layout.fleet, playback.spans_of(region, simulation), simulation):
         engine.feed(batch)
         if marks and done * simulation.days >= marks[0]:
             chunks = {name: chunk for name, chunk in engine.snapshot().items() if "/synthetic-5/" in name}

@@ -19,6 +19,7 @@ COMMANDS: list[str] = [
     "init",
     "check",
     "send",
+    "reprocess",
     "export",
     "simulate",
     "compare",

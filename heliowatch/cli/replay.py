@@ -13,6 +13,7 @@ def replay(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables and report.html.")],
     files: Annotated[list[str] | None, typer.Argument(metavar="[SITE=]FILE...", help="Files of readings.")] = None,
     satellite: Annotated[list[str] | None, typer.Option(metavar="[SITE=]FILE", help="Satellite values.")] = None,
+    events: Annotated[Path | None, typer.Option(metavar="FILE", help="Events, as JSON.")] = None,
     influx: Annotated[str | None, typer.Option(metavar="URL", help="Also write to this InfluxDB.")] = None,
     influx_bucket: Annotated[str | None, typer.Option(metavar="NAME", help="Its bucket.")] = None,
 ) -> None:
@@ -21,11 +22,13 @@ def replay(
 
     _skip_blas_probe()
     from heliowatch.fleet.loading import load_fleet
+    from heliowatch.inputs.event_files import read_events
     from heliowatch.replaying.file_replay import replay_files
 
     if not files and not satellite:
         raise typer.BadParameter("give at least one file of readings, or --satellite")
     loaded = load_fleet(fleet)
+    logged = read_events(loaded, events) if events else []
     with ExitStack() as stack:
         sink = None
         if influx or influx_bucket:  # only when asked: a service's environment must not make a trial write to it
@@ -35,7 +38,7 @@ def replay(
             if settings is None:
                 raise typer.BadParameter("--influx-bucket needs --influx or HELIOWATCH_INFLUX_URL")
             sink = stack.enter_context(InfluxWriter(settings)).write
-        print(replay_files(loaded, files or [], satellite or [], out, sink))
+        print(replay_files(loaded, files or [], satellite or [], out, sink, logged))
 
 
 def _skip_blas_probe() -> None:

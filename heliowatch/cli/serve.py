@@ -45,7 +45,7 @@ def serve(
     influx: Annotated[str | None, option("INFLUX_URL", "URL", "Also write every table to this InfluxDB.")] = None,
     influx_bucket: Annotated[str | None, option("INFLUX_BUCKET", "NAME", "Its bucket; heliowatch by default.")] = None,
     keep: Annotated[str, option("KEEP", "AGE", "Of readings and series, such as 400d.")] = "forever",
-    keep_daily: Annotated[str, option("KEEP_DAILY", "AGE", "Of daily rows, events and cleared alerts.")] = "forever",
+    keep_daily: Annotated[str, option("KEEP_DAILY", "AGE", "Of daily rows and cleared alerts.")] = "forever",
     keep_rejected: Annotated[str, option("KEEP_REJECTED", "AGE", "Of rejected input.")] = "30d",
     max_backlog: Annotated[
         int, option("MAX_BACKLOG", "N", "Answer 429 while this many values wait for the engine.", min=1)
@@ -56,7 +56,9 @@ def serve(
     import asyncio
     import logging
 
-    from heliowatch.cli.signals import until_signal
+    from heliowatch.cli.signals import on_hangup, outlive_hangups, until_signal
+
+    outlive_hangups()
     from heliowatch.fleet.loading import load_fleet
     from heliowatch.service.server import serving
     from heliowatch.service.settings import Settings
@@ -65,8 +67,13 @@ def serve(
         with until_signal():
             async with serving(loaded, settings) as server:
                 sites = f"{len(loaded.sites):,} site{'s' * (len(loaded.sites) > 1)}"
+                hangups = asyncio.create_task(on_hangup(server.service.reload))
+                await asyncio.sleep(0)  # so that it listens before anyone is told
                 print(f"Serving {sites} on {server.url}, with data in {data}", flush=True)
-                await server.run_forever()
+                try:
+                    await asyncio.gather(server.run_forever(), hangups)
+                finally:
+                    hangups.cancel()
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", stream=sys.stderr)
     logging.getLogger("heliowatch").setLevel(logging.INFO)
@@ -78,6 +85,8 @@ def serve(
             host=host,
             port=port,
             token=os.environ.get("HELIOWATCH_TOKEN") or None,
+            read_token=os.environ.get("HELIOWATCH_READ_TOKEN") or None,
+            fleet_file=fleet,
             public_url=_address(public_url),
             notify=notify or (),
             notify_critical=notify_critical or (),

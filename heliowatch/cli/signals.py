@@ -1,8 +1,8 @@
-"""Stopping a command that runs until it is told to."""
+"""Signals to a command that runs until it is told to stop."""
 
 import asyncio
 import signal
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 
 
@@ -33,3 +33,21 @@ def until_signal() -> Iterator[None]:
         if not signalled:
             for number, handler in usual.items():
                 signal.signal(number, handler)
+
+
+def outlive_hangups() -> None:
+    """Until `on_hangup` takes them."""
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda *_: None)
+
+
+async def on_hangup(act: Callable[[], Awaitable[None]]) -> None:
+    """Act after each SIGHUP, for ever. Several that come meanwhile count as one."""
+    heard = asyncio.Event()
+    if hasattr(signal, "SIGHUP"):
+        loop = asyncio.get_running_loop()
+        signal.signal(signal.SIGHUP, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(heard.set))
+    while True:
+        await heard.wait()
+        heard.clear()
+        await act()

@@ -108,8 +108,7 @@ def _send(simulation: "Simulation", url: str, speed: float | None, real_time: bo
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sent = 0
     with closing(connect(url, 60)) as sender, suppress(KeyboardInterrupt):
-        hint = "" if real_time else " The service needs --clock data to follow their times."
-        print(f"Sending readings of {_about(simulation)} to {url}.{hint}", flush=True)
+        print(f"Sending readings of {_about(simulation)} to {url}.", flush=True)
         for reached, sent in play(simulation, sender, speed, real_time):
             if isinstance(sender, HttpSender) and sent and not sender.accepted:
                 tell_rejections(sender)

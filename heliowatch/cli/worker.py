@@ -51,7 +51,9 @@ def worker(
     import gc
     import logging
 
-    from heliowatch.cli.signals import until_signal
+    from heliowatch.cli.signals import on_hangup, outlive_hangups, until_signal
+
+    outlive_hangups()
     from heliowatch.fleet.loading import load_fleet
     from heliowatch.outputs.influx import InfluxSettings
     from heliowatch.stream.kafka_settings import KafkaSettings
@@ -61,7 +63,9 @@ def worker(
         # Faust's threads can wait without end for a broker that is gone, and all that matters is safe by then.
         try:
             with until_signal():
+                hangups = asyncio.create_task(on_hangup(lambda: running.reload(fleet)))
                 await running.run()
+                hangups.cancel()
         except InputError as error:
             print(f"heliowatch: {error}", file=sys.stderr, flush=True)
             os._exit(2)
@@ -90,6 +94,7 @@ def worker(
         snapshot_seconds=snapshot_every,
         accept_gap=accept_gap,
         token=variable("TOKEN"),
+        read_token=variable("READ_TOKEN"),
     )
     running = Worker(loaded, settings)
     gc.freeze()  # the collector would otherwise walk the whole fleet again and again

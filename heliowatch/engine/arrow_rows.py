@@ -118,7 +118,7 @@ class Rows:
             _names(self._sensors.name[sensor], self._sensors.names),
             _numbers(column(rows, ReadingRow.value)),
             arrow_array(mark & FLAG_BITS, pa.int32()),
-            arrow_array(mark & (flags.REJECTING | flags.LATE) == 0, pa.bool_()),
+            arrow_array(mark & FLAG_BITS & (flags.REJECTING | flags.LATE) == 0, pa.bool_()),
             arrow_array(final, pa.int32(), settled),
             arrow_array(final & flags.REJECTING == 0, pa.bool_(), settled),
             _numbers(column(rows, ReadingRow.expected)),

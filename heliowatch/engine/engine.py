@@ -6,14 +6,15 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from heliowatch.engine import events
+from heliowatch.engine import events, takeover
 from heliowatch.engine.alerts import notices
 from heliowatch.engine.alerts.book import AlertBook
 from heliowatch.engine.alerts.fleet_edits import orphaned_alerts, review_alerts
 from heliowatch.engine.arrow_rows import Rows, small_table
 from heliowatch.engine.live import loop
 from heliowatch.engine.live.loop import Pause
-from heliowatch.engine.log import SATELLITE_COLUMNS, Batch, EntryKind, LogRecord, log_records
+from heliowatch.engine.log import PAUSE, SATELLITE_COLUMNS, Batch, EntryKind, Tick, log_records
+from heliowatch.engine.resting import put_to_rest
 from heliowatch.engine.settlement.diagnoses.shading_fault import shaded_places
 from heliowatch.engine.settlement.schedule import settle_due
 from heliowatch.engine.state.buffers import UNSETTLED, ReadingRow, Reason, Refusal, new_buffers
@@ -24,15 +25,15 @@ from heliowatch.engine.state.site_state import SiteState
 from heliowatch.engine.state.snapshot import Chunks, Snapshots
 from heliowatch.engine.state.timeline import NEVER, Agenda, Timeline
 from heliowatch.engine.tables import Output, RejectedRow
-from heliowatch.fleet.model import Fleet, duration_text
+from heliowatch.engine.takeover import Former, Handover, Published, Takeover
+from heliowatch.fleet.model import duration_text
 from heliowatch.fleet.regions import Layout, Region
-from heliowatch.processors.arrays import Bools
-from heliowatch.processors.records import column, joined, selected
+from heliowatch.processors.records import column, joined
 
 Clock = Literal["wall", "data"]
 BUFFER_ROWS = 16384
 _REASONS = {
-    Reason.TOO_LATE: "older than the site's late_window of {late_window}; use replay for history",
+    Reason.TOO_LATE: "older than the site's late_window of {late_window}",
     Reason.STEP_MADE: "a sample for a step whose mean has already been made",
     Reason.IMPOSSIBLE: "more or less light than any sky gives",
 }
@@ -95,7 +96,7 @@ class Engine:
                 if record.kind == EntryKind.EVENT:
                     events.apply(site, batch.events[record.column], self.now, self._rows.rejected)
                 else:
-                    self._end(site, record.time)
+                    self._end(site, record.time, for_good=record.column != PAUSE)
                 self._clock.rescheduled = True
         return self._rows.take()
 
@@ -104,22 +105,68 @@ class Engine:
         last = [(site.timeline.newest_step * site.step, self.fleet.site_index[site.id]) for site in self._sites]
         return self.feed(Batch(log_records([(time, np.nan, site, 0, EntryKind.END) for time, site in last])))
 
+    def rest(self, site: str) -> None:
+        """Settle what is left of a site that has been away for long, and let it start again with its next reading."""
+        found = self._site(site)
+        self._end(found, (found.timeline.open_step - 1) * found.step, for_good=False)
+
+    def hand_over(self, site: str, published: Published) -> Handover:
+        """A rebuilt site, for `take_over`."""
+        return takeover.hand_over(self._site(site), self.now, published)
+
+    def take_over(self, rebuilt: Takeover) -> Output:
+        """Replace sites by rebuilt ones, and bring those up to the present. No step is served again."""
+        formers: dict[str, Former] = {}
+        outputs, handovers = [], [each for each in rebuilt.sites if self._can_take(each)]
+        for handover in handovers:
+            site = self._site(handover.site)
+            former = formers[site.id] = Former.of(site)
+            takeover.adopt(site, handover, former, self.now)
+            takeover.close_unfound(site, former, rebuilt.alerts, self.now)
+            after = max(handover.history_until, self.now - site.config.late_window)
+            records = takeover.satellite_records(self.fleet.site_index[site.id], former, after)
+            outputs.append(self.feed(Batch(log_records(records))))
+        self._clock.rescheduled = True
+        meanwhile = [event for event in rebuilt.events if event.site in formers]
+        outputs.append(self.feed(Batch.of(self.fleet, [*meanwhile, Tick(self.now)])))
+        for handover in handovers:
+            site, former = self._site(handover.site), formers[handover.site]
+            self._snapshots.forget(site)
+            if former.record.timeline.started:
+                self._clock.fed_site = site.number  # which closes its complete steps
+                outputs.append(self.feed(Batch(log_records([]))))
+                site.timeline.open_step = max(site.timeline.open_step, former.record.timeline.open_step)
+                takeover.take_readings(site, former, handover.history_until)
+        self._clock.rescheduled = True
+        return takeover.without_repeats(Output.join(outputs), formers)
+
+    def _can_take(self, handover: Handover) -> bool:
+        """A site that rests can't replace one that runs."""
+        is_read = self._numbers[self.fleet.site_index[handover.site]] >= 0
+        return is_read and not (handover.resting and self._site(handover.site).timeline.started)
+
     def snapshot(self) -> dict[str, bytes]:
         return self._snapshots.take(self.now)
 
     def open_alerts(self) -> pa.Table:
         books = (AlertBook.of(site) for site in self._sites if site.reported)
-        return small_table("alerts", [book.row(alert) for book in books for alert in book.open() if not alert.hidden])
+        return small_table("alerts", [book.row(alert) for book in books for alert in book.shown()])
 
     def shade_map(self, site: str, sensor: str) -> list[tuple[float, float]]:
         """Azimuth and elevation of the places where the sensor is in a shadow."""
-        found = self._sites[self._numbers[self.fleet.site_index[site]]]
+        found = self._site(site)
         return shaded_places(found, found.config.sensor_index[sensor])
 
-    def _end(self, site: SiteState, time: int) -> None:
+    def _site(self, id_: str) -> SiteState:
+        return self._sites[int(self._numbers[self.fleet.site_index[id_]])]
+
+    def _end(self, site: SiteState, time: int, for_good: bool) -> None:
         if site.timeline.started and not site.timeline.ended:
             settle_due(site, max(self.now, time), self._rows, to_the_end=True)
             site.timeline.ended, site.agenda.due_time = True, NEVER
+            if not for_good:
+                put_to_rest(site, time)
+                self._snapshots.forget(site)
 
     def _drain(self) -> None:
         """Move what the kernel has written out of its buffers."""
@@ -146,50 +193,3 @@ def _rejected(site: SiteState, refusal: Refusal) -> RejectedRow:
     item = {"site": site.id, "time": f"{np.datetime64(time, 's')}Z", "values": {names[refusal.column]: refusal.value}}
     reason = _REASONS[refusal.reason].format(late_window=duration_text(site.config.late_window))
     return RejectedRow(time, site.id, reason, msgspec.json.encode(item).decode())
-
-
-class FleetEngine:
-    """Every region of a fleet, behind the methods of one."""
-
-    def __init__(self, fleet: Fleet, clock: Clock = "wall", snapshot: Chunks | None = None) -> None:
-        self.fleet, self._layout, self._data = fleet, Layout(fleet), clock == "data"
-        self._engines: dict[str, Engine] = {}
-        self._reads: dict[str, Bools] = {}
-        for region in self._layout.regions.values():
-            # Only the first region is shown the sites that have left, or each would clear their alerts.
-            visible = snapshot if not self._engines or not snapshot else _without_leavers(snapshot, fleet)
-            self._engines[region.id] = Engine(self._layout, region, clock, visible)
-            self._reads[region.id] = np.zeros(len(fleet.sites) + 1, bool)
-            self._reads[region.id][[-1, *(fleet.site_index[id_] for id_ in (*region.sites, *region.halo))]] = True
-
-    @property
-    def now(self) -> int:
-        return max(engine.now for engine in self._engines.values())
-
-    def feed(self, batch: Batch) -> Output:
-        if len(self._engines) == 1:
-            return next(iter(self._engines.values())).feed(batch)
-        records, kinds = batch.records, column(batch.records, LogRecord.kind)
-        sites = np.where(kinds == EntryKind.TICK, -1, column(records, LogRecord.site))
-        # With the data clock, a region must also see each reading from elsewhere that moves time on.
-        is_tick = (kinds == EntryKind.READING) & self._data
-        times = np.maximum.accumulate(np.where(is_tick, column(records, LogRecord.time), 0))
-        moves = np.diff(times, prepend=0) > 0
-        parts = (Batch(selected(records, self._reads[id_][sites] | moves), batch.events) for id_ in self._engines)
-        return Output.join([engine.feed(part) for engine, part in zip(self._engines.values(), parts, strict=True)])
-
-    def finish(self) -> Output:
-        return Output.join([engine.finish() for engine in self._engines.values()])
-
-    def snapshot(self) -> dict[str, bytes]:
-        return {name: chunk for engine in self._engines.values() for name, chunk in engine.snapshot().items()}
-
-    def open_alerts(self) -> pa.Table:
-        return pa.concat_tables([engine.open_alerts() for engine in self._engines.values()])
-
-    def shade_map(self, site: str, sensor: str) -> list[tuple[float, float]]:
-        return self._engines[self._layout.members[site][0]].shade_map(site, sensor)
-
-
-def _without_leavers(snapshot: Chunks, fleet: Fleet) -> Chunks:
-    return {name: chunk for name, chunk in snapshot.items() if name.split("/")[-2] in fleet.site_index}

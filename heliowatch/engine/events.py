@@ -1,4 +1,4 @@
-"""What people did: cleanings, maintenance, new calibrations, new sensors and acknowledgements."""
+"""What people did: cleanings, marked periods, new calibrations and sensors, and their verdicts on alerts."""
 
 import msgspec
 
@@ -6,15 +6,16 @@ from heliowatch.engine.alerts.book import AlertBook
 from heliowatch.engine.alerts.recurrence import Culprit
 from heliowatch.engine.alerts.slow_faults import acquit, drop_live_fault
 from heliowatch.engine.alerts.standings import restand
-from heliowatch.engine.log import Event
-from heliowatch.engine.state.ledger import AlertKind, Slot
-from heliowatch.engine.state.sensor_record import MOST_WINDOWS, Maintenance, Sensor
+from heliowatch.engine.log import PERIODS, Event
+from heliowatch.engine.state.ledger import AlertKind, Dismissal, Mark, Slot
+from heliowatch.engine.state.marked_periods import open_windows
+from heliowatch.engine.state.sensor_record import Sensor
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.engine.tables import RejectedRow
 from heliowatch.processors.records import blank
 
-USUAL_MAINTENANCE = 3600  # seconds, when the event has no `until`
 KEPT_CLEANINGS = 50
+MOST_MARKS = 5000  # of one site, that are planned or lie on days that may be settled again
 
 
 def apply(site: SiteState, event: Event, now: int, rejected: list[RejectedRow]) -> None:
@@ -25,17 +26,15 @@ def apply(site: SiteState, event: Event, now: int, rejected: list[RejectedRow]) 
         AlertBook.of(site).acknowledge(event.time, event.sensor, event.alert)
     elif event.event == "cleaned":
         site.ledger.cleanings = [*site.ledger.cleanings, (event.time, event.sensor)][-KEPT_CLEANINGS:]
-    elif event.event == "maintenance":
-        _plan_maintenance(site, [site.sensors[s].maintenance for s in places], event, now, rejected)
-    else:
-        if event.sensor is None and event.event == "replaced":
-            for slot in (Slot.SLOW, Slot.CLOCK, Slot.RELAPSE):
-                AlertBook.of(site).clear(slot, None, now, event.time, "It was replaced.")
-        for s in places:
-            _start_afresh(site, s, event, now)
-        AlertBook.of(site).reveal_uncovered(now)
-        restand(site)
-        _settle_again(site, event.time, now)
+    elif event.event in PERIODS:
+        of_light = event.event == "rescaled" and event.sensor is None
+        _mark(site, [site.names[s] for s in (site.irradiance if of_light else places)], event, now, rejected)
+    elif event.event == "dismissed":
+        _dismiss(site, event, now)
+    elif event.event == "withdrawn":
+        _withdraw(site, event, now)
+    elif event.event in ("recalibrated", "replaced"):
+        _renew(site, places, event, now)
     site.lessons += 1
 
 
@@ -45,21 +44,60 @@ def _settle_again(site: SiteState, since: int, now: int) -> None:
         site.reopened(now)
 
 
-def _plan_maintenance(
-    site: SiteState, plans: list[Maintenance], event: Event, now: int, rejected: list[RejectedRow]
-) -> None:
-    """Note a window in place of one with the same start, which corrects it, or else of the one that ended first."""
-    if any(plan.ends.min() > now and event.time not in plan.starts for plan in plans):
+def _mark(site: SiteState, names: list[str], event: Event, now: int, rejected: list[RejectedRow]) -> None:
+    """Maintenance with the same start as an earlier one corrects that."""
+    marks = [mark for mark in site.ledger.marks if mark.id != event.id]
+    if len(marks) >= MOST_MARKS:
         if site.reported:
-            reason = f"a sensor can have {MOST_WINDOWS} maintenance windows planned, and no more"
+            reason = f"a site can have {MOST_MARKS:,} periods planned or marked within its late_window, and no more"
             item = msgspec.json.encode(msgspec.structs.asdict(event)).decode()
             rejected.append(RejectedRow(event.time, site.id, reason, item))
         return
-    for plan in plans:
-        same = plan.starts == event.time
-        window = same.argmax() if same.any() else plan.ends.argmin()
-        plan.starts[window], plan.ends[window] = event.time, event.until or event.time + USUAL_MAINTENANCE
-        plan.last_end = int(plan.ends.max())
+    for mark in marks:
+        if mark.event == event.event == "maintenance" and mark.start == event.time:
+            mark.sensors = [name for name in mark.sensors if name not in names]
+    marks.append(Mark(event.id, event.event, names, event.time, event.end, event.factor or 1.0))
+    site.ledger.marks = [mark for mark in marks if mark.sensors]
+    open_windows(site)
+    _settle_again(site, event.time, now)
+
+
+def _dismiss(site: SiteState, event: Event, now: int) -> None:
+    dismissal = Dismissal(
+        event.time, event.alert, event.sensor, event.kind, event.since or 0, event.until or event.time
+    )
+    for alert in AlertBook.of(site).dismiss(dismissal):
+        _settle_again(site, alert.finding.since, now)
+    restand(site)
+
+
+def _withdraw(site: SiteState, event: Event, now: int) -> None:
+    """Undo what needs no rebuild. `kind`, `since`, `sensor` and `alert` are those of the entry that is withdrawn."""
+    ledger, since = site.ledger, event.since or event.time
+    if event.kind == "acknowledged":
+        AlertBook.of(site).unacknowledge(since, event.sensor, event.alert)
+    elif event.kind == "cleaned":
+        ledger.cleanings = [each for each in ledger.cleanings if each != (since, event.sensor)]
+    elif event.kind in PERIODS:
+        ledger.marks = [mark for mark in ledger.marks if not _is_entry(mark, event)]
+        open_windows(site)
+        _settle_again(site, since, now)
+
+
+def _is_entry(mark: Mark, withdrawal: Event) -> bool:
+    """Maintenance from a snapshot of format 1 has no id."""
+    alike = (mark.event, mark.start) == (withdrawal.kind, withdrawal.since)
+    return mark.id == withdrawal.entry if mark.id else alike and withdrawal.sensor in (None, *mark.sensors)
+
+
+def _renew(site: SiteState, places: list[int], event: Event, now: int) -> None:
+    if event.sensor is None and event.event == "replaced":
+        for slot in (Slot.SLOW, Slot.CLOCK, Slot.RELAPSE):
+            AlertBook.of(site).clear(slot, None, now, event.time, "It was replaced.")
+    for s in places:
+        _start_afresh(site, s, event, now)
+    AlertBook.of(site).reveal_uncovered(now)
+    restand(site)
     _settle_again(site, event.time, now)
 
 

@@ -16,17 +16,21 @@ class Rows(NamedTuple):
     values: Floats
 
 
-class History(Protocol):
-    """Readings and satellite values that can be read a stretch at a time. Cheap to send to another process."""
-
-    def span(self, site: str) -> tuple[int, int] | None:
-        """The first and last time in any of the site's inputs; None if it has none."""
-
-    def end(self) -> int:
-        """The last time in any site's inputs."""
+class Recorded(Protocol):
+    """Readings and satellite values that can be read a stretch at a time."""
 
     def readings(self, site: str, start: int, end: int) -> Rows:
         """The rows with start < time <= end."""
 
     def satellite(self, site: str, start: int, end: int) -> Rows:
         """The rows with start < time <= end."""
+
+
+class History(Recorded, Protocol):
+    """The same with a known extent. Cheap to send to another process."""
+
+    def span(self, site: str) -> tuple[int, int] | None:
+        """The first and last time in any of the site's inputs; None if it has none."""
+
+    def end(self) -> int:
+        """The last time in any site's inputs."""

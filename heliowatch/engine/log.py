@@ -5,6 +5,7 @@ the end of the interval, values are in served units, NaN or None means missing. 
 sensors by id, so a stored log outlives edits of the fleet file.
 """
 
+import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, Self
@@ -16,7 +17,13 @@ from heliowatch.fleet.model import Fleet
 from heliowatch.processors.records import Code, Int32, Int32Code, Record, Table, as_table, dtype_of
 
 SATELLITE_COLUMNS = ("ghi", "dni", "dhi")
-EventKind = Literal["cleaned", "maintenance", "recalibrated", "replaced", "acknowledged"]
+EventKind = Literal[
+    "cleaned", "maintenance", "recalibrated", "replaced", "acknowledged", "faulty", "sound", "rescaled", "dismissed",
+    "snoozed", "withdrawn",
+]  # fmt: skip
+PERIODS = ("maintenance", "faulty", "sound", "rescaled")  # the events that say something of the readings in a period
+USUAL_MAINTENANCE = 3600  # seconds, when it has no `until`
+ID_DIGITS = 16
 
 
 class Reading(msgspec.Struct, tag="r", array_like=True, frozen=True, gc=False):
@@ -36,7 +43,11 @@ class Satellite(msgspec.Struct, tag="s", array_like=True, frozen=True, gc=False)
 
 
 class Event(msgspec.Struct, tag="e", array_like=True, frozen=True, gc=False):
-    """Something that people did. Without a sensor it covers the site; `alert` narrows `acknowledged` to one id."""
+    """Something that people did. Without a sensor it covers the site; `alert` names one by its id.
+
+    `dismissed` and `withdrawn` refer to an alert and to another `entry`. They carry that one's `sensor`, its `kind` and
+    its start as `since`; and an alert's end as `until`, or an entry's `alert`.
+    """
 
     site: str
     time: int
@@ -45,6 +56,31 @@ class Event(msgspec.Struct, tag="e", array_like=True, frozen=True, gc=False):
     until: int | None = None
     note: str | None = None
     alert: str | None = None
+    factor: float | None = None
+    author: str | None = None
+    entry: str | None = None
+    kind: str | None = None
+    since: int | None = None
+
+    @property
+    def id(self) -> str:
+        """The same wherever and however often the event is sent. What it has from another plays no part."""
+        own = {"dismissed": [self.alert], "withdrawn": [self.entry]}.get(self.event)
+        particulars = own or (self.sensor, self.until, self.alert, self.factor)
+        content = msgspec.json.encode((self.site, self.time, self.event, self.note, self.author, particulars))
+        return hashlib.sha256(content).hexdigest()[:ID_DIGITS]
+
+    @property
+    def end(self) -> int:
+        """Of its period."""
+        return self.until or self.time + (USUAL_MAINTENANCE if self.event == "maintenance" else 0)
+
+
+def in_force(events: Iterable[Event]) -> list[Event]:
+    """Each event once, without the withdrawals and what they withdraw."""
+    by_id = {event.id: event for event in events}
+    gone = {event.entry for event in by_id.values() if event.event == "withdrawn"}
+    return [event for id_, event in by_id.items() if id_ not in gone and event.event != "withdrawn"]
 
 
 class Tick(msgspec.Struct, tag="t", array_like=True, frozen=True, gc=False):
@@ -61,7 +97,10 @@ class EntryKind(Code):
     SATELLITE = 1
     EVENT = 2
     TICK = 3
-    END = 4  # of a site's history
+    END = 4  # of a site's history; or, with PAUSE as its column, of a part of it
+
+
+PAUSE = 1
 
 
 class LogRecord(Record):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Batch, Reading
 from heliowatch.fleet.model import Fleet
 from heliowatch.processors.jit import cache_folder

@@ -20,7 +20,7 @@ MAX_FLEET_BYTES = 256 << 20
 _FAULTS_SHOWN = 10
 _PARTS: dict[str, type[BaseModel]] = {
     "sites": model.Site, "sensors": model.Sensor, "planes": model.Plane, "satellite": model.SatelliteFeed,
-    "files": model.FileSettings,
+    "files": model.FileSettings, "calibrations": model.Calibration,
 }  # fmt: skip
 _WORDING = {
     "missing": "is required",
@@ -132,7 +132,8 @@ def _fault(fault: ErrorDetails, content: Any, lines: Lines) -> str:
     for key in fault["loc"][:-1]:
         part = _PARTS.get(str(key), part)  # type: ignore[assignment]
     if fault["type"] == "extra_forbidden":
-        hint = suggestion(str(fault["loc"][-1]), part.model_fields) or f"; the keys are {', '.join(part.model_fields)}"
+        keys = [field.alias or name for name, field in part.model_fields.items()]
+        hint = suggestion(str(fault["loc"][-1]), keys) or f"; the keys are {', '.join(keys)}"
         text = f"not a known key{hint}"
     elif fault["type"] in _WORDING:
         text = _WORDING[fault["type"]].format(**fault.get("ctx", {}))

@@ -1,10 +1,11 @@
 """The fleet: sites, planes and sensors, as the fleet file describes them."""
 
 import codecs
+import hashlib
 import re
 from collections import Counter
 from collections.abc import Iterable
-from datetime import timedelta, timezone, tzinfo
+from datetime import date, datetime, timedelta, timezone, tzinfo
 from difflib import get_close_matches
 from functools import cached_property, lru_cache
 from typing import Annotated, Any, Literal, Self
@@ -24,6 +25,7 @@ from pydantic import (
 
 from heliowatch.fleet.units import UNITS, find_unit
 from heliowatch.processors.adaptation import METHODS
+from heliowatch.processors.sun import DEGREES_AN_HOUR
 from heliowatch.processors.thresholds import THRESHOLDS
 
 Quantity = Literal[
@@ -36,6 +38,7 @@ MAX_ID_LENGTH = 64
 MAX_LATENCY = 3600
 MAX_LATE_WINDOW = 31 * 86400
 _SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
+_YEARS = range(1970, 2200)
 _DURATION = r"^(\d{1,9}) ?(s|min|h|d)$"
 
 
@@ -97,6 +100,17 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def _moment(value: object) -> str:
+    """A date or a time, in one spelling."""
+    try:
+        moment = datetime.fromisoformat(value.isoformat() if isinstance(value, date) else str(value))
+    except ValueError:
+        moment = None
+    if moment is None or moment.year not in _YEARS:
+        raise ValueError(f"{str(value)[:40]!r} is not a date; write it like 2024-06-12 or 2024-06-12T14:30")
+    return moment.isoformat().removesuffix("T00:00:00")
+
+
 def _repeated(names: Iterable[str]) -> str | None:
     return next((name for name, count in Counter(names).items() if count > 1), None)
 
@@ -145,6 +159,22 @@ class Plane(_Model):
         return self
 
 
+class Calibration(_Model):
+    """What holds for a sensor from a date on, until its next calibration."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    start: Annotated[str, BeforeValidator(_moment)] = Field(alias="from", description="A date or a time, at the site")
+    sensitivity: float | None = Field(default=None, gt=0, description="µV per W/m², for a unit of V, mV or µV")
+    factor: float | None = Field(default=None, gt=0, description="Multiplies the converted reading, for any other unit")
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.sensitivity is None) == (self.factor is None):
+            raise ValueError("give either sensitivity or factor")
+        return self
+
+
 class Sensor(_Model):
     """One instrument. A reading is multiplied by `scale`, has `offset` added, and is then in `unit`."""
 
@@ -154,6 +184,7 @@ class Sensor(_Model):
     column: str | None = Field(default=None, min_length=1, description="Its column in files; the id by default")
     unit: str | None = Field(default=None, description="The unit it reports in; the served unit by default")
     sensitivity: float | None = Field(default=None, gt=0, description="µV per W/m², for a unit of V, mV or µV")
+    calibrations: tuple[Calibration, ...] = Field(default=(), max_length=1000, description="Dated changes")
     scale: float = Field(default=1, description="Multiplies each reading")
     offset: float = Field(default=0, description="Is added after scale, in the sensor's unit")
     missing: Markers = Field(default=(), description="More numbers that mean no reading")
@@ -164,13 +195,29 @@ class Sensor(_Model):
     def channel(self) -> str:
         return f"poa:{self.plane}" if self.quantity == "poa" else self.quantity
 
+    @property
+    def first_sensitivity(self) -> float | None:
+        """That before any of its calibrations."""
+        earliest = min(self.calibrations, key=lambda each: each.start, default=None)
+        return self.sensitivity or (earliest.sensitivity if earliest else None)
+
+    @model_validator(mode="after")
+    def _calibrated(self) -> Self:
+        if len({each.factor is None for each in self.calibrations} | ({True} if self.sensitivity else set())) > 1:
+            raise ValueError("calibrations give a sensitivity for a unit of V, mV or µV, and a factor for any other")
+        if start := _repeated(each.start for each in self.calibrations):
+            raise ValueError(f"two calibrations are from {start}")
+        if self.calibrations and self.cumulative:
+            raise ValueError("a running total can't have calibrations, as it would jump at each; set `scale`")
+        return self
+
     @model_validator(mode="after")
     def _fits(self) -> Self:
         unit = find_unit(self.quantity, self.unit)
         if unit is None:
             known = ", ".join(unit.name for unit in UNITS[self.quantity])
             raise ValueError(f"unit {str(self.unit)[:40]!r} doesn't fit {self.quantity}; use one of {known}")
-        if (unit.per == "sensitivity") != (self.sensitivity is not None):
+        if (unit.per == "sensitivity") != (self.first_sensitivity is not None):
             raise ValueError("a unit of V, mV or µV and a sensitivity (µV per W/m²) go together; give both or neither")
         if self.cumulative and (self.quantity != "rain" or unit.per):
             raise ValueError("cumulative is for a rain gauge's running total, in mm, cm or in")
@@ -279,6 +326,11 @@ class Site(_Model):
                 raise ValueError(f"plane {name}: angle_sensor must be the id of a sensor of quantity tracker_angle")
         return self
 
+    @property
+    def solar_offset(self) -> int:
+        """Seconds from UTC of the whole-hour zone whose midnights divide its days."""
+        return round(self.longitude / DEGREES_AN_HOUR) * 3600
+
     @cached_property
     def channels(self) -> tuple[str, ...]:
         """The served series, in the order of their first sensors."""
@@ -316,3 +368,9 @@ class Fleet(_Model):
 
     def site(self, id_: str) -> Site:
         return self.sites[self.site_index[id_]]
+
+
+def fingerprint(fleet: Fleet, site: Site) -> str:
+    """The same for two fleet files that say the same of a site."""
+    content = f"{site.model_dump_json(exclude_defaults=True)} {sorted(fleet.thresholds.items())}"
+    return hashlib.sha256(content.encode()).hexdigest()[:16]

@@ -35,7 +35,7 @@ class Conversion(NamedTuple):
         """A sensor's conversion. `unit_text` is the unit that a file gives, used if the fleet file gives none."""
         unit = find_unit(sensor.quantity, sensor.unit or unit_text)
         assert unit is not None
-        factor = unit.factor / (3600 if unit.per == "rate" else sensor.sensitivity or 1)
+        factor = unit.factor / (3600 if unit.per == "rate" else sensor.first_sensitivity or 1)
         power = {"interval": -1, "rate": 1}.get(unit.per or "", 0)
         factor, shift = factor * sensor.scale, factor * sensor.offset + unit.shift
         gain = abs(factor) * (site.sample or site.step) ** power

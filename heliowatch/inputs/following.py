@@ -70,6 +70,7 @@ class Follower:
         self._told: set[str] = set()
         self._idle: dict[str, tuple[_Status, bool]] = {}  # how each file was when it had nothing new
         self._state = self._load()
+        self.share = 0.0  # of the file in hand that has been read
 
     def poll(self, deliver: _Deliver) -> int:
         """Deliver what is new, and return the number of messages. If `deliver` raises, the next poll has them again."""
@@ -118,6 +119,7 @@ class Follower:
             start = file.read(_HEAD)
             file.seek(position.offset)
             new = file.read(BLOCK + 4 * MAX_LINE)
+            self.share = file.tell() / max(1, file.tell(), os.fstat(file.fileno()).st_size)
         if start.startswith((b"\x1f\x8b", b"PAR1", b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"*C0001", b"*U0001")):
             raise InputError(f"{path}: only plain text with a row on each line can be followed; leave out --follow")
         encoding = text_encoding(str(path), start, self._settings)

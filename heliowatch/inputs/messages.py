@@ -1,14 +1,17 @@
 """Decoding messages into entries of the log. Bad input is rejected item by item, with the reason."""
 
 import codecs
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 
-from heliowatch.engine.log import SATELLITE_COLUMNS, Entry, Event, EventKind, Reading, Satellite
+from heliowatch.engine.log import PERIODS, SATELLITE_COLUMNS, Entry, Reading, Satellite
+from heliowatch.fleet.calibration import dated_factors
 from heliowatch.fleet.model import MAX_ID_LENGTH, MAX_SENSORS, Fleet, Site
 from heliowatch.inputs.conversion import LARGEST, MISSING_WORDS, Conversion
+from heliowatch.inputs.event_messages import event_of
 from heliowatch.inputs.json_items import parse_object, split_items, split_lines
 from heliowatch.inputs.line_protocol import TICKS_A_SECOND, parse_point
 from heliowatch.inputs.stamps import (
@@ -18,22 +21,20 @@ from heliowatch.inputs.stamps import (
     LocalClocks,
     Refused,
     check_range,
-    epoch_seconds,
-    iso_seconds,
+    iso_text,
+    stamp_seconds,
 )
 
 Kind = Literal["readings", "satellite", "events"]
 MESSAGE_VERSION = 1
 MAX_PAYLOAD = 16 << 20
 MAX_ITEM = 1 << 20
-MAX_NOTE = 2000  # characters
 MAX_REJECTIONS = 10_000  # listed for one payload; one more counts the rest
 KEPT_BYTES = 4096  # of a rejected item
 CODES = (
     "malformed", "too_large", "too_deep", "newer_version", "unknown_site", "unknown_sensor", "no_satellite",
-    "bad_time", "no_timezone", "future", "bad_value", "bad_event", "too_many_rejected",
+    "bad_time", "no_timezone", "future", "bad_value", "bad_event", "too_old", "too_many_rejected",
 )  # fmt: skip
-_EVENTS = get_args(EventKind)
 
 
 class Rejection(NamedTuple):
@@ -51,6 +52,14 @@ class Decoded(NamedTuple):
 
     entries: list[Entry]
     rejected: list[Rejection]
+
+
+class Oldest(NamedTuple):
+    """The time up to which the past of a site is out of reach, and why. None is later than `bound`."""
+
+    of: Callable[[Site], int]
+    bound: int
+    reason: str
 
 
 class _Message(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -71,13 +80,15 @@ _SATELLITE: dict[str, _Column] = {name: (name, 1.0, 0.0, Conversion().markers) f
 class _Plan:
     """What decoding needs of one site, worked out once."""
 
-    __slots__ = ("columns", "id", "site", "to_end")
+    __slots__ = ("calibrated", "columns", "id", "site", "to_end")
 
     def __init__(self, site: Site) -> None:
         interval = site.sample or site.step
         self.site, self.id = site, site.id
         self.to_end = {"end": 0, "middle": interval // 2, "start": interval}[site.stamp]
         self.columns: dict[str, _Column] = {}
+        dated = ((sensor.id, dated_factors(site, sensor)) for sensor in site.sensors)
+        self.calibrated = [(name, each.starts.tolist(), each.factors.tolist()) for name, each in dated if each]
         for sensor in site.sensors:
             factor, shift, power, markers = Conversion.of(site, sensor)
             self.columns[sensor.id] = (sensor.id, factor * interval**power, shift * interval**power, markers)
@@ -93,9 +104,16 @@ class Decoder:
         self._plans: dict[str, _Plan] = {}
         self._clocks = LocalClocks()
         self._site: str | None = None  # of the item in hand
+        self._oldest: Oldest | None = None  # for the payload in hand
 
-    def decode(self, kind: Kind, payload: bytes, now: int | None) -> Decoded:
+    def use(self, fleet: Fleet) -> None:
+        """Go on under an edited fleet."""
+        if fleet is not self._fleet:
+            self._fleet, self._plans = fleet, {}
+
+    def decode(self, kind: Kind, payload: bytes, now: int | None, oldest: Oldest | None = None) -> Decoded:
         """JSON, or for readings also line protocol. `now` is the wall clock in seconds, if stamps are held to it."""
+        self._oldest = oldest
         if kind != "events" and len(payload) <= MAX_ITEM:
             try:
                 usual = _USUAL.decode(payload)
@@ -105,13 +123,16 @@ class Decoder:
                 return self._decode_usual(kind, usual if isinstance(usual, list) else [usual], now)
         payload = payload.removeprefix(codecs.BOM_UTF8).strip()
         if kind == "readings" and payload[:1] not in (b"{", b"[", b""):
-            return self.decode_lines(payload, None, now)
+            return self.decode_lines(payload, None, now, oldest)
         if not payload:
             return _all_rejected(Refused("malformed", "the message is empty"), payload)
         return self._each(payload, split_items, lambda item, entries: self._add_json(kind, item, now, entries))
 
-    def decode_lines(self, payload: bytes, precision: str | None, now: int | None) -> Decoded:
+    def decode_lines(
+        self, payload: bytes, precision: str | None, now: int | None, oldest: Oldest | None = None
+    ) -> Decoded:
         """Line protocol with stamps in `ns`, `us`, `ms` or `s`; with None, their size tells which."""
+        self._oldest = oldest
         if precision is not None and precision not in TICKS_A_SECOND:
             return _all_rejected(Refused("malformed", "precision must be ns, us, ms or s"), payload)
         payload = payload.removeprefix(codecs.BOM_UTF8)
@@ -165,7 +186,10 @@ class Decoder:
             raise Refused("malformed", "`site` must be the id of a site")
         plan = self._plan(str(name))
         if kind == "events":
-            entries.append(self._event(plan.site, message, now))
+            event = event_of(plan.site, message, now)
+            if event.event in PERIODS:  # maintenance is of use for the part that is left
+                self._check_age(plan.site, event.end if event.event == "maintenance" else event.time + 1)
+            entries.append(event)
         elif not isinstance(values := message.get("values"), dict):
             raise Refused("malformed", '`values` must be an object, like {"ghi": 412.5}')
         else:
@@ -210,12 +234,15 @@ class Decoder:
         if len(values) > MAX_SENSORS:
             raise Refused("too_large", f"a message can hold {MAX_SENSORS:,} values at most")
         columns = plan.columns if measured else _SATELLITE
-        time, absolute = _seconds(stamp)
+        time, absolute = stamp_seconds(stamp)
         if not absolute:
             series = next((name for name in values if name in columns), "")
             time = self._clocks.utc(plan.site, series if measured else "satellite:", time, now)
         if not EARLIEST <= time <= (LATEST if now is None else now + AHEAD):
             check_range(time, now)
+        time += plan.to_end if measured and not converted else 0
+        if self._oldest and time <= self._oldest.bound:
+            self._check_age(plan.site, time)
         served: dict[str, float | None] = {}
         unknown: tuple[str, ...] = ()
         unreadable: tuple[str, ...] = ()
@@ -238,7 +265,10 @@ class Decoder:
             else:
                 served[sensor] = None if value in markers else value * factor + shift
         if served and measured:
-            entries.append(Reading(plan.id, time if converted else time + plan.to_end, served))
+            for sensor, starts, factors in () if converted else plan.calibrated:
+                if (value := served.get(sensor)) is not None:
+                    served[sensor] = value * factors[bisect_left(starts, time)]
+            entries.append(Reading(plan.id, time, served))
         elif served:
             entries.append(Satellite(plan.id, time, served))
         if unknown or unreadable:
@@ -246,34 +276,11 @@ class Decoder:
         if not served:
             raise Refused("malformed", "`values` is empty")
 
-    def _event(self, site: Site, message: dict[str, Any], now: int | None) -> Event:
-        kind, sensor, note, alert = (message.get(key) for key in ("event", "sensor", "note", "alert"))
-        if kind not in _EVENTS:
-            raise Refused("bad_event", f"`event` must be one of {', '.join(_EVENTS)}")
-        if sensor is not None and (not isinstance(sensor, str) or sensor not in site.sensor_index):
-            raise _unused(site.id, (str(sensor),), (), False)
-        for key, text in (("note", note), ("alert", alert)):
-            if text is not None and (not isinstance(text, str) or len(text) > MAX_NOTE):
-                raise Refused("bad_event", f"`{key}` must be text of {MAX_NOTE:,} characters at most")
-        time = self._instant(site, message.get("time"), now)
-        until = None if message.get("until") is None else self._instant(site, message["until"], None)
-        if until is not None and until < time:
-            raise Refused("bad_event", "`until` is before `time`")
-        return Event(site.id, time, kind, sensor, until, note, alert)  # type: ignore[arg-type]
-
-    def _instant(self, site: Site, stamp: Any, now: int | None) -> int:
-        time, absolute = _seconds(stamp)
-        time = time if absolute else LocalClocks().utc(site, "", time, now)
-        check_range(time, now)
-        return time
-
-
-def _seconds(stamp: Any) -> tuple[int, bool]:
-    if type(stamp) is str and len(stamp) <= 64:
-        return iso_seconds(stamp)
-    if type(stamp) in (int, float):
-        return epoch_seconds(stamp), True
-    raise Refused("bad_time", "`time` must be like 2024-05-01T10:30:00Z, or seconds since 1970")
+    def _check_age(self, site: Site, time: int) -> None:
+        if self._oldest and time <= (limit := self._oldest.of(site)):
+            raise Refused(
+                "too_old", f"site {site.id} can be changed only after {iso_text(limit)}: {self._oldest.reason}"
+            )
 
 
 def _number(value: Any) -> float | None:

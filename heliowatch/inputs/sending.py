@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, TypeVar
 from urllib.parse import urlsplit
 
 import msgspec
@@ -20,6 +20,7 @@ from heliowatch.inputs.files.matching import sensors_of
 from heliowatch.inputs.messages import Kind
 
 Message = dict[str, Any]
+_T = TypeVar("_T")
 _HELD_VALUES = 400_000
 _BATCH_MESSAGES = 4000
 _REQUEST_BYTES = 1 << 20
@@ -44,7 +45,15 @@ class _Rejected(msgspec.Struct):
 
 class _Answer(msgspec.Struct):
     accepted: int
+    history: int = 0
     rejected: list[_Rejected] = []
+
+
+class RebuildState(msgspec.Struct):
+    site: str
+    state: str
+    progress: float | None = None
+    outcome: str | None = None
 
 
 class HttpSender:
@@ -67,7 +76,7 @@ class HttpSender:
         if token := os.environ.get("HELIOWATCH_TOKEN", "").strip():
             self._headers["Authorization"] = f"Bearer {token}"
         self._patience, self._answered = patience, False
-        self.accepted = 0
+        self.accepted = self.history = 0
         self.rejected: Counter[str] = Counter()  # by code
         self.reasons: dict[str, str] = {}  # the first for each code
 
@@ -90,20 +99,29 @@ class HttpSender:
         if len(body) > _REQUEST_BYTES and len(messages) > 1:
             self._send(kind, messages[: len(messages) // 2])
             return self._send(kind, messages[len(messages) // 2 :])
-        try:
-            answer = msgspec.json.decode(self._post(f"{self._path}/v1/{kind}", body), type=_Answer)
-        except msgspec.DecodeError:
-            raise InputError(f"{self._url} doesn't answer like Heliowatch; check the address") from None
-        self.accepted += answer.accepted
+        answer = self._decoded(self._request("POST", f"/v1/{kind}", body), _Answer)
+        self.accepted, self.history = self.accepted + answer.accepted, self.history + answer.history
         for one in answer.rejected:
             self.rejected[one.code] += 1
             self.reasons.setdefault(one.code, one.reason)
 
-    def _post(self, path: str, body: bytes) -> bytes:
+    def reprocess(self, site: str, fingerprint: str) -> None:
+        self._request("POST", f"/v1/sites/{site}/reprocess?fingerprint={fingerprint}", b"")
+
+    def rebuilds(self) -> list[RebuildState]:
+        return self._decoded(self._request("GET", "/v1/rebuilds", None), list[RebuildState])
+
+    def _decoded(self, content: bytes, shape: type[_T]) -> _T:
+        try:
+            return msgspec.json.decode(content, type=shape)
+        except msgspec.DecodeError:
+            raise InputError(f"{self._url} doesn't answer like Heliowatch; check the address") from None
+
+    def _request(self, method: str, path: str, body: bytes | None) -> bytes:
         deadline, pause = time.monotonic() + self._patience, 0.05
         while True:
             try:
-                self._connection.request("POST", path, body, self._headers)
+                self._connection.request(method, self._path + path, body, self._headers)
                 response = self._connection.getresponse()
                 content = response.read(16 << 20)
             except (OSError, http.client.HTTPException) as error:
@@ -114,7 +132,7 @@ class HttpSender:
                 self._answered = True
                 if response.status < 300:
                     return content
-                fault = f"answered {response.status} {content[:300].decode(errors='replace').strip()}"
+                fault = f"answered {response.status} {_complaint(content)}"
                 if response.status not in _BUSY and response.status < 500:
                     hint = "; set HELIOWATCH_TOKEN to the service's token" if response.status == 401 else ""
                     raise InputError(f"{self._url} {fault}{hint}")
@@ -126,6 +144,13 @@ class HttpSender:
                 raise UnreachableError(f"{self._url} {fault}")
             time.sleep(wait)
             pause = min(2 * pause, 5)
+
+
+def _complaint(content: bytes) -> str:
+    try:
+        return str(msgspec.json.decode(content, type=dict)["message"])[:300]
+    except (msgspec.DecodeError, UnicodeError, KeyError):
+        return content[:300].decode(errors="replace").strip()
 
 
 def row_messages(site: Site, satellite: bool, columns: Sequence[int], rows: Rows) -> list[Message]:
@@ -143,8 +168,11 @@ def row_messages(site: Site, satellite: bool, columns: Sequence[int], rows: Rows
     return messages
 
 
-def history_messages(fleet: Fleet, history: FileHistory) -> Iterator[tuple[Kind, list[Message]]]:
-    """Batches in the order they would have come live: a satellite value follows its interval by the site's `delay`."""
+def history_messages(fleet: Fleet, history: FileHistory) -> Iterator[tuple[Kind, list[Message], float]]:
+    """Batches in the order they would have come live: a satellite value follows its interval by the site's `delay`.
+
+    Each comes with the share of the period that it reaches.
+    """
     feeds = []
     for (name, satellite), feed in history.feeds.items():
         site = fleet.site(name)
@@ -154,7 +182,8 @@ def history_messages(fleet: Fleet, history: FileHistory) -> Iterator[tuple[Kind,
     if not feeds:
         return
     stretch = max(60, int(_HELD_VALUES / sum(len(feed.columns) / site.step for site, _, feed, *_ in feeds)))
-    for start in range(min(feed[4] for feed in feeds) - 1, max(feed[5] for feed in feeds), stretch):
+    begin, end = min(feed[4] for feed in feeds) - 1, max(feed[5] for feed in feeds)
+    for start in range(begin, end, stretch):
         due: list[tuple[int, Kind, Message]] = []
         for site, satellite, feed, delay, first, last in feeds:
             if first <= start + stretch and last > start:
@@ -164,5 +193,5 @@ def history_messages(fleet: Fleet, history: FileHistory) -> Iterator[tuple[Kind,
                 due += [(at + delay, kind, one) for at, one in zip(rows.times.tolist(), messages, strict=True)]
         due.sort(key=lambda one: (one[0], one[1] == "readings"))
         for kind, run in groupby(due, key=lambda one: one[1]):
-            while batch := [message for _, _, message in islice(run, _BATCH_MESSAGES)]:
-                yield kind, batch
+            while batch := list(islice(run, _BATCH_MESSAGES)):
+                yield kind, [message for _, _, message in batch], (batch[-1][0] - begin) / (end - begin)

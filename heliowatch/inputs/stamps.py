@@ -46,6 +46,15 @@ def iso_seconds(text: str) -> tuple[int, bool]:
     return round(since.total_seconds()) + 86400 * midnight, moment.tzinfo is not None
 
 
+def stamp_seconds(stamp: object) -> tuple[int, bool]:
+    """The same for a message's `time`, which may be a number too."""
+    if type(stamp) is str and len(stamp) <= 64:
+        return iso_seconds(stamp)
+    if type(stamp) is int or type(stamp) is float:
+        return epoch_seconds(stamp), True
+    raise Refused("bad_time", "`time` must be like 2024-05-01T10:30:00Z, or seconds since 1970")
+
+
 def iso_text(time: int) -> str:
     """Seconds as a stamp in UTC."""
     return f"{_EPOCH + timedelta(seconds=time):%Y-%m-%dT%H:%M:%SZ}"

@@ -70,6 +70,15 @@ class Metrics(Collector):
         """Take the sites' regions from another layout, after the fleet has changed."""
         self._home = {site: regions[0] for site, regions in layout.members.items()}
 
+    def follow(self, layout: Layout, open_alerts: pa.Table) -> None:
+        """Export all of a fleet's regions and no others. One that stays keeps its counts."""
+        with self._lock:
+            self.use(layout)
+            self._regions = {name: self._regions.get(name) or _Region() for name in layout.regions}
+            for region in self._regions.values():
+                region.alerts.clear()
+            self._move_alerts(open_alerts)
+
     def render(self) -> tuple[bytes, str]:
         """The body of /metrics and its content type."""
         return generate_latest(self.registry), CONTENT_TYPE_LATEST

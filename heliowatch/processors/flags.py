@@ -27,9 +27,14 @@ UNTESTED_CLOSURE = 1 << 19
 UNTESTED_DIFFUSE = 1 << 20
 UNTESTED_PEERS = 1 << 21
 UNTESTED_STEP = 1 << 22
+# What people have said of it. Only `flags_final` has room for these.
+FAULTY = 1 << 23
+VOUCHED = 1 << 24
+RESCALED = 1 << 25
 
 # A reading with any of these is not used. The other failures are recorded, but don't say which sensor is wrong.
-REJECTING = IMPOSSIBLE | STEP | STUCK | DEAD | BLAMED | OUTVOTED | SHADED | SUSPECT | MAINTENANCE | SUPERSEDED
+SET_ASIDE = MAINTENANCE | FAULTY
+REJECTING = IMPOSSIBLE | STEP | STUCK | DEAD | BLAMED | OUTVOTED | SHADED | SUSPECT | SET_ASIDE | SUPERSEDED
 
 MEANINGS: dict[int, tuple[str, str]] = {
     IMPOSSIBLE: ("impossible", "outside the physically possible range"),
@@ -55,6 +60,9 @@ MEANINGS: dict[int, tuple[str, str]] = {
     UNTESTED_DIFFUSE: ("untested_diffuse", "the diffuse-ratio test could not be made"),
     UNTESTED_PEERS: ("untested_peers", "there was nothing to compare it with"),
     UNTESTED_STEP: ("untested_step", "there was no reading in the step before"),
+    FAULTY: ("faulty", "in a period that someone marked as faulty"),
+    VOUCHED: ("vouched", "used because someone marked it as sound, or dismissed its alert"),
+    RESCALED: ("rescaled", "multiplied by a factor that someone gave"),
 }
 
 

@@ -3,13 +3,13 @@
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import pyarrow as pa
 
 from heliowatch.engine.arrow_rows import small_table
+from heliowatch.engine.log import Event
 from heliowatch.engine.tables import RejectedRow
 from heliowatch.engine.warm_up import is_compiled
 from heliowatch.errors import InputError
@@ -17,6 +17,7 @@ from heliowatch.fleet.loading import dump_fleet
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.file_history import open_history
+from heliowatch.outputs.progress_bar import progress_bar
 from heliowatch.outputs.report.html_report import write_report
 from heliowatch.replaying import processes
 from heliowatch.replaying.parquet_folder import ParquetFolder, Tables
@@ -25,7 +26,14 @@ from heliowatch.replaying.summary import Summary
 Sink = Callable[[Tables], pa.Table]  # writes tables elsewhere, and returns what was refused as `rejected` rows
 
 
-def replay_files(fleet: Fleet, files: list[str], satellite: list[str], out: Path, sink: Sink | None = None) -> str:
+def replay_files(
+    fleet: Fleet,
+    files: list[str],
+    satellite: list[str],
+    out: Path,
+    sink: Sink | None = None,
+    events: Sequence[Event] = (),
+) -> str:
     """Replay `[SITE=]FILE` arguments into `out`, and return a summary to print."""
     began, summary = time.monotonic(), Summary()
     try:
@@ -33,7 +41,7 @@ def replay_files(fleet: Fleet, files: list[str], satellite: list[str], out: Path
         scratch = tempfile.TemporaryDirectory(prefix=".replay-", dir=out)
     except OSError as error:
         raise InputError(f"can't write to the folder {out}: {error.strerror}") from None
-    with scratch, _progress() as show:
+    with scratch, progress_bar() as show:
         spool = Path(scratch.name)
         history = open_history(fleet, files, satellite, spool, lambda name, _: show(f"Reading {Path(name).name}", 0))
         for remark in history.remarks():
@@ -43,7 +51,7 @@ def replay_files(fleet: Fleet, files: list[str], satellite: list[str], out: Path
         with ParquetFolder(out) as folder:
             skipped = [RejectedRow(None, None, str(item), None) for item in history.skipped]
             folder.write({"rejected": small_table("rejected", skipped)})
-            for tables in processes.run(Layout(fleet), history, spool, lambda share: show("Replaying", share)):
+            for tables in processes.run(Layout(fleet), history, events, spool, lambda share: show("Replaying", share)):
                 folder.write(tables)
                 summary.add(tables)
                 if sink and len(refused := sink(tables)):
@@ -53,18 +61,3 @@ def replay_files(fleet: Fleet, files: list[str], satellite: list[str], out: Path
         (out / "fleet.yaml").write_text(dump_fleet(fleet), encoding="utf-8")
         write_report(out, fleet)
     return summary.text(out, time.monotonic() - began)
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[str, float], None]]:
-    """A progress bar on a terminal, and nothing elsewhere."""
-    if not sys.stderr.isatty():
-        yield lambda task, share: None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        line = bar.add_task("Starting", total=1)
-        yield lambda task, share: bar.update(line, description=task, completed=share)

@@ -2,7 +2,7 @@
 
 import multiprocessing
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from heliowatch.engine import playback
 from heliowatch.engine.history import History
+from heliowatch.engine.log import Event
 from heliowatch.engine.tables import SCHEMAS
 from heliowatch.engine.warm_up import is_compiled, warm_up
 from heliowatch.fleet.regions import Layout, Region
@@ -20,13 +21,15 @@ from heliowatch.replaying.parquet_folder import Tables
 _job: dict[str, Any] = {}  # what a worker process is given once
 
 
-def run(layout: Layout, history: History, spool: Path, progress: Callable[[float], None]) -> Iterator[Tables]:
+def run(
+    layout: Layout, history: History, events: Sequence[Event], spool: Path, progress: Callable[[float], None]
+) -> Iterator[Tables]:
     """The tables of the whole fleet, in pieces. `progress` is told the share that is done."""
     groups = [group for group in playback.groups(layout) if any(history.span(site) for site in group.sites)]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if min(cores, len(groups)) < 2:
         for number, group in enumerate(groups):
-            for tables, done in playback.replay(layout, group, history):
+            for tables, done, _ in playback.replay(layout, group, history, events):
                 progress((number + done) / len(groups))
                 yield tables
         return
@@ -34,7 +37,7 @@ def run(layout: Layout, history: History, spool: Path, progress: Callable[[float
         warm_up()  # once, rather than in every process
     context = multiprocessing.get_context("spawn")
     shares = context.Array("d", len(groups), lock=False)
-    with ProcessPoolExecutor(min(cores, len(groups)), context, _start, (layout, history, shares)) as pool:
+    with ProcessPoolExecutor(min(cores, len(groups)), context, _start, (layout, history, events, shares)) as pool:
         jobs = [pool.submit(_replay_group, number, group, spool) for number, group in enumerate(groups)]
         try:
             for job in jobs:
@@ -50,8 +53,8 @@ def run(layout: Layout, history: History, spool: Path, progress: Callable[[float
             pool.shutdown(cancel_futures=True)
 
 
-def _start(layout: Layout, history: History, shares: Any) -> None:
-    _job.update(layout=layout, history=history, shares=shares)
+def _start(layout: Layout, history: History, events: Sequence[Event], shares: Any) -> None:
+    _job.update(layout=layout, history=history, events=events, shares=shares)
 
 
 def _replay_group(number: int, group: Region, spool: Path) -> dict[str, Path]:
@@ -64,7 +67,7 @@ def _replay_group(number: int, group: Region, spool: Path) -> dict[str, Path]:
             name: stack.enter_context(pa.ipc.new_stream(str(path), SCHEMAS[name], options=options))
             for name, path in paths.items()
         }
-        for tables, done in playback.replay(_job["layout"], group, _job["history"]):
+        for tables, done, _ in playback.replay(_job["layout"], group, _job["history"], _job["events"]):
             _job["shares"][number] = done
             for name, table in tables.items():
                 writers[name].write_table(table)

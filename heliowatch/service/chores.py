@@ -2,18 +2,22 @@
 
 import asyncio
 import sqlite3
+from collections.abc import Callable, Container
 from contextlib import suppress
 from functools import partial
 
 import msgspec
 
 from heliowatch.engine.log import Reading, Satellite
+from heliowatch.fleet.model import Site, duration_text
+from heliowatch.inputs.messages import Oldest
 from heliowatch.inputs.stamps import AHEAD
 from heliowatch.outputs.json_rows import stamp
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
 from heliowatch.service.wall_clock import WallClock
 from heliowatch.store import input_log, recent_rows, results
+from heliowatch.store.blocks import DAY
 from heliowatch.store.database import remember
 from heliowatch.store.writer import UnwritableError, Writer
 
@@ -25,7 +29,17 @@ RETURN_PAGES = 2048  # this many at a time
 
 
 class Chores:
-    def __init__(self, settings: Settings, writer: Writer, progress: Progress, clock: WallClock) -> None:
+    """`rewritten` gives the sites whose days are being written anew, and so aren't worth merging yet."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        writer: Writer,
+        progress: Progress,
+        clock: WallClock,
+        rewritten: Callable[[], Container[str]],
+    ) -> None:
+        self._rewritten = rewritten
         self._settings, self._writer, self._progress, self._clock = settings, writer, progress, clock
         self._expired_at = 0
 
@@ -45,15 +59,32 @@ class Chores:
                 pass
             if settings.keep_daily:
                 await run(partial(results.expire_summaries, before=now - settings.keep_daily))
+            if settings.keep_daily and settings.keep_series:  # a rebuild needs the events of every stored reading
+                await run(
+                    partial(results.expire_events, before=now - max(settings.keep_daily, settings.keep_series + DAY))
+                )
             if settings.keep_rejected:
                 await run(partial(results.expire_rejected, before=int(wall) - settings.keep_rejected))
             self._expired_at = now
         await run(partial(_reject_stranded, horizon=self._clock.horizon()))
         await run(partial(recent_rows.prune, wall=wall))
         due = await run(partial(results.due_blocks, now=now))
-        while due:
+        while due := [block for block in due if block[1] not in self._rewritten()]:
             del due[: await run(partial(results.compact, due=due, seconds=MERGE_SECONDS))]
         await run(_return_space)
+
+
+def oldest(keep: int | None, now: int) -> Oldest | None:
+    """A day can be changed if retention leaves all of it, or if the engine still holds it."""
+    if not (keep and now):
+        return None
+    kept_from = (now - keep) // DAY * DAY
+
+    def of(site: Site) -> int:
+        first_midnight = -(-(kept_from + site.solar_offset) // DAY) * DAY - site.solar_offset
+        return min(first_midnight, now - site.late_window - site.latency - 1)
+
+    return Oldest(of, kept_from + DAY, f"the store keeps readings for {duration_text(keep)} (--keep)")
 
 
 def _reject_stranded(db: sqlite3.Connection, horizon: int) -> None:

@@ -19,10 +19,12 @@ import msgspec
 
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet, zone
+from heliowatch.outputs.display.words import about
 from heliowatch.outputs.metrics import Metrics
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
 from heliowatch.service.wall_clock import WallClock
+from heliowatch.store import logbook
 from heliowatch.store.database import recall, remember
 from heliowatch.store.writer import Writer
 
@@ -71,10 +73,13 @@ class Notifier:
     def __init__(self, settings: Settings, fleet: Fleet, console_url: str | None) -> None:
         self._settings = settings
         self._targets = _targets(settings)
-        self._window = CURRENT_WITHIN + max(site.step for site in fleet.sites)
-        self._zones = {site.id: site.timezone for site in fleet.sites if site.timezone}
+        self.use(fleet)
         self._unexamined = True
         self._console_url = console_url
+
+    def use(self, fleet: Fleet) -> None:
+        self._window = CURRENT_WITHIN + max(site.step for site in fleet.sites)
+        self._zones = {site.id: site.timezone for site in fleet.sites if site.timezone}
 
     def due(self, alerts_moved: bool, engine_now: int, wall: float) -> bool:
         """Whether `enqueue` is to be called with this output."""
@@ -98,9 +103,10 @@ class Notifier:
             remember(db, "targets", " ".join(keys))
         return int(db.execute("SELECT count(*) FROM outbox").fetchone()[0])
 
-    def enqueue(self, db: sqlite3.Connection, wall: float) -> int:
+    def enqueue(self, db: sqlite3.Connection, wall: float, engine_now: int) -> int:
         """Queue a message for each site and target where the alerts differ from what was announced."""
         sites: dict[str, list[_Change]] = defaultdict(list)
+        snoozes = logbook.snoozes(db, engine_now)
         for row, told in db.execute(
             "SELECT row, severity FROM alerts LEFT JOIN announced ON alert = id WHERE cleared IS NULL UNION ALL "
             "SELECT row, severity FROM announced JOIN alerts ON alert = id WHERE cleared IS NOT NULL"
@@ -108,6 +114,8 @@ class Notifier:
             alert = msgspec.json.decode(row)
             was = RANK.get(told, 0)
             change = _Change(alert, was, 0 if alert["cleared"] is not None else max(was, RANK[alert["severity"]]))
+            if change.now != was and any(each.covers(alert["site"], alert["id"], about(alert)) for each in snoozes):
+                self._unexamined, change = True, _Change(alert, was, was)  # it is told when the snooze ends
             sites[alert["site"]].append(change)
             if change.now > was:
                 db.execute("INSERT OR REPLACE INTO announced VALUES (?, ?)", (alert["id"], alert["severity"]))

@@ -10,6 +10,7 @@ class Progress:
     logged: int = 0  # the position of the end of the log
     stored: int = 0  # the position up to which its rows are in the store
     backlog: int = 0  # the weight of the records between the two
+    unread_since: float = 0  # when the oldest of them arrived, or the last one that is stored
     log_clock: int = 0  # the time at the end of the log
     now: int = 0  # the engine's time, as of `stored`
     outputs: int = 0  # the number of the newest output row

@@ -17,16 +17,19 @@ from typing import TypeVar
 import pyarrow as pa
 
 from heliowatch.compiling import COMPILING, compile_kernels
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Batch
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
 from heliowatch.engine.warm_up import is_compiled
 from heliowatch.errors import SnapshotError
+from heliowatch.fleet.calibration import dated_factors
+from heliowatch.fleet.model import Fleet
 from heliowatch.outputs.json_rows import stamp
 from heliowatch.outputs.metrics import Metrics
 from heliowatch.service.notifications import Notifier
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
+from heliowatch.service.troubles import RecentInput
 from heliowatch.service.wall_clock import WallClock
 from heliowatch.store import Store, input_log, recent_rows, results, snapshot_slots
 from heliowatch.store.database import recall, remember
@@ -43,10 +46,10 @@ SNAPSHOT_WEIGHT = 5_000_000  # a snapshot is also due after this many values, wh
 class Runner:
     def __init__(
         self, settings: Settings, setup: Setup, writer: Writer, progress: Progress, clock: WallClock,
-        metrics: Metrics, notifier: Notifier,
+        metrics: Metrics, notifier: Notifier, recent: RecentInput,
     ) -> None:  # fmt: skip
         self._settings, self._writer, self._progress, self._clock = settings, writer, progress, clock
-        self._metrics, self._notifier = metrics, notifier
+        self._metrics, self._notifier, self._recent = metrics, notifier, recent
         self._store = Store(settings.folder)
         self._thread = ThreadPoolExecutor(1, "engine")  # the engine is touched on this thread only
         self._setup = setup  # the engine's, which lags the service's while older records are fed
@@ -131,7 +134,9 @@ class Runner:
     async def _advance(self) -> None:
         records = await self._writer.run(partial(input_log.read, after=self._fed, until=self._progress.logged))
         output = await self._feed(records)
-        await self._publish(await self._reconciled(output) if records[0].kind == "setup" else output, records)
+        await self._publish(await self._reconciled(output) if records[0].kind in input_log.ALONE else output, records)
+        if records[0].kind == "setup" and self._engine:
+            self._metrics.follow(self._engine.layout, await self._on_thread(partial(self._store.alerts, state="open")))
         overdue = self._settings.steady() - self._snapshot_time >= self._settings.snapshot_every
         if overdue or self._unsaved_weight >= SNAPSHOT_WEIGHT:
             await self._snapshot()
@@ -146,8 +151,11 @@ class Runner:
                 setup = Setup.unpack(records[0].body)
                 if self._engine:
                     logger.info("applying the changes to the fleet: %s", _changes(self._setup, setup))
+                    _warn_of_calibrations(self._setup.fleet, setup.fleet, self._engine.now)
                 self._start(setup, self._engine.snapshot() if self._engine else None)
             assert self._engine  # a log begins with a setup
+            if records[0].kind == "takeover":
+                return self._engine.take_over(records[0].takeover())
             entries = (entry for record in records if record.kind != "setup" for entry in record.entries())
             return self._engine.feed(Batch.of(self._setup.fleet, entries))
 
@@ -185,7 +193,7 @@ class Runner:
                 results.forget_others(db, fleet)
             remember(db, "stored", position)
             remember(db, "now", now)
-            return recent_rows.newest(db), self._notifier.enqueue(db, wall) if announcing else 0
+            return recent_rows.newest(db), self._notifier.enqueue(db, wall, now) if announcing else 0
 
         try:
             progress.outputs, queued = await self._writer.run(write)
@@ -199,6 +207,9 @@ class Runner:
             if record.kind == "entries":
                 self._metrics.latency.observe(max(0, self._clock.now() - record.arrived))
         progress.stored, progress.now = position, now
+        progress.unread_since = records[-1].arrived if records else progress.unread_since
+        if messages := {(row["site"], row["time"]) for row in output.rejected.select(["site", "time"]).to_pylist()}:
+            self._recent.count(-len(messages), len(messages))  # they were counted as taken
         progress.queued += queued
         progress.backlog -= sum(record.weight for record in records)
         progress.announce()
@@ -220,6 +231,25 @@ class Runner:
             return  # the log still holds everything since the last one
         self._snapshot_position = self._fed
         self._metrics.mark_snapshot(None, wall)
+
+
+def _warn_of_calibrations(old: Fleet, new: Fleet, now: int) -> None:
+    for site in (site for site in new.sites if site.id in old.site_index):
+        before = {sensor.id: sensor.calibrations for sensor in old.site(site.id).sensors}
+        for sensor in site.sensors:
+            fresh = tuple(
+                each for each in sensor.calibrations if each not in before.get(sensor.id, sensor.calibrations)
+            )
+            dated = dated_factors(site, sensor.model_copy(update={"calibrations": fresh})) if fresh else None
+            if dated and dated.starts[0] < now:
+                advice = "stored readings keep the one that they came with; send them again, or log `rescaled`"
+                logger.warning(
+                    "%s at %s has a new calibration from %s: %s",
+                    sensor.id,
+                    site.id,
+                    stamp(int(dated.starts[0])),
+                    advice,
+                )
 
 
 def _changes(old: Setup, new: Setup) -> str:

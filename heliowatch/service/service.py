@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import sqlite3
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from typing import Any
 
 from heliowatch.engine.log import Entry
@@ -12,24 +12,30 @@ from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.satellite import Pollers
 from heliowatch.outputs.metrics import Metrics
-from heliowatch.service.chores import Chores
+from heliowatch.rebuilding.status import Activity
+from heliowatch.service.chores import Chores, oldest
+from heliowatch.service.fleet_watch import FleetWatch
 from heliowatch.service.inlet import LogInlet
 from heliowatch.service.log_writer import LogWriter
 from heliowatch.service.notifications import Notifier
 from heliowatch.service.progress import Progress
+from heliowatch.service.rebuilder import Rebuilder
 from heliowatch.service.runner import Runner
 from heliowatch.service.settings import Settings
 from heliowatch.service.sinks import SinkFeeder
+from heliowatch.service.troubles import RecentInput, engine_trouble
 from heliowatch.service.wall_clock import WallClock
 from heliowatch.store import Store, input_log, recent_rows
 from heliowatch.store.database import recall
 from heliowatch.store.writer import UnwritableError, Writer
+from heliowatch.web.backend import Trouble
 
 logger = logging.getLogger(__name__)
 
 RESTART_HOLD = 60  # seconds, at most, that senders get after a restart before the first tick
 DRAIN_SECONDS = 10  # for the engine to finish the log on a clean stop; the rest waits for the next start
 SINK_DRAIN_SECONDS = 3
+SINK_ROOM = 20_000  # rows that a sink may be behind before a rebuild waits for it
 
 
 class Service:
@@ -40,7 +46,10 @@ class Service:
         self.notice, self.guarded = settings.notice, settings.token is not None
         self.progress = Progress()
         self._notifier = Notifier(settings, fleet, console_url)
-        self._pollers = Pollers(fleet) if settings.clock == "wall" else None
+        self._pollers = self._pollers_for(fleet)
+        self._polling: asyncio.Task[None] | None = None
+        self._watch = settings.fleet_file and FleetWatch(settings.fleet_file, lambda: self.fleet, self._pollers_for)
+        self._recent, self._reloading = RecentInput(settings.steady), asyncio.Lock()
         self._tasks: list[asyncio.Task[None]] = []
         self._failure: BaseException | None = None
 
@@ -58,6 +67,7 @@ class Service:
         """Finish what was accepted if that is quick, and take a snapshot."""
         progress = self.progress
         try:
+            self._rebuilding.cancel()  # its request stays open
             if not progress.busy and not self._failure:
                 logged = progress.logged
                 await progress.until(lambda: progress.stored >= logged or progress.busy or self._failure, DRAIN_SECONDS)
@@ -79,6 +89,53 @@ class Service:
     def unready(self) -> str | None:
         return self.progress.busy or self.writer.fault
 
+    @property
+    def rebuilding(self) -> Mapping[str, Activity]:
+        return self.rebuilder.activity
+
+    @property
+    def troubles(self) -> list[Trouble]:
+        fault, follows_wall = self.writer.fault, self.settings.clock == "wall"
+        found = [
+            Trouble("critical", f"Input is being refused: {fault}.")
+            if fault
+            else engine_trouble(self.progress, self.inlet.overloaded, self.settings.wall(), follows_wall),
+            self._recent.trouble(),
+            *(
+                Trouble("warning", f"Rows are waiting to be written: {one.failing}")
+                for one in self._sinks
+                if one.failing
+            ),
+            self._watch.trouble if self._watch else None,
+        ]
+        return [trouble for trouble in found if trouble]
+
+    async def reload(self) -> None:
+        """Read the fleet file again. If it can't be used, the old fleet stays."""
+        assert self._watch
+        async with self._reloading:
+            if (fleet := await self._watch.read()) is None:
+                logger.error("%s", self._watch.trouble and self._watch.trouble.text)
+            elif self._watch.trouble is None:
+                logger.info("%s has not changed", self._watch.path)
+            else:
+                try:
+                    await self._use(fleet)
+                except UnwritableError as error:
+                    logger.error("the old fleet stays, as %s", error)
+                await self._watch.read()
+
+    async def _use(self, fleet: Fleet) -> None:
+        await self.log_writer.change(input_log.Setup(fleet, self.settings.clock))
+        old, self.fleet = self.fleet, fleet
+        self._notifier.use(fleet)
+        self.rebuilder.wake()
+        if _feeds(old) != _feeds(fleet):  # otherwise the pollers keep count of their quotas
+            if self._polling:
+                self._polling.cancel()
+            self._pollers = self._pollers_for(fleet)
+            self._poll()
+
     async def submit(self, entries: Sequence[Entry]) -> None:
         """Add entries to the log, first waiting for the engine if it is far behind."""
         await self.until(lambda: not self.inlet.overloaded)
@@ -88,6 +145,11 @@ class Service:
         """Wait until the rows of all input so far are in the store."""
         logged = self.progress.logged
         await self.until(lambda: self.progress.stored >= logged and not self.progress.busy)
+
+    async def rebuilt(self) -> None:
+        """The same, and until all history has been filed and every rebuild has taken over."""
+        await self.until(lambda: self.rebuilder.idle)
+        await self.drain()
 
     async def until(self, condition: Callable[[], object], timeout: float | None = None) -> bool:
         """Like `Progress.until`, but raises the error that has stopped the service, if one does."""
@@ -112,13 +174,21 @@ class Service:
         layout = Layout(self.fleet)
         self.metrics = Metrics(layout)
         self.metrics.resume_rejected(self.store.rejected_counts())
-        open_alerts = self.store.alerts(state="open")
-        for region in layout.regions:
-            self.metrics.own(region, open_alerts)
-        self.log_writer = LogWriter(writer, appender, progress, self.clock)
-        self.inlet = LogInlet(self.log_writer, progress, self.clock, self.metrics, settings.max_backlog)
-        self.chores = Chores(settings, writer, progress, self.clock)
-        self._runner = Runner(settings, setup, writer, progress, self.clock, self.metrics, self._notifier)
+        self.metrics.follow(layout, self.store.alerts(state="open"))
+        self.rebuilder = Rebuilder(settings, writer, progress, self._sinks_have_room)
+        self.log_writer = LogWriter(
+            writer,
+            appender,
+            progress,
+            self.clock,
+            self.rebuilder.stir,
+            lambda: oldest(settings.keep_series, progress.now),
+        )
+        self.inlet = LogInlet(
+            self.log_writer, self.rebuilder, progress, self.clock, self.metrics, self._recent, settings.max_backlog
+        )
+        self.chores = Chores(settings, writer, progress, self.clock, lambda: self.rebuilder.in_hand)
+        self._runner = Runner(settings, setup, writer, progress, self.clock, self.metrics, self._notifier, self._recent)
         self._sinks = [SinkFeeder(name, settings, writer, progress, self.metrics) for name in settings.sinks]
         self._add_gauges()
 
@@ -133,8 +203,20 @@ class Service:
         self._spawn(self._notifier.deliver(writer, progress, self.clock, self.metrics))
         for sink in self._sinks:
             self._spawn(sink.run())
-        if self._pollers:
-            self._spawn(self._pollers.run(self.submit))
+        self._rebuilding = self._spawn(self.rebuilder.run(self.log_writer))
+        if self._watch:
+            self._spawn(self._watch.run())
+        self._poll()
+
+    def _pollers_for(self, fleet: Fleet) -> Pollers | None:
+        return Pollers(fleet) if self.settings.clock == "wall" else None
+
+    def _poll(self) -> None:
+        self._polling = self._spawn(self._pollers.run(self.submit)) if self._pollers else None
+
+    def _sinks_have_room(self) -> bool:
+        """A sink that is down holds up nothing."""
+        return all(sink.behind < SINK_ROOM or sink.failing for sink in self._sinks)
 
     def _open(self, db: sqlite3.Connection, appender: input_log.Appender) -> None:
         progress = self.progress
@@ -144,6 +226,7 @@ class Service:
         progress.queued = self._notifier.adopt(db)
         progress.logged, progress.log_clock = input_log.end(db), input_log.log_clock(db)
         progress.stored, progress.now = recall(db, "stored"), recall(db, "now")
+        progress.unread_since = self.settings.wall()
         progress.backlog, progress.outputs = input_log.weight_after(db, progress.stored), recent_rows.newest(db)
 
     def _add_gauges(self) -> None:
@@ -154,9 +237,18 @@ class Service:
         gauge("store_bytes", "Size of the store on its disk.", self.writer.size)
         gauge("store_writable", "0 while writes fail, as on a full disk.", lambda: not self.writer.fault)
         gauge("clock_disputed", "1 while a leap of the system's clock is not believed.", lambda: self.clock.disputed)
-        if pollers := self._pollers:
-            meaning = "Polled satellite feeds whose last request failed."
-            gauge("satellite_feeds_failing", meaning, lambda: sum(bool(f.error) for f in pollers.status.values()))
+        gauge("satellite_feeds_failing", "Polled satellite feeds whose last request failed.", self._feeds_failing)
+        gauge(
+            "sites_rebuilding", "Sites being rebuilt.", lambda: sum(not one.error for one in self.rebuilding.values())
+        )
+        gauge(
+            "rebuilds_failed",
+            "Sites whose last rebuild failed.",
+            lambda: sum(bool(one.error) for one in self.rebuilding.values()),
+        )
+
+    def _feeds_failing(self) -> int:
+        return sum(bool(feed.error) for feed in self._pollers.status.values()) if self._pollers else 0
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         """Run a part of the service. If it fails, the service stops rather than carry on without it."""
@@ -182,3 +274,11 @@ class Service:
             raise InputError(f"the store in {self.settings.folder} is damaged ({self._failure}); restore a backup")
         if self._failure:
             raise self._failure
+
+
+def _feeds(fleet: Fleet) -> list[object]:
+    return [
+        (site.id, site.latitude, site.longitude, site.late_window, site.satellite)
+        for site in fleet.sites
+        if site.satellite
+    ]

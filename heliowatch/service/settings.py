@@ -22,6 +22,8 @@ class Settings:
     host: str = "127.0.0.1"
     port: int = 0  # 0 takes any free port
     token: str | None = field(default=None, repr=False)
+    read_token: str | None = field(default=None, repr=False)
+    fleet_file: Path | None = None  # that `Service.reload` reads, and the console compares with
     public_url: str | None = None  # where people reach the console, if through a proxy or another name
     notice: str | None = None
 
@@ -38,6 +40,7 @@ class Settings:
     snapshot_every: float = 600
     tick_every: float = 5
     chores_every: float = 10
+    history_quiet: float = 2  # without more history for a site, before it is rebuilt
     first_retry: float = 2
     stall_timeout: float = 30  # for a client that has stopped sending its body or reading its stream
     wall: Callable[[], float] = time.time

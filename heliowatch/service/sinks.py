@@ -26,6 +26,7 @@ class SinkFeeder:
         self._name, self._settings, self._writer, self._progress = name, settings, writer, progress
         self._metrics, self._failures = metrics, metrics.sink_failures.labels(name)
         self._cursor: int | None = None
+        self.failing: str | None = None  # why its last attempt did
 
     @property
     def behind(self) -> int:
@@ -51,11 +52,15 @@ class SinkFeeder:
         pause = self._settings.first_retry
         while True:
             try:
-                return await self._settings.sinks[self._name](tables)
+                refused = await self._settings.sinks[self._name](tables)
             except Exception as error:
                 self._failures.inc()
+                self.failing = str(error)
                 wait = getattr(error, "retry_after", None) or pause
                 log.warning("%s; trying again in %g s", error, wait)
+            else:
+                self.failing = None
+                return refused
             await asyncio.sleep(wait)
             pause = min(2 * pause, LONGEST_PAUSE)
 

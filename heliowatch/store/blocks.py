@@ -47,8 +47,17 @@ def split(rows: pa.Table) -> Iterator[tuple[str, int, pa.RecordBatch]]:
 
 def pack_part(rows: pa.Table | pa.RecordBatch) -> bytes:
     """Quick to write: an Arrow stream."""
+    return _streamed(rows, _COMPRESSED if len(rows) >= COMPRESS_FROM else _PLAIN)
+
+
+def pack_plain(rows: pa.Table) -> bytes:
+    """The same, never compressed."""
+    return _streamed(rows.combine_chunks(), _PLAIN)
+
+
+def _streamed(rows: pa.Table | pa.RecordBatch, options: pa.ipc.IpcWriteOptions) -> bytes:
     sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, rows.schema, options=_COMPRESSED if len(rows) >= COMPRESS_FROM else _PLAIN) as writer:
+    with pa.ipc.new_stream(sink, rows.schema, options=options) as writer:
         writer.write(rows)
     return bytes(sink.getvalue())
 

@@ -8,17 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from heliowatch.errors import InputError, NewerFormatError
+from heliowatch.store import migrations
 
 FILE_NAME = "heliowatch.db"
-VERSION = 1  # a change of the tables below needs a new number, a migration and a new fixture in tests/store
+VERSION = max(migrations.STEPS)  # a change of the tables needs a step there, and a new fixture in tests/store
 APPLICATION_ID = 0x48574348  # "HWCH"
 WAL_BYTES = 32 << 20  # the write-ahead log is cut back to this after a burst
 
-# Times are seconds since 1970. `day` counts UTC days; a step belongs to the day in which it began.
+# Format 1. Times are seconds since 1970. `day` counts UTC days; a step belongs to the day in which it began.
 _TABLES = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, value) WITHOUT ROWID;
 
--- Input. `kind` is 'entries', 'ticks' or 'setup'; `weight` estimates the engine's work, in values.
+-- Input. `kind` is 'entries', 'ticks', 'setup' or 'takeover'; `weight` is the engine's work, in values.
 CREATE TABLE log (
     position INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL, arrived REAL NOT NULL, weight INTEGER NOT NULL,
     body BLOB NOT NULL);
@@ -72,7 +73,7 @@ CREATE TABLE outbox (
 
 
 def open_for_writing(folder: Path) -> sqlite3.Connection:
-    """Open the store, making it if it is new. A commit has reached the disk when it returns."""
+    """Open the store, making or migrating it as needed. A commit has reached the disk when it returns."""
     with _explained(folder):
         db = sqlite3.connect(folder / FILE_NAME, isolation_level=None, check_same_thread=False, timeout=30)
         try:
@@ -85,8 +86,12 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
             db.execute("PRAGMA synchronous = FULL")
             db.execute(f"PRAGMA journal_size_limit = {WAL_BYTES}")
             if new:
-                marks = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION}"
+                marks = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = 1"
                 db.executescript(f"BEGIN; {_TABLES}; {marks}; COMMIT")
+            for version in range(format_of(db) + 1, VERSION + 1):
+                with transaction(db):
+                    migrations.STEPS[version](db)
+                    db.execute(f"PRAGMA user_version = {version}")
         except BaseException:
             db.close()
             raise
@@ -150,10 +155,15 @@ def remember(db: sqlite3.Connection, key: str, value: float | str | bytes) -> No
     db.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", (key, value))
 
 
+def format_of(db: sqlite3.Connection) -> int:
+    """It is older than VERSION until `serve` has been started on it."""
+    return int(db.execute("PRAGMA user_version").fetchone()[0])
+
+
 def _check_version(db: sqlite3.Connection, folder: Path) -> None:
     if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
         raise InputError(f"{folder / FILE_NAME} is not a Heliowatch store; choose another data folder")
-    version = db.execute("PRAGMA user_version").fetchone()[0]
+    version = format_of(db)
     if version > VERSION:
         raise NewerFormatError(
             f"the store in {folder} has format {version}, and this Heliowatch reads up to {VERSION}; "

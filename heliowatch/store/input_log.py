@@ -1,4 +1,4 @@
-"""The ordered log. Besides entries it holds each change of the fleet file, at the place where it took effect.
+"""The ordered log. Besides entries it holds each change of the fleet file and each rebuilt site, in its place.
 
 With the wall clock, readings far ahead of the last tick wait outside the log, and enter it in order
 of time as ticks reach them. So after an outage, the first logger to send its backlog does not move
@@ -12,11 +12,13 @@ from typing import Literal, NamedTuple, Self
 import msgspec
 
 from heliowatch.engine.log import Entry, Event, Reading, Satellite, Tick
+from heliowatch.engine.takeover import Takeover
 from heliowatch.fleet.model import Fleet
 from heliowatch.inputs.stamps import AHEAD
 from heliowatch.store.database import recall, remember
 
 RECORD_WEIGHT = 50_000  # values in and rows out: bounds what the engine is fed at once, and so its memory
+ALONE = {"setup", "takeover"}  # the records that hold no entries
 _ENTRY: msgspec.msgpack.Decoder[Reading | Satellite] = msgspec.msgpack.Decoder(Reading | Satellite)
 _ENTRIES = msgspec.msgpack.Decoder(list[Entry])
 
@@ -46,23 +48,28 @@ class Record(NamedTuple):
     def entries(self) -> list[Entry]:
         return _ENTRIES.decode(self.body)
 
+    def takeover(self) -> Takeover:
+        return msgspec.msgpack.decode(self.body, type=Takeover)
+
 
 class Appender:
     """Adds to the log under one setup. Its methods run inside a transaction."""
 
     def __init__(self, setup: Setup) -> None:
-        self._setup = setup
+        self.setup = setup
         self._rows_a_second = sum(len(site.channels) / site.step for site in setup.fleet.sites)
         self._steps = {site.id: site.step for site in setup.fleet.sites}
         self._stride = max(60, int(RECORD_WEIGHT / self._rows_a_second))
 
-    def begin(self, db: sqlite3.Connection, arrived: float) -> None:
-        """Log the setup, unless it is the one already in force."""
-        if (body := self._setup.pack()) != recall(db, "setup"):
+    def begin(self, db: sqlite3.Connection, arrived: float) -> int:
+        """Log the setup, unless it is the one already in force. Returns the weight that was added."""
+        weight = 0
+        if (body := self.setup.pack()) != recall(db, "setup"):
             remember(db, "setup", body)
-            _insert(db, "setup", arrived, 1, body)
-        if self._setup.clock == "data":
-            self.append(db, list(take_early(db, 0, 1 << 40)), arrived)
+            _insert(db, "setup", arrived, weight := 1, body)
+        if self.setup.clock == "data":
+            weight += self.append(db, list(take_early(db, 0, 1 << 40)), arrived)
+        return weight
 
     def append(self, db: sqlite3.Connection, entries: Sequence[Entry], arrived: float) -> int:
         """Returns the weight that was added."""
@@ -81,20 +88,13 @@ class Appender:
                 held, weight = [], 0
         if held:
             flush()
-        events = (msgspec.structs.asdict(entry) for entry in entries if isinstance(entry, Event))
-        db.executemany(
-            "INSERT INTO events SELECT :time, :site, :sensor, :event, :until, :note, :alert WHERE NOT EXISTS ("
-            "SELECT 1 FROM events WHERE site = :site AND time = :time AND event = :event AND sensor IS :sensor "
-            "AND until IS :until AND note IS :note AND alert IS :alert)",
-            events,
-        )
         return total
 
     def _in_turn(self, db: sqlite3.Connection, entries: Iterable[Entry]) -> Iterator[Entry]:
         """The entries without those that are early, and with those whose time has come."""
         clock = log_clock(db)
         for entry in entries:
-            if self._setup.clock == "data" or isinstance(entry, Event):
+            if self.setup.clock == "data" or isinstance(entry, Event):
                 yield entry
             elif isinstance(entry, Tick):
                 for due in take_early(db, 0, entry.time + AHEAD):
@@ -110,7 +110,7 @@ class Appender:
 
     def _paced(self, db: sqlite3.Connection, entries: Iterable[Entry]) -> Iterator[tuple[Entry, int]]:
         """Each entry with its weight. Ticks cut up a leap of the clock, which gives a row for every step it passes."""
-        moves_clock = (Tick, Reading) if self._setup.clock == "data" else (Tick,)
+        moves_clock = (Tick, Reading) if self.setup.clock == "data" else (Tick,)
         clock = before = log_clock(db)
         for entry in entries:
             work = 1 if isinstance(entry, Tick | Event) else len(entry.values)
@@ -123,6 +123,12 @@ class Appender:
             yield entry, work
         if clock != before:
             remember(db, "clock", clock)
+
+
+def add_takeover(db: sqlite3.Connection, takeover: Takeover, arrived: float) -> int:
+    """Returns the weight that was added."""
+    _insert(db, "takeover", arrived, RECORD_WEIGHT, msgspec.msgpack.encode(takeover))
+    return RECORD_WEIGHT
 
 
 def take_early(db: sqlite3.Connection, start: int, end: int) -> Iterator[Reading | Satellite]:
@@ -148,12 +154,12 @@ def weight_after(db: sqlite3.Connection, position: int) -> int:
 
 
 def read(db: sqlite3.Connection, after: int, until: int) -> list[Record]:
-    """The next records that can be fed together. A setup comes alone."""
+    """The next records that can be fed together. A setup or a takeover comes alone."""
     found: list[Record] = []
     weight = 0
     cursor = db.execute("SELECT * FROM log WHERE position > ? AND position <= ? ORDER BY position", (after, until))
     for record in map(Record._make, cursor):
-        if found and (weight >= RECORD_WEIGHT or "setup" in (record.kind, found[0].kind)):
+        if found and (weight >= RECORD_WEIGHT or ALONE & {record.kind, found[0].kind}):
             break
         found.append(record)
         weight += record.weight

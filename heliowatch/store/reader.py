@@ -1,7 +1,7 @@
 """Reading a data folder, while `serve` runs or after it."""
 
 import sqlite3
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Collection, Generator, Iterator, Sequence
 from contextlib import closing
 from os import PathLike
 from pathlib import Path
@@ -11,18 +11,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from heliowatch.engine.history import Rows
 from heliowatch.engine.tables import EMPTY, SCHEMAS, TIME
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet
-from heliowatch.store import blocks
+from heliowatch.store import blocks, history_inbox, logbook, rebuild_queue, satellite_values
 from heliowatch.store.blocks import DAY, NAME_COLUMN, SERIES
-from heliowatch.store.database import FILE_NAME, open_for_reading, recall, transaction
+from heliowatch.store.database import FILE_NAME, format_of, open_for_reading, recall, transaction
 from heliowatch.store.input_log import Setup
 
 _TEXT = pa.string()
-EVENTS = pa.schema(
-    {"time": TIME, "site": _TEXT, "sensor": _TEXT, "event": _TEXT, "until": TIME, "note": _TEXT, "alert": _TEXT}
-)
+# `withdrawn` is the time at which another entry withdrew this one.
+EVENTS = pa.schema({
+    "time": TIME, "site": _TEXT, "sensor": _TEXT, "event": _TEXT, "until": TIME, "note": _TEXT, "alert": _TEXT,
+    "id": _TEXT, "author": _TEXT, "factor": pa.float64(), "entry": _TEXT, "kind": _TEXT, "since": TIME, "logged": TIME,
+    "withdrawn": TIME,
+})  # fmt: skip
+_IN_FORMAT_1 = EVENTS.names[:7]
 REJECTED = pa.schema(
     {"id": pa.int64(), "time": TIME, "site": _TEXT, "kind": _TEXT, "code": _TEXT, "reason": _TEXT, "item": _TEXT}
 )
@@ -146,12 +151,48 @@ class Store:
         )
 
     def events(
-        self, site: str | None = None, start: int | None = None, end: int | None = None, limit: int | None = None
+        self,
+        site: str | None = None,
+        start: int | None = None,
+        end: int | None = None,
+        limit: int | None = None,
+        before: str | None = None,
     ) -> pa.Table:
-        """What people logged in or into the period, newest first."""
-        where = {"site = ?": site, "coalesce(until, time) > ?": start, "time <= ?": end}
-        columns = "time * 1000000, site, sensor, event, until * 1000000, note, alert FROM events"
-        return _table(self._select(columns, where, "ORDER BY time DESC, rowid DESC", limit), EVENTS)
+        """What people logged in or into the period, newest first. `before` is the id to go on from."""
+        where = {
+            "site = ?": site,
+            "max(coalesce(until, time), time) > ?": start,
+            "time <= ?": end,
+            "(time, rowid) < (SELECT time, rowid FROM events WHERE id = ?)": before,
+        }
+        with self._open() as db:
+            known = EVENTS.names if format_of(db) > 1 else _IN_FORMAT_1
+        names = [
+            (logbook.WITHDRAWN if name == "withdrawn" else name) if name in known else "NULL" for name in EVENTS.names
+        ]
+        columns = (
+            f"{name} * 1000000" if field.type == TIME else name for name, field in zip(names, EVENTS, strict=True)
+        )
+        found = self._select(f"{', '.join(columns)} FROM events", where, "ORDER BY time DESC, rowid DESC", limit)
+        return _table(found, EVENTS)
+
+    def snoozes(self, now: int) -> list[logbook.Snooze]:
+        with self._open() as db:
+            return logbook.snoozes(db, now)
+
+    def rebuilds(self) -> tuple[Collection[str], dict[str, rebuild_queue.Request]]:
+        """The sites that have history waiting to be filed, and the requests for rebuilds."""
+        with self._open() as db, transaction(db):
+            return history_inbox.waiting(db), rebuild_queue.listed(db)
+
+    def satellite(self, site: str, start: int, end: int) -> Rows:
+        with self._open() as db:
+            return satellite_values.between(db, site, start, end)
+
+    def input_days(self, site: str) -> list[int]:
+        """The UTC days on which a site has readings or satellite values."""
+        with self._open() as db:
+            return sorted({*_stored_days(db, "readings", site, _EARLIEST, _LATEST), *satellite_values.days(db, site)})
 
     def rejected(
         self,

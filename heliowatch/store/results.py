@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from heliowatch.engine.tables import Output
 from heliowatch.fleet.model import Fleet
-from heliowatch.store import blocks
+from heliowatch.store import blocks, satellite_values
 from heliowatch.store.blocks import DAY, NAME_COLUMN, SERIES
 from heliowatch.store.reader import read_day
 
@@ -103,19 +103,26 @@ def compact(db: sqlite3.Connection, due: list[tuple[str, str, int]], seconds: fl
 
 
 def expire_series(db: sqlite3.Connection, before: int) -> bool:
-    """Delete whole days of readings, live and final rows. Returns whether more are left to delete."""
+    """Delete whole days of readings, satellite values, live and final rows. Returns whether more are left."""
     day = before // DAY
     db.execute("DELETE FROM parts WHERE day < ?", (day,))
     db.execute("DELETE FROM sources WHERE day < ?", (day,))
+    satellite_values.expire(db, before)
     query = "DELETE FROM blocks WHERE rowid IN (SELECT rowid FROM blocks WHERE day < ? LIMIT ?)"
     return db.execute(query, (day, DELETE_BLOCKS)).rowcount == DELETE_BLOCKS
 
 
 def expire_summaries(db: sqlite3.Connection, before: int) -> None:
-    """Delete daily sums, sensor health, events and cleared alerts."""
+    """Delete daily sums, sensor health and cleared alerts."""
     db.execute("DELETE FROM days WHERE day < ?", (before // DAY,))
-    db.execute("DELETE FROM events WHERE coalesce(until, time) < ?", (before,))
     db.execute("DELETE FROM alerts WHERE cleared < ? AND id NOT IN (SELECT alert FROM announced)", (before,))
+
+
+def expire_events(db: sqlite3.Connection, before: int) -> None:
+    """A withdrawal stays for as long as its entry does."""
+    ended = "max(coalesce(until, time), time) < ?"
+    db.execute(f"DELETE FROM events WHERE {ended} AND entry IS NULL", (before,))
+    db.execute(f"DELETE FROM events WHERE {ended} AND entry NOT IN (SELECT id FROM events)", (before,))
 
 
 def expire_rejected(db: sqlite3.Connection, before: int) -> None:

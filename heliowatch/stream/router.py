@@ -10,9 +10,10 @@ from typing import Any
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
-from heliowatch.engine.log import Satellite
+from heliowatch.engine.log import Entry, Event, Satellite
 from heliowatch.errors import InputError
-from heliowatch.inputs.messages import Decoder, Kind
+from heliowatch.inputs.event_files import as_message
+from heliowatch.inputs.messages import Decoder, Kind, Oldest, Rejection
 from heliowatch.inputs.satellite import FeedStatus, Pollers
 from heliowatch.outputs.json_rows import stamp
 from heliowatch.stream.outbox import rejection, send_rows
@@ -30,6 +31,17 @@ _OUTAGE_SECONDS = 5
 _LOOK_AHEAD = 20_000  # entries that are read from a partition before any are routed, if it has them
 _MOST_HELD = 500_000
 _KINDS: tuple[Kind, ...] = ("events", "satellite", "readings")  # the order of those that are due together
+_NO_HISTORY = "a worker holds the readings of its late_window, and no older ones"
+_OF_THE_LOGBOOK = ("snoozed", "withdrawn")
+
+
+def _without_logbook(entries: list[Entry], faults: list[Rejection]) -> tuple[list[Entry], list[Rejection]]:
+    """Refuse the events that would do nothing here."""
+    idle = [entry for entry in entries if isinstance(entry, Event) and entry.event in _OF_THE_LOGBOOK]
+    for event in idle:
+        reason = f"`{event.event}` needs the logbook of `heliowatch serve`; a worker keeps none"
+        faults.append(Rejection(-1, event.site, "bad_event", reason, msgspec.json.encode(as_message(event)).decode()))
+    return [entry for entry in entries if entry not in idle], faults
 
 
 class Router(Stage):
@@ -120,11 +132,14 @@ class Router(Stage):
         """Add the records to their source. Returns rows for what was rejected."""
         kind, now = self._kinds[partition.topic], int(time.time())
         decode, add = self._decoder.decode, self._sources[partition].add
-        rejected, codes, accepted = [], [], 0
+        rejected, codes, accepted, clock = [], [], 0, self._sequencer.clock
+        oldest = Oldest(lambda site: clock - site.late_window, clock, _NO_HISTORY) if kind == "events" else None
         for record in records:
             sent = record.timestamp or 0
             arrival = sent // 1000 if record.timestamp_type == BROKER_STAMPED else now
-            entries, faults = decode(kind, record.value or b"", arrival)
+            entries, faults = decode(kind, record.value or b"", arrival, oldest)
+            if kind == "events":
+                entries, faults = _without_logbook(entries, faults)
             if entries:
                 accepted += len(entries)
                 add(plan, record.offset, sent, arrival, entries)

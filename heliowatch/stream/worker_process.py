@@ -6,14 +6,17 @@ from collections.abc import Iterator
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 
 from aiohttp import web
+from aiokafka.errors import KafkaError
 from prometheus_client import Gauge
 
 from heliowatch.compiling import COMPILING, compile_kernels
 from heliowatch.engine.engine import Clock
 from heliowatch.engine.warm_up import is_compiled, warm_up
 from heliowatch.errors import InputError
+from heliowatch.fleet.loading import load_fleet
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.satellite import Pollers
@@ -48,11 +51,12 @@ class WorkerSettings:
     snapshot_seconds: float
     accept_gap: bool
     token: str | None = field(repr=False)
+    read_token: str | None = field(default=None, repr=False)
 
 
 class Worker:
     def __init__(self, fleet: Fleet, settings: WorkerSettings) -> None:
-        check_binding(settings.host, settings.token)
+        check_binding(settings.host, settings.token, settings.read_token)
         if settings.engines:
             Pollers(fleet)  # any worker may come to run them, so a missing key is an error now
         self._settings, self._layout = settings, Layout(fleet)
@@ -62,12 +66,16 @@ class Worker:
             registry=self._metrics.registry,
         )  # fmt: skip
         self._agents: dict[str, Agent] = {}
+        self._plans: Plans | None = None
+        self._connected = asyncio.Event()
 
     async def run(self) -> None:
         """Work until cancelled, then hand over in good order. Raises whatever went wrong."""
         async with AsyncExitStack() as stack:
             await self._serve(stack)
             context = await self._connect(stack)
+            self._plans = context.plans
+            self._connected.set()
             if self._settings.engines:  # so that no first use of a kernel delays the feed
                 if not is_compiled():
                     log.info(COMPILING)
@@ -83,6 +91,19 @@ class Worker:
                 for task in tasks:
                     task.cancel()
                 await asyncio.gather(*(agent.stop() for agent in self._agents.values()))
+
+    async def reload(self, path: Path) -> None:
+        """Publish the fleet file as a new revision, as a restart would. If it can't be used, the old fleet stays."""
+        await self._connected.wait()
+        if not (self._plans and self._settings.engines):
+            return
+        try:
+            layout = await asyncio.to_thread(lambda: Layout(load_fleet(path)))
+            Pollers(layout.fleet)
+            edited = path.stat().st_mtime
+            await self._plans.propose(layout, self._settings.clock, edited, self._plans.newest.terms.partitions)
+        except (InputError, KafkaError, OSError) as error:
+            log.error("the old fleet stays: %s", error)
 
     def _roles(self, plans: Plans) -> Iterator[Role]:
         settings = self._settings
@@ -144,7 +165,7 @@ class Worker:
             return web.json_response(body, status=503 if waiting else 200)
 
         host, ports = self._settings.host, self._settings.ports
-        app = web.Application(middlewares=[guard(self._settings.token)])
+        app = web.Application(middlewares=[guard(self._settings.token, None, self._settings.read_token)])
         app.add_routes([web.get("/metrics", metrics), web.get("/healthz", alive), web.get("/readyz", ready)])
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
         await runner.setup()

@@ -8,6 +8,7 @@ from aiohttp.typedefs import Handler
 from heliowatch.web.api.event_stream import EventStream
 from heliowatch.web.api.openapi import describe
 from heliowatch.web.api.reads import Reads
+from heliowatch.web.api.rebuild_routes import RebuildRoutes
 from heliowatch.web.api.writes import Writes
 from heliowatch.web.backend import Backend
 from heliowatch.web.console.routes import add_routes
@@ -28,7 +29,9 @@ HEADERS = {
 }
 
 
-def make_app(backend: Backend, token: str | None, public_url: str | None, stall_timeout: float) -> web.Application:
+def make_app(
+    backend: Backend, token: str | None, public_url: str | None, stall_timeout: float, read_token: str | None = None
+) -> web.Application:
     """A client that stops sending its body or reading its stream is dropped after `stall_timeout` seconds."""
 
     async def healthz(_: web.Request) -> web.Response:
@@ -46,7 +49,7 @@ def make_app(backend: Backend, token: str | None, public_url: str | None, stall_
     async def openapi(_: web.Request) -> web.Response:
         return reply(describe())
 
-    app = web.Application(middlewares=[guard(token, public_url), _errors])
+    app = web.Application(middlewares=[guard(token, public_url, read_token), _errors])
     app.on_response_prepare.append(_add_headers)
     for path, handler in {
         "/healthz": healthz,
@@ -55,7 +58,12 @@ def make_app(backend: Backend, token: str | None, public_url: str | None, stall_
         "/openapi.json": openapi,
     }.items():
         app.router.add_get(path, handler)
-    for routes in (Writes(backend, stall_timeout), Reads(backend), EventStream(backend, stall_timeout)):
+    for routes in (
+        Writes(backend, stall_timeout),
+        Reads(backend),
+        RebuildRoutes(backend),
+        EventStream(backend, stall_timeout),
+    ):
         routes.add_to(app)
     add_routes(app, backend)
     return app

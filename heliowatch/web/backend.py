@@ -1,11 +1,27 @@
 """What the routes need of whatever runs the engine behind them. Times and durations are in seconds."""
 
-from typing import Protocol
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, Protocol
 
 from heliowatch.fleet.model import Fleet
-from heliowatch.inputs.messages import Decoded, Kind
+from heliowatch.inputs.messages import Decoded, Kind, Oldest, Rejection
 from heliowatch.outputs.metrics import Metrics
+from heliowatch.rebuilding.status import Activity
 from heliowatch.store import Store
+
+
+class Trouble(NamedTuple):
+    """Something that is wrong with the service itself. `page` is where to read more."""
+
+    severity: Literal["critical", "warning", "info"]
+    text: str
+    page: str | None = None
+
+
+class Receipt(NamedTuple):
+    accepted: int
+    history: int  # of those, the ones that are too old for the live engine
+    rejected: list[Rejection]
 
 
 class ServiceView(Protocol):
@@ -29,6 +45,13 @@ class ServiceView(Protocol):
     def guarded(self) -> bool:
         """Whether people have to sign in."""
 
+    @property
+    def troubles(self) -> list[Trouble]: ...
+
+    @property
+    def rebuilding(self) -> Mapping[str, Activity]:
+        """By site: the rebuilds that are under way, or have failed."""
+
     async def shade_map(self, site: str, sensor: str) -> list[tuple[float, float]]:
         """Azimuth and elevation of the centres of a sensor's shaded cells."""
 
@@ -43,14 +66,20 @@ class Inlet(Protocol):
     def horizon(self) -> int:
         """The time against which a stamp is judged to be in the future."""
 
-    async def accept(self, kind: Kind, decoded: Decoded) -> None:
+    def oldest(self) -> Oldest | None:
+        """How far back the past can be changed, if there is a limit."""
+
+    async def reprocess(self, site: str) -> None:
+        """Have a site rebuilt. Raises UnwritableError."""
+
+    async def accept(self, kind: Kind, decoded: Decoded) -> Receipt:
         """Return once the entries and the rejected items are safe. Raises UnwritableError if they can't be kept."""
 
     def expect_retry(self, within: float) -> None:
         """A sender was turned away, and must not be taken for silent meanwhile."""
 
-    async def wait_until_stored(self, timeout: float) -> None:
-        """Wait until the rows of all input so far are in the store, or for `timeout` at most."""
+    async def wait_until_stored(self, timeout: float, rebuilt: bool = False) -> None:
+        """Wait, for `timeout` at most, until the rows of all input are stored; if `rebuilt`, of history too."""
 
 
 class RowNews(Protocol):

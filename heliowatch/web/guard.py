@@ -3,6 +3,7 @@
 Without a token it listens on loopback and answers only to loopback names, so a web page can't
 reach it by pointing a name of its own at 127.0.0.1. With a token, programs send it in a header and
 browsers trade it for a cookie. Either way, a page from another origin can't post.
+A second token may be given out that can only read.
 """
 
 import base64
@@ -22,6 +23,7 @@ from heliowatch.web.replies import refusal
 OPEN_PATHS = ("/healthz", "/readyz")
 COOKIE = "heliowatch"
 SIGNED_IN_FOR = 30 * 86400
+READ_ONLY = web.RequestKey("read_only", bool)  # set on a request that came with the second token
 MAX_FORM = 16_384  # bytes
 _SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 _FORM = """<!doctype html>
@@ -40,7 +42,7 @@ button {{ background: #0072b2; border-color: #0072b2; color: white; cursor: poin
 <input id="token" name="token" type="password" autocomplete="current-password" required autofocus>
 <input type="hidden" name="next" value="{destination}">
 {complaint}<button>Sign in</button>
-<small>It is the value of HELIOWATCH_TOKEN that the service was started with.</small>
+<small>It is the service's HELIOWATCH_TOKEN, or its HELIOWATCH_READ_TOKEN, which can only read.</small>
 </form></html>
 """
 
@@ -52,18 +54,21 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-def check_binding(host: str, token: str | None) -> None:
+def check_binding(host: str, token: str | None, read_token: str | None = None) -> None:
     """Raises InputError for an address that others could reach without a token, or a token no header can carry."""
     if not token and not is_loopback(host):
         raise InputError(f"listening on {host!r} lets others in; set HELIOWATCH_TOKEN to a long random secret")
-    if token and not re.fullmatch(r"[!-~]+", token):
-        raise InputError("HELIOWATCH_TOKEN may hold only ASCII letters, digits and punctuation, without spaces")
+    for name, secret in (("HELIOWATCH_TOKEN", token), ("HELIOWATCH_READ_TOKEN", read_token)):
+        if secret and not re.fullmatch(r"[!-~]+", secret):
+            raise InputError(f"{name} may hold only ASCII letters, digits and punctuation, without spaces")
+    if read_token and token in (None, read_token):
+        raise InputError("HELIOWATCH_READ_TOKEN needs a HELIOWATCH_TOKEN that differs from it, or anyone could write")
 
 
-def guard(token: str | None, public_url: str | None = None) -> Middleware:
+def guard(token: str | None, public_url: str | None = None, read_token: str | None = None) -> Middleware:
     """The middleware. It answers /login and /logout itself. `public_url` is a further name and origin to accept."""
     public = urlsplit(public_url or "")
-    sign_in = _SignIn(token, public.scheme == "https") if token else None
+    sign_in = _SignIn(token, read_token, public.scheme == "https") if token else None
 
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -98,8 +103,8 @@ def _is_foreign(request: web.Request, public_host: str) -> bool:
 class _SignIn:
     """A cookie holds its own expiry, signed with the token: it outlives a restart, but not a change of token."""
 
-    def __init__(self, token: str, secure: bool) -> None:
-        self._token, self._secure = token, secure
+    def __init__(self, token: str, read_token: str | None, secure: bool) -> None:
+        self._token, self._tokens, self._secure = token, [token, *filter(None, [read_token])], secure
 
     async def admit(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         if request.path == "/login":
@@ -108,7 +113,11 @@ class _SignIn:
             response = web.Response(status=303, headers={"Location": "/login"})
             response.del_cookie(COOKIE)
             return response
-        if _same(_presented(request), self._token) or self._honours(request.cookies.get(COOKIE, "")):
+        presented, cookie = _presented(request), request.cookies.get(COOKIE, "")
+        if token := next((one for one in self._tokens if _same(presented, one) or _honours(cookie, one)), None):
+            request[READ_ONLY] = token != self._token
+            if request[READ_ONLY] and request.method not in _SAFE_METHODS:
+                return refusal(403, "forbidden", "this token can only read; writing needs HELIOWATCH_TOKEN")
             return await handler(request)
         if request.method == "GET" and "text/html" in request.headers.get("Accept", ""):
             return _form(request.raw_path, 401)
@@ -121,20 +130,23 @@ class _SignIn:
         destination = fields.get("next", ["/"])[0]
         if not re.fullmatch(r"/(?![/\\])[!-~]*", destination):  # a path here, never another site
             destination = "/"
-        if not _same(fields.get("token", [""])[0].strip(), self._token):
+        given = fields.get("token", [""])[0].strip()
+        if not (token := next((one for one in self._tokens if _same(given, one)), None)):
             return _form(destination, 401, '<p role="alert">That is not the token.</p>')
         response = web.Response(status=303, headers={"Location": destination})
         secure = self._secure or request.headers.get("X-Forwarded-Proto") == "https"
-        value = self._cookie(int(time.time()) + SIGNED_IN_FOR)
+        value = _cookie(int(time.time()) + SIGNED_IN_FOR, token)
         response.set_cookie(COOKIE, value, max_age=SIGNED_IN_FOR, httponly=True, samesite="Lax", secure=secure)
         return response
 
-    def _cookie(self, expiry: int) -> str:
-        return f"{expiry}.{hmac.new(self._token.encode(), b'signed in until %d' % expiry, 'sha256').hexdigest()}"
 
-    def _honours(self, cookie: str) -> bool:
-        match = re.match(r"[0-9]{1,12}", cookie)
-        return match is not None and int(match[0]) > time.time() and _same(cookie, self._cookie(int(match[0])))
+def _cookie(expiry: int, token: str) -> str:
+    return f"{expiry}.{hmac.new(token.encode(), b'signed in until %d' % expiry, 'sha256').hexdigest()}"
+
+
+def _honours(cookie: str, token: str) -> bool:
+    match = re.match(r"[0-9]{1,12}", cookie)
+    return match is not None and int(match[0]) > time.time() and _same(cookie, _cookie(int(match[0]), token))
 
 
 def _presented(request: web.Request) -> str:

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from heliowatch.engine import playback
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Event, Reading, Satellite, Tick
 from heliowatch.engine.tables import EMPTY, KEYS, Output
 from heliowatch.evaluation.simulator import Fault, Simulation
@@ -145,7 +145,7 @@ def test_replay_gives_each_row_once_and_as_the_live_engine_does():
     parts = [
         Output(**EMPTY | tables)
         for group in playback.groups(layout)
-        for tables, _ in playback.replay(layout, group, SIMULATION)
+        for tables, *_ in playback.replay(layout, group, SIMULATION)
     ]
     replayed, streamed = stored(parts), stored(outputs(list(SIMULATION.entries()), "data"))
     assert all(len(table) == len(replayed[name]) for name, table in Output.join(parts).tables().items())

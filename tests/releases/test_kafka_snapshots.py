@@ -1,6 +1,7 @@
 """The `state` topic of a worker of release fc70b35, killed at midday with alerts open."""
 
-from heliowatch.engine.engine import Engine, FleetEngine
+from heliowatch.engine.engine import Engine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Batch
 from heliowatch.engine.tables import Output
 from heliowatch.fleet.regions import Layout

@@ -4,7 +4,7 @@ import pytest
 
 from heliowatch.store import Store
 from tests.releases import saved
-from tests.service.harness import running
+from tests.service.harness import NEVER, running
 
 
 @pytest.fixture
@@ -36,7 +36,7 @@ async def test_it_carries_on_as_the_release_did(folder, caplog, restart):
     if restart:
         async with running(folder, saved.fleet()):
             pass
-    async with running(folder, saved.fleet()) as (service, _):
+    async with running(folder, saved.fleet(), history_quiet=NEVER) as (service, _):
         held = rows(service.store)
         assert saved.changed_tables(held) == []
         assert open_alerts(service.store) == saved.open_alerts()
@@ -45,4 +45,5 @@ async def test_it_carries_on_as_the_release_did(folder, caplog, restart):
     assert not caplog.records  # such as of a snapshot that was passed over
     store, after = Store(folder), saved.rows("after")
     assert saved.departures(rows(store), {name: held[name] | after[name] for name in held}) == []
-    assert store.rejected()["item"].to_pylist() == [row["item"] for row in after["rejected"].values()]
+    assert len(after["rejected"]) == 1 and not len(store.rejected())  # it was too old, and is history now
+    assert store.rebuilds()[0] == [row["site"] for row in after["rejected"].values()]

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.state.packing import VERSION, unpack
 from tests.releases import saved
 
@@ -47,5 +47,10 @@ def test_the_alerts_and_the_progress_of_learning_are_kept(name):
         msgspec.msgpack.decode(unpack(name, chunks[name])["head"].tobytes()) for chunks in (OLD, stored_again())
     )
     for alert in new["ledger"]["alerts"]:
-        assert alert.pop("hidden_by") is None
+        assert [alert.pop(new) for new in ("hidden_by", "dismissed", "dismissed_size", "last_found")] == [
+            None,
+            None,
+            0,
+            0,
+        ]
     assert old["ledger"].items() <= new["ledger"].items() and old["ledger"]["days_learned"] > 0

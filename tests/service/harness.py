@@ -74,6 +74,12 @@ class Command:
         with response:
             return response.status, response.headers, json.loads(response.read() or "null")
 
+    def page(self, path):
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+            self.url + path, timeout=300
+        ) as response:
+            return response.read().decode()
+
     def wait_until_ready(self):
         deadline = time.monotonic() + 600
         while self.call("/readyz")[0] != 200:

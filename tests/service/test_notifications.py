@@ -137,7 +137,7 @@ def test_messages_go_by_severity_and_are_grouped_by_site(db, tmp_path):
     def announce(*alerts):
         db.execute("DELETE FROM outbox")
         results.save(db, output(alerts=alerts), NOON)
-        both.enqueue(db, NOON)
+        both.enqueue(db, NOON, NOON)
         return sorted(db.execute("SELECT title, level FROM outbox"))
 
     dead, dirty = alert("a", NOON), alert("b", NOON, sensor="poa", kind="soiling", severity="warning")
@@ -162,7 +162,7 @@ def test_a_corrected_address_gets_what_was_queued(db, tmp_path):
     mistyped = notifier(tmp_path, notify=["json://127.0.0.1/hok"])
     mistyped.adopt(db)
     results.save(db, output(alerts=[alert("a", NOON)]), NOON)
-    mistyped.enqueue(db, NOON)
+    mistyped.enqueue(db, NOON, NOON)
     before = db.execute("SELECT target FROM outbox").fetchone()
     assert notifier(tmp_path).adopt(db) == 1
     assert notifier(tmp_path, notify=["json://127.0.0.1/hook"]).adopt(db) == 1

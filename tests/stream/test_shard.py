@@ -1,4 +1,4 @@
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Batch, Reading, Tick
 from heliowatch.engine.tables import Output
 from heliowatch.stream import shard as shards

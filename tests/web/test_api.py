@@ -10,7 +10,7 @@ from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
 
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.web.api import writes
 from heliowatch.web.app import make_app
 from tests.made_up import DAY, MIDNIGHT, NOON, entries, fleet_of, messages, site, values_at

@@ -8,6 +8,7 @@ from aiohttp.test_utils import TestClient, TestServer
 
 from heliowatch.errors import InputError
 from heliowatch.web import guard
+from tests.made_up import NOON, entries
 from tests.service.harness import running
 
 PAGE = {"Accept": "text/html"}
@@ -126,3 +127,26 @@ async def test_without_a_token_only_its_own_names_are_answered():
             ("localhost:1@rebound.example", 403),
         ]:
             assert await status(client, headers={"Host": host}) == expected, host
+
+
+async def test_the_second_token_reads_everything_and_writes_nothing(tmp_path):
+    async with running(tmp_path, token="secret", read_token="looker") as (service, client):
+        await service.submit(entries(NOON, 5))
+        await service.drain()
+        async with client.post("/login", data={"token": "looker"}, allow_redirects=False) as signed_in:
+            cookie = f"{guard.COOKIE}={signed_in.cookies[guard.COOKIE].value}"
+        for headers in ({"Authorization": "Bearer looker"}, {"Cookie": cookie}):
+            for path in ("/", "/v1/sites", "/v1/events", "/v1/rebuilds", "/metrics", "/logbook", "/download?site=roof"):
+                assert await status(client, path=path, headers=headers) == 200, path
+            for path in ("/v1/readings", "/v1/satellite", "/v1/events", "/api/v2/write", "/v1/sites/roof/reprocess"):
+                assert await status(client, "POST", path, headers=headers, data="{}") == 403, path
+            async with client.get("/site?site=roof", headers=headers) as page:
+                assert 'class="log"' not in await page.text()
+        async with client.get("/site?site=roof", headers={"Authorization": "Bearer secret"}) as page:
+            assert 'class="log"' in await page.text()
+
+
+@pytest.mark.parametrize("token", [None, "same"])
+def test_the_second_token_needs_another_first_one(token):
+    with pytest.raises(InputError, match="HELIOWATCH_READ_TOKEN needs"):
+        guard.check_binding("127.0.0.1", token, "same")

@@ -26,6 +26,7 @@ async def console(folder, fleet, now=plant.END):
 
     app = web.Application()
     view = {"fleet": fleet, "store": Store(folder), "now": now, "notice": MARKUP, "guarded": False}
+    view |= {"troubles": [], "rebuilding": {}}
     add_routes(app, SimpleNamespace(shade_map=shade_map, **view))
     async with TestClient(TestServer(app)) as client:
 

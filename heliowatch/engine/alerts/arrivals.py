@@ -58,7 +58,10 @@ def record_lead(site: SiteState, notice: Notice, now: int) -> None:
         by_the_wall = alert.sensor is None or THE_WALL_CLOCK in alert.finding.names("references")
         if alert.slot == Slot.CLOCK and by_the_wall and alert.finding.number("minutes") > 0:
             s = None if alert.sensor is None else site.config.sensor_index[alert.sensor]
-            clock_alerts.shift(site, s, -alert.finding.number("minutes"), now, [THE_WALL_CLOCK], now)
+            if alert.dismissed:
+                book.clear(alert.slot, alert.sensor, now, now)
+            else:
+                clock_alerts.shift(site, s, -alert.finding.number("minutes"), now, [THE_WALL_CLOCK], now)
 
 
 def _leaders(site: SiteState, now: int) -> list[int | None]:

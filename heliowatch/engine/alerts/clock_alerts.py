@@ -13,10 +13,19 @@ from heliowatch.processors.diagnosis.clock_shift import fits_longitude, is_undon
 ACTION = "Set the logger's clock, or put `timezone` and `stamp` right in the fleet file."
 
 
-def shift(site: SiteState, s: int | None, minutes: float, since: int, witnesses: list[str], now: int) -> None:
-    """The stamps have been this much later since then, on top of any shift that is being put right."""
+def shift(site: SiteState, s: int | None, minutes: float, since: int, witnesses: list[str], now: int) -> bool:
+    """The stamps have been this much later since then, on top of any shift that is being put right.
+
+    False if that is no news, as its alert was dismissed.
+    """
     book, name = AlertBook.of(site), None if s is None else site.names[s]
     known = book.get(Slot.CLOCK, name)
+    if known and known.dismissed:  # its shift is not put right, so this one is not on top of it
+        if is_undone(known.finding.number("minutes"), -minutes):
+            known.last_found = now
+            return False
+        book.clear(Slot.CLOCK, name, now, since - 1)
+        known = None
     before = known.finding.number("minutes") if known else 0.0
     book.clear(Slot.CLOCK, name, now, since - 1)
     if not (known and is_undone(before, minutes)):
@@ -32,6 +41,7 @@ def shift(site: SiteState, s: int | None, minutes: float, since: int, witnesses:
         site.ledger.clock_shifts.pop(site.names[place], None)
         site.ledger.slight_shifts.pop(site.names[place], None)
     site.reopen(since)
+    return True
 
 
 def _finding(site: SiteState, name: str | None, minutes: int, since: int, witnesses: list[str]) -> Finding:

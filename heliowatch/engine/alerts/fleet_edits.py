@@ -7,6 +7,7 @@ from heliowatch.engine.alerts.mistake_wording import stated_value
 from heliowatch.engine.alerts.slow_faults import drop_live_fault
 from heliowatch.engine.alerts.standings import mistake_of, restand
 from heliowatch.engine.state.ledger import Alert, AlertKind, Shared, Slot
+from heliowatch.engine.state.marked_periods import adopt_windows
 from heliowatch.engine.state.restoring import Restored, departed
 from heliowatch.engine.state.site_setup import stated_setup
 from heliowatch.engine.state.site_state import SiteState
@@ -41,6 +42,7 @@ def review_alerts(restored: Restored) -> None:
     """Clear those of a site that has lost sensors or references, or has another step."""
     site, now = restored.site, restored.now
     book = AlertBook.of(site)
+    adopt_windows(site)
     for alert in book.open():
         about = {alert.sensor or "", *alert.finding.names("sensors")} - {""}
         compared = alert.slot not in _UNCOMPARED and alert.finding.kind not in _SELF_EVIDENT

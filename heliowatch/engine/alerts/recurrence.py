@@ -54,7 +54,7 @@ def count(site: SiteState, about: list[str], finding: Finding, now: int) -> Aler
     book, culprit = AlertBook.of(site), culprit_of(site, about, finding.kind)
     times = relapses.recent(site.ledger.relapses.get(culprit.key, []), now, culprit.patience)
     site.ledger.relapses[culprit.key], known = times, book.get(*culprit)
-    if known is None and len(times) < relapses.ALERTS:
+    if known.dismissed if known else len(times) < relapses.ALERTS:
         return None
     if known is None or known.finding.kind == AlertKind.INTERMITTENT:
         book.report(*culprit, _finding(site, culprit, about, finding, known, times[0]), now)

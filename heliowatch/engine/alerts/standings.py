@@ -4,12 +4,14 @@ import math
 
 import msgspec
 
+from heliowatch.engine.alerts.dismissal import waived_by
 from heliowatch.engine.state.building import locate
 from heliowatch.engine.state.ledger import Alert, AlertKind, Finding, Shared, Slot
 from heliowatch.engine.state.sensor_record import Treatment
 from heliowatch.engine.state.site_setup import stated_setup, working_setup
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.engine.state.timeline import NEVER
+from heliowatch.processors import flags
 from heliowatch.processors.diagnosis import mistakes
 from heliowatch.processors.diagnosis.departure import Error
 from heliowatch.processors.diagnosis.drift import corrected_sigma
@@ -68,13 +70,17 @@ def restand(site: SiteState) -> None:
         sensor.standing.diagnosed = sensor.standing.misplaced = False
     setup = stated_setup(site.config)
     for alert in site.ledger.alerts:
-        if alert.finding.kind in DRIFTS and not alert.finding.masks:
+        if alert.dismissed is not None:
+            _waive(site, alert)
+        elif alert.finding.kind in DRIFTS and not alert.finding.masks:
             site.sensors[places_of(site, alert)[0]].treatment.correction = _correction(site, alert)
         elif alert.cleared is None and alert.finding.kind == AlertKind.SETUP:
             setup = mistakes.mended(setup, mistake_of(alert.finding))
         elif alert.cleared is None:
             _apply(site, alert)
     for sensor in site.sensors:
+        if sensor.standing.diagnosed:  # by another alert than the one that was dismissed
+            sensor.treatment.waived &= ~flags.SUSPECT
         barred = episodes.bars_sensor(sensor.episodes, sensor.quantity.plain, site.limits.recovery_minutes)
         sensor.standing.suspect = sensor.standing.diagnosed or barred
     latest = max(sensor.treatment.late_steps for sensor in site.sensors)
@@ -83,6 +89,12 @@ def restand(site: SiteState) -> None:
         locate(site.record.spec.place, setup.latitude, setup.longitude, site.config.altitude)
         for name, (_, azimuth) in setup.planes.items():
             site.channels[site.config.channels.index(f"poa:{name}")].mount.azimuth = azimuth
+
+
+def _waive(site: SiteState, alert: Alert) -> None:
+    barring = flags.SUSPECT if alert.slot == Slot.LIVE else 0
+    for s in places_of(site, alert) if alert.cleared is None else ():
+        site.sensors[s].treatment.waived |= waived_by(alert) | barring
 
 
 def _correction(site: SiteState, alert: Alert) -> Correction:

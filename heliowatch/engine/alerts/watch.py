@@ -133,7 +133,9 @@ def watch_sensor(
     """Move a sensor's episodes on by one step for which it has a reading."""
     seen, quantity, own, limits = sensor.seen, sensor.quantity, sensor.episodes, site.spec.limits
     untroubled = own.open_fault == Fault.NONE and not (seen.flags & flags.REJECTING or own.bad_minutes[Fault.RANGE])
-    if seen.flags & flags.MAINTENANCE or (untroubled and quantity in IRRADIANCES and sun.highest_cos == 0):
+    if seen.flags & (flags.MAINTENANCE | flags.VOUCHED) or (
+        untroubled and quantity in IRRADIANCES and sun.highest_cos == 0
+    ):
         return
     close = references.span(sensor.references, Kind.TWIN, Kind.CLOSURE)
     nearby, minutes = close.low if close.number else 0.0, site.spec.pace.minutes
@@ -190,13 +192,13 @@ def watch_silence(notices: Table[Notice], filled: Filled, site: Site, sensors: T
     time, minutes, expected = sun.step * site.timeline.grid.step_seconds, site.spec.pace.minutes, False
     for sensor in sensors:
         site.silence.heard |= sensor.silence.heard
-        expected = expected or not is_serviced(sensor.maintenance, time)
+        expected = expected or not is_serviced(sensor.windows, time)
     heard, waited = site.silence.heard, silence.minutes_covered(site.silence, minutes)
     if heard or expected:
         _listen(notices, filled, site, WHOLE_SITE, site.silence, sun, minutes)
     if heard:
         for sensor in sensors:
-            if sensor.silence.heard or not is_serviced(sensor.maintenance, time):
+            if sensor.silence.heard or not is_serviced(sensor.windows, time):
                 _listen(notices, filled, site, sensor.address.place, sensor.silence, sun, waited)
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from heliowatch.engine.state.sensor_record import Channel, Sensor, is_serviced
+from heliowatch.engine.state.sensor_record import Channel, Sensor
 from heliowatch.engine.state.site_record import Spec
 from heliowatch.processors import flags
 from heliowatch.processors.diagnosis import night_offset, shading
@@ -49,7 +49,7 @@ def take_late_weather(sensor: Sensor, channel: Channel, spec: Spec, step: int) -
     """Let a weather reading that missed its step, while the irradiance came on time, be the one that persists."""
     if sensor.quantity in IRRADIANCES or math.isnan(sensor.seen.value) or sensor.standing.suspect:
         return
-    found = _check_weather(sensor, spec, step, 0.0, False)
+    found = sensor.seen.flags | _check_weather(sensor, spec, step, 0.0, False)
     if not (found & flags.REJECTING or math.isnan(sensor.seen.value)) and step > channel.last_measured_step:
         channel.last_measured, channel.last_measured_step = sensor.seen.value, step
 
@@ -92,7 +92,7 @@ def _turn(channel: Channel, spec: Spec, sensors: Table[Sensor], sun: Sun) -> Non
 
 
 @inlined_kernel
-def check(spec: Spec, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, time: int, hindsight: bool) -> None:
+def check(spec: Spec, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, hindsight: bool) -> None:
     """Add to each sensor's flags. Weather comes first, because the trackers' angles are among it."""
     anemometer = spec.roles.anemometer
     last_wind_speed = channels[anemometer].last_measured if anemometer >= 0 else 0.0
@@ -102,8 +102,6 @@ def check(spec: Spec, sensors: Table[Sensor], channels: Table[Channel], sun: Sun
         seen.jumped = seen.clipped = False
         if not math.isnan(seen.value):
             seen.flags |= _UNTESTED[sensor.quantity] | (flags.SUSPECT if sensor.standing.suspect else 0)
-            if is_serviced(sensor.maintenance, time):
-                seen.flags |= flags.MAINTENANCE
             if sensor.quantity not in IRRADIANCES:
                 seen.flags |= _check_weather(sensor, spec, sun.step, last_wind_speed, hindsight)
     for channel in channels:

@@ -9,13 +9,15 @@ from heliowatch.engine.live.fill import complete, forecast
 from heliowatch.engine.live.step import measure, write_series
 from heliowatch.engine.log import EntryKind, LogRecord
 from heliowatch.engine.state.buffers import Buffers, Reason
-from heliowatch.engine.state.region_state import REPORTED, VERSION_SHIFT, EngineClock, RegionState, Rings
-from heliowatch.engine.state.sensor_record import Channel, Sensor
+from heliowatch.engine.state.region_state import FLAG_BITS, REPORTED, VERSION_SHIFT, EngineClock, RegionState, Rings
+from heliowatch.engine.state.sensor_record import Channel, Sensor, marked_at
 from heliowatch.engine.state.site_record import Site
 from heliowatch.engine.state.timeline import NEVER, Grid, Timeline, count_edit, deadline, is_running, place_of
+from heliowatch.processors import flags
 from heliowatch.processors.arrays import Ints
 from heliowatch.processors.faults.punctuality import FURTHEST_AHEAD
 from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.observation import Observation, verdict
 from heliowatch.processors.records import Code, Table
 from heliowatch.processors.served import Estimate, rounded
 from heliowatch.processors.sources import Source
@@ -55,7 +57,8 @@ def _load(rings: Rings, timeline: Timeline, sensor: Sensor, step: int) -> None:
     """Give a sensor the reading that it took in a step."""
     seen, treatment = sensor.seen, sensor.treatment
     place = place_of(timeline, step + treatment.late_steps, treatment.column)
-    seen.value, seen.flags = rings.values[place] if place >= 0 else math.nan, 0
+    seen.flags, factor = marked_at(sensor.windows, step * timeline.grid.step_seconds)
+    seen.value, seen.waived = rings.values[place] * factor if place >= 0 else math.nan, treatment.waived
     seen.moved = treatment.late_steps != 0 or treatment.column != sensor.address.place
 
 
@@ -74,6 +77,12 @@ def _catch_up(region: RegionState, site: Site, sensors: Table[Sensor], channels:
     elif news:
         for sensor in sensors:
             take_late_weather(sensor, channels[sensor.channel], site.spec, step)
+
+
+@kernel
+def _live_flags(seen: Observation) -> int:
+    """A mark has no room for FAULTY, so SUSPECT stands for it."""
+    return verdict(seen) & FLAG_BITS | (flags.SUSPECT if seen.flags & flags.FAULTY else 0)
 
 
 @inlined_kernel
@@ -99,7 +108,7 @@ def _close(region: RegionState, out: Buffers, site: Site) -> None:
         place = place_of(timeline, stamp, sensor.treatment.column)
         if place >= 0 and not math.isnan(rings.values[place]):
             sender.silence.heard = any_on_time = True
-            mark = rings.marks[place] >> VERSION_SHIFT << VERSION_SHIFT | REPORTED | sensor.seen.flags
+            mark = rings.marks[place] >> VERSION_SHIFT << VERSION_SHIFT | REPORTED | _live_flags(sensor.seen)
             rings.marks[place] = mark
             row = intake.write_reading(out.readings, filled, sender.address, stamp * seconds, rings.values[place], mark)
             row.expected, row.spread = rounded(sensor.seen.expected), rounded(sensor.seen.spread)

@@ -5,6 +5,7 @@ import math
 from heliowatch.engine.live.peers import best_plane
 from heliowatch.engine.state.sensor_record import Channel, Sensor, greatest_doubt, measured_components
 from heliowatch.engine.state.site_record import Ground, Spec
+from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.filling import completion, recent_sky, transposition
 from heliowatch.processors.filling.recent_sky import RecentSky
@@ -26,12 +27,15 @@ def merge(channel: Channel, spec: Spec, sensors: Table[Sensor], chosen: int, sun
     """Average the channel's usable readings, or take that of its `chosen` sensor. Without any, it is missing."""
     count, s, uncertainty, source = 0, channel.first_sensor, 0.0, Source.MEASURED
     channel.doubt = channel.at_least = 0.0
+    channel.altered = False
     while s >= 0:
         seen = sensors[s].seen
         if usable(seen) and chosen in (-1, s):
             room[count], count = seen.level if seen.rescaled else seen.value, count + 1
             uncertainty, channel.doubt = max(uncertainty, sensors[s].uncertainty), max(channel.doubt, seen.doubt)
-            source = Source.CORRECTED if seen.rescaled or seen.moved else source
+            by_people = seen.flags & flags.RESCALED != 0
+            source = Source.CORRECTED if seen.rescaled or seen.moved or by_people else source
+            channel.altered |= by_people or seen.doubt > 0
         elif seen.clipped:
             channel.at_least = max(channel.at_least, seen.value)
         s = sensors[s].next_twin

@@ -38,7 +38,7 @@ def measure(
     read_neighbours(site.around, indices, timeline, site.neighbours, region.sites, sun, site.hindsight)
     site.around.satellite = read_satellite(indices, timeline, site.feed, sun, site.hindsight)
 
-    check(spec, sensors, channels, sun, time, site.hindsight)
+    check(spec, sensors, channels, sun, site.hindsight)
     weigh(spec, sensors, channels, sun, site.hindsight)
     compare(spec, sky, site.around, typical, site.hindsight, sensors, channels, sun, room)
     check_closure(site.closure, spec, sky.condition, sensors, channels, sun, room)
@@ -60,7 +60,7 @@ def write_series(row: SeriesRow, channel: Channel, sky: RecentSky, time: int) ->
     """One sensor's reading is served as it came, and anything else is rounded."""
     served = channel.served
     row.time, row.channel, row.source, row.sensors_used = time, channel.number, served.source, served.sensors_used
-    row.value = served.value if served.sensors_used == 1 and not channel.doubt else rounded(served.value)
+    row.value = served.value if served.sensors_used == 1 and not channel.altered else rounded(served.value)
     row.low, row.high = min(rounded(served.low), row.value), max(rounded(served.high), row.value)
     row.clear = rounded(channel.pose.clear) if channel.quantity in IRRADIANCES else math.nan
     row.in_spell, row.revision = recent_sky.in_spell(sky), 0

@@ -65,7 +65,9 @@ def weigh(spec: Spec, sensors: Table[Sensor], channels: Table[Channel], sun: Sun
         sensor = sensors[s]
         seen, known = sensor.seen, sensor.treatment.correction
         seen.raw_level, seen.doubt, seen.rescaled = seen.level, sensor.treatment.doubt, False
-        if sensor.quantity not in IRRADIANCES or math.isnan(seen.level):
+        if seen.flags & flags.VOUCHED:
+            seen.doubt = 0.0
+        if sensor.quantity not in IRRADIANCES or math.isnan(seen.level) or seen.flags & flags.VOUCHED:
             continue
         if correction.applies(known, sun.step):
             seen.doubt = max(seen.doubt, known.sigma)

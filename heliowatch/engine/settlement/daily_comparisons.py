@@ -148,7 +148,7 @@ def _in_live_fault(day: Day, s: int) -> Bools:
     within = np.zeros(len(day.suns), bool)
     for alert in day.site.ledger.alerts:
         found = alert.finding
-        if alert.slot == Slot.LIVE and alert.sensor == day.site.names[s] and found.masks:
+        if alert.slot == Slot.LIVE and alert.sensor == day.site.names[s] and found.masks and not alert.dismissed:
             times = np.arange(day.start, day.end, day.site.step) + day.site.step
             during = (times >= found.since) & (times <= (alert.until or day.end))
             if found.kind != AlertKind.COVERED or not drift.may_be_gain(day.levels[s][during], day.expected[s][during]):

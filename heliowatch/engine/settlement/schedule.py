@@ -5,6 +5,7 @@ import numpy as np
 from heliowatch.engine.alerts.book import AlertBook
 from heliowatch.engine.arrow_rows import Rows
 from heliowatch.engine.settlement.settling import settle
+from heliowatch.engine.state.marked_periods import forget_marks
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.engine.state.timeline import NEVER, settlement_time
 
@@ -21,6 +22,7 @@ def settle_due(site: SiteState, now: int, rows: Rows, to_the_end: bool = False) 
     agenda.due_time = max(settlement_time(site.timeline), now + 1)
     oldest = site.day_at(now - len(site.values) * site.step) - 1
     AlertBook.of(site).forget(site.first_step(oldest) * site.step)
+    forget_marks(site, site.first_step(oldest) * site.step)
     site.ledger.revisions = {day: count for day, count in site.ledger.revisions.items() if day >= oldest}
     site.lessons += 1
 

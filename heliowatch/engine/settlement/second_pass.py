@@ -7,7 +7,7 @@ from heliowatch.engine.alerts.watch import watch_sensor
 from heliowatch.engine.live.fill import complete
 from heliowatch.engine.live.step import measure, write_series
 from heliowatch.engine.state.buffers import Filled, Notice, ReadingRow, SeriesRow
-from heliowatch.engine.state.region_state import FLAG_BITS, RegionState
+from heliowatch.engine.state.region_state import RegionState
 from heliowatch.engine.state.sensor_record import Channel, Sensor
 from heliowatch.engine.state.site_record import Site
 from heliowatch.engine.state.timeline import place_of
@@ -16,6 +16,7 @@ from heliowatch.processors.arrays import Floats, Int32s, Ints
 from heliowatch.processors.filling import beam, transposition
 from heliowatch.processors.filling.training import Fill
 from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.observation import verdict
 from heliowatch.processors.quantities import IRRADIANCES, Quantity
 from heliowatch.processors.records import Sheet, Table
 from heliowatch.processors.served import Estimate, rounded
@@ -35,6 +36,8 @@ class Given(NamedTuple):
 
     first_step: int
     flags: Int32s  # × sensors: set from the start, such as SUSPECT from the onset of a fault
+    waived: Int32s  # × sensors: the flags that don't reject
+    factors: Floats  # × sensors: by which people have had the readings multiplied
     late_steps: Ints  # × sensors: by which the stamps were late
     columns: Ints  # × sensors: under which sensor's id the readings came
     chosen: Ints  # × channels: the sensor that segmentation picked, or -1
@@ -74,7 +77,7 @@ def _write_sensor(done: Redone, row: int, sensor: Sensor, channel: Channel, albe
     written = done.readings[row][s]
     written.time, written.sensor = time, sensor.address.number
     written.final_flags, written.expected, written.spread = (
-        seen.flags & FLAG_BITS,
+        verdict(seen),
         rounded(seen.expected),
         rounded(seen.spread),
     )
@@ -104,7 +107,8 @@ def take_again(region: RegionState, copies: Copies, given: Given, done: Redone, 
             place = place_of(timeline, step + given.late_steps[row, s], given.columns[row, s])
             held = place >= 0 and step < timeline.open_step
             written.value, written.mark = rings.values[place] if held else math.nan, rings.marks[place] if held else 0
-            seen.value, seen.flags = written.value, given.flags[row, s] | written.mark & flags.LATE
+            seen.value, seen.waived = written.value * given.factors[row, s], given.waived[row, s]
+            seen.flags = given.flags[row, s] | written.mark & flags.LATE
             seen.moved = given.late_steps[row, s] != 0 or given.columns[row, s] != s
             sensors[s].standing.suspect = False
         measure(region, site, sensors, channels, sun, step, given.chosen[row])

@@ -5,8 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from heliowatch.engine.alerts.book import AlertBook
+from heliowatch.engine.alerts.dismissal import waived_by
 from heliowatch.engine.alerts.standings import is_corrected_clock, late_steps, places_of, restand
 from heliowatch.engine.settlement.second_pass import Copies, Given, Redone, Watched, take_again
+from heliowatch.engine.state import marked_periods
 from heliowatch.engine.state.buffers import Filled, Notice, ReadingRow, SeriesRow
 from heliowatch.engine.state.ledger import AlertKind, Finding, Slot
 from heliowatch.engine.state.site_state import MARGIN, SiteState
@@ -24,7 +26,7 @@ from heliowatch.processors.sources import Source
 from heliowatch.processors.sun import Sun
 
 # Readings with these flags say nothing about what their sensor sees. Those rejected for other reasons still do.
-BLIND = flags.IMPOSSIBLE | flags.STEP | flags.STUCK | flags.MAINTENANCE
+BLIND = flags.IMPOSSIBLE | flags.STEP | flags.STUCK | flags.SET_ASIDE
 NOTICES_A_READING = 2  # the most: one fault opens, and one clears
 _UNWATCHED = Watched(0, 0, zeroed(Notice, 0), zeroed(Filled, 1))
 
@@ -62,6 +64,8 @@ class Day:
         self.given = Given(
             first_step=self.first,
             flags=np.zeros((count, sensors), np.int32),
+            waived=np.zeros((count, sensors), np.int32),
+            factors=np.ones((count, sensors)),
             late_steps=np.zeros((count, sensors), np.int64),
             columns=np.tile(np.arange(sensors), (count, 1)),
             chosen=np.full((count, channels), -1),
@@ -96,20 +100,23 @@ class Day:
         """Bar, move or exchange each faulty sensor's readings, from onset to end. True if that changed anything."""
         site, given = self.site, self.given
         barred, late, columns = given.flags & ~flags.SUSPECT, 0 * given.late_steps, given.columns.copy()
-        columns[:] = np.arange(len(site.names))
+        columns[:], waived = np.arange(len(site.names)), np.zeros_like(given.waived)
         for alert in site.ledger.alerts:
             first = -(-alert.finding.since // site.step) - self.first
             stop = len(barred) if alert.until is None else alert.until // site.step + 1 - self.first
             rows, places = slice(max(0, first), max(0, stop)), places_of(site, alert)
-            if alert.finding.masks:
+            if alert.dismissed is not None:
+                waived[rows, places] |= waived_by(alert)
+            elif alert.finding.masks:
                 barred[rows, places] |= flags.SUSPECT
             elif is_corrected_clock(alert):
                 late[rows, places] += late_steps(site, alert)
             elif alert.finding.kind == AlertKind.SWAPPED:
                 columns[rows, places] = places[::-1]
-        same = np.array_equal(barred, given.flags) and np.array_equal(late, given.late_steps)
-        changed = not (same and np.array_equal(columns, given.columns))
-        given.flags[:], given.late_steps[:], given.columns[:] = barred, late, columns
+        pairs = (given.flags, barred), (given.late_steps, late), (given.columns, columns), (given.waived, waived)
+        changed = not all(np.array_equal(old, new) for old, new in pairs)
+        for old, new in pairs:
+            old[:] = new
         return changed
 
     def redo(self, since: int) -> None:
@@ -120,7 +127,9 @@ class Day:
         self.judge()
 
     def judge(self) -> None:
-        """Take the day with what the alerts say, and again if it shows what only hindsight can."""
+        """Take the day with what people and the alerts say, and again if it shows what only hindsight can."""
+        if self.site.ledger.marks:
+            marked_periods.lay_over(self.site, self.first, self.given.flags, self.given.factors)
         self.mask()
         self.run()
         if self.mark_whole_runs() | self.mark_glitches():
@@ -179,8 +188,8 @@ class Day:
 
     @cached_property
     def values(self) -> Floats:
-        """Readings as they came, sensors × steps."""
-        return np.ascontiguousarray(column(self.readings, ReadingRow.value).T)
+        """Readings as they came, or as people have rescaled them; sensors × steps."""
+        return np.ascontiguousarray((column(self.readings, ReadingRow.value) * self.given.factors[self.rows]).T)
 
     @cached_property
     def flags(self) -> Int32s:
@@ -221,7 +230,7 @@ class Day:
         own = (
             alert for alert in self.site.ledger.alerts if alert.slot == Slot.LIVE and alert.sensor == self.site.names[s]
         )
-        return [alert.finding for alert in own if (alert.until or self.end) > self.start]
+        return [alert.finding for alert in own if (alert.until or self.end) > self.start and not alert.dismissed]
 
     def is_doubted(self, s: int) -> bool:
         """Whether the sensor is used, if at all, in spite of a fault."""
@@ -232,7 +241,8 @@ class Day:
     def is_broken(self, s: int) -> bool:
         """Whether its signal can't be taken for sunlight, so that no subtler fault is looked for."""
         relapse = self.book.get(Slot.RELAPSE, self.site.names[s])
-        return self.site.sensors[s].standing.misplaced or bool(relapse and relapse.finding.evidence.get("in_doubt"))
+        in_doubt = relapse and not relapse.dismissed and relapse.finding.evidence.get("in_doubt")
+        return self.site.sensors[s].standing.misplaced or bool(in_doubt)
 
     def sound(self, s: int) -> Bools:
         """Where sensor `s` has a reading that is fit to use."""

@@ -70,7 +70,8 @@ def _diagnose(day: Day) -> None:
     site = day.site
     known = {alert.id for alert in site.ledger.alerts if alert.raised < day.start or alert.slot == Slot.SLOW}
     # If most of a sensor's readings came late, the live step saw too little of it to find faults.
-    late = np.count_nonzero(day.flags & flags.LATE, axis=1) > MOSTLY * np.count_nonzero(~np.isnan(day.values), axis=1)
+    unseen = day.flags[:, max(0, site.ledger.rebuilt_step + 1 - site.first_step(day.number)) :] & flags.LATE
+    late = np.count_nonzero(unseen, axis=1) > MOSTLY * np.count_nonzero(~np.isnan(day.values), axis=1)
     if late.any():
         for _, of_one_step in groupby(day.run_watched(np.flatnonzero(late).tolist()), lambda notice: notice.time):
             notices.record(site, list(of_one_step), day.now)

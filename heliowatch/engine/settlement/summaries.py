@@ -57,7 +57,7 @@ def health_rows(day: Day) -> list[HealthRow]:
     values, expected = (column(readings, field).T.copy() for field in (ReadingRow.value, ReadingRow.expected))
     found = column(readings, ReadingRow.final_flags).T.astype(np.int32, order="C")
     biases = site_errors.bias_percents(day)
-    serviced = np.bitwise_or.reduce(day.flags, axis=1) & flags.MAINTENANCE
+    marked = np.bitwise_or.reduce(day.flags, axis=1) & flags.SET_ASIDE
     for s, (name, sensor) in enumerate(zip(site.names, site.sensors, strict=True)):
         irradiance, levels = site.quantities[s] in IRRADIANCES, day.whole.levels[s, lived]
         tally = health.tally(values[s], levels, expected[s], found[s], suns, irradiance, 3600 // site.step)
@@ -72,7 +72,7 @@ def health_rows(day: Day) -> list[HealthRow]:
             bias=round(bias, 2),
             u95=round(health.u95_percent(sensor.uncertainty, bias, tally.rmse_percent), 2),
             offset=round(sensor.night.offset, 2) if irradiance else math.nan,
-            state=faults.get(name) or faults.get(None) or ("maintenance" if serviced[s] else usual),
+            state=faults.get(name) or faults.get(None) or (flags.describe(marked[s])[-1] if marked[s] else usual),
         )
         rows.append(row)
     return rows
@@ -88,7 +88,7 @@ def _faults(day: Day) -> dict[str | None, AlertKind]:
     for alert in sorted(day.site.ledger.alerts, key=_precedence):
         found = alert.finding
         on_the_day = found.since <= day.end and (alert.until or day.end) > day.start
-        if on_the_day and found.severity != Severity.INFO:
+        if on_the_day and found.severity != Severity.INFO and not alert.dismissed:
             names: list[str | None] = [*alert.about] or [None] * (found.kind in _OF_EVERY_SENSOR)
             faults |= dict.fromkeys(names, found.kind)
     return faults

@@ -24,7 +24,7 @@ from heliowatch.processors.pace import pace_of
 from heliowatch.processors.quantities import CLASS_UNCERTAINTY, COMPONENTS, IRRADIANCES, Quantity
 from heliowatch.processors.records import blank, zeroed
 from heliowatch.processors.satellite_index import SatelliteValue
-from heliowatch.processors.sun import DAY, DEGREES_AN_HOUR, Sun, new_ephemeris
+from heliowatch.processors.sun import DAY, Sun, new_ephemeris
 from heliowatch.processors.sunlight import Place
 
 # All in seconds.
@@ -117,7 +117,7 @@ def _specify(spec: Spec, config: model.Site, fleet: model.Fleet) -> None:
 def _lay_grid(grid: Grid, config: model.Site) -> None:
     grid.step_seconds, grid.steps_per_day = config.step, DAY // config.step
     grid.latency_seconds, grid.late_window_seconds = config.latency, config.late_window
-    grid.midnight_step = -round(config.longitude / DEGREES_AN_HOUR) * 3600 // config.step
+    grid.midnight_step = -config.solar_offset // config.step
     # Sites settle at different minutes of an hour, so that the live feed never waits for them all at once.
     wait = max(LEAST_SETTLE_LAG, config.latency + config.step + 60)
     grid.settle_lag_seconds = (wait // 60 + zlib.crc32(config.id.encode()) % 60) * 60

@@ -82,7 +82,7 @@ _RENAMED = {
         "suspect": "standing.suspect",
         "diagnosed": "standing.diagnosed",
         "misplaced": "standing.misplaced",
-        "serviced_until": "maintenance.last_end",
+        "serviced_until": "windows.last_end",
         "sampling": "samples.pending",
         "sample_step": "samples.step",
         "samples": "samples.count",
@@ -114,7 +114,7 @@ _SPLIT: dict[str, dict[str, tuple[int | slice, ...]]] = {
         "sensor.lookback.lowest": np.s_[:, :, 1],
         "sensor.lookback.highest": np.s_[:, :, 2],
     },
-    "sensor.maintenance": {"sensor.maintenance.starts": np.s_[:, :, 0], "sensor.maintenance.ends": np.s_[:, :, 1]},
+    "sensor.maintenance": {"sensor.windows.starts": np.s_[:, :, 0], "sensor.windows.ends": np.s_[:, :, 1]},
 }
 
 

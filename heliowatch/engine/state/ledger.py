@@ -108,6 +108,9 @@ class Alert(msgspec.Struct):
     acknowledged: int | None = None
     hidden: bool = False  # another alert stands for it, or it waits for the day's diagnosis
     hidden_by: str | None = None  # the id of that other; none for a fault of the logger
+    dismissed: int | None = None  # when someone called it false; see `alerts.dismissal`
+    dismissed_size: float = 0.0  # the fault's, at that time
+    last_found: int = 0  # when a diagnosis last reported it
 
     @property
     def about(self) -> list[str]:
@@ -115,8 +118,33 @@ class Alert(msgspec.Struct):
         return [self.sensor] if self.sensor else self.finding.names("sensors")
 
 
+class Dismissal(msgspec.Struct, frozen=True):
+    """It names an alert by id, and perhaps by its sensor, its kind and the period in which it showed."""
+
+    time: int
+    alert: str | None
+    sensor: str | None
+    kind: str | None
+    since: int
+    until: int
+
+
+class Mark(msgspec.Struct):
+    """Maintenance, or a period that is faulty, sound or rescaled: the steps with start < time <= end."""
+
+    id: str  # of its event
+    event: str
+    sensors: list[str]
+    start: int
+    end: int
+    factor: float = 1.0
+
+
 class Ledger(msgspec.Struct):
     alerts: list[Alert] = []  # open, or cleared so lately that they still bear on days that may be settled again
+    dismissals: list[Dismissal] = []  # likewise; a rebuild knows them before their alerts are raised
+    marks: list[Mark] = []  # planned, or on such days
+    rebuilt_step: int = 0  # the newest whose readings a rebuild has watched as if they were on time
     revisions: dict[int, int] = {}  # by day
     learned_day: int = 0  # the last that was learned from
     satellite_day: int = 0  # the last whose satellite values were

@@ -52,7 +52,7 @@ def departed(chunks: Chunks, known: Container[str]) -> Iterator[tuple[str, Head]
     for name in chunks:
         kind, *rest = name.split("/")
         if kind == "site" and rest[1:] == ["head"] and rest[0] not in known:
-            yield rest[0], _read_head(name, chunks)[0]
+            yield rest[0], read_head(name, chunks)[0]
 
 
 def _whole(name: str, chunks: Chunks) -> bytes:
@@ -62,7 +62,7 @@ def _whole(name: str, chunks: Chunks) -> bytes:
     return b"".join(parts)
 
 
-def _read_head(name: str, chunks: Chunks) -> tuple[Head, Arrays]:
+def read_head(name: str, chunks: Chunks) -> tuple[Head, Arrays]:
     arrays = unpack(name, _whole(name, chunks))
     return msgspec.msgpack.decode(arrays["head"].tobytes(), type=Head), arrays
 
@@ -91,7 +91,7 @@ def _load(fields: Arrays, stored: Arrays, rows: _Match) -> None:
 
 
 def _restore_site(site: SiteState, prefix: str, chunks: Chunks) -> Restored:
-    head, running = _read_head(prefix + "head", chunks)
+    head, running = read_head(prefix + "head", chunks)
     days = _read_parts(prefix, head, chunks)
     learned, same_step = days.pop("learned"), head.step == site.step
     sensors = _match(head.sensors, [(sensor.id, sensor.channel) for sensor in site.config.sensors])

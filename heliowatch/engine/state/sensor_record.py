@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from heliowatch.processors.arrays import Float32s, Ints
+from heliowatch.processors import flags
+from heliowatch.processors.arrays import Float32s, Floats, Ints
 from heliowatch.processors.diagnosis import shading
 from heliowatch.processors.diagnosis.night_offset import Night
 from heliowatch.processors.faults.episodes import Episodes
@@ -23,7 +24,7 @@ from heliowatch.processors.records import Fixed, Lasting, Learned, Recent, Recor
 from heliowatch.processors.sampling import Samples
 from heliowatch.processors.served import Served
 
-MOST_WINDOWS = 32  # of maintenance, for one sensor
+MOST_WINDOWS = 32  # the next marked periods of one sensor, which the live step knows
 
 
 class Address(Record):
@@ -46,13 +47,16 @@ class Treatment(Record):
     doubt: float = 0.0  # the standard deviation of an error that can't be, as a share
     late_steps: int = 0  # by which its stamps are later than the truth
     column: int = 0  # the place of the sensor under whose id its readings come
+    waived: int = 0  # the flags that don't reject them
 
 
-class Maintenance(Record):
-    """Windows in which the sensor is being serviced, in seconds since 1970."""
+class Windows(Record):
+    """Periods that people have marked, in seconds since 1970, with the flag and the factor that each gives."""
 
     starts: Ints = np.zeros(MOST_WINDOWS, np.int64)
     ends: Ints = np.zeros(MOST_WINDOWS, np.int64)
+    flags: Ints = np.full(MOST_WINDOWS, flags.MAINTENANCE)
+    factors: Floats = np.ones(MOST_WINDOWS)
     last_end: int = 0
 
 
@@ -71,7 +75,7 @@ class Sensor(Record):
     standing: Lasting[Standing]
     treatment: Fixed[Treatment]
     ceiling: Running[Ceiling]
-    maintenance: Lasting[Maintenance]
+    windows: Lasting[Windows]
     correction_support: Recent[float] = 1.0  # see `fusion.correction`
     shade: Learned[Float32s] = np.zeros(shading.CELLS, np.float32)  # today's row of its shade map, in nats
     quantity: Fixed[Quantity] = Quantity.GHI
@@ -88,6 +92,7 @@ class Channel(Record):
     served: Scratch[Served]
     measured: Scratch[float] = math.nan  # by its usable sensors: their median during the tests, then their merged value
     doubt: Scratch[float] = 0.0  # the greatest of those sensors'
+    altered: Scratch[bool] = False  # one of them is in doubt, or has been multiplied
     at_least: Scratch[float] = 0.0  # W/m², by a sensor at the end of its range
     last_measured: Recent[float] = math.nan
     last_measured_step: Recent[int] = 0
@@ -98,11 +103,18 @@ class Channel(Record):
 
 
 @kernel
-def is_serviced(maintenance: Maintenance, time: int) -> bool:
-    for window in range(MOST_WINDOWS if time <= maintenance.last_end else 0):
-        if maintenance.starts[window] < time <= maintenance.ends[window]:
-            return True
-    return False
+def marked_at(windows: Windows, time: int) -> tuple[int, float]:
+    """The flags and the factor of the step that ends then."""
+    found, factor = 0, 1.0
+    for n in range(MOST_WINDOWS if time <= windows.last_end else 0):
+        if windows.starts[n] < time <= windows.ends[n]:
+            found, factor = found | windows.flags[n], factor * windows.factors[n]
+    return found, factor
+
+
+@kernel
+def is_serviced(windows: Windows, time: int) -> bool:
+    return marked_at(windows, time)[0] & flags.MAINTENANCE != 0
 
 
 @kernel

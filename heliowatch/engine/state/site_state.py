@@ -19,6 +19,8 @@ from heliowatch.processors.diagnosis.comparisons import Comparison
 from heliowatch.processors.fusion import pairs
 from heliowatch.processors.fusion.references import Kind
 from heliowatch.processors.quantities import GLOBALS, IRRADIANCES, Quantity
+from heliowatch.processors.records import column
+from heliowatch.processors.satellite_index import SatelliteValue
 from heliowatch.processors.sun import DAY
 
 MARGIN = 3 * 3600  # seconds on either side of a day that its settlement looks at
@@ -75,6 +77,11 @@ class SiteState:
     def count_edit(self, day: int) -> None:
         """Note that the rings have changed on this day."""
         self.timeline.edits_by_day[day % COUNTED_DAYS] += 1
+
+    def empty_rings(self) -> None:
+        self.values[:], self.marks[:] = np.nan, 0
+        self.own_index[:] = self.neighbour_index[:] = self.satellite_index[:] = np.nan
+        column(self.satellite_values, SatelliteValue.time)[:] = 0
 
     def reopen(self, since: int) -> None:
         """Have the settled days from the time `since` on settled again."""

@@ -56,6 +56,11 @@ class Snapshots:
         self.region, self.sites = region, sites
         self._packed: dict[str, _Packed] = {}
 
+    def forget(self, site: SiteState) -> None:
+        """Have all of a site's chunks packed anew, as its state has been replaced."""
+        prefix = prefix_of(self.region, site)
+        self._packed = {name: kept for name, kept in self._packed.items() if not name.startswith(prefix)}
+
     def take(self, now: int) -> dict[str, bytes]:
         chunks: dict[str, bytes] = {}
         old, self._packed = self._packed, {}

@@ -32,6 +32,7 @@ class LoggerRows:
         self._fixed, self._default = interval, (sample or step) * 1000
         self._combine = [match.combine for match in matches]
         self._powers = np.array([match.conversion.power for match in matches])
+        self._dated = [(place, match.dated) for place, match in enumerate(matches) if match.dated]
         self._gaps = np.zeros(len(grid.INTERVALS), np.int64)
         self._last: int | None = None
         self._lean = 0j  # the sum of the stamps' places in their minutes, as turns
@@ -80,6 +81,9 @@ class LoggerRows:
             values = values * (span[:, None] / 1000) ** self._powers
         span = np.minimum(span, HOUR if self.spread else self.step)
         ends = times + span * _TO_END[self.stamp] // 2
+        for place, dated in self._dated:
+            values = values.copy()
+            values[:, place] *= dated.at(ends // 1000)
         if (ends % self.step).any() or (span != self.step).any():
             ends, values = self._combined(ends, span, values, first, origins, (start, end), remarks)
         low, high = np.searchsorted(ends, (start, end), "right")

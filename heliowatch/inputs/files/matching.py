@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from heliowatch.engine.log import SATELLITE_COLUMNS
 from heliowatch.errors import InputError
+from heliowatch.fleet.calibration import DatedFactors, dated_factors
 from heliowatch.fleet.model import Sensor, Site, suggestion
 from heliowatch.fleet.units import UNITS, Unit, find_unit
 from heliowatch.inputs.conversion import Conversion
@@ -22,15 +23,21 @@ class Match(NamedTuple):
     source: int
     unit: Unit
     conversion: Conversion
+    dated: DatedFactors | None = None
 
     @property
     def combine(self) -> Combine:
-        if self.sensor.quantity == "rain":
-            return "last" if self.sensor.cumulative else "sum"
-        return "direction" if self.sensor.quantity == "wind_direction" else "mean"
+        return combine_of(self.sensor)
 
     def is_unit(self, text: str) -> bool:
         return find_unit(self.sensor.quantity, text) == self.unit
+
+
+def combine_of(sensor: Sensor) -> Combine:
+    """How its samples make a step."""
+    if sensor.quantity == "rain":
+        return "last" if sensor.cumulative else "sum"
+    return "direction" if sensor.quantity == "wind_direction" else "mean"
 
 
 def sensors_of(site: Site, satellite: bool) -> tuple[Sensor, ...]:
@@ -53,7 +60,9 @@ def match_columns(table: Table, site: Site, satellite: bool, remarks: Remarks) -
                 if unit != find_unit(sensor.quantity, sensor.unit)
                 else sensor
             )
-            matches.append(Match(sensor, target, source, unit, Conversion.of(site, in_unit)))
+            matches.append(
+                Match(sensor, target, source, unit, Conversion.of(site, in_unit), dated_factors(site, sensor))
+            )
     return matches
 
 
@@ -77,7 +86,7 @@ def _unit(table: Table, sensor: Sensor, source: int, remarks: Remarks) -> Unit:
     """The format's unit, or else the fleet file's, or else the header's, or else the served one."""
     column, served = table.columns[source], UNITS[sensor.quantity][0]
     stated, declared = column.unit(sensor.quantity), find_unit(sensor.quantity, sensor.unit) or served
-    if table.fixed_units and sensor.sensitivity is None:
+    if table.fixed_units and sensor.first_sensitivity is None:
         return stated or served
     if stated is None or stated == declared or (sensor.unit is None and (sensor.scale, sensor.offset) != (1, 0)):
         return declared

@@ -76,6 +76,11 @@ def evidence(alert: Row) -> dict[str, Any]:
     return msgspec.json.decode(alert["evidence"] or "{}", type=dict[str, Any])
 
 
+def about(alert: Row) -> list[str]:
+    """The sensors that it names; none if it is about the whole site."""
+    return [alert["sensor"]] if alert["sensor"] else list(evidence(alert).get("sensors", ()))
+
+
 def urgency(alert: Row) -> tuple[bool, bool, bool, int, int]:
     """Sorts first the open alerts that page people and that nobody has seen, the gravest and then the newest."""
     severity = SEVERITIES.index(alert["severity"])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from heliowatch.engine.log import PERIODS, USUAL_MAINTENANCE
 from heliowatch.fleet.model import IRRADIANCE
 from heliowatch.outputs.display.columns import Row
 from heliowatch.outputs.display.display_clock import DisplayClock
@@ -18,6 +19,7 @@ from heliowatch.processors.sources import READ, SOURCES, Source
 _UNFILLED = (Source.MISSING, Source.MEASURED, Source.NIGHT)
 _CROSSES = 45  # along the whole axis, on a run of rejected readings
 _MOST_MARKS = 5
+_NAMED_SHARE = 0.04  # of the axis
 
 
 def channel_plot(
@@ -65,6 +67,18 @@ def mark_alerts(plot: Plot, alerts: Sequence[Row], trend: Trend, clock: DisplayC
             labelled.append(position)
         side = "right" if position > 0.85 else "left"
         style.mark(plot.layout, clock.wall(alert["since"]), label, style.REJECTED, side)
+
+
+def mark_periods(plot: Plot, events: Sequence[Row], trend: Trend, clock: DisplayClock) -> None:
+    """Shade the periods that people have marked, and name those that are wide enough."""
+    grid = trend.grid
+    for event in events:
+        start, end = max(event["time"], grid.start), min(event["until"] or event["time"] + USUAL_MAINTENANCE, grid.end)
+        if event["event"] in PERIODS and start < end:
+            label = f"{event['sensor'] or 'site'} {event['event']}" * (
+                end - start > _NAMED_SHARE * (grid.end - grid.start)
+            )
+            style.shade(plot.layout, clock.wall(start), clock.wall(end), label)
 
 
 def _reach(served: Floats, least_span: float) -> tuple[float, float]:

@@ -51,7 +51,9 @@ def drift_plot(
         figure["yaxis2"] = style.axis("Rain (mm)", overlaying="y", side="right", showgrid=False, range=[0, top])
         figure["yaxis2"]["tickmode"], figure["margin"]["r"] = "auto", 48
     for kind, symbol in _CARE.items():
-        if times := [clock.wall(event["time"]) for event in events if event["event"] == kind]:
+        if times := [
+            clock.wall(event["time"]) for event in events if event["event"] == kind and not event.get("withdrawn")
+        ]:
             marker = {"symbol": symbol, "size": 11, "color": "#007a5a"}
             at = {"x": times, "y": [limits[1] - room / 3] * len(times), "hovertemplate": "logged"}
             data.append({"mode": "markers", "name": kind, "marker": marker, "cliponaxis": False, **at})

@@ -134,6 +134,13 @@ def mark(figure: Spec, x: str, label: str, colour: str = INK, side: str = "left"
     )
 
 
+def shade(figure: Spec, x0: str, x1: str, label: str) -> None:
+    """Tint a period on a layout."""
+    area = {"type": "rect", "x0": x0, "x1": x1, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    named = {"text": label, "textposition": "top left", "font": {"color": INK, "size": 11}}
+    figure.setdefault("shapes", []).append(area | {"fillcolor": faded(INK, 0.1), "line": {"width": 0}, "label": named})
+
+
 class Timeline:
     """A grid on the wall clock. Single steps stand at their ends, as in the tables; wider bins at their middles."""
 

@@ -17,7 +17,7 @@ from heliowatch.processors.sun import solar_position
 _SCALE = [[0, "#0b1b3f"], [0.18, "#1f4788"], [0.42, "#2490b9"], [0.68, "#8fd2c0"], [1, "#f6efa0"]]
 _HORIZON = 90.833  # the zenith of sunrise, with refraction and the sun's radius
 _CELL = (2, 3)  # degrees of azimuth and elevation, as in the engine's shade maps
-_BROKEN = flags.IMPOSSIBLE | flags.STUCK | flags.DEAD | flags.SUSPECT | flags.MAINTENANCE
+_BROKEN = flags.IMPOSSIBLE | flags.STUCK | flags.DEAD | flags.SUSPECT | flags.SET_ASIDE
 _BRIGHT = 60  # W/m²: ratios to less than this are mostly noise
 
 

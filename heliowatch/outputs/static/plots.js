@@ -70,7 +70,13 @@ const Plots = (() => {
     update();
   });
 
-  return { load, update };
+  // Undoes a zoom.
+  function restore(canvas) {
+    const { xaxis } = JSON.parse(canvas.closest("figure").querySelector("script").textContent).layout;
+    return Plotly.relayout(canvas, xaxis.range ? { "xaxis.range": xaxis.range } : { "xaxis.autorange": true });
+  }
+
+  return { load, update, restore };
 })();
 
 Plots.update();

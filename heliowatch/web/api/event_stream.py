@@ -29,7 +29,7 @@ _RESET = b'id: %d\nevent: reset\ndata: {"message":"rows were missed; fetch them 
 
 class EventStream:
     def __init__(self, backend: Backend, stall_timeout: float) -> None:
-        self._fleet, self._folder, self._progress = backend.fleet, backend.store.folder, backend.progress
+        self._backend, self._folder, self._progress = backend, backend.store.folder, backend.progress
         self._stall_timeout = stall_timeout
         self._clients = 0
         backend.metrics.gauge("stream_clients", "Clients of /v1/stream.", lambda: self._clients)
@@ -39,7 +39,7 @@ class EventStream:
 
     async def _stream(self, request: web.Request) -> web.StreamResponse:
         query = Query(request, "site", "tables", "after")
-        site = query.site(self._fleet, name).id if (name := query.text("site")) else None
+        site = query.site(self._backend.fleet, name).id if (name := query.text("site")) else None
         tables = set((query.text("tables") or ",".join(recent_rows.STREAMED)).split(","))
         if not tables <= set(recent_rows.STREAMED):
             raise RequestError(400, "invalid", "`tables` must be live, alerts or live,alerts")

@@ -9,8 +9,9 @@ import pyarrow as pa
 from heliowatch.engine.log import EventKind
 from heliowatch.engine.tables import KEYS, SCHEMAS
 from heliowatch.fleet.model import MAX_ID_LENGTH, MAX_SENSORS
-from heliowatch.inputs.messages import MAX_NOTE
-from heliowatch.store.reader import REJECTED
+from heliowatch.inputs.event_messages import MAX_AUTHOR, MAX_NOTE
+from heliowatch.rebuilding.status import State
+from heliowatch.store.reader import EVENTS, REJECTED
 from heliowatch.web.api.reads import LARGEST_LIST_PAGE, LIST_PAGE, SERIES_PAGE
 from heliowatch.web.api.writes import PRECISIONS
 
@@ -19,11 +20,13 @@ _TEXT: Json = {"type": "string"}
 _WHOLE: Json = {"type": "integer"}
 _ID: Json = {"type": "string", "maxLength": MAX_ID_LENGTH}
 _STAMP: Json = {"type": ["string", "number"], "description": "ISO 8601, or seconds since 1970"}
+_SITE: Json = {"name": "site", "in": "path", "required": True, "schema": _ID}
 _REFUSALS = {
     400: "A parameter or the body can't be used",
     401: "The token is missing or wrong",
-    403: "From another origin, or for another host name",
+    403: "From another origin, for another host name, or a write with the token that can only read",
     404: "No such site",
+    409: "The service runs the site with other settings",
     408: "The body stalled",
     413: "More than 16 MiB, or too many items",
     422: "Some lines were rejected; the others are stored",
@@ -35,6 +38,7 @@ _REFUSALS = {
 
 @cache
 def describe() -> Json:
+    writes, reads = _writes(), _reads()
     return {
         "openapi": "3.1.0",
         "info": {
@@ -43,7 +47,7 @@ def describe() -> Json:
             "description": "Every time is UTC, and a row's `time` is the end of its interval.",
         },
         "security": [{"token": []}, {}],
-        "paths": {**_writes(), **_reads(), **_others()},
+        "paths": {path: reads.get(path, {}) | writes.get(path, {}) for path in writes | reads} | _others(),
         "components": {
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer", "description": "HELIOWATCH_TOKEN"}},
             "schemas": _schemas(),
@@ -66,10 +70,16 @@ def _writes() -> Json:
     ignored = [_parameter(name, "Ignored") for name in ("org", "bucket")]
     stored = {"204": {"description": "On the disk"}}
     lines = _operation("write", "InfluxDB line protocol", [precision, *ignored], stored, 400, 408, 413, 422, 429, 507)
+    same = _parameter("fingerprint", "Of the site's settings, as `heliowatch reprocess` sends it")
+    asked = {"202": _answer("The request is on the disk", _object(site=_ID, state=_TEXT))}
+    reprocess = _operation(
+        "reprocess", "Rebuild a site from its stored readings", [_SITE, same], asked, 400, 404, 409, 507
+    )
     return {
         "/v1/readings": messages("readings", "Send readings", "Message"),
         "/v1/satellite": messages("satellite", "Send satellite ghi, dni and dhi", "Message"),
-        "/v1/events": messages("events", "Log a cleaning, maintenance or an acknowledgement", "Event"),
+        "/v1/events": messages("events", "Log what was done, mark a period, or judge an alert", "Event"),
+        "/v1/sites/{site}/reprocess": {"post": reprocess},
         "/api/v2/write": {
             "post": {**lines, "requestBody": {"required": True, "content": {"text/plain": {"schema": _TEXT}}}}
         },
@@ -85,8 +95,7 @@ def _reads() -> Json:
     def limit(default: int, most: int) -> Json:
         return _parameter("limit", "Rows in a page", {**_WHOLE, "minimum": 1, "maximum": most, "default": default})
 
-    site = {"name": "site", "in": "path", "required": True, "schema": _ID}
-    forms = "A time with its zone, a date in UTC, or seconds since 1970"
+    site, forms = _SITE, "A time with its zone, a date in UTC, or seconds since 1970"
     period = _parameter("start", f"Exclusive. {forms}"), _parameter("end", f"Inclusive. {forms}")
     channel, sensor = _parameter("channel", "All by default"), _parameter("sensor", "All by default")
     series, listed = (site, *period, limit(SERIES_PAGE, SERIES_PAGE)), limit(LIST_PAGE, LARGEST_LIST_PAGE)
@@ -102,6 +111,8 @@ def _reads() -> Json:
         "/v1/sites/{site}/daily": page("daily", "Daily sums", _named("daily"), channel, *series),
         "/v1/sites/{site}/health": page("health", "Each sensor's day", _named("health"), sensor, *series),
         "/v1/alerts": page("alerts", "Alerts, last raised first", _named("alerts"), sensor, state, *newest_first),
+        "/v1/events": page("events", "The logbook, the latest first", _named("events"), *newest_first),
+        "/v1/rebuilds": page("rebuilds", "Each site's latest rebuild", _named("Rebuild"), newest_first[0]),
         "/v1/rejected": page("rejected", "Input that could not be used", _named("rejected"), *newest_first),
     }
 
@@ -138,11 +149,19 @@ def _schemas() -> Json:
     rejection = _object(index=_WHOLE, site=optional, code=_TEXT, reason=_TEXT, item=_TEXT)
     sensor = _object(id=_ID, quantity=_TEXT, channel=_TEXT)
     event = _object(site=_ID, time=_STAMP, event={"enum": get_args(EventKind)})
-    event["properties"] |= {"sensor": _ID, "until": _STAMP, "note": note, "alert": _TEXT}
+    event["properties"] |= {"sensor": _ID, "until": _STAMP, "note": note, "alert": _TEXT, "entry": _TEXT}
+    event["properties"] |= {"factor": {"type": "number"}, "author": {"type": "string", "maxLength": MAX_AUTHOR}}
+    receipt = _object(accepted=_WHOLE, rejected={"type": "array", "items": rejection})
+    receipt["properties"]["history"] = _WHOLE | {"description": "How many of the accepted are history, if any"}
     return {
         "Message": _object(site=_ID, time=_STAMP, values=values),
         "Event": event,
-        "Receipt": _object(accepted=_WHOLE, rejected={"type": "array", "items": rejection}),
+        "Receipt": receipt,
+        "Rebuild": _object(
+            site=_ID, state={"enum": get_args(State)}, reason=_TEXT, progress={"type": ["number", "null"]},
+            finished=optional, outcome=optional,
+        ),
+        "events": _row(EVENTS, ("time", "site", "event", "id")),
         "Error": _object(code=_TEXT, message=_TEXT),
         "Site": _object(
             id=_ID, latitude={"type": "number"}, longitude={"type": "number"}, altitude={"type": ["number", "null"]},

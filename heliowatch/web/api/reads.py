@@ -12,7 +12,7 @@ import pyarrow as pa
 from aiohttp import web
 
 from heliowatch.engine.tables import EMPTY
-from heliowatch.fleet.model import Site
+from heliowatch.fleet.model import Fleet, Site
 from heliowatch.outputs import json_rows
 from heliowatch.store import blocks
 from heliowatch.store.blocks import DAY, NAME_COLUMN, SERIES
@@ -28,8 +28,12 @@ Page = tuple[pa.Table, Mapping[str, str] | None]
 
 class Reads:
     def __init__(self, service: ServiceView) -> None:
-        self._fleet, self._store = service.fleet, service.store
+        self._service, self._store = service, service.store
         self._turns = asyncio.Semaphore(AT_ONCE)
+
+    @property
+    def _fleet(self) -> Fleet:
+        return self._service.fleet
 
     def add_to(self, app: web.Application) -> None:
         app.router.add_get("/v1/sites", self._sites)
@@ -38,6 +42,7 @@ class Reads:
             "/v1/sites/{site}/series": partial(self._table, None),
             **{f"/v1/sites/{{site}}/{name}": partial(self._table, name) for name in ("readings", "daily", "health")},
             "/v1/alerts": self._alerts,
+            "/v1/events": self._events,
             "/v1/rejected": self._rejected,
         }
         for path, page in pages.items():
@@ -101,6 +106,13 @@ class Reads:
             return found, None
         raised, id_ = found["raised"][limit - 1].value // 1_000_000, found["id"][limit - 1].as_py()
         return found.slice(0, limit), query.next_page(before=f"{raised},{id_}")
+
+    def _events(self, request: web.Request) -> Page:
+        query = Query(request, "site", "start", "end", "before", "limit")
+        limit = query.whole("limit", LARGEST_LIST_PAGE) or LIST_PAGE
+        found = self._store.events(query.text("site"), *query.period(), limit + 1, query.text("before"))
+        more = len(found) > limit
+        return found.slice(0, limit), query.next_page(before=found["id"][limit - 1].as_py()) if more else None
 
     def _rejected(self, request: web.Request) -> Page:
         query = Query(request, "site", "start", "end", "before", "limit")

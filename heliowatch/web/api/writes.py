@@ -7,9 +7,9 @@ from functools import partial
 
 from aiohttp import web
 
-from heliowatch.inputs.messages import MAX_PAYLOAD, Decoded, Decoder, Kind, Rejection
+from heliowatch.inputs.messages import MAX_PAYLOAD, Decoded, Decoder, Kind, Oldest, Rejection
 from heliowatch.store.writer import UnwritableError
-from heliowatch.web.backend import Backend
+from heliowatch.web.backend import Backend, Receipt
 from heliowatch.web.replies import RequestError, refusal, reply
 
 BYTES_IN_HAND = 4 * MAX_PAYLOAD  # of all the bodies being received or waiting their turn
@@ -18,12 +18,13 @@ RETRY_AFTER = 5
 UNWRITABLE_RETRY_AFTER = 30
 WAIT_SECONDS = 10
 PRECISIONS = ("ns", "us", "ms", "s")
+Decode = Callable[[bytes, int, Oldest | None], Decoded]
 _TOO_LARGE = "a request can be 16 MiB at most; send fewer messages at a time"
 
 
 class Writes:
     def __init__(self, backend: Backend, stall_timeout: float) -> None:
-        self._inlet, self._stall_timeout = backend.inlet, stall_timeout
+        self._backend, self._inlet, self._stall_timeout = backend, backend.inlet, stall_timeout
         self._decoder = Decoder(backend.fleet)
         self._thread = ThreadPoolExecutor(1, "decode")  # one, since the decoder has a memory
         self._large = asyncio.Lock()
@@ -40,18 +41,29 @@ class Writes:
         self._thread.shutdown(wait=False)
 
     async def _messages(self, kind: Kind, request: web.Request) -> web.Response:
-        accepted, rejected = await self._take(kind, request, partial(self._decoder.decode, kind))
+        receipt = await self._take(
+            kind, request, lambda body, now, oldest: self._current.decode(kind, body, now, oldest)
+        )
         if request.query.get("wait") == "true":
-            await self._inlet.wait_until_stored(WAIT_SECONDS)
-        return reply({"accepted": accepted, "rejected": [item._asdict() for item in rejected]}, 202)
+            await self._inlet.wait_until_stored(WAIT_SECONDS, rebuilt=receipt.history > 0)
+        history = {"history": receipt.history} if receipt.history else {}
+        return reply(
+            {"accepted": receipt.accepted, **history, "rejected": [item._asdict() for item in receipt.rejected]}, 202
+        )
+
+    @property
+    def _current(self) -> Decoder:
+        """The decoder, for the fleet as it is now."""
+        self._decoder.use(self._backend.fleet)
+        return self._decoder
 
     async def _lines(self, request: web.Request) -> web.Response:
         """Answers as InfluxDB does, so that Telegraf logs bad lines and does not send the good ones again."""
         precision = request.query.get("precision") or "ns"
         if precision not in PRECISIONS:
             raise RequestError(400, "invalid", f"precision must be one of {', '.join(PRECISIONS)}")
-        accepted, rejected = await self._take(
-            "readings", request, lambda body, now: self._decoder.decode_lines(body, precision, now)
+        accepted, _, rejected = await self._take(
+            "readings", request, lambda body, now, oldest: self._current.decode_lines(body, precision, now, oldest)
         )
         if not rejected:
             return web.Response(status=204)
@@ -61,10 +73,8 @@ class Writes:
             return refusal(422, "unprocessable entity", f"partial write: {accepted} accepted, {message}")
         return refusal(400, "invalid", message)
 
-    async def _take(
-        self, kind: Kind, request: web.Request, decode: Callable[[bytes, int], Decoded]
-    ) -> tuple[int, list[Rejection]]:
-        """Receive, decode and log a request. Returns how many items were accepted, and the others."""
+    async def _take(self, kind: Kind, request: web.Request, decode: Decode) -> Receipt:
+        """Receive, decode and log a request."""
         body = bytearray()
         try:
             self._check_room(kind)
@@ -101,20 +111,20 @@ class Writes:
             if len(body) >= LARGE and self._in_hand > BYTES_IN_HAND:
                 raise self._later(429, "too_many_requests", "too many large requests at once", RETRY_AFTER)
 
-    async def _decode(
-        self, kind: Kind, body: bytearray, decode: Callable[[bytes, int], Decoded]
-    ) -> tuple[int, list[Rejection]]:
+    async def _decode(self, kind: Kind, body: bytearray, decode: Decode) -> Receipt:
         loop = asyncio.get_running_loop()
-        decoded = await loop.run_in_executor(self._thread, decode, bytes(body), self._inlet.horizon())
-        await self._log(kind, decoded)
+        decoded = await loop.run_in_executor(
+            self._thread, decode, bytes(body), self._inlet.horizon(), self._inlet.oldest()
+        )
+        receipt = await self._log(kind, decoded)
         for item in decoded.rejected:
             if item.index < 0 and item.code == "too_large":
                 raise RequestError(413, item.code, item.reason)
-        return len(decoded.entries), decoded.rejected
+        return receipt
 
-    async def _log(self, kind: Kind, decoded: Decoded) -> None:
+    async def _log(self, kind: Kind, decoded: Decoded) -> Receipt:
         try:
-            await self._inlet.accept(kind, decoded)
+            return await self._inlet.accept(kind, decoded)
         except UnwritableError as error:
             raise self._later(507, "insufficient_storage", str(error), UNWRITABLE_RETRY_AFTER) from None
 

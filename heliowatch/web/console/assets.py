@@ -11,6 +11,7 @@ CONTENT_TYPES = {
     "console.css": "text/css",
     "plots.js": "text/javascript",
     "console.js": "text/javascript",
+    "logbook.js": "text/javascript",
     "plotly.min.js": "text/javascript",
     "icon.svg": "image/svg+xml",
 }

@@ -14,7 +14,7 @@ from heliowatch.web.console.pages.visit import Visit
 
 async def download(visit: Visit, request: web.Request) -> web.StreamResponse:
     site, table = visit.site.id, visit.choice("table", ("live", "final", "readings", "daily"))
-    span = await asyncio.to_thread(visit.store.span, site)
+    span = await asyncio.to_thread(visit.span, site)
     period, clock = visit.period(span[1] if span else visit.now, days=3), visit.clock(site)
     name = f"{site}-{table}-{clock.wall(period.start)[:10]}-{clock.wall(period.end - 1)[:10]}.csv"
     response = web.StreamResponse(headers={"Content-Disposition": f'attachment; filename="{name}"'})

@@ -14,7 +14,7 @@ from heliowatch.outputs.rendering import render
 from heliowatch.web.backend import ServiceView
 from heliowatch.web.console import assets
 from heliowatch.web.console.download import download
-from heliowatch.web.console.pages import alert_pages, fleet_page, rejected_page, sensor_page, site_page
+from heliowatch.web.console.pages import alert_pages, fleet_page, logbook_page, rejected_page, sensor_page, site_page
 from heliowatch.web.console.pages.visit import NotFoundError, Visit
 
 Page = Callable[[Visit], dict[str, Any]]
@@ -26,6 +26,7 @@ _PAGES: dict[str, tuple[str, Page]] = {
     "/sensor": ("sensor.html", sensor_page.page),
     "/alerts": ("alerts.html", alert_pages.list_page),
     "/alert": ("alert.html", alert_pages.page),
+    "/logbook": ("logbook.html", logbook_page.page),
     "/rejected": ("rejected.html", rejected_page.page),
 }
 _TEMPLATES = Path(__file__).with_name("templates")

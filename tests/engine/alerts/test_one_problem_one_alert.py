@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from heliowatch import replay
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Event, Tick
 from tests.engine.made_up import (
     at,

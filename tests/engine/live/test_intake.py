@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from heliowatch import describe_flags
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine import events
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Event, Reading, Satellite, Tick
 from tests.engine.made_up import at, by_time, clear_days, entries, feed, fleet, noisy, pages, seconds, site, stored
 
@@ -153,7 +154,8 @@ def test_two_episodes_in_a_day_that_comes_late_are_two_alerts():
     assert pages(tables["alerts"]).count(("ghi", "dead")) == 2
 
 
-def test_maintenance_beyond_what_can_be_planned_is_rejected():
+def test_maintenance_beyond_what_can_be_planned_is_rejected(monkeypatch):
     engine = FleetEngine(fleet(site("ghi")))
-    planned = [Event("plant", NOON + 86400 * day, "maintenance") for day in range(33)]
-    assert feed(engine, planned).rejected["time"].to_pylist() == [at("1 12:00") + np.timedelta64(32, "D")]
+    monkeypatch.setattr(events, "MOST_MARKS", 40)
+    planned = [Event("plant", NOON + 86400 * day, "maintenance") for day in range(41)]
+    assert feed(engine, planned).rejected["time"].to_pylist() == [at("1 12:00") + np.timedelta64(40, "D")]

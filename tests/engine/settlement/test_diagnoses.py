@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from heliowatch import replay
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Event
 from heliowatch.evaluation.simulator import Fault, Simulation
 from tests.engine.made_up import at, by_time, clear_days, entries, feed, fleet, noisy, pages, run, seconds, site, stored

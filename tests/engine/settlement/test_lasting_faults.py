@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.state.packing import unpack
 from heliowatch.evaluation.simulator import Simulation
 from tests.engine.made_up import by_time, feed, pages, stored

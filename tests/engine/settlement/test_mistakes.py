@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from heliowatch import replay
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Reading, Tick
 from heliowatch.evaluation.simulator import Fault, Simulation
 from tests.engine.made_up import at, by_time, clear_days, entries, feed, fleet, noisy, pages, run, site, stored, three

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Reading, Tick
 from heliowatch.engine.state.packing import pack, unpack
 from heliowatch.errors import NewerFormatError, SnapshotError

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from deploy.local.stack import DEPLOY, Process, free_port, get
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Batch, Reading
 from heliowatch.engine.tables import SCHEMAS
 from heliowatch.evaluation.simulator import Fault, Simulation

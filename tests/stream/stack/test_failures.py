@@ -12,7 +12,7 @@ import pytest
 
 from heliowatch.api import replay
 from heliowatch.demo.story import condat
-from heliowatch.engine.engine import FleetEngine
+from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Batch
 from heliowatch.engine.tables import SCHEMAS
 from heliowatch.evaluation.simulator import Simulation

@@ -54,7 +54,7 @@ async def test_from_the_fleet_to_the_condat_alert_and_acknowledge_it(condat, vis
         await page.get_by_role("link", name="ghi reads nothing in daylight").click()
         await drawn(page)
         await expect(page.locator("#details")).to_contain_text(re.compile(r"Onset7 Oct 2020, 10:\d\d CEST"))
-        await page.get_by_label("Note").fill(NOTE)
+        await page.get_by_role("textbox", name="Note").fill(NOTE)
         await page.get_by_role("button", name="Acknowledge").click()
         await expect(page.locator("#state")).to_contain_text("acknowledged")
         await expect(page.locator(".events q")).to_have_text(NOTE)
@@ -70,6 +70,7 @@ async def test_every_page_fits_a_phone_and_its_axes_are_named(condat, visitor):
             ("", 0),
             ("alerts", 0),
             ("rejected", 0),
+            ("logbook", 0),
             ("site?site=condat", 5),
             ("sensor?site=condat&sensor=ghi", 3),
         ):
@@ -155,11 +156,11 @@ async def test_pages_follow_the_service_and_say_when_it_is_gone(tmp_path, visito
 
             await page.get_by_role("link", name="synthetic-1", exact=True).click()
             await drawn(page)
-            await page.get_by_label("Note").fill("half typed")
+            await page.get_by_role("textbox", name="Note").fill("half typed")
             await server.service.submit(list(simulation.entries(morning + 7200, morning + 10_800)))
             shown = "document.querySelector('.canvas').data.findLast(trace => trace.name === 'ghi').y"
             await page.wait_for_function(f"() => {shown}.filter(Number.isFinite).length === 12 * 60")
-            await expect(page.get_by_label("Note")).to_have_value("half typed")
+            await expect(page.get_by_role("textbox", name="Note")).to_have_value("half typed")
 
             await running.aclose()
             await expect(page.get_by_role("alert")).to_contain_text("isn't answering")
@@ -183,3 +184,84 @@ async def test_the_report_draws_from_its_one_file(tmp_path, visitor, width):
         await drawn(page, 4)
         await expect(page.locator("article")).to_contain_text(plant.MARKUP)
         assert await fits(page)
+
+
+async def drag(page, plot, start, end):
+    await plot.scroll_into_view_if_needed()
+    box = await plot.locator(".nsewdrag").bounding_box()
+    await page.mouse.move(box["x"] + start * box["width"], box["y"] + box["height"] / 2)
+    await page.mouse.down()
+    await page.mouse.move(box["x"] + end * box["width"], box["y"] + box["height"] / 2, steps=5)
+    await page.mouse.up()
+
+
+async def test_a_period_is_marked_by_dragging_rebuilt_and_withdrawn(condat, visitor):
+    store, day = condat.service.store, {"start": 1_600_120_800, "end": 1_600_207_200}  # 15 September 2020 in Paris
+
+    def sources():
+        return set(
+            store.read("final", "condat", ["ghi"], day["start"] + 43_500, day["start"] + 53_000)["source"].to_pylist()
+        )
+
+    assert sources() == {"measured"}
+    async with visitor(f"{condat.url}/site?site=condat&from=2020-09-15&to=2020-09-15&stage=final") as page:
+        page.on("dialog", lambda question: question.accept())
+        await drawn(page, 5)
+        address, dialog = page.url, page.get_by_role("dialog")
+        await page.get_by_role("button", name="Mark a period").click()
+        await drag(page, page.locator("#plot-1"), 0.5, 0.625)
+        await expect(dialog.get_by_label("From")).to_have_value(re.compile("2020-09-15T(11:5|12:0)"))
+        await expect(dialog.get_by_label("Sensor")).to_have_value("ghi")
+        await dialog.get_by_label("Note").fill(NOTE)
+        await dialog.get_by_label("Your name").fill("Ana")
+        await dialog.get_by_role("button", name="Mark").click()
+        await expect(page.locator("#notices")).to_contain_text("rebuilt")
+        await expect(page.locator(".events q")).to_have_text(NOTE)
+        await expect(page.locator("#rebuilt")).to_contain_text("settled days changed", timeout=120_000)
+        await expect(page.locator("#plot-1 div.legend")).to_contain_text("filled: transposition")
+        await expect(page.locator("#plot-1 .shape-label-text")).to_have_text("ghi faulty")
+        assert page.url == address and "measured" not in sources()
+        [marked] = store.events().to_pylist()
+        assert abs(marked["time"].timestamp() - day["start"] - 43_200) < 300 and marked["author"] == "Ana"
+
+        await page.get_by_role("link", name="Logbook").click()
+        await expect(page.get_by_label("Your name")).to_have_value("Ana")
+        await page.get_by_role("button", name="Withdraw").click()
+        await expect(page.locator(".events li.void")).to_contain_text("By Ana")
+        await condat.service.rebuilt()
+    assert sources() == {"measured"}
+
+
+async def test_a_phone_marks_a_period_by_its_times_and_is_told_of_a_mistake(condat, visitor):
+    async with visitor(f"{condat.url}/site?site=condat&tz=utc", 375) as page:
+        dialog = page.get_by_role("dialog")
+        await page.get_by_role("button", name="Mark a period").click()
+        await page.get_by_role("button", name="enter its times").click()
+        await dialog.get_by_label("From").fill("2020-10-12T10:00")
+        await dialog.get_by_label("To", exact=True).fill("2020-10-12T09:00")
+        await dialog.get_by_label("Its readings are").select_option("rescaled")
+        await dialog.get_by_label("Factor", exact=True).fill("1.05")
+        await dialog.get_by_role("button", name="Mark").click()
+        await expect(dialog.get_by_role("status")).to_contain_text("must be after")
+        assert await fits(page)
+        await dialog.get_by_label("To", exact=True).fill("2020-10-12T11:00")
+        await dialog.get_by_role("button", name="Mark").click()
+        await expect(page.locator(".events li")).to_contain_text(re.compile(r"Rescaled × 1.05\s+ghi\s+planned"))
+    [marked] = condat.service.store.events().to_pylist()
+    assert marked["time"].isoformat() == "2020-10-12T10:00:00+00:00"
+
+
+async def test_an_alert_is_snoozed_and_then_dismissed(condat, visitor):
+    [dead] = [row for row in condat.service.store.alerts(state="open").to_pylist() if row["kind"] == "dead"]
+    async with visitor(f"{condat.url}/alert?id={dead['id']}") as page:
+        page.on("dialog", lambda question: question.accept())
+        await page.get_by_label("snooze lasts").select_option("1 day")
+        await page.get_by_role("button", name="Snooze").click()
+        await expect(page.locator("#state")).to_contain_text("snoozed until")
+        await page.get_by_role("button", name="Dismiss").click()
+        await expect(page.locator("#state")).to_contain_text("dismissed")
+        await condat.service.rebuilt()
+        await expect(page.get_by_role("button", name="Dismiss")).to_have_count(0)
+    assert condat.service.store.alerts(id=dead["id"])["cleared"][0].as_py().timestamp() == condat.service.now
+    dismissal, snooze = condat.service.store.events().to_pylist()
+    assert (dismissal["kind"], (snooze["until"] - snooze["time"]).days) == ("dead", 1)

@@ -13,7 +13,7 @@ from heliowatch.engine.alerts.wording import named_day
 from heliowatch.engine.settlement import unlearning
 from heliowatch.engine.settlement.diagnoses import setup_fault
 from heliowatch.engine.settlement.settled_day import Day
-from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severity, Shared, Slot
+from heliowatch.engine.state.ledger import Alert, AlertKind, Evidence, Finding, Severity, Shared, Slot
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors import flags
 from heliowatch.processors.diagnosis import clock_shift
@@ -43,6 +43,12 @@ def diagnose(day: Day) -> None:
             return
 
 
+def _corrected(day: Day, name: str | None) -> Alert | None:
+    """The alert by which the readings of the sensor, or of the whole logger, are being moved."""
+    alert = day.book.get(Slot.CLOCK, name)
+    return None if alert is None or alert.dismissed else alert
+
+
 def dawn_shifts(site: SiteState, s: int) -> list[float]:
     """By how much the sensor's dawn and dusk have been late, on the latest days that told."""
     return [by_dawn for by_dawn, _ in site.ledger.slight_shifts.get(site.names[s], [])]
@@ -50,7 +56,7 @@ def dawn_shifts(site: SiteState, s: int) -> list[float]:
 
 def _against_the_sun(day: Day, s: int) -> SunShift | None:
     site, name = day.site, day.site.names[s]
-    values = np.where(day.flags[s] & (flags.STUCK | flags.MAINTENANCE), np.nan, day.whole.levels[s, day.rows])
+    values = np.where(day.flags[s] & (flags.STUCK | flags.SET_ASIDE), np.nan, day.whole.levels[s, day.rows])
     shift, darkest = clock_shift.daylight_shift(values, site.sensors[s].night.offset, day.suns, site.minutes)
     if math.isnan(shift):
         return None
@@ -58,7 +64,7 @@ def _against_the_sun(day: Day, s: int) -> SunShift | None:
     by_noon = _noon_shift(day, s) if telling else math.nan
     days = site.ledger.slight_shifts[name] = clock_shift.kept(site.ledger.slight_shifts.get(name, []), shift, by_noon)
     when, earlier = site.ledger.clock_shifts.pop(name, (0, 0.0))
-    found, known = SunShift(shift, 0), day.book.get(Slot.CLOCK, name) or day.book.get(Slot.CLOCK, None)
+    found, known = SunShift(shift, 0), _corrected(day, name) or _corrected(day, None)
     if known and (back := clock_shift.has_returned(days, known.finding.number("minutes"))):
         return back
     if clock_shift.is_suspicious(shift, darkest, site.minutes):
@@ -128,7 +134,7 @@ def _is_in_question(day: Day, s: int) -> bool:
 def _examine(day: Day, s: int, witnesses: dict[str, float], by_sun: SunShift | None) -> bool:
     """True if its clock has been found to have changed."""
     site, name = day.site, day.site.names[s]
-    least, known = max(site.limits.clock_minutes, site.minutes), day.book.get(Slot.CLOCK, name)
+    least, known = max(site.limits.clock_minutes, site.minutes), _corrected(day, name)
     lags = {name: lag for name, lag in witnesses.items() if not math.isnan(lag)}
     shift = statistics.median(lags.values()) if lags else math.nan
     returned = known is not None and clock_shift.is_undone(known.finding.number("minutes"), shift)
@@ -154,10 +160,8 @@ def _examine(day: Day, s: int, witnesses: dict[str, float], by_sun: SunShift | N
 
 def _is_anothers_return(day: Day, s: int, shift: float) -> bool:
     """Whether it only seems to lag because others are still being moved, whose own clocks are right again."""
-    others = [
-        alert for alert in day.book.open() if alert.slot == Slot.CLOCK and alert.sensor not in (None, day.site.names[s])
-    ]
-    mine = day.book.get(Slot.CLOCK, day.site.names[s])
+    others = [alert for name in day.site.names if name != day.site.names[s] and (alert := _corrected(day, name))]
+    mine = _corrected(day, day.site.names[s])
     return mine is None and any(clock_shift.is_undone(alert.finding.number("minutes"), -shift) for alert in others)
 
 
@@ -177,7 +181,8 @@ def _report(day: Day, s: int | None, shift: float, days: int, witnesses: list[st
         return
     shift = clock_shift.likely_shift(shift) if witnesses == [THE_SUN] else shift
     shift = round(shift / site.minutes) * site.minutes
-    clock_alerts.shift(site, s, shift, since, witnesses, day.now)
+    if not clock_alerts.shift(site, s, shift, since, witnesses, day.now):
+        return
     places = site.irradiance if s is None else [s]
     unlearning.start_over(site, places, since, day.now)
     for alert in day.book.open():

@@ -21,7 +21,7 @@ def diagnose(day: Day) -> None:
     site = day.site
     for s in site.irradiance:
         peers = _peers(day, s)
-        values = np.where(day.flags[s] & (flags.MAINTENANCE | flags.STUCK), np.nan, day.values[s])
+        values = np.where(day.flags[s] & (flags.STUCK | flags.SET_ASIDE), np.nan, day.values[s])
         others = np.fmin.reduce(day.levels[peers], initial=np.nan)
         signal = open_input.signal_of(values, day.zenith, others, day.clear_ghi, site.minutes)
         alert = day.book.get(Slot.RELAPSE, site.names[s])

@@ -2,7 +2,7 @@
 
 import msgspec
 
-from heliowatch.engine.alerts import notices, recurrence, waiting, wording
+from heliowatch.engine.alerts import dismissal, notices, recurrence, waiting, wording
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import Slot
 from heliowatch.processors.faults.episodes import Fault
@@ -15,6 +15,8 @@ def diagnose(day: Day) -> None:
     recurrence.review(site, day.now)
     day.book.reveal_uncovered(day.now)
     for alert in day.book.open():
+        if dismissal.has_lapsed(alert, day.now):
+            day.book.clear(alert.slot, alert.sensor, day.now, day.now)
         if alert.slot == Slot.LIVE and alert.sensor and alert.finding.kind in wording.PAUSED:
             s, found = site.config.sensor_index[alert.sensor], alert.finding
             episodes = site.sensors[s].episodes

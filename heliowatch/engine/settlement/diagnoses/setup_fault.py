@@ -27,7 +27,7 @@ def diagnose(day: Day) -> None:
     in_place = [site.sensors[s].treatment.column == s for s in site.irradiance]
     # An exchange that no longer holds makes its own sensors seem broken.
     broken = (np.array([day.is_broken(s) for s in site.irradiance]) & in_place)[:, None]
-    unseen = broken | (day.flags[site.irradiance] & (flags.STUCK | flags.MAINTENANCE) > 0)
+    unseen = broken | (day.flags[site.irradiance] & (flags.STUCK | flags.SET_ASIDE) > 0)
     readings = readings_of(site, site.first_step(day.number), np.where(unseen, np.nan, _put_right(day)))
     setup, ledger = working_setup(site), site.ledger
     before, settings = misfit(readings, setup), open_settings(site, setup)
@@ -65,6 +65,8 @@ def _candidates(readings: Readings, setup: Setup, settings: list[Mistake]) -> li
 
 def _undoing(site: SiteState, alert: Alert) -> Mistake | None:
     """What would take the engine back to the fleet file's word."""
+    if alert.dismissed:
+        return None
     if alert.finding.kind == AlertKind.SWAPPED:
         return Mistake(exchanged=tuple(site.irradiance.index(s) for s in places_of(site, alert)))
     if alert.finding.kind == AlertKind.SETUP:
@@ -79,8 +81,8 @@ def _exchange(day: Day, mistake: Mistake) -> None:
     message, action = of_mistake(stated_setup(site.config), instruments_of(site.config), mistake)
     message += f" That has shown since {named_day(day.number)}, and they are served the right way round."
     finding = Finding(AlertKind.SWAPPED, Severity.CRITICAL, since, message, action, {"sensors": names})
-    day.book.report(Shared.SWAP.slot(" ".join(names)), None, finding, day.now)
-    _start_over(day, places, since)
+    if not day.book.report(Shared.SWAP.slot(" ".join(names)), None, finding, day.now).dismissed:
+        _start_over(day, places, since)
 
 
 def takes_shift(day: Day, minutes: float) -> bool:
@@ -101,8 +103,9 @@ def _reset(day: Day, mistake: Mistake) -> None:
     evidence: Evidence = {"setting": mistake.setting, "stated": stated_value(stated, mistake), "likely": mistake.likely}
     evidence |= {"planes": list(mistake.planes)} if mistake.planes else {}
     finding = Finding(AlertKind.SETUP, Severity.CRITICAL, since, message, action, evidence)
-    day.book.report(Shared.SETTING.slot(" ".join([mistake.setting, *mistake.planes])), None, finding, day.now)
-    _start_over(day, site.irradiance, since)
+    slot = Shared.SETTING.slot(" ".join([mistake.setting, *mistake.planes]))
+    if not day.book.report(slot, None, finding, day.now).dismissed:
+        _start_over(day, site.irradiance, since)
 
 
 def _start_over(day: Day, places: list[int], since: int) -> None:

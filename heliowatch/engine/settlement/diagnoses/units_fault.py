@@ -63,7 +63,7 @@ def _follow(day: Day, s: int, factor: float, days_to_clear: int) -> None:
 def _against_the_sky(day: Day, s: int) -> tuple[Floats, Floats]:
     """The readings that can tell a scale, and what they are held to."""
     quantity = day.site.quantities[s]
-    values = np.where(day.flags[s] & (flags.STUCK | flags.MAINTENANCE), np.nan, day.values[s])
+    values = np.where(day.flags[s] & (flags.STUCK | flags.SET_ASIDE), np.nan, day.values[s])
     clear = wrong_scale.DIFFUSE_SHARE * day.clear_ghi if quantity == Quantity.DHI else day.clear[s]
     if quantity == Quantity.DNI:  # under cloud it reads nothing in any unit
         values = np.where(day.in_spell | (clear == 0), values, np.nan)

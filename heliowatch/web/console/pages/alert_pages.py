@@ -33,8 +33,8 @@ def page(visit: Visit) -> dict[str, Any]:
         return alert["sensor"] is None or row["sensor"] in (None, alert["sensor"])
 
     plot, unit = None, ""
-    if site and (span := store.span(site.id)):
-        proof = Proof(site, alert, clock, span[1], final=False)
+    if site and (span := visit.span(site.id)):
+        proof = Proof(site, alert, clock, span[1], final=visit.is_history(site.id, alert["raised"]))
         unit = unit_of(proof.sensor.channel)
         for trend in proof.trends:
             visit.fill(trend, expected=True)

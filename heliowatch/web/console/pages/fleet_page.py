@@ -49,6 +49,7 @@ class Standing:
     alerts: list[Row]  # open, the most urgent first
     shares: Shares
     latest: Row | None = None
+    history_until: int | None = None  # of a site that has never been served live
     spark: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -108,12 +109,14 @@ def _add_recent(visit: Visit, standing: Standing) -> None:
     """The newest value of the main channel, and its last 24 hours as SVG paths."""
     site, channel = standing.site, _main_channel(standing.site)
     standing.latest = next((row for row in plain(visit.store.latest(site.id)) if row["channel"] == channel), None)
+    if standing.latest is None and (span := visit.store.span(site.id, "readings")):
+        standing.history_until = span[1]
     if standing.latest is None or quantity_of(channel) not in IRRADIANCE:
         return
     width = next(width for width in (DAY // _SPARK_BINS, 1200, 1800, 3600) if width % site.step == 0)
     end = -(-standing.latest["time"] // width) * width
     trend = Trend(site, Grid.of(end - DAY, end, width), [], [channel], final=False)
-    visit.fill(trend, series=("time", "channel", "value", "source", "clear_sky"))
+    visit.fill(trend, series=("time", "channel", "value", "source", "clear_sky"), stage="live")
     served, clear = (np.nan_to_num(means[0]) for means in (trend.served, trend.clear_sky))
     measured = trend.sum_from[Source.MEASURED, 0] / trend.served.count(0).clip(1)
     top, across = max(served.max(), clear.max(), 100), np.linspace(0, _SPARK_BINS, len(served))

@@ -16,9 +16,12 @@ from heliowatch.fleet.model import Sensor, Site
 from heliowatch.outputs.display.columns import Columns, Row, plain
 from heliowatch.outputs.display.display_clock import DAY, DisplayClock
 from heliowatch.outputs.display.trend import SERIES_COLUMNS, Trend, reading_columns
-from heliowatch.outputs.display.words import urgency
+from heliowatch.outputs.display.words import about, urgency
 from heliowatch.outputs.json_rows import stamp
+from heliowatch.rebuilding.status import Status, statuses
+from heliowatch.store.logbook import Snooze
 from heliowatch.web.backend import ServiceView
+from heliowatch.web.guard import READ_ONLY
 
 _T = TypeVar("_T")
 _ROWS_AT_ONCE = 100_000
@@ -65,7 +68,9 @@ class Visit:
         self.origin = f"{'https' if request.headers.get('X-Forwarded-Proto') == 'https' else 'http'}://{request.host}"
         self.arriving = request.headers.get("Sec-Fetch-Mode") == "navigate"  # not the page refreshing itself
         self.utc = self.query.get("tz") == "utc"
+        self.read_only, self.troubles = request.get(READ_ONLY, False), service.troubles
         self.shade: list[tuple[float, float]] = []
+        self._live_spans: dict[str, tuple[int, int] | None] = {}
 
     async def fetch_shade(self) -> None:
         """Ask the engine for the sensor's shade map, which the page's own thread can't."""
@@ -91,6 +96,45 @@ class Visit:
     def open_alerts(self) -> list[Row]:
         """Of the whole fleet, the most urgent first."""
         return sorted(plain(self.store.alerts(state="open")), key=urgency)
+
+    @cached_property
+    def rebuilds(self) -> list[Status]:
+        return statuses(self.store, self.fleet.site_index, lambda: self.service.rebuilding)
+
+    @property
+    def rebuilds_here(self) -> list[Status]:
+        """Those that are not done: of the page's site if it has one, and the running ones first."""
+        found = [each for each in self.rebuilds if each.state != "done" and self.query.get("site") in (None, each.site)]
+        return sorted(found, key=lambda each: (each.state != "failed", each.state != "running"))
+
+    @property
+    def is_troubled(self) -> bool:
+        """Whether the service itself needs attention."""
+        failed = any(each.state == "failed" for each in self.rebuilds)
+        return failed or any(trouble.severity != "info" for trouble in self.troubles)
+
+    @cached_property
+    def _snoozes(self) -> list[Snooze]:
+        return self.store.snoozes(self.now)
+
+    def snoozed_until(self, alert: Row) -> int | None:
+        snoozes = self._snoozes if alert["cleared"] is None else ()
+        return next((each.until for each in snoozes if each.covers(alert["site"], alert["id"], about(alert))), None)
+
+    def live_span(self, site: str) -> tuple[int, int] | None:
+        if site not in self._live_spans:
+            self._live_spans[site] = self.store.span(site)
+        return self._live_spans[site]
+
+    def span(self, site: str) -> tuple[int, int] | None:
+        """The first and last time of a site's rows. History has none in `live`."""
+        spans = [span for span in (self.live_span(site), self.store.span(site, "readings")) if span]
+        return (min(first for first, _ in spans), max(last for _, last in spans)) if spans else None
+
+    def is_history(self, site: str, time: int) -> bool:
+        """Whether that time lies before the site was first served live."""
+        span = self.live_span(site)
+        return span is None or time < span[0]
 
     def clock(self, site: str | None) -> DisplayClock:
         return DisplayClock.of(self.fleet.site(site) if site and site in self.fleet.site_index else None, self.utc)
@@ -139,24 +183,33 @@ class Visit:
         expected: bool = False,
         series: Sequence[str] = SERIES_COLUMNS,
         also: Callable[[Columns], None] | None = None,
+        stage: str | None = None,
     ) -> Trend:
-        """Read a trend's rows from the store. `also` is given each piece of the readings."""
+        """Read a trend's rows from the store. `also` is given each piece of the readings.
 
-        def rows_of(table: str, names: list[str], columns: Sequence[str]) -> Iterator[Columns]:
+        Without a `stage`, the series is the live one, and the final one where that is history.
+        """
+        start, end = trend.grid.start, trend.grid.end
+        if stage:
+            stretches = [(stage, start, end)]
+        else:
+            live_from = min(end, max(start, span[0] - 1)) if (span := self.live_span(trend.site.id)) else end
+            stretches = [("final", start, live_from), ("live", live_from, end)]
+
+        def rows_of(table: str, names: list[str], columns: Sequence[str], start: int, end: int) -> Iterator[Columns]:
             only = names if len(names) == 1 else None  # picking many costs more than it saves
-            return _pieces(self.store.blocks(table, trend.site.id, only, trend.grid.start, trend.grid.end, columns))
+            return _pieces(self.store.blocks(table, trend.site.id, only, start, end, columns))
 
         def add_readings() -> None:
-            for rows in rows_of("readings", trend.sensors, reading_columns(trend.final, expected)):
+            for rows in rows_of("readings", trend.sensors, reading_columns(trend.final, expected), start, end):
                 trend.add_readings(rows)
                 if also:
                     also(rows)
 
         with ThreadPoolExecutor(1) as helper:  # decoding releases the GIL, so the two tables are read side by side
             readings = helper.submit(add_readings) if trend.sensors else None
-            if trend.channels:
-                stage = "final" if trend.final and "value" in series else "live"  # clear sky needs no settlement
-                for rows in rows_of(stage, trend.channels, series):
+            for table, first, last in stretches if trend.channels else ():
+                for rows in rows_of(table, trend.channels, series, first, last) if first < last else ():
                     trend.add_series(rows)
             if readings:
                 readings.result()

@@ -1,7 +1,7 @@
-// Keeps a page live by asking for it again and patching what changed, and posts the logbook's events.
+// Keeps a page live by asking for it again and patching what changed.
 "use strict";
 
-(() => {
+const Page = (() => {
   const SHORTEST_PAUSE = 2000; // ms
   const PAUSE_PER_COST = 10; // so that the service spends a tenth of its time on an open page at most
   const page = document.getElementById("page");
@@ -73,6 +73,7 @@
       if (push || !pressed) patch(page, fresh.getElementById("page"));
       document.title = fresh.title;
       complain("");
+      document.dispatchEvent(new Event("patched"));
       await Plots.update();
     } catch {
       if (mine === newest) complain("The service isn't answering, so this page may be out of date. Trying again…");
@@ -94,45 +95,10 @@
     if (form.checkValidity()) show(`${form.action}?${new URLSearchParams(fields)}`, true);
   }
 
-  async function log(form, button) {
-    if (button.dataset.confirm && !confirm(button.dataset.confirm)) return;
-    const output = form.querySelector("output");
-    const stamp = (seconds) => new Date(1000 * seconds).toISOString().replace(".000", "");
-    const { site, sensor, alert } = form.dataset;
-    const { note, ago, lasts } = form.elements;
-    const seen = button.value === "acknowledged";
-    const time = page.dataset.now - (seen ? 0 : ago.value);
-    const event = { site, event: button.value, time: stamp(time) };
-    if (sensor) event.sensor = sensor;
-    if (note.value.trim()) event.note = note.value.trim();
-    if (seen) event.alert = alert;
-    if (button.value === "maintenance") event.until = stamp(time + Number(lasts.value));
-    output.value = "Sending…";
-    output.className = "";
-    try {
-      const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(event) };
-      const response = await fetch("v1/events?wait=true", options);
-      const answer = await response.json().catch(() => ({}));
-      const reason = answer.rejected?.[0]?.reason ?? (response.ok ? "" : answer.message ?? `HTTP ${response.status}`);
-      if (reason) throw new Error(reason);
-      form.reset();
-      await show();
-      output.value = seen ? "Acknowledged." : "Logged.";
-    } catch (error) {
-      output.value = `Not logged: ${error.message}`;
-      output.className = "failed";
-    }
-  }
-
-  document.addEventListener("submit", async (event) => {
-    const form = event.target;
-    if (form.method === "post") return;
+  document.addEventListener("submit", (event) => {
+    if (event.target.method !== "get") return;
     event.preventDefault();
-    if (form.method === "get") return query(form);
-    if (form.sending) return;
-    form.sending = true;
-    await log(form, event.submitter);
-    form.sending = false;
+    query(event.target);
   });
 
   let typing = 0;
@@ -153,10 +119,11 @@
     show(link.href, true);
   });
 
-  // Dragging across a plot asks for that period, at the detail that it allows.
-  document.addEventListener("zoom", ({ detail }) => {
+  // Dragging across a plot asks for that period, at the detail that it allows; or marks it.
+  document.addEventListener("zoom", ({ target, detail }) => {
     const address = new URL(location.href);
     const [from, to] = detail.map((text) => `${text} 00:00`.slice(0, 16).replace(" ", "T"));
+    if (Page.marking) return target.dispatchEvent(new CustomEvent("mark", { bubbles: true, detail: [from, to] }));
     address.searchParams.delete("days");
     address.searchParams.set("from", from);
     address.searchParams.set("to", to);
@@ -176,4 +143,5 @@
   } else {
     pause(arrival ? arrival.responseStart - arrival.requestStart : 0);
   }
+  return { show, marking: false };
 })();

@@ -1,0 +1,55 @@
+"""A rebuilt site's alerts against the stored ones. The same fault keeps its id, so links and acknowledgements hold."""
+
+from typing import NamedTuple
+
+import msgspec
+
+from heliowatch.engine.alerts.arrivals import THE_WALL_CLOCK
+from heliowatch.engine.state.ledger import AlertKind
+from heliowatch.engine.state.timeline import NEVER
+from heliowatch.engine.tables import AlertRow
+from heliowatch.engine.takeover import NOT_FOUND_AGAIN
+
+
+class Matched(NamedTuple):
+    by_id: dict[str, AlertRow]  # each rebuilt alert as it is to be stored, by the id that the rebuild gave it
+    changed: list[AlertRow]
+
+
+def match_alerts(rebuilt: list[AlertRow], stored: list[AlertRow], since: int) -> Matched:
+    """`since` is when the rebuilt history begins. Open stored alerts with no match are left to the takeover."""
+    free = {row.id: row for row in stored}
+    partners = {row.id: free.pop(row.id) for row in rebuilt if row.id in free}
+    for row in sorted(rebuilt, key=lambda row: (row.cleared is not None, row.raised)):
+        alike = (old for old in free.values() if (old.sensor, old.kind) == (row.sensor, row.kind))
+        best = max(alike, key=lambda old: _likeness(row, old), default=None)
+        if row.id not in partners and best and _likeness(row, best)[0]:
+            partners[row.id] = free.pop(best.id)
+    by_id = {row.id: _continued(row, partners[row.id]) if row.id in partners else row for row in rebuilt}
+    changed = [row for id_, row in by_id.items() if row != partners.get(id_)]
+    unfound = (old for old in free.values() if old.cleared is not None and old.since >= since)
+    return Matched(by_id, changed + [_retracted(old) for old in unfound if _is_open_to_doubt(old)])
+
+
+def _likeness(row: AlertRow, old: AlertRow) -> tuple[bool, bool, int]:
+    """Whether their episodes overlap, whether both are open or both cleared, and how near their onsets are."""
+    overlap = max(row.since, old.since) <= min(row.cleared or NEVER, old.cleared or NEVER)
+    return overlap, (row.cleared is None) == (old.cleared is None), -abs(row.since - old.since)
+
+
+def _continued(row: AlertRow, old: AlertRow) -> AlertRow:
+    """`raised` is when people were told, and is part of the alert's key in InfluxDB."""
+    cleared = row.cleared and max(row.cleared, old.raised)
+    return row._replace(id=old.id, raised=old.raised, cleared=cleared, acknowledged=old.acknowledged)
+
+
+def _is_open_to_doubt(old: AlertRow) -> bool:
+    """How the readings came is a fact that the stored ones can't bear out. Nor is a verdict given twice."""
+    evidence = msgspec.json.decode(old.evidence)
+    of_delivery = {old.kind, *evidence.get("kinds", ())} & {AlertKind.SILENT, AlertKind.LATE}
+    judged = evidence.get("dismissed") or old.message.endswith(NOT_FOUND_AGAIN)
+    return not (of_delivery or judged or THE_WALL_CLOCK in evidence.get("references", ()))
+
+
+def _retracted(old: AlertRow) -> AlertRow:
+    return old._replace(message=f"{old.message} {NOT_FOUND_AGAIN}")

@@ -1,0 +1,128 @@
+"""Filing old readings among the stored ones. One that differs is a new version; one that is there changes nothing."""
+
+import sqlite3
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+
+from heliowatch.engine.arrow_rows import MICROSECONDS, arrow_array
+from heliowatch.engine.log import Reading
+from heliowatch.engine.state.region_state import MOST_VERSIONS
+from heliowatch.engine.tables import EMPTY, NAME, SCHEMAS, TIME, RejectedRow
+from heliowatch.fleet.model import Sensor, Site
+from heliowatch.inputs.files import grid
+from heliowatch.inputs.files.matching import combine_of
+from heliowatch.inputs.stamps import iso_text
+from heliowatch.processors import flags
+from heliowatch.processors.arrays import Bools, Floats, Ints
+from heliowatch.rebuilding.stored_readings import Cells, find, is_last, key_of, superseded
+from heliowatch.store.blocks import day_of
+from heliowatch.store.reader import read_day
+
+SAME = 1e-12  # the relative difference within which a value is the stored one, as sums in another order differ
+_TOO_FEW = "samples of history for a step with more than 25 % missing"
+_GONE = "history of a sensor that has left the fleet file"
+
+
+class Filed(NamedTuple):
+    readings: pa.Table  # the rows to store
+    rejected: list[RejectedRow]
+
+
+def file_readings(db: sqlite3.Connection, site: Site, readings: list[Reading]) -> Filed:
+    """The rows that add the readings to those in the store. They are of about one day, in the order they came."""
+    rejected: list[RejectedRow] = []
+    parts = list(_on_steps(site, readings, rejected))
+    if not parts:
+        return Filed(EMPTY["readings"], rejected)
+    keys, values = (np.concatenate(part) for part in zip(*parts, strict=True))
+    order = np.argsort(keys, kind="stable")
+    keys, values = keys[order], values[order]
+    first, last = (day_of(int(key) // len(site.sensors)) for key in keys[[0, -1]])
+    table = pa.concat_tables([read_day(db, "readings", site.id, day) for day in range(first, last + 1)])
+    stored = Cells.of(site, table)
+    newest = stored.chosen(stored.is_newest)
+    news = _news(keys, values, stored, newest)
+    keys, values = keys[news], values[news]
+    before = find(keys, newest.keys)
+    versions = np.append(newest.versions, -1)[before] + 1 + np.arange(len(keys)) - np.searchsorted(keys, keys)
+    rows, stands = _rows(site, keys, values, versions.clip(max=MOST_VERSIONS)), is_last(keys)
+    replaced = pa.concat_tables([table.take(newest.rows[before[stands & (before >= 0)]]), rows.filter(~stands)])
+    return Filed(pa.concat_tables([superseded(replaced), rows.filter(stands)]), rejected)
+
+
+def _on_steps(site: Site, readings: list[Reading], rejected: list[RejectedRow]) -> Iterator[tuple[Ints, Floats]]:
+    """Each sensor's keys and values. Samples are averaged as those of a file are."""
+    stamps = np.array([reading.time for reading in readings], np.int64)
+    order = np.argsort(stamps, kind="stable")
+    sent = [reading.values for reading in readings]
+    for name in sorted(set().union(*sent)):
+        values = np.array([each.get(name) for each in sent], float)[order]
+        times, values = stamps[order][~np.isnan(values)], values[~np.isnan(values)]
+        if (place := site.sensor_index.get(name)) is None:
+            rejected += _refusals(site, name, times, values, _GONE)
+            continue
+        if (times % site.step).any():
+            times, values = _averaged(site, site.sensors[place], times, values, rejected)
+        if len(times):
+            yield key_of(site, times, place), values
+
+
+def _averaged(
+    site: Site, sensor: Sensor, times: Ints, values: Floats, rejected: list[RejectedRow]
+) -> tuple[Ints, Floats]:
+    times, values = times[is_last(times)], values[is_last(times)]
+    stamps, step = times * 1000, site.step * 1000
+    usual = grid.usual_interval(grid.count_gaps(stamps), step, (site.sample or site.step) * 1000)
+    spans = np.minimum(grid.spans(stamps, usual), step)
+    ends = grid.snapped(stamps, spans, 0)
+    mean = grid.averaged(ends, spans, values[:, None], step, [combine_of(sensor)])
+    unused = np.isin(-(-ends // step) * step, mean.times[mean.short])
+    rejected += _refusals(site, sensor.id, times[unused], values[unused], _TOO_FEW)
+    known = ~np.isnan(mean.values[:, 0])
+    return mean.times[known] // 1000, mean.values[known, 0]
+
+
+def _refusals(site: Site, name: str, times: Ints, values: Floats, reason: str) -> Iterator[RejectedRow]:
+    for time, value in zip(times.tolist(), values.tolist(), strict=True):
+        item = {"site": site.id, "time": iso_text(time), "values": {name: value}}
+        yield RejectedRow(time, site.id, reason, msgspec.json.encode(item).decode())
+
+
+def _same(values: Floats, others: Floats | float) -> Bools:
+    return np.isclose(values, others, rtol=SAME, atol=0)
+
+
+def _news(keys: Ints, values: Floats, stored: Cells, newest: Cells) -> Bools:
+    """Where a value differs from the one before it. A value and its correction that both come again are no news."""
+    standing = np.append(newest.values, np.nan)[find(keys, newest.keys)]
+    is_first = np.append(True, keys[1:] != keys[:-1])
+    news = ~_same(values, np.where(is_first, standing, np.roll(values, 1)))
+    for key in keys[news & is_last(keys) & _same(values, standing)]:
+        sent, held = (slice(*np.searchsorted(each, [key, key + 1])) for each in (keys, stored.keys))
+        if all(_same(stored.values[held], value).any() for value in values[sent]):
+            news[sent] = False
+    return news
+
+
+def _rows(site: Site, keys: Ints, values: Floats, versions: Ints) -> pa.Table:
+    """They were never judged live, as no late reading is."""
+    times, places = np.divmod(keys, len(site.sensors))
+
+    def named(codes: Ints, names: list[str]) -> pa.Array:
+        return pa.DictionaryArray.from_arrays(arrow_array(codes.astype(np.int32), NAME.index_type), names)
+
+    known = {
+        "time": arrow_array(times * MICROSECONDS, TIME),
+        "site": named(0 * places, [site.id]),
+        "sensor": named(places, list(site.sensor_index)),
+        "value": arrow_array(values, pa.float64()),
+        "flags": arrow_array(np.full(len(keys), flags.LATE, np.int32), pa.int32()),
+        "ok": pa.repeat(False, len(keys)),
+        "version": arrow_array(versions.astype(np.int32), pa.int32()),
+    }
+    schema = SCHEMAS["readings"]
+    return pa.table([known.get(field.name, pa.nulls(len(keys), field.type)) for field in schema], schema=schema)

@@ -1,0 +1,111 @@
+"""One rebuild: sites are run again from the store, as `replay` would run them from files. It only reads."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+
+from heliowatch.engine import playback
+from heliowatch.engine.engine import Engine
+from heliowatch.engine.history_log import Spans, batches
+from heliowatch.engine.log import Event
+from heliowatch.engine.tables import EMPTY, AlertRow, Output
+from heliowatch.engine.takeover import Published, Takeover
+from heliowatch.fleet.model import Site
+from heliowatch.fleet.regions import Layout, Region
+from heliowatch.outputs.display.columns import Columns, plain
+from heliowatch.rebuilding.alert_matching import match_alerts
+from heliowatch.rebuilding.revisions import Reviser
+from heliowatch.rebuilding.stored_history import StoredHistory
+from heliowatch.rebuilding.stored_readings import COLUMNS, Cells
+from heliowatch.store import Store
+from heliowatch.store.blocks import DAY
+from heliowatch.store.history_inbox import Border
+from heliowatch.store.input_log import Setup
+
+
+class Job(msgspec.Struct):
+    folder: str
+    setup: bytes
+    now: int  # the engine's time, up to which the store has its rows
+    regions: list[Region]
+    borders: dict[str, Border]  # of every site in those
+    events: list[Event]
+
+
+class Piece(NamedTuple):
+    rows: Output  # to be stored
+    done: float  # the share of the job
+
+
+class Result(msgspec.Struct):
+    takeover: Takeover
+    outcomes: dict[str, str]  # in words, by site
+
+
+def rebuild(job: Job) -> Iterator[Piece | Result]:
+    """The rows that have changed, oldest first, and last of all the result."""
+    store, fleet = Store(job.folder), Setup.unpack(job.setup).fleet
+    layout, history, result = Layout(fleet), StoredHistory(store, fleet, job.now), Result(Takeover([], []), {})
+    for number, region in enumerate(job.regions):
+        spans = {id_: history.spans(fleet.site(id_), job.borders[id_].live) for id_ in (*region.sites, *region.halo)}
+        revisers = {id_: Reviser(store, fleet.site(id_)) for id_ in region.sites if spans[id_]}
+        result.outcomes |= {id_: "It has no stored readings." for id_ in region.sites if not spans[id_]}
+        if not revisers:
+            continue
+        engine, alerts = Engine(layout, region, "data", unsettled=False), EMPTY["alerts"]
+        for tables, done, whole_until in playback.play(engine, batches(fleet, spans, history, job.events)):
+            alerts = tables.get("alerts", alerts)
+            for reviser in revisers.values():
+                reviser.add(tables)
+            ready = [reviser.take(whole_until) for reviser in revisers.values() if whole_until]
+            yield Piece(Output.join(ready), (number + done) / len(job.regions))
+        for id_, reviser in revisers.items():
+            yield Piece(reviser.take(None), (number + 1) / len(job.regions))
+            _conclude(result, job, store, engine, reviser, spans, alerts, fleet.site(id_))
+    yield result
+
+
+def _alert_rows(table: pa.Table, site: str) -> list[AlertRow]:
+    return [AlertRow(**row) for row in plain(table) if row["site"] == site]
+
+
+def _conclude(
+    result: Result, job: Job, store: Store, engine: Engine, reviser: Reviser, spans: Spans, alerts: pa.Table, site: Site
+) -> None:
+    first, last = spans[site.id][0].first, spans[site.id][-1].last
+    matched = match_alerts(_alert_rows(alerts, site.id), _alert_rows(store.alerts(site.id), site.id), first)
+    held_from = job.now - engine.hindsight - 2 * DAY
+    table = store.read("readings", site.id, None, held_from, job.now, [*COLUMNS, "flags"])
+    stored = Cells.of(site, table)
+    newest = stored.chosen(stored.is_newest)
+    times, places = np.divmod(newest.keys, len(site.sensors))
+    final = Columns(store.read("final", site.id, None, held_from, None, ["time", "revision"]))
+    days = reviser.days_of(final)
+    seen = {day: int(final.integers("revision")[days == day].max()) for day in np.unique(days).tolist()}
+    seen |= {day: revision for day, revision in reviser.seen.items() if day >= reviser.day_of(held_from)}
+    published = Published(
+        times=times,
+        places=places,
+        flags=Columns(table).integers("flags")[newest.rows].astype(np.int32),
+        versions=newest.versions.astype(np.int32),
+        revisions={day: revision + (day in reviser.revised) for day, revision in seen.items()},
+        seen_revisions=seen,
+        alerts=matched.by_id,
+        history_until=job.borders[site.id].history_until,
+    )
+    result.takeover.sites.append(engine.hand_over(site.id, published))
+    result.takeover.alerts += matched.changed
+    result.outcomes[site.id] = _outcome(reviser, first, last)
+
+
+def _outcome(reviser: Reviser, first: int, last: int) -> str:
+    since, until = (np.datetime64(reviser.day_of(time), "D") for time in (first, last))
+    words = [f"From {since} to {until}, {len(reviser.revised):,} of {len(reviser.seen):,} settled days changed."]
+    words += [f"Left as they were: {count:,} {reason}." for reason, count in reviser.left.items()]
+    if reviser.without_satellite:
+        lost = f"{reviser.without_satellite:,} had gaps filled from satellite values that are not stored"
+        words.append(f"{lost}; send those again.")
+    return " ".join(words)

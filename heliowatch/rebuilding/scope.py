@@ -1,0 +1,40 @@
+"""Which sites a rebuild takes in."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+
+from heliowatch.fleet.regions import Layout, Region
+
+MOST_SITES = 8  # that are rebuilt together. A wider web of neighbours is cut, as the border of a region cuts it
+
+
+def regions_for(layout: Layout, asked: Iterable[str]) -> list[Region]:
+    """The sites whose rows change with these, by region, each with the halo of those that they read."""
+    readers = defaultdict(list)
+    for site, near in layout.neighbours.items():
+        for other in near:
+            readers[other].append(site)
+    by_region = defaultdict(list)
+    for site in sorted(_reach(set(asked), readers.__getitem__)):
+        by_region[layout.members[site][0]].append(site)
+    return [_with_halo(layout, layout.regions[id_], sites) for id_, sites in by_region.items()]
+
+
+def _with_halo(layout: Layout, region: Region, sites: list[str]) -> Region:
+    known = {*region.sites, *region.halo}
+
+    def read_by(site: str) -> list[str]:
+        return [other for other in layout.neighbours[site] if other in known]
+
+    near = {other for site in sites for other in read_by(site)}
+    return Region(region.id, tuple(sites), tuple(sorted(_reach(near.union(sites), read_by).difference(sites))))
+
+
+def _reach(start: set[str], onward: Callable[[str], list[str]]) -> set[str]:
+    """All that can be reached from `start`; or `start` alone, if those are too many."""
+    found, edge = set(start), start
+    while edge := {other for site in edge for other in onward(site)} - found:
+        found |= edge
+        if len(found) > MOST_SITES:
+            return start
+    return found
