@@ -15,6 +15,7 @@ from heliowatch.errors import InputError
 from heliowatch.fleet.loading import dump_fleet, load_fleet, parse_fleet
 from heliowatch.inputs.drafting.draft import Given
 from heliowatch.inputs.drafting.fleet_text import draft_fleet
+from heliowatch.inputs.event_files import read_events
 from heliowatch.inputs.file_history import open_history
 from heliowatch.inputs.following import Follower
 from heliowatch.inputs.messages import CODES, Decoder
@@ -41,6 +42,9 @@ def messages(data: bytes, folder: Path) -> None:
             assert entry.time >= EARLIEST
             if not isinstance(entry, Event):
                 assert all(value is None or math.isfinite(value) for value in entry.values.values())
+    (folder / "events.json").write_bytes(data)
+    with suppress(InputError):
+        assert all(event.id for event in read_events(FLEET, folder / "events.json"))
 
 
 def fleet(data: bytes, folder: Path) -> None:

@@ -13,6 +13,7 @@ from heliowatch.engine.state.sensor_record import Sensor
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.engine.tables import RejectedRow
 from heliowatch.processors.records import blank
+from heliowatch.processors.sun import DAY
 
 KEPT_CLEANINGS = 50
 MOST_MARKS = 5000  # of one site, that are planned or lie on days that may be settled again
@@ -46,6 +47,8 @@ def _settle_again(site: SiteState, since: int, now: int) -> None:
 
 def _mark(site: SiteState, names: list[str], event: Event, now: int, rejected: list[RejectedRow]) -> None:
     """Maintenance with the same start as an earlier one corrects that."""
+    if event.end < now - len(site.values) * site.step - DAY:
+        return  # its readings are no longer held, so only a rebuild can apply it
     marks = [mark for mark in site.ledger.marks if mark.id != event.id]
     if len(marks) >= MOST_MARKS:
         if site.reported:

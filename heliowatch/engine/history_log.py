@@ -7,7 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from heliowatch.engine.history import Recorded, Rows
-from heliowatch.engine.log import PAUSE, Batch, EntryKind, Event, LogRecord, LogRow, in_force, log_records
+from heliowatch.engine.log import (
+    OF_THE_INSTRUMENT,
+    PAUSE,
+    Batch,
+    EntryKind,
+    Event,
+    LogRecord,
+    LogRow,
+    in_force,
+    log_records,
+)
 from heliowatch.fleet.model import Fleet, Site
 from heliowatch.processors.arrays import Ints
 from heliowatch.processors.records import Table, column, joined, selected, zeroed
@@ -15,7 +25,6 @@ from heliowatch.processors.sun import DAY
 
 BATCH_VALUES = 40_000
 _ORDER = np.array([3, 2, 1, 0, 4])  # within one second, by kind: ticks, events, satellite, readings, the end
-_OF_THE_INSTRUMENT = ("cleaned", "recalibrated", "replaced")
 
 
 class Ending(Enum):
@@ -82,7 +91,7 @@ def _arrival(event: Event, spans: Sequence[Span]) -> int | None:
     if event.event == "dismissed":
         return spans[0].first
     span = next((span for span in spans if span.last >= event.time), spans[-1])
-    if event.time > span.last and span.ending == Ending.FINAL and event.event in _OF_THE_INSTRUMENT:
+    if event.time > span.last and span.ending == Ending.FINAL and event.event in OF_THE_INSTRUMENT:
         return None
     return min(max(event.time, span.first), span.last)
 

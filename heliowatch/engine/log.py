@@ -22,6 +22,7 @@ EventKind = Literal[
     "snoozed", "withdrawn",
 ]  # fmt: skip
 PERIODS = ("maintenance", "faulty", "sound", "rescaled")  # the events that say something of the readings in a period
+OF_THE_INSTRUMENT = ("cleaned", "recalibrated", "replaced")  # those that change a sensor from then on
 USUAL_MAINTENANCE = 3600  # seconds, when it has no `until`
 ID_DIGITS = 16
 

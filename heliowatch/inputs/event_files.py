@@ -12,7 +12,7 @@ from heliowatch.fleet.model import Fleet
 from heliowatch.inputs.event_messages import event_of
 from heliowatch.inputs.json_items import parse_object, split_items
 from heliowatch.inputs.stamps import Refused
-from heliowatch.text_encoding import decode_text
+from heliowatch.text_encoding import find_encoding
 
 MAX_BYTES = 256 << 20
 Message = Mapping[str, object]
@@ -23,7 +23,11 @@ def read_events(fleet: Fleet, path: Path) -> list[Event]:
     try:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path}: too large to be a file of events")
-        text = decode_text(path.read_bytes()).strip()
+        content = path.read_bytes()
+        text = content.decode(find_encoding(content, "utf-8")).strip()
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not Unicode text, as JSON must be; save it as UTF-8") from None
     except OSError as error:
         raise InputError(f"{path}: can't read the events: {error.strerror}") from None
     if text and not text.startswith(("{", "[")):

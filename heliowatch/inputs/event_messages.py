@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import cast, get_args
 
 from heliowatch.engine.log import PERIODS, Event, EventKind
-from heliowatch.fleet.model import MAX_ID_LENGTH, Site
+from heliowatch.fleet.model import MAX_ID_LENGTH, Site, suggestion
 from heliowatch.inputs.stamps import AHEAD, LocalClocks, Refused, check_range, stamp_seconds
 
 MAX_NOTE = 2000  # characters
@@ -27,6 +27,7 @@ _MEANINGS = {
     "alert": "the id of an alert",
     "entry": "the id of an event, as GET /v1/events lists it",
 }
+_KEYS = {*Event.__struct_fields__, "id", "logged", "withdrawn", "v"}
 Message = Mapping[str, object]
 
 
@@ -38,6 +39,10 @@ def event_of(site: Site, message: Message, now: int | None) -> Event:
     refers = kind in ("dismissed", "withdrawn")
     if sensor is not None and (not isinstance(sensor, str) or sensor not in site.sensor_index):
         raise Refused("unknown_sensor", f"site {site.id} has no sensor {str(sensor)[:MAX_ID_LENGTH]!r}")
+    # A slip in `sensor` would mark the whole site. Programs of the first release may send any keys with theirs.
+    for key in message.keys() - _KEYS if kind in _NEEDS else ():
+        if hint := suggestion(str(key), _KEYS):
+            raise Refused("bad_event", f"{str(key)[:MAX_ID_LENGTH]!r} is not a field of an event{hint}")
     for key in _NEEDS.get(kind, ()):
         if message.get(key) in (None, ""):
             raise Refused("bad_event", f"`{kind}` needs `{key}`, {_MEANINGS[key]}")

@@ -101,7 +101,7 @@ def _news(keys: Ints, values: Floats, stored: Cells, newest: Cells) -> Bools:
     standing = np.append(newest.values, np.nan)[find(keys, newest.keys)]
     is_first = np.append(True, keys[1:] != keys[:-1])
     news = ~_same(values, np.where(is_first, standing, np.roll(values, 1)))
-    for key in keys[news & is_last(keys) & _same(values, standing)]:
+    for key in np.intersect1d(keys[news], keys[is_last(keys) & _same(values, standing)]):
         sent, held = (slice(*np.searchsorted(each, [key, key + 1])) for each in (keys, stored.keys))
         if all(_same(stored.values[held], value).any() for value in values[sent]):
             news[sent] = False

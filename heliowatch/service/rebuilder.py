@@ -14,9 +14,11 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from heliowatch.engine.arrow_rows import small_table
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
-from heliowatch.fleet.model import Site
+from heliowatch.fleet.model import Fleet, Site
 from heliowatch.fleet.regions import Layout
 from heliowatch.rebuilding.child_process import RebuildError, run_apart
 from heliowatch.rebuilding.filing import file_readings
@@ -27,6 +29,7 @@ from heliowatch.service.log_writer import LogWriter
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
 from heliowatch.store import history_inbox, input_log, logbook, rebuild_queue, recent_rows, results
+from heliowatch.store.admission import is_bygone
 from heliowatch.store.database import recall
 from heliowatch.store.rebuild_queue import Request
 from heliowatch.store.writer import UnwritableError, Writer
@@ -41,6 +44,7 @@ class _Cut(NamedTuple):
     """A job, and what it was made from."""
 
     job: Job
+    fleet: Fleet
     requests: list[Request]
     last_event: int
 
@@ -106,10 +110,15 @@ class Rebuilder:
         await self._catch_up()
         for site in due:
             self._first_stirred.pop(site, None)
-            if site in inbox:
+            self._note([site], None)
+            try:
                 await self._file(fleet.site(site))
+            except (ArithmeticError, LookupError, ValueError, pa.ArrowException) as error:  # it stays in the inbox
+                self._fail([site], error)
         requests = await self._writer.run(rebuild_queue.listed)
-        if changed := [site for site in due if site in requests and requests[site].is_open]:
+        if changed := [
+            site for site in due if site in requests and requests[site].is_open and site not in self.activity
+        ]:
             await self._rebuild(log_writer, changed[:MOST_SITES])
         return 0
 
@@ -149,7 +158,7 @@ class Rebuilder:
                 str(self._settings.folder), packed, recall(db, "now"), regions, borders, logbook.of_sites(db, read)
             )
             requests = [each for each in rebuild_queue.listed(db).values() if each.site in sites and each.is_open]
-            return _Cut(job, requests, logbook.newest(db))
+            return _Cut(job, setup.fleet, requests, logbook.newest(db))
 
         self.in_hand = set(sites)
         logger.info("rebuilding %s", ", ".join(sites))
@@ -170,11 +179,14 @@ class Rebuilder:
                     else:
                         await self._take_piece(sites, part)
         except (RebuildError, OSError) as error:
-            logger.error("the rebuild of %s failed, and is tried again later: %s", ", ".join(asked), error)
-            self._due |= dict.fromkeys(asked, time.monotonic() + RETRY_AFTER)
-            self._note(asked, Activity(error=str(error)))
+            self._fail(asked, error)
         finally:
             self._note([site for site in sites if not self.activity[site].error], None)
+
+    def _fail(self, sites: list[str], error: Exception) -> None:
+        logger.error("the rebuild of %s failed, and is tried again later: %s", ", ".join(sites), error)
+        self._due |= dict.fromkeys(sites, time.monotonic() + RETRY_AFTER)
+        self._note(sites, Activity(error=str(error) or repr(error)))
 
     async def _take_piece(self, sites: list[str], piece: Piece) -> None:
         if any(map(len, piece.rows.tables().values())):
@@ -204,5 +216,6 @@ def _conclude(db: sqlite3.Connection, made: _Cut, result: Result, wall: float) -
             history_inbox.move_border(db, each.site, borders[each.site]._replace(live=True))
     for request in made.requests:
         rebuild_queue.answer(db, request, wall, result.outcomes[request.site])
-    takeover.events = logbook.of_sites(db, borders, made.last_event)
+    since, now = logbook.of_sites(db, borders, made.last_event), input_log.log_clock(db)
+    takeover.events = [event for event in since if not is_bygone(made.fleet.site(event.site), event, now)]
     return input_log.add_takeover(db, takeover, wall) if takeover.sites else 0

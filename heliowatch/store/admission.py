@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from heliowatch.engine.log import PERIODS, Entry, Event, Reading, Satellite, Tick
+from heliowatch.engine.log import OF_THE_INSTRUMENT, PERIODS, Entry, Event, Reading, Satellite, Tick
 from heliowatch.fleet.model import Site
 from heliowatch.inputs.messages import Oldest
 from heliowatch.inputs.stamps import Refused, iso_text
@@ -14,7 +14,6 @@ from heliowatch.store.history_inbox import Border
 from heliowatch.store.input_log import Setup, log_clock
 
 FIRST_READING_WITHIN = 300  # seconds, or a step if that is longer: an older one does not start a site's live feed
-_LEARNED_FROM = ("cleaned", "recalibrated", "replaced")
 _OF_READINGS = (*PERIODS, "dismissed")
 
 
@@ -25,6 +24,11 @@ class Admitted:
     refused: dict[int, Refused] = field(default_factory=dict)  # by the entry's place
     # The sites whose past has been added to, and for how many seconds each must be quiet for its last step to be whole.
     stirred: dict[str, int] = field(default_factory=dict)
+
+
+def is_bygone(site: Site, event: Event, now: int) -> bool:
+    """Whether it is work on a sensor so long ago that the live engine would clear faults which have come since."""
+    return event.event in OF_THE_INSTRUMENT and event.time + site.late_window < now
 
 
 class Admission:
@@ -100,13 +104,16 @@ class Admission:
                 raise Refused(
                     "too_old", f"site {site.id} can be changed only after {iso_text(limit)}: {self._oldest.reason}"
                 )
-        if logbook.enter(self._db, event, self._wall):
+        if not logbook.enter(self._db, event, self._wall):
+            return
+        rebuilds = self._needs_rebuild(site, subject, event is not subject)
+        if rebuilds:
+            rebuild_queue.ask(
+                self._db, site.id, f"`{subject.event}` was {'logged' if event is subject else 'withdrawn'}"
+            )
+            admitted.stirred.setdefault(site.id, 0)
+        if not (rebuilds and is_bygone(site, event, self._clock)):
             admitted.live.append(event)
-            if self._needs_rebuild(site, subject, event is not subject):
-                rebuild_queue.ask(
-                    self._db, site.id, f"`{subject.event}` was {'logged' if event is subject else 'withdrawn'}"
-                )
-                admitted.stirred.setdefault(site.id, 0)
 
     def _needs_rebuild(self, site: Site, event: Event, withdrawn: bool) -> bool:
         """The live engine can't unlearn a day that it has settled, nor undo a verdict on a sensor or an alert.
@@ -115,8 +122,8 @@ class Admission:
         """
         if withdrawn and event.event in ("dismissed", "recalibrated", "replaced"):
             return True
-        if event.event in _LEARNED_FROM:
-            return event.time + site.late_window < self._clock
+        if event.event in OF_THE_INSTRUMENT:
+            return is_bygone(site, event, self._clock) and not (self._oldest and event.time <= self._oldest.of(site))
         midnight = (self._clock + site.solar_offset) // DAY * DAY - site.solar_offset
         reach = self._clock - site.late_window if self._oldest else midnight
         return event.event in _OF_READINGS and (event.since or event.time) < reach

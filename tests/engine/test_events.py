@@ -130,6 +130,7 @@ def test_events_come_as_a_list_a_frame_or_a_file(tmp_path):
         (period("rescaled", factor="1.1"), "`factor` must be a number"),
         (period("sound", "1 11:00", "1 10:00"), "`until` must be after `time`"),
         (period("faulty", sensor="dni"), "has no sensor 'dni'"),
+        (period("faulty", sensors="ghi"), "did you mean 'sensor'"),
         (period("faulty", site="shed"), "no site 'shed'"),
         ({"event": "dismissed", "time": at("1 10:00")}, "`dismissed` needs `alert`"),
         ({"event": "cleaned", "time": "2024-06-01 10:00"}, "the time has no offset"),
@@ -139,6 +140,12 @@ def test_events_come_as_a_list_a_frame_or_a_file(tmp_path):
 def test_an_event_that_can_t_be_used_says_why(event, complaint):
     with pytest.raises(heliowatch.InputError, match=complaint):
         replay(one(), event)
+
+
+def test_a_file_of_events_that_is_not_unicode_is_refused(tmp_path):
+    (tmp_path / "events.json").write_bytes('[\n{"note": "gelé"}]'.encode("cp1252"))
+    with pytest.raises(heliowatch.InputError, match="line 2: not Unicode"):
+        heliowatch.replay({"sites": [site("ghi")]}, one(), events=tmp_path / "events.json")
 
 
 def scene(*faults, days=12, sensors=("ghi", "ghi", "ghi", "dni", "dhi")):

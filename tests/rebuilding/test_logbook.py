@@ -191,3 +191,19 @@ async def test_the_logbook_is_paged(tmp_path):
                 notes += [row["note"] for row in await page.json()]
                 address = page.links.get("next") and page.links["next"]["url"].path_qs
     assert notes == list("43210")
+
+
+async def test_a_recalibration_of_long_ago_does_not_clear_a_fault_that_has_come_since(tmp_path):
+    sim = scene([Fault("dead", SITE, "poa", "2024-06-12T09:00")])
+    time = started(sim)
+    async with (
+        listening() as (recipient, urls),
+        monitor(tmp_path, sim.fleet, time, notify=urls[1:]) as (service, client),
+    ):
+        await live_until(service, time, sim.entries(), NOW)
+        before = await get(client, "/v1/alerts", state="open")
+        await log(client, event("recalibrated", "3 08:00", sensor="poa"))
+        await service.rebuilt()
+        await delivered(service)
+        assert [alert["id"] for alert in await get(client, "/v1/alerts", state="open")] == [before[0]["id"]]
+    assert [call["title"] for call in recipient.calls] == ["[critical] synthetic-1: poa (dead)"]
