@@ -24,7 +24,7 @@ from heliowatch.engine.state.site_record import Site
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.engine.state.snapshot import Chunks, Snapshots
 from heliowatch.engine.state.timeline import NEVER, Agenda, Timeline
-from heliowatch.engine.tables import Output, RejectedRow
+from heliowatch.engine.tables import AlertRow, Output, RejectedRow
 from heliowatch.engine.takeover import Former, Handover, Published, Takeover
 from heliowatch.fleet.model import duration_text
 from heliowatch.fleet.regions import Layout, Region
@@ -109,6 +109,10 @@ class Engine:
         """Settle what is left of a site that has been away for long, and let it start again with its next reading."""
         found = self._site(site)
         self._end(found, (found.timeline.open_step - 1) * found.step, for_good=False)
+
+    def presume(self, site: str, alerts: list[AlertRow]) -> None:
+        """Before a rebuild: these alerts were open when its history begins."""
+        takeover.presume_drifts(self._site(site), alerts)
 
     def hand_over(self, site: str, published: Published) -> Handover:
         """A rebuilt site, for `take_over`."""

@@ -46,8 +46,8 @@ def _settle_again(site: SiteState, since: int, now: int) -> None:
 
 
 def _mark(site: SiteState, names: list[str], event: Event, now: int, rejected: list[RejectedRow]) -> None:
-    """Maintenance with the same start as an earlier one corrects that."""
-    if event.end < now - len(site.values) * site.step - DAY:
+    corrects = any(mark.start == event.time for mark in site.ledger.marks)
+    if event.end < now - len(site.values) * site.step - DAY and not corrects:
         return  # its readings are no longer held, so only a rebuild can apply it
     marks = [mark for mark in site.ledger.marks if mark.id != event.id]
     if len(marks) >= MOST_MARKS:
@@ -56,11 +56,7 @@ def _mark(site: SiteState, names: list[str], event: Event, now: int, rejected: l
             item = msgspec.json.encode(msgspec.structs.asdict(event)).decode()
             rejected.append(RejectedRow(event.time, site.id, reason, item))
         return
-    for mark in marks:
-        if mark.event == event.event == "maintenance" and mark.start == event.time:
-            mark.sensors = [name for name in mark.sensors if name not in names]
-    marks.append(Mark(event.id, event.event, names, event.time, event.end, event.factor or 1.0))
-    site.ledger.marks = [mark for mark in marks if mark.sensors]
+    site.ledger.marks = [*marks, Mark(event.id, event.event, names, event.time, event.end, event.factor or 1.0)]
     open_windows(site)
     _settle_again(site, event.time, now)
 
@@ -75,10 +71,13 @@ def _dismiss(site: SiteState, event: Event, now: int) -> None:
 
 
 def _withdraw(site: SiteState, event: Event, now: int) -> None:
-    """Undo what needs no rebuild. `kind`, `since`, `sensor` and `alert` are those of the entry that is withdrawn."""
+    """Undo what the site still holds. `kind`, `since`, `sensor` and `alert` are those of the withdrawn entry."""
     ledger, since = site.ledger, event.since or event.time
     if event.kind == "acknowledged":
         AlertBook.of(site).unacknowledge(since, event.sensor, event.alert)
+    elif event.kind == "dismissed":
+        AlertBook.of(site).undismiss(since, event.alert)
+        restand(site)
     elif event.kind == "cleaned":
         ledger.cleanings = [each for each in ledger.cleanings if each != (since, event.sensor)]
     elif event.kind in PERIODS:

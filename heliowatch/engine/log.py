@@ -78,8 +78,10 @@ class Event(msgspec.Struct, tag="e", array_like=True, frozen=True, gc=False):
 
 
 def in_force(events: Iterable[Event]) -> list[Event]:
-    """Each event once, without the withdrawals and what they withdraw."""
-    by_id = {event.id: event for event in events}
+    """Each event once, where it last came, without the withdrawals and what they withdraw."""
+    by_id: dict[str, Event] = {}
+    for event in events:
+        by_id[event.id] = by_id.pop(event.id, event)
     gone = {event.entry for event in by_id.values() if event.event == "withdrawn"}
     return [event for id_, event in by_id.items() if id_ not in gone and event.event != "withdrawn"]
 

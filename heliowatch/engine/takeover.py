@@ -15,11 +15,11 @@ import pyarrow.compute as pc
 
 from heliowatch.engine.alerts.arrivals import THE_WALL_CLOCK
 from heliowatch.engine.alerts.book import AlertBook
-from heliowatch.engine.alerts.standings import restand
+from heliowatch.engine.alerts.standings import DRIFTS, restand
 from heliowatch.engine.arrow_rows import MICROSECONDS
 from heliowatch.engine.live import intake
 from heliowatch.engine.log import SATELLITE_COLUMNS, EntryKind, Event, LogRow
-from heliowatch.engine.state.ledger import Alert, Ledger, Shared, Slot
+from heliowatch.engine.state.ledger import Alert, AlertKind, Finding, Ledger, Severity, Shared, Slot
 from heliowatch.engine.state.region_state import REPORTED, VERSION_SHIFT
 from heliowatch.engine.state.restoring import restore
 from heliowatch.engine.state.sensor_record import Sensor
@@ -63,6 +63,7 @@ class Published(NamedTuple):
     revisions: dict[int, int]  # by day, with the rebuild's own rows
     seen_revisions: dict[int, int]  # and without
     alerts: dict[str, AlertRow]  # by the id that the rebuild gave each
+    other_step_until: int  # the end of the last day that is stored at another step, if there is one
     history_until: int
 
 
@@ -71,6 +72,7 @@ def hand_over(site: SiteState, now: int, published: Published) -> Handover:
     held = (steps > site.timeline.head_step - len(site.marks)) & (steps <= site.timeline.head_step)
     marks = REPORTED | published.flags | published.versions << VERSION_SHIFT
     site.marks[steps[held] % len(site.marks), published.places[held]] = marks[held]
+    _let_go_of_other_steps(site, published)
     site.ledger.revisions, site.ledger.rebuilt_step = dict(published.revisions), site.timeline.newest_step
     for alert in site.ledger.alerts:
         if cover := published.alerts.get(alert.hidden_by or ""):
@@ -79,6 +81,30 @@ def hand_over(site: SiteState, now: int, published: Published) -> Handover:
             alert.id, alert.raised, alert.acknowledged = row.id, row.raised, row.acknowledged
     chunks = Snapshots("", [site]).take(now)
     return Handover(site.id, chunks, not site.timeline.started, published.history_until, published.seen_revisions)
+
+
+def _let_go_of_other_steps(site: SiteState, published: Published) -> None:
+    """Means of readings that are stored at a finer step must never be written over those, nor their days be settled."""
+    timeline, off_grid = site.timeline, published.times[published.times % site.step != 0]
+    if len(off_grid):
+        slots = np.arange(timeline.head_step - len(site.values) + 1, -(-off_grid.max() // site.step) + 1) % len(
+            site.values
+        )
+        site.values[slots], site.marks[slots] = np.nan, 0
+    if published.other_step_until:
+        timeline.oldest_held_step = published.other_step_until // site.step - site.steps_per_day + 1
+
+
+def presume_drifts(site: SiteState, rows: list[AlertRow]) -> None:
+    """Start a rebuild with the drifts that were known before its history begins, whose onsets it can't see."""
+    for row in rows:
+        evidence = msgspec.json.decode(row.evidence)
+        if row.kind in DRIFTS and row.sensor in site.names and "pattern" in evidence and not evidence.get("dismissed"):
+            found = Finding(AlertKind(row.kind), Severity(row.severity), row.since, row.message, row.action, evidence)
+            site.ledger.alerts.append(
+                Alert(row.id, Slot.SLOW, row.sensor, found, row.raised, acknowledged=row.acknowledged)
+            )
+    restand(site)
 
 
 class Former(NamedTuple):

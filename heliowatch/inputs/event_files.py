@@ -44,14 +44,18 @@ def read_events(fleet: Fleet, path: Path) -> list[Event]:
 
 
 def events_of(fleet: Fleet, messages: Iterable[Message], source: str = "") -> list[Event]:
-    """Raises InputError for the first that can't be used. In a fleet of one site, `site` may be left out."""
-    events = []
+    """Raises InputError for the first that can't be used. In a fleet of one site, `site` may be left out.
+
+    They are put in the order in which they were made, as a logbook lists the latest first.
+    """
+    events, is_logbook = [], True
     for number, message in enumerate(messages, 1):
         try:
             events.append(_event(fleet, message))
         except Refused as fault:
             raise InputError(f"{source}event {number}: {fault.reason}") from None
-    return events
+        is_logbook &= "logged" in message
+    return sorted(reversed(events) if is_logbook else events, key=lambda event: event.event == "withdrawn")
 
 
 def as_message(event: Event) -> dict[str, object]:

@@ -61,6 +61,9 @@ class Oldest(NamedTuple):
     bound: int
     reason: str
 
+    def refusal(self, site: Site) -> Refused:
+        return Refused("too_old", f"site {site.id} can be changed only after {iso_text(self.of(site))}: {self.reason}")
+
 
 class _Message(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     """A message in its usual form, which needs no second look."""
@@ -277,10 +280,8 @@ class Decoder:
             raise Refused("malformed", "`values` is empty")
 
     def _check_age(self, site: Site, time: int) -> None:
-        if self._oldest and time <= (limit := self._oldest.of(site)):
-            raise Refused(
-                "too_old", f"site {site.id} can be changed only after {iso_text(limit)}: {self._oldest.reason}"
-            )
+        if self._oldest and time <= self._oldest.of(site):
+            raise self._oldest.refusal(site)
 
 
 def _number(value: Any) -> float | None:

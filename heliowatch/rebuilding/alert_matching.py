@@ -1,10 +1,12 @@
 """A rebuilt site's alerts against the stored ones. The same fault keeps its id, so links and acknowledgements hold."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import msgspec
 
 from heliowatch.engine.alerts.arrivals import THE_WALL_CLOCK
+from heliowatch.engine.alerts.book import DISMISSED
 from heliowatch.engine.state.ledger import AlertKind
 from heliowatch.engine.state.timeline import NEVER
 from heliowatch.engine.tables import AlertRow
@@ -16,7 +18,9 @@ class Matched(NamedTuple):
     changed: list[AlertRow]
 
 
-def match_alerts(rebuilt: list[AlertRow], stored: list[AlertRow], since: int) -> Matched:
+def match_alerts(
+    rebuilt: list[AlertRow], stored: list[AlertRow], since: int, dismissed: Container[str | None]
+) -> Matched:
     """`since` is when the rebuilt history begins. Open stored alerts with no match are left to the takeover."""
     free = {row.id: row for row in stored}
     partners = {row.id: free.pop(row.id) for row in rebuilt if row.id in free}
@@ -26,9 +30,31 @@ def match_alerts(rebuilt: list[AlertRow], stored: list[AlertRow], since: int) ->
         if row.id not in partners and best and _likeness(row, best)[0]:
             partners[row.id] = free.pop(best.id)
     by_id = {row.id: _continued(row, partners[row.id]) if row.id in partners else row for row in rebuilt}
-    changed = [row for id_, row in by_id.items() if row != partners.get(id_)]
-    unfound = (old for old in free.values() if old.cleared is not None and old.since >= since)
-    return Matched(by_id, changed + [_retracted(old) for old in unfound if _is_open_to_doubt(old)])
+    changed = [
+        row
+        for id_, row in by_id.items()
+        if (row != partners[id_] if id_ in partners else not _is_before_installation(row, since))
+    ]
+    for old in (old for old in free.values() if old.cleared is not None):
+        row = _with_dismissal(old, old.id in dismissed) if old.cleared and old.cleared >= since else old
+        row = _retracted(row) if old.raised >= since and _is_open_to_doubt(row) else row
+        changed += [row] * (row != old)
+    return Matched(by_id, changed)
+
+
+def _is_before_installation(row: AlertRow, since: int) -> bool:
+    """A sensor that has joined the fleet since was not silent before its first reading."""
+    of_sensors = row.sensor is not None or "sensors" in msgspec.json.decode(row.evidence)
+    return row.kind == AlertKind.SILENT and of_sensors and row.since <= since and row.cleared is not None
+
+
+def _with_dismissal(old: AlertRow, dismissed: bool) -> AlertRow:
+    evidence = msgspec.json.decode(old.evidence)
+    if bool(evidence.pop("dismissed", False)) == dismissed:
+        return old
+    message = f"{old.message} {DISMISSED}" if dismissed else old.message.replace(f" {DISMISSED}", "")
+    evidence |= {"dismissed": True} if dismissed else {}
+    return old._replace(message=message, evidence=msgspec.json.encode(evidence).decode())
 
 
 def _likeness(row: AlertRow, old: AlertRow) -> tuple[bool, bool, int]:
@@ -47,7 +73,7 @@ def _is_open_to_doubt(old: AlertRow) -> bool:
     """How the readings came is a fact that the stored ones can't bear out. Nor is a verdict given twice."""
     evidence = msgspec.json.decode(old.evidence)
     of_delivery = {old.kind, *evidence.get("kinds", ())} & {AlertKind.SILENT, AlertKind.LATE}
-    judged = evidence.get("dismissed") or old.message.endswith(NOT_FOUND_AGAIN)
+    judged = evidence.get("dismissed") or NOT_FOUND_AGAIN in old.message
     return not (of_delivery or judged or THE_WALL_CLOCK in evidence.get("references", ()))
 
 

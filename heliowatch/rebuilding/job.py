@@ -10,7 +10,7 @@ import pyarrow as pa
 from heliowatch.engine import playback
 from heliowatch.engine.engine import Engine
 from heliowatch.engine.history_log import Spans, batches
-from heliowatch.engine.log import Event
+from heliowatch.engine.log import Event, in_force
 from heliowatch.engine.tables import EMPTY, AlertRow, Output
 from heliowatch.engine.takeover import Published, Takeover
 from heliowatch.fleet.model import Site
@@ -56,6 +56,10 @@ def rebuild(job: Job) -> Iterator[Piece | Result]:
         if not revisers:
             continue
         engine, alerts = Engine(layout, region, "data", unsettled=False), EMPTY["alerts"]
+        for id_ in revisers:
+            engine.presume(
+                id_, [row for row in _alert_rows(store.alerts(id_), id_) if _predates(row, spans[id_][0].first)]
+            )
         for tables, done, whole_until in playback.play(engine, batches(fleet, spans, history, job.events)):
             alerts = tables.get("alerts", alerts)
             for reviser in revisers.values():
@@ -72,11 +76,19 @@ def _alert_rows(table: pa.Table, site: str) -> list[AlertRow]:
     return [AlertRow(**row) for row in plain(table) if row["site"] == site]
 
 
+def _predates(alert: AlertRow, first: int) -> bool:
+    """Whether its fault was there when the stored history begins, as it can be once older days have expired."""
+    return alert.since < first - DAY and (alert.cleared is None or alert.cleared > first)
+
+
 def _conclude(
     result: Result, job: Job, store: Store, engine: Engine, reviser: Reviser, spans: Spans, alerts: pa.Table, site: Site
 ) -> None:
     first, last = spans[site.id][0].first, spans[site.id][-1].last
-    matched = match_alerts(_alert_rows(alerts, site.id), _alert_rows(store.alerts(site.id), site.id), first)
+    dismissed = {event.alert for event in in_force(job.events) if event.event == "dismissed"}
+    matched = match_alerts(
+        _alert_rows(alerts, site.id), _alert_rows(store.alerts(site.id), site.id), first + site.step, dismissed
+    )
     held_from = job.now - engine.hindsight - 2 * DAY
     table = store.read("readings", site.id, None, held_from, job.now, [*COLUMNS, "flags"])
     stored = Cells.of(site, table)
@@ -94,6 +106,7 @@ def _conclude(
         revisions={day: revision + (day in reviser.revised) for day, revision in seen.items()},
         seen_revisions=seen,
         alerts=matched.by_id,
+        other_step_until=reviser.other_step_until,
         history_until=job.borders[site.id].history_until,
     )
     result.takeover.sites.append(engine.hand_over(site.id, published))
@@ -104,7 +117,7 @@ def _conclude(
 def _outcome(reviser: Reviser, first: int, last: int) -> str:
     since, until = (np.datetime64(reviser.day_of(time), "D") for time in (first, last))
     words = [f"From {since} to {until}, {len(reviser.revised):,} of {len(reviser.seen):,} settled days changed."]
-    words += [f"Left as they were: {count:,} {reason}." for reason, count in reviser.left.items()]
+    words += [f"Days left as they were: {count:,} {reason}." for reason, count in reviser.left.items() if count]
     if reviser.without_satellite:
         lost = f"{reviser.without_satellite:,} had gaps filled from satellite values that are not stored"
         words.append(f"{lost}; send those again.")

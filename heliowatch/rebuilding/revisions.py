@@ -14,6 +14,7 @@ from heliowatch.outputs.display.columns import Columns, Row
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Bools, Floats, Ints
 from heliowatch.processors.sources import SOURCES, Source
+from heliowatch.rebuilding import irreplaceable
 from heliowatch.rebuilding.stored_readings import Cells, find, key_of, superseded, with_columns
 from heliowatch.store import Store
 from heliowatch.store.blocks import DAY, NAME_COLUMN, plain_rows
@@ -31,7 +32,8 @@ class Reviser:
         self._held = {name: EMPTY[name] for name in TABLES}
         self.seen: dict[int, int] = {}
         self.revised: set[int] = set()
-        self.left: Counter[str] = Counter()  # days that differ but stay as they are, by the reason
+        self.left: Counter[str] = Counter()  # days that stay as they are, by the reason
+        self.other_step_until = 0  # the end of the last that is stored at another step
         self.without_satellite = 0  # days on which the satellite had filled a gap, and now has no values
 
     def add(self, tables: dict[str, pa.Table]) -> None:
@@ -43,9 +45,19 @@ class Reviser:
         """The rows to store for the days that end by that time; or for all that are left."""
         last_day = np.iinfo(np.int32).max if until is None else self.day_of(until + 1) - 1
         new = {name: self._release(name, last_day) for name in TABLES}
-        final, daily, health = self._revised(new) if len(new["final"]) else (EMPTY[name] for name in TABLES[1:])
-        readings = self._rejudged(new["readings"]) if len(new["readings"]) else EMPTY["readings"]
-        return replace(_NOTHING, readings=readings, final=final, daily=daily, health=health)
+        times = np.concatenate([Columns(new[name]).times for name in ("final", "readings")])
+        if not len(times):
+            return _NOTHING
+        first, last = self.day_of(int(times.min())), self.day_of(int(times.max()))
+        stored = {
+            name: self._store.read(name, self._site.id, None, self.start_of(first), self.start_of(last + 1))
+            for name in ("final", "readings")
+        }
+        output = self._revised(new, Columns(stored["final"]), Columns(stored["readings"]), first, last)
+        return replace(output, readings=self._rejudged(new["readings"], stored["readings"]))
+
+    def start_of(self, day: int) -> int:
+        return day * DAY - self._site.solar_offset
 
     def day_of(self, time: int) -> int:
         return (time - 1 + self._site.solar_offset) // DAY
@@ -58,50 +70,44 @@ class Reviser:
         if "date" in held.column_names:
             ready = pc.less_equal(held["date"].cast(pa.int32()), last_day)
         else:
-            end = min((last_day + 1) * DAY - self._site.solar_offset, np.iinfo(np.int64).max // MICROSECONDS)
+            end = min(self.start_of(last_day + 1), np.iinfo(np.int64).max // MICROSECONDS)
             ready = pc.less_equal(held["time"], pa.scalar(end * MICROSECONDS, TIME))
         self._held[name] = held.filter(pc.invert(ready))
         return held.filter(ready).combine_chunks()
 
-    def _revised(self, new: dict[str, pa.Table]) -> tuple[pa.Table, pa.Table, pa.Table]:
+    def _revised(self, new: dict[str, pa.Table], theirs: Columns, readings: Columns, first: int, last: int) -> Output:
+        """The rows of `final`, `daily` and `health`. `theirs` and `readings` are the stored ones of these days."""
         ours, site = Columns(new["final"]), self._site
-        days = self.days_of(ours)
-        first, last = int(days.min()), int(days.max())
-        period = first * DAY - site.solar_offset, (last + 1) * DAY - site.solar_offset
-        theirs = Columns(self._store.read("final", site.id, None, *period))
-        sums, old_sums = self._by_day("daily", new["daily"]), self._stored_days("daily", first - 1, last)
-        differing, their_days = set(np.unique(days[self._differs(ours, theirs)]).tolist()), self.days_of(theirs)
-        written, kept = np.zeros(last - first + 1, bool), set()
+        days, their_days, channels = self.days_of(ours), self.days_of(theirs), ours.places("channel", site.channels)
+        sums, old_sums = _by_day("daily", new["daily"]), self._stored_days("daily", first - 1, last)
+        health, old_health = _by_day("health", new["health"]), self._stored_days("health", first, last)
+        differs, written, revisions = (
+            self._differs(ours, theirs),
+            np.zeros(len(ours), bool),
+            np.zeros(len(ours), np.int32),
+        )
+        new_sums: list[Row] = []
+        new_health: list[Row] = []
         for day in np.unique(days).tolist():
-            stored = their_days == day
-            self.seen[day] = int(theirs.integers("revision")[stored].max(initial=-1))
-            if day in differing or not _holds(old_sums.get(day, {}), sums.get(day, {})):
-                if reason := self._to_leave(day, theirs.times[stored], old_sums, sums):
-                    self.left[reason] += 1
-                    kept.add(day)
-                    continue
-                written[day - first] = True
+            stored, rebuilt = their_days == day, sums.get(day, {})
+            seen = self.seen[day] = int(theirs.integers("revision")[stored].max(initial=-1))
+            if self._is_irreplaceable(day, theirs.times[stored], old_sums, rebuilt):
+                continue
+            orphans = irreplaceable.orphaned_channels(site, theirs, stored, readings)
+            self.left[irreplaceable.GONE] += bool(orphans)
+            own = (days == day) & ~np.isin(channels, orphans)
+            rebuilt = {name: row for name, row in rebuilt.items() if site.channels.index(name) not in orphans}
+            if differs[own].any() or not _holds(old_sums.get(day, {}), rebuilt):
+                written[own], revisions[own] = True, seen + 1
+                new_sums += [row | {"revision": seen + 1} for row in rebuilt.values()]
                 self.revised.add(day)
                 self.without_satellite += self._has_lost_satellite(theirs, stored, day)
-        revisions = np.array([self.seen.get(day, -1) + 1 for day in range(first, last + 1)], np.int32)
-        final = with_columns(new["final"], revision=arrow_array(revisions[days - first], pa.int32()))
-        daily = [
-            row | {"revision": self.seen[day] + 1}
-            for day, rows in sums.items()
-            if day in self.revised
-            for row in rows.values()
-        ]
-        old_health = self._stored_days("health", first, last)
-        health = [
-            row
-            for day, rows in self._by_day("health", new["health"]).items()
-            for name, row in rows.items()
-            if day not in kept and old_health.get(day, {}).get(name) != row
-        ]
-        return (
-            final.filter(written[days - first]),
-            pa.Table.from_pylist(daily, SCHEMAS["daily"]),
-            pa.Table.from_pylist(health, SCHEMAS["health"]),
+            new_health += [row for name, row in health.get(day, {}).items() if old_health.get(day, {}).get(name) != row]
+        return replace(
+            _NOTHING,
+            final=with_columns(new["final"], revision=arrow_array(revisions, pa.int32())).filter(written),
+            daily=pa.Table.from_pylist(new_sums, SCHEMAS["daily"]),
+            health=pa.Table.from_pylist(new_health, SCHEMAS["health"]),
         )
 
     def _differs(self, ours: Columns, theirs: Columns) -> Bools:
@@ -118,40 +124,32 @@ class Reviser:
         differs |= ours.integers("sensors_used") != theirs.integers("sensors_used")[rows]
         return np.asarray(differs | (ours.places("source", SOURCES) != theirs.places("source", SOURCES)[rows]))
 
-    def _to_leave(self, day: int, stored_times: Ints, old_sums: _Days, sums: _Days) -> str | None:
-        """Why a day's stored rows are better than the rebuilt ones, if they are."""
-        step, gaps = self._site.step, np.diff(np.unique(stored_times))
-        if (stored_times % step).any() or (len(gaps) and gaps.min() > step):
-            return "stored at another step"
-        is_cut = day - 1 in old_sums and day * DAY - self._site.solar_offset + step not in stored_times
-        if is_cut and _measured(sums.get(day, {})) < _measured(old_sums.get(day, {})):
-            return "whose readings have expired"
-        return None
+    def _is_irreplaceable(self, day: int, stored_times: Ints, old_sums: _Days, rebuilt: dict[str, Row]) -> bool:
+        if irreplaceable.is_other_step(self._site, stored_times):
+            self.left[irreplaceable.OTHER_STEP] += 1
+            self.other_step_until = self.start_of(day + 1)
+            return True
+        is_cut = day - 1 in old_sums and self.start_of(day) + self._site.step not in stored_times
+        is_lost = is_cut and irreplaceable.has_lost_measurements(old_sums.get(day, {}), rebuilt)
+        self.left[irreplaceable.EXPIRED] += is_lost
+        return is_lost
 
     def _has_lost_satellite(self, theirs: Columns, stored: Bools, day: int) -> bool:
         if not (self._site.satellite and (theirs.places("source", SOURCES)[stored] == Source.SATELLITE).any()):
             return False
-        start = day * DAY - self._site.solar_offset
-        return not len(self._store.satellite(self._site.id, start, start + DAY).times)
+        return not len(self._store.satellite(self._site.id, self.start_of(day), self.start_of(day + 1)).times)
 
     def _stored_days(self, name: str, first: int, last: int) -> _Days:
-        return self._by_day(name, self._store.read(name, self._site.id, None, first * DAY, (last + 1) * DAY))
+        return _by_day(name, self._store.read(name, self._site.id, None, first * DAY, (last + 1) * DAY))
 
-    @staticmethod
-    def _by_day(name: str, table: pa.Table) -> _Days:
-        found: _Days = {}
-        for row in plain_rows(table):
-            found.setdefault(row["date"], {})[row[NAME_COLUMN[name]]] = row
-        return found
-
-    def _rejudged(self, new: pa.Table) -> pa.Table:
+    def _rejudged(self, new: pa.Table, table: pa.Table) -> pa.Table:
         """The stored readings whose settled verdict has changed. Their value, version and live verdict stay."""
         site, ours = self._site, Columns(new)
-        table = self._store.read("readings", site.id, None, int(ours.times.min()) - 1, int(ours.times.max()))
         theirs, stored = Columns(table), Cells.of(site, table)
         newest = stored.chosen(stored.is_newest)
         found = find(key_of(site, ours.times, ours.places("sensor", list(site.sensor_index))), newest.keys)
-        own = np.flatnonzero(ours.floats("value") == np.append(newest.values, np.nan)[found])  # or corrected since
+        is_stored = ours.floats("value") == np.append(newest.values, np.nan)[found]  # not corrected since, nor a mean
+        own = np.flatnonzero(is_stored & (ours.times > self.other_step_until))
         rows = newest.rows[found[own]]
         verdicts = ours.integers("flags_final")[own] | theirs.integers("flags")[rows] & flags.LATE
         differs = verdicts != theirs.integers("flags_final")[rows]
@@ -176,5 +174,8 @@ def _holds(stored: dict[str, Row], rows: dict[str, Row]) -> bool:
     return all(name in stored and stored[name] | {"revision": 0} == row | {"revision": 0} for name, row in rows.items())
 
 
-def _measured(sums: dict[str, Row]) -> float:
-    return sum(row["measured_share"] or 0 for row in sums.values())
+def _by_day(name: str, table: pa.Table) -> _Days:
+    found: _Days = {}
+    for row in plain_rows(table):
+        found.setdefault(row["date"], {})[row[NAME_COLUMN[name]]] = row
+    return found

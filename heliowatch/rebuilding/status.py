@@ -4,6 +4,7 @@ from collections.abc import Callable, Container, Mapping
 from typing import Literal, NamedTuple
 
 from heliowatch.store import Store
+from heliowatch.store.rebuild_queue import HISTORY
 
 State = Literal["receiving", "waiting", "running", "failed", "done"]
 
@@ -31,7 +32,7 @@ def statuses(store: Store, sites: Container[str], activities: Callable[[], Mappi
     for site in sorted({*inbox, *requests, *activity}):
         request, now = requests.get(site), activity.get(site)
         state: State = "receiving" if site in inbox else "waiting" if request and request.is_open else "done"
-        reason = "history" if site in inbox else request.reason if request and request.is_open else None
+        reason = HISTORY if site in inbox else request.reason if request and request.is_open else None
         finished, outcome = (request.finished, request.outcome) if request else (None, None)
         if now and now.error:
             status = Status(site, "failed", reason or "", None, finished, now.error)

@@ -14,9 +14,11 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from heliowatch.engine.arrow_rows import small_table
+from heliowatch.engine.log import Tick
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
 from heliowatch.fleet.model import Fleet, Site
 from heliowatch.fleet.regions import Layout
@@ -28,10 +30,12 @@ from heliowatch.rebuilding.status import Activity
 from heliowatch.service.log_writer import LogWriter
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
+from heliowatch.service.trickles import FEW, Trickles
 from heliowatch.store import history_inbox, input_log, logbook, rebuild_queue, recent_rows, results
 from heliowatch.store.admission import is_bygone
+from heliowatch.store.blocks import seconds
 from heliowatch.store.database import recall
-from heliowatch.store.rebuild_queue import Request
+from heliowatch.store.rebuild_queue import HISTORY, Request
 from heliowatch.store.writer import UnwritableError, Writer
 
 logger = logging.getLogger(__name__)
@@ -58,15 +62,16 @@ class Rebuilder:
         self.in_hand: set[str] = set()  # the sites that are being filed or rebuilt
         self.idle, self._woken = False, True
         self.finished = 0  # rebuilds since the start
+        self.trickles = Trickles()
         self._due: dict[str, float] = {}
         self._first_stirred: dict[str, float] = {}
 
     def stir(self, sites: Mapping[str, int]) -> None:
         """Their past has been added to. More may follow, so each waits for its seconds and a moment more."""
         now = time.monotonic()
-        for site, seconds in sites.items():
-            latest = self._first_stirred.setdefault(site, now) + max(LONGEST_WAIT, seconds)
-            self._due[site] = min(now + seconds + self._settings.history_quiet, latest)
+        for site, pause in sites.items():
+            latest = self._first_stirred.setdefault(site, now) + max(LONGEST_WAIT, pause)
+            self._due[site] = min(now + pause + self._settings.history_quiet, latest)
         if sites:
             self.wake()
 
@@ -99,10 +104,9 @@ class Rebuilder:
         """Do what is due. Returns the seconds until more is, or None if nothing waits."""
         fleet = log_writer.setup.fleet
         inbox, requests = await self._writer.run(lambda db: (history_inbox.waiting(db), rebuild_queue.listed(db)))
-        asked = [site for site, request in requests.items() if request.is_open]
-        waits = {
-            site: self._due.get(site, 0) - time.monotonic() for site in (*inbox, *asked) if site in fleet.site_index
-        }
+        times = {site: self._due_time(request) for site, request in requests.items() if request.is_open}
+        times |= {site: self._due.get(site, 0) for site in inbox}
+        waits = {site: due - time.monotonic() for site, due in times.items() if site in fleet.site_index}
         due = [site for site, wait in waits.items() if wait <= 0]
         if not due:
             return min(waits.values(), default=None)
@@ -116,21 +120,28 @@ class Rebuilder:
             except (ArithmeticError, LookupError, ValueError, pa.ArrowException) as error:  # it stays in the inbox
                 self._fail([site], error)
         requests = await self._writer.run(rebuild_queue.listed)
-        if changed := [
-            site for site in due if site in requests and requests[site].is_open and site not in self.activity
-        ]:
+        asked = (requests[site] for site in due if site in requests and site not in self.activity)
+        if changed := [each.site for each in asked if each.is_open and self._due_time(each) <= time.monotonic()]:
             await self._rebuild(log_writer, changed[:MOST_SITES])
         return 0
 
+    def _due_time(self, request: Request) -> float:
+        spaced = self.trickles.next_rebuild(request.site) if request.reason == HISTORY else 0
+        return max(self._due.get(request.site, 0), spaced)
+
     async def _file(self, site: Site) -> None:
+        news: set[int] = set()  # some of the times of the readings that were
+
         def file_day(db: sqlite3.Connection, day: int) -> Output:
             filed = file_readings(db, site, history_inbox.take(db, site.id, day))
             if len(filed.readings):
-                rebuild_queue.ask(db, site.id, "history")
+                rebuild_queue.ask(db, site.id, HISTORY)
+                news.update(np.unique(seconds(filed.readings))[-FEW:].tolist())
             return replace(Output(**EMPTY), readings=filed.readings, rejected=small_table("rejected", filed.rejected))
 
         for day in await self._writer.run(partial(history_inbox.days, site=site.id)):
             await self._save(partial(file_day, day=day))
+        self.trickles.note_filing(site.id, list(news), time.monotonic())
 
     async def _save(self, make: Callable[[sqlite3.Connection], Output]) -> None:
         def write(db: sqlite3.Connection) -> int:
@@ -164,6 +175,8 @@ class Rebuilder:
         logger.info("rebuilding %s", ", ".join(sites))
         self._note(sites, Activity())
         try:
+            await log_writer.submit([Tick(self._progress.log_clock)])  # so that no overdue step holds readings back
+            await self._catch_up()
             made = await self._writer.run(cut)
             await self._catch_up()
             async with aclosing(run_apart(made.job)) as parts:
@@ -175,6 +188,7 @@ class Rebuilder:
                         await self._catch_up()
                         self.finished += 1
                         for site, outcome in part.outcomes.items():
+                            self.trickles.note_rebuild(site, time.monotonic())
                             logger.info("rebuilt %s in %.0f s. %s", site, time.monotonic() - began, outcome)
                     else:
                         await self._take_piece(sites, part)

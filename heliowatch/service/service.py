@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import sqlite3
+import time
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from typing import Any
 
@@ -35,6 +36,7 @@ logger = logging.getLogger(__name__)
 RESTART_HOLD = 60  # seconds, at most, that senders get after a restart before the first tick
 DRAIN_SECONDS = 10  # for the engine to finish the log on a clean stop; the rest waits for the next start
 SINK_DRAIN_SECONDS = 3
+SITES_TOLD = 3  # of those with the same trouble
 SINK_ROOM = 20_000  # rows that a sink may be behind before a rebuild waits for it
 
 
@@ -101,6 +103,7 @@ class Service:
             if fault
             else engine_trouble(self.progress, self.inlet.overloaded, self.settings.wall(), follows_wall),
             self._recent.trouble(),
+            *self.rebuilder.trickles.troubles(time.monotonic())[:SITES_TOLD],
             *(
                 Trouble("warning", f"Rows are waiting to be written: {one.failing}")
                 for one in self._sinks

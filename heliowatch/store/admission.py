@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from heliowatch.engine.log import OF_THE_INSTRUMENT, PERIODS, Entry, Event, Reading, Satellite, Tick
+from heliowatch.engine.state.ledger import AlertKind
 from heliowatch.fleet.model import Site
 from heliowatch.inputs.messages import Oldest
-from heliowatch.inputs.stamps import Refused, iso_text
+from heliowatch.inputs.stamps import Refused
+from heliowatch.processors.sampling import SNAP
 from heliowatch.store import history_inbox, logbook, rebuild_queue, satellite_values
 from heliowatch.store.blocks import DAY
 from heliowatch.store.history_inbox import Border
@@ -31,6 +33,18 @@ def is_bygone(site: Site, event: Event, now: int) -> bool:
     return event.event in OF_THE_INSTRUMENT and event.time + site.late_window < now
 
 
+def _last_effect(event: Event) -> int | None:
+    """The last time that a rebuild would need, to apply or undo the event. None if it goes on, or needs no rebuild."""
+    if event.event == "dismissed":
+        return event.until
+    return event.end if event.event in (*PERIODS, "recalibrated", "replaced") else None
+
+
+def _is_withdrawal(entry: Entry) -> bool:
+    """It is taken after the other entries of its request, among which may be the one that it withdraws."""
+    return isinstance(entry, Event) and entry.event == "withdrawn"
+
+
 class Admission:
     """Sorts entries under one setup, inside one transaction. `finish` must be called before that ends."""
 
@@ -42,7 +56,7 @@ class Admission:
 
     def sort(self, entries: Sequence[Entry]) -> Admitted:
         admitted, old = Admitted(), []
-        for place, entry in enumerate(entries):
+        for place, entry in sorted(enumerate(entries), key=lambda pair: _is_withdrawal(pair[1])):
             if isinstance(entry, Tick):
                 self._clock = max(self._clock, entry.time)
                 admitted.live.append(entry)
@@ -77,12 +91,15 @@ class Admission:
                 self._move(site.id, border._replace(live=True))
             return False
         admitted.history += 1
-        if entry.time > border.history_until:
-            self._move(site.id, border._replace(history_until=entry.time))
+        if entry.time > border.history_until:  # the rest of a step's samples go where its first went
+            self._move(site.id, border._replace(history_until=-(-entry.time // site.step) * site.step))
         if is_news:
             rebuild_queue.ask(self._db, site.id, "satellite history")
         if is_news or isinstance(entry, Reading):
-            admitted.stirred[site.id] = site.step if entry.time % site.step and not is_news else 0
+            is_sample = SNAP <= entry.time % site.step / site.step <= 1 - SNAP or (
+                site.sample and entry.time % site.step
+            )
+            admitted.stirred[site.id] = site.step if is_sample and not is_news else 0
         return True
 
     def _move(self, site: str, border: Border) -> None:
@@ -93,17 +110,17 @@ class Admission:
         """A site that began with an old reading would be served estimates from then on, and be called silent."""
         feed = site.satellite if isinstance(entry, Satellite) else None
         window = site.late_window if border.live else max(FIRST_READING_WITHIN, (feed or site).step)
-        return entry.time + window + site.latency + (feed.delay if feed else 0) >= self._clock
+        may_be_sample = feed is None and (site.sample or entry.time % site.step)
+        time = (entry.time - 1) // site.step * site.step if may_be_sample else entry.time  # its step's start
+        return time + window + site.latency + (feed.delay if feed else 0) >= self._clock
 
     def _take_event(self, sent: Event, admitted: Admitted) -> None:
         site, event = self._fleet.site(sent.site), logbook.resolved(self._db, sent)
         subject = logbook.entry(self._db, event.entry) if event.entry else event
-        if self._oldest and subject.event in _OF_READINGS and event.event in ("withdrawn", "dismissed"):
-            limit, ended = self._oldest.of(site), subject.until or (subject.end if subject.event in PERIODS else None)
+        if self._oldest and event.event in ("withdrawn", "dismissed"):
+            limit, ended = self._oldest.of(site), _last_effect(subject)
             if ended is not None and ended <= limit:
-                raise Refused(
-                    "too_old", f"site {site.id} can be changed only after {iso_text(limit)}: {self._oldest.reason}"
-                )
+                raise self._oldest.refusal(site)
         if not logbook.enter(self._db, event, self._wall):
             return
         rebuilds = self._needs_rebuild(site, subject, event is not subject)
@@ -122,8 +139,13 @@ class Admission:
         """
         if withdrawn and event.event in ("dismissed", "recalibrated", "replaced"):
             return True
-        if event.event in OF_THE_INSTRUMENT:
-            return is_bygone(site, event, self._clock) and not (self._oldest and event.time <= self._oldest.of(site))
+        if event.event in OF_THE_INSTRUMENT and self._oldest and event.time <= self._oldest.of(site):
+            return False
+        if event.event == "cleaned" or (
+            event.event == "dismissed" and event.kind in (AlertKind.SILENT, AlertKind.LATE)
+        ):
+            ended = event.time if event.event == "cleaned" else event.until  # these change no value, only words
+            return ended is not None and ended + site.late_window < self._clock
         midnight = (self._clock + site.solar_offset) // DAY * DAY - site.solar_offset
         reach = self._clock - site.late_window if self._oldest else midnight
-        return event.event in _OF_READINGS and (event.since or event.time) < reach
+        return event.event in (*_OF_READINGS, *OF_THE_INSTRUMENT) and (event.since or event.time) < reach

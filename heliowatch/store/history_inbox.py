@@ -8,6 +8,7 @@ from typing import NamedTuple
 import msgspec
 
 from heliowatch.engine.log import Reading
+from heliowatch.fleet.model import Fleet
 from heliowatch.store.blocks import day_of
 
 _READINGS = msgspec.msgpack.Decoder(list[Reading])
@@ -27,6 +28,16 @@ def border(db: sqlite3.Connection, site: str) -> Border:
 
 def move_border(db: sqlite3.Connection, site: str, to: Border) -> None:
     db.execute("INSERT OR REPLACE INTO sites VALUES (?, ?, ?)", (site, *to))
+
+
+def follow_edits(db: sqlite3.Connection, old: Fleet, new: Fleet, now: int) -> None:
+    """The engine holds no more of the past for a longer `late_window`, and starts afresh at another `step`."""
+    for site in (site for site in new.sites if site.id in old.site_index):
+        before = old.site(site.id)
+        if site.late_window > before.late_window or site.step != before.step:
+            live, until = border(db, site.id)
+            held_from = now - (before.late_window if site.step == before.step else site.latency + site.step)
+            move_border(db, site.id, Border(live, max(until, held_from)))
 
 
 def add(db: sqlite3.Connection, readings: Iterable[Reading]) -> None:

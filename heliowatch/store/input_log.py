@@ -15,6 +15,7 @@ from heliowatch.engine.log import Entry, Event, Reading, Satellite, Tick
 from heliowatch.engine.takeover import Takeover
 from heliowatch.fleet.model import Fleet
 from heliowatch.inputs.stamps import AHEAD
+from heliowatch.store import history_inbox
 from heliowatch.store.database import recall, remember
 
 RECORD_WEIGHT = 50_000  # values in and rows out: bounds what the engine is fed at once, and so its memory
@@ -64,7 +65,9 @@ class Appender:
     def begin(self, db: sqlite3.Connection, arrived: float) -> int:
         """Log the setup, unless it is the one already in force. Returns the weight that was added."""
         weight = 0
-        if (body := self.setup.pack()) != recall(db, "setup"):
+        if (body := self.setup.pack()) != (old := recall(db, "setup")):
+            if old:
+                history_inbox.follow_edits(db, Setup.unpack(old).fleet, self.setup.fleet, log_clock(db))
             remember(db, "setup", body)
             _insert(db, "setup", arrived, weight := 1, body)
         if self.setup.clock == "data":

@@ -19,10 +19,20 @@ def enter(db: sqlite3.Connection, event: Event, wall: float) -> Event | None:
     if known := db.execute(f"SELECT {WITHDRAWN} FROM events WHERE id = ?", (event.id,)).fetchone():
         if known[0] is not None:
             raise Refused("bad_event", "this very entry was withdrawn; give it another `note` to log it again")
-        return None
+        if not (event.event == "maintenance" and _is_corrected(db, event)):
+            return None
+        db.execute("DELETE FROM events WHERE id = ?", (event.id,))  # to be the last word again
     values = (*msgspec.structs.astuple(event), event.id, int(wall))
     db.execute(f"INSERT INTO events ({_FIELDS}, id, logged) VALUES ({', '.join('?' * len(values))})", values)
     return event
+
+
+def _is_corrected(db: sqlite3.Connection, maintenance: Event) -> bool:
+    query = f"""
+        SELECT 1 FROM events WHERE site = :site AND time = :time AND event = 'maintenance' AND {WITHDRAWN} IS NULL
+        AND rowid > (SELECT rowid FROM events WHERE id = :id) AND coalesce(sensor = :sensor, 1)
+    """
+    return db.execute(query, msgspec.structs.asdict(maintenance) | {"id": maintenance.id}).fetchone() is not None
 
 
 def resolved(db: sqlite3.Connection, event: Event) -> Event:

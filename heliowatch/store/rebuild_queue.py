@@ -3,6 +3,8 @@
 import sqlite3
 from typing import NamedTuple
 
+HISTORY = "history"  # as the reason
+
 
 class Request(NamedTuple):
     site: str

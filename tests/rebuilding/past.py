@@ -88,7 +88,7 @@ def _keyed(name, frame):
     return plain.drop(columns="revision", errors="ignore").sort_values(list(KEYS[name]), ignore_index=True)
 
 
-def assert_as_replay(store, tables, until, names=("final", "daily", "health"), since=0):
+def assert_as_replay(store, tables, until, names=("final", "daily", "health"), since=0, site=None):
     """Every day between those times has the rows of replay, and no others."""
     first, last = (pd.Timestamp(time, unit="s", tz="UTC") for time in (since, until))
     for name in names:
@@ -101,7 +101,8 @@ def assert_as_replay(store, tables, until, names=("final", "daily", "health"), s
             ].reset_index(drop=True)
             for rows in (found, wanted)
         )
-        assert len(wanted) >= 5
+        found, wanted = (rows[rows.site == site] if site else rows for rows in (found, wanted))
+        assert len(wanted) >= (1 if site else 5)
         pd.testing.assert_frame_equal(found, wanted, check_exact=True, obj=name)
 
 

@@ -9,6 +9,7 @@ from tests.rebuilding.past import (
     NOW,
     SITE,
     assert_as_replay,
+    between,
     contents,
     live_until,
     monitor,
@@ -207,3 +208,46 @@ async def test_a_recalibration_of_long_ago_does_not_clear_a_fault_that_has_come_
         await delivered(service)
         assert [alert["id"] for alert in await get(client, "/v1/alerts", state="open")] == [before[0]["id"]]
     assert [call["title"] for call in recipient.calls] == ["[critical] synthetic-1: poa (dead)"]
+
+
+async def test_maintenance_is_corrected_back_and_forth_here_in_replay_and_in_another_store(tmp_path):
+    sim = scene([], sensors=("ghi",))
+    long, short = event("maintenance", "13 11:00", "13 15:00"), event("maintenance", "13 11:00", "13 12:00")
+    entries = between(sim, seconds("13 00:00"), END)
+
+    async def masked(folder, *stretches):
+        time = Time(seconds("13 00:00"))
+        async with monitor(tmp_path / folder, sim.fleet, time) as (service, client):
+            for events in stretches:
+                await log(client, *(events(await get(client, "/v1/events")) if callable(events) else events))
+            await live_until(service, time, entries, END)
+            listed, unfit = (
+                await get(client, "/v1/events"),
+                service.store.read("readings")["ok_final"].to_pylist().count(False),
+            )
+        assert (~replayed(sim.fleet, entries, listed).readings.ok_final).sum() == unfit
+        return unfit, listed
+
+    def withdraw_latest(listed):
+        return [event("withdrawn", "13 00:00", entry=listed[0]["id"])]
+
+    assert (await masked("corrected", [long, short]))[0] == 6
+    assert (await masked("back", [long], [short], [long]))[0] == 24
+    unfit, listed = await masked("withdrawn", [long, short], withdraw_latest)
+    assert unfit == (await masked("copied", listed[::-1]))[0] == 24
+
+
+async def test_an_alert_of_how_the_readings_came_can_be_dismissed_and_that_withdrawn(tmp_path):
+    sim = scene([], sensors=("ghi",))
+    time, held = started(sim), between(sim, seconds("3 08:00"), seconds("3 12:00"))
+    async with monitor(tmp_path, sim.fleet, time) as (service, client):
+        await live_until(service, time, [one for one in sim.entries() if one not in held], seconds("3 12:00"))
+        await service.submit(held)
+        await live_until(service, time, sim.entries(), NOW)
+        [silent] = await get(client, "/v1/alerts")
+        await log(client, event("dismissed", "13 10:00", alert=silent["id"]))
+        await service.rebuilt()
+        assert (await get(client, "/v1/alerts"))[0]["evidence"]["dismissed"]
+        await log(client, event("withdrawn", "13 10:00", entry=(await get(client, "/v1/events"))[0]["id"]))
+        await service.rebuilt()
+        assert await get(client, "/v1/alerts") == [silent]

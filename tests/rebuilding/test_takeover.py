@@ -128,6 +128,11 @@ async def test_a_logger_that_is_always_late_keeps_its_alert_through_a_rebuild(tm
         await send(client, between(sim, 0, NOW - 5 * DAY))
         await service.rebuilt()
         assert await get(client, "/v1/alerts", state="open") == before and [one["kind"] for one in before] == ["late"]
+        dismissal = Event(SITE, NOW + 120, "dismissed", alert=before[0]["id"])
+        for event, shown in ((dismissal, []), (Event(SITE, NOW + 120, "withdrawn", entry=dismissal.id), before)):
+            await service.submit([event])
+            await service.rebuilt()
+            assert await get(client, "/v1/alerts", state="open") == shown
 
 
 async def test_a_rebuild_that_fails_is_told_and_loses_nothing(tmp_path, monkeypatch):
@@ -159,8 +164,11 @@ async def test_a_store_of_the_first_release_can_be_reprocessed(tmp_path):
         newest = {(row["site"], int(row["time"].timestamp()), row["sensor"]): row["value"] for row in after["readings"]}
         log = [Reading(site, time, {sensor: value}) for (site, time, sensor), value in newest.items()]
         tables, midnight = replayed(fleet, log, events), KILLED // DAY * DAY
-        assert_as_replay(store, tables, midnight - 3600, ["final"], since=midnight - DAY)  # the sites' days end by then
-        assert_as_replay(store, tables, midnight, ["daily"], since=midnight - DAY)
+        for name, until in (("final", midnight - 3600), ("daily", midnight)):  # its days end at 23:00
+            assert_as_replay(store, tables, until, [name], since=midnight - DAY, site="synthetic-2")
+        # The store has only two days of readings. The first site has a gain from before them, which replay can't know.
+        [gain] = [row["id"] for row in before["alerts"] if row["kind"] == "gain" and not row["cleared"]]
+        assert gain in store.alerts("synthetic-1", state="open")["id"].to_pylist()
         await service.submit(saved.entries("after"))
         await service.drain()
     assert after["live"] == before["live"]

@@ -103,6 +103,14 @@ class AlertBook:
                 self._write(alert)
         return found
 
+    def undismiss(self, time: int, name: str | None) -> None:
+        """Undo the dismissal, at that time, of the alert with the id `name` and of those that it stands for."""
+        self.ledger.dismissals = [each for each in self.ledger.dismissals if (each.time, each.alert) != (time, name)]
+        for alert in self.ledger.alerts:
+            if alert.dismissed == time and name in (alert.id, alert.hidden_by):
+                alert.dismissed = None
+                self._write(alert)
+
     def _dismissed_at(self, alert: Alert, is_new: bool = False) -> int | None:
         behind_logger = alert.hidden and alert.hidden_by is None and alert.cleared is None
         for other in (each for each in self.ledger.alerts if each.dismissed):

@@ -1,5 +1,8 @@
 """The periods that people have marked. The ledger holds them all; the live step and settlement get them from here."""
 
+from collections import defaultdict
+
+import msgspec
 import numpy as np
 
 from heliowatch.engine.state.ledger import Mark
@@ -12,8 +15,19 @@ FLAG_OF = {"maintenance": flags.MAINTENANCE, "faulty": flags.FAULTY, "sound": fl
 
 
 def _in_order(site: SiteState) -> list[Mark]:
-    """Whatever order they came in, so that factors multiply to the same last digit."""
-    return sorted(site.ledger.marks, key=lambda mark: (mark.start, mark.id))
+    """Whatever order they came in, so that factors multiply to the same last digit.
+
+    Maintenance is without the sensors for which a later entry with the same start has corrected it.
+    """
+    marks: list[Mark] = []
+    corrected: dict[int, set[str]] = defaultdict(set)
+    for mark in reversed(site.ledger.marks):
+        if mark.event == "maintenance":
+            marks.append(msgspec.structs.replace(mark, sensors=sorted(set(mark.sensors) - corrected[mark.start])))
+            corrected[mark.start].update(mark.sensors)
+        else:
+            marks.append(mark)
+    return sorted(marks, key=lambda mark: (mark.start, mark.id))
 
 
 def open_windows(site: SiteState) -> None:
@@ -31,7 +45,8 @@ def open_windows(site: SiteState) -> None:
 
 def forget_marks(site: SiteState, before: int) -> None:
     if site.ledger.marks:
-        site.ledger.marks = [mark for mark in site.ledger.marks if mark.end >= before]
+        lasting = {mark.start for mark in site.ledger.marks if mark.end >= before}  # a correction lasts with its mark
+        site.ledger.marks = [mark for mark in site.ledger.marks if mark.start in lasting]
         open_windows(site)
 
 
