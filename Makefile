@@ -12,7 +12,7 @@ compiled: .venv/dev
 	$(WARM_UP)
 
 test: compiled
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -43,7 +43,7 @@ $(BIN)/python:
 test-bounds: export NUMBA_BOUNDSCHECK = 1
 test-bounds: .venv/dev
 	$(WARM_UP)
-	$(BIN)/pytest -q -n 2 tests/engine tests/processors tests/releases tests/stream
+	$(BIN)/pytest -q -n 2 --dist worksteal tests/engine tests/processors tests/releases tests/stream
 
 .PHONY: test-stack
 test-stack: compiled

@@ -95,14 +95,14 @@ async def test_the_same_again_changes_nothing_and_starts_no_rebuild(tmp_path):
     async with monitor(tmp_path, sim.fleet, Time(NOW)) as (service, client):
         await send(client, [twice, *past])
         await service.rebuilt()
-        before = contents(service.store)
+        before, rebuilds = contents(service.store), service.rebuilder.finished
         await send(client, [twice, *past])
         await service.rebuilt()
-        assert service.rebuilder.finished == 1
+        assert service.rebuilder.finished == rebuilds
         assert contents(service.store) == before
         await post(client, None, f"/v1/sites/{SITE}/reprocess")
         await service.rebuilt()
-        assert service.rebuilder.finished == 2
+        assert service.rebuilder.finished == rebuilds + 1
         assert contents(service.store) == before
 
 
@@ -153,7 +153,7 @@ async def test_old_alerts_page_nobody_and_a_fault_that_goes_on_pages_once(tmp_pa
     ):
         await send(client, between(sim, 0, NOW))
         await service.rebuilt()
-        [lasting] = await get(client, "/v1/alerts", state="open")
+        [lasting], rebuilds = await get(client, "/v1/alerts", state="open"), service.rebuilder.finished
         await post(client, {"site": SITE, "time": NOW, "event": "acknowledged", "alert": lasting["id"]}, "/v1/events")
         await send(
             client,
@@ -161,7 +161,7 @@ async def test_old_alerts_page_nobody_and_a_fault_that_goes_on_pages_once(tmp_pa
         )
         await service.rebuilt()
         await delivered(service)
-        assert service.rebuilder.finished == 2
+        assert service.rebuilder.finished == rebuilds + 1
         [still] = await get(client, "/v1/alerts", state="open")
         assert (still["id"], still["raised"], still["acknowledged"]) == (
             lasting["id"],
@@ -266,6 +266,7 @@ async def test_a_day_that_retention_has_cut_keeps_its_sum(tmp_path):
         assert (await get(client, "/v1/rebuilds"))[0]["outcome"].endswith("1 whose readings have expired.")
 
 
+@pytest.mark.apart
 async def test_a_sink_gets_the_new_revisions(tmp_path):
     sim, received = scene(), []
 

@@ -135,6 +135,7 @@ async def test_a_logger_that_is_always_late_keeps_its_alert_through_a_rebuild(tm
             assert await get(client, "/v1/alerts", state="open") == shown
 
 
+@pytest.mark.apart
 async def test_a_rebuild_that_fails_is_told_and_loses_nothing(tmp_path, monkeypatch):
     sim = scene()
     async with monitor(tmp_path, sim.fleet, Time(NOW)) as (service, client):
