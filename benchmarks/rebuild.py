@@ -96,7 +96,11 @@ async def measure(home: Path, sites: int, days: int, rounds: int) -> None:
     )
     alone.write_text(dump_fleet(parse_fleet({"sites": [old]})))
     past.frame("synthetic-1").rename_axis("time").to_parquet(year)
-    baseline = float(np.median([await seconds_of("replay", alone, year, "--out", home / "out") for _ in range(3)]))
+
+    async def replayed() -> float:
+        return float(np.median([await seconds_of("replay", alone, year, "--out", home / "out") for _ in range(3)]))
+
+    baseline = await replayed()
     print(f"`replay` of {days} days, the median of three: {baseline:.1f} s")
 
     def tell(what: str, took: tuple[float, float, str]) -> None:
@@ -135,6 +139,7 @@ async def measure(home: Path, sites: int, days: int, rounds: int) -> None:
         await service.wait()
     median, p99, longest = np.percentile(latencies, [50, 99, 100])
     print(f"  Latency of {len(latencies)} live readings: median {median:.2f} s, p99 {p99:.2f} s, most {longest:.2f} s")
+    print(f"`replay` again, to show how steady the machine was: {await replayed():.1f} s")
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """One rebuild: sites are run again from the store, as `replay` would run them from files. It only reads."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import msgspec
@@ -11,6 +12,7 @@ from heliowatch.engine import playback
 from heliowatch.engine.engine import Engine
 from heliowatch.engine.history_log import Spans, batches
 from heliowatch.engine.log import Event, in_force
+from heliowatch.engine.playback import Played
 from heliowatch.engine.tables import EMPTY, AlertRow, Output
 from heliowatch.engine.takeover import Published, Takeover
 from heliowatch.fleet.model import Site
@@ -60,7 +62,7 @@ def rebuild(job: Job) -> Iterator[Piece | Result]:
             engine.presume(
                 id_, [row for row in _alert_rows(store.alerts(id_), id_) if _predates(row, spans[id_][0].first)]
             )
-        for tables, done, whole_until in playback.play(engine, batches(fleet, spans, history, job.events)):
+        for tables, done, whole_until in _ahead(playback.play(engine, batches(fleet, spans, history, job.events))):
             alerts = tables.get("alerts", alerts)
             for reviser in revisers.values():
                 reviser.add(tables)
@@ -70,6 +72,15 @@ def rebuild(job: Job) -> Iterator[Piece | Result]:
             yield Piece(reviser.take(None), (number + 1) / len(job.regions))
             _conclude(result, job, store, engine, reviser, spans, alerts, fleet.site(id_))
     yield result
+
+
+def _ahead(played: Iterator[Played]) -> Iterator[Played]:
+    """The engine goes on in a thread, while its last rows are compared with the stored ones."""
+    with ThreadPoolExecutor(1, "engine") as thread:
+        coming = thread.submit(next, played, None)
+        while rows := coming.result():
+            coming = thread.submit(next, played, None)
+            yield rows
 
 
 def _alert_rows(table: pa.Table, site: str) -> list[AlertRow]:

@@ -68,8 +68,8 @@ class Chores:
             self._expired_at = now
         await run(partial(_reject_stranded, horizon=self._clock.horizon()))
         await run(partial(recent_rows.prune, wall=wall))
-        due = await run(partial(results.due_blocks, now=now))
-        while due := [block for block in due if block[1] not in self._rewritten()]:
+        due = await run(partial(results.due_blocks, now=now, rewritten=self._rewritten()))
+        while due:
             del due[: await run(partial(results.compact, due=due, seconds=MERGE_SECONDS))]
         await run(_return_space)
 

@@ -3,7 +3,7 @@
 import sqlite3
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import NamedTuple
 
 import msgspec
@@ -18,6 +18,7 @@ from heliowatch.store.reader import read_day
 
 MERGE_PARTS = 60  # a block is rewritten once it has this many loose parts,
 MERGE_ROWS = 2000  # or this many loose rows, or its day is over
+WAITING_PARTS = 4  # of a day that is being rebuilt; more would slow each further rebuild
 REJECTED_KEPT = 200_000  # the newest items; all are counted
 DELETE_BLOCKS = 2000  # in one transaction, so that the write-ahead log stays small
 
@@ -82,12 +83,14 @@ def forget_others(db: sqlite3.Connection, fleet: Fleet) -> None:
     db.executemany("DELETE FROM latest WHERE site = ? AND channel = ?", gone)
 
 
-def due_blocks(db: sqlite3.Connection, now: int) -> list[tuple[str, str, int]]:
-    """The table, site and day of each block that is worth rewriting."""
-    return db.execute(
-        "SELECT tab, site, day FROM parts GROUP BY tab, site, day HAVING count(*) >= ? OR sum(rows) >= ? OR day < ?",
+def due_blocks(db: sqlite3.Connection, now: int, rewritten: Container[str] = ()) -> list[tuple[str, str, int]]:
+    """The table, site and day of each block that is worth rewriting. Sites that are being `rewritten` can wait."""
+    found = db.execute(
+        "SELECT tab, site, day, count(*) FROM parts GROUP BY tab, site, day"
+        " HAVING count(*) >= ? OR sum(rows) >= ? OR day < ?",
         (MERGE_PARTS, MERGE_ROWS, blocks.day_of(now)),
-    ).fetchall()
+    )
+    return [(table, site, day) for table, site, day, parts in found if site not in rewritten or parts > WAITING_PARTS]
 
 
 def compact(db: sqlite3.Connection, due: list[tuple[str, str, int]], seconds: float) -> int:
