@@ -94,7 +94,7 @@ class Run:
         publisher, layout, size = Publisher(self.settings), Layout(self.sim.fleet), 0
         async with self.reader() as reader:
             plans = Plans(self.settings, reader)
-            await plans.propose(layout, self.clock, 0, self.partitions["log"])
+            await plans.propose(layout, self.clock, self.partitions["log"])
         shards = [Shard(plans.newest, number, {}) for number in range(self.partitions["log"])]
         for start in range(self.sim.period[0], until, HOUR):
             times = self.sim.steps(start, min(start + HOUR, until))

@@ -212,10 +212,10 @@ class Stack:
         get(f"{self.url('influx')}/query?q=CREATE+DATABASE+%22{bucket}%22")
         return self.url("influx")
 
-    def worker(self, fleet: Path, *flags: object, env: Mapping[str, str] | None = None) -> Worker:
-        """Start `heliowatch worker` on this Kafka, without waiting for it."""
-        name, port = f"worker-{len(self.processes)}", free_port()
-        command = [sys.executable, "-m", "heliowatch", "worker", fleet, "--kafka", self.kafka(), "--port", port, *flags]
+    def worker(self, fleet: Path, *flags: object, env: Mapping[str, str] | None = None, role: str = "worker") -> Worker:
+        """Start `heliowatch worker`, or `serve`, on this Kafka, without waiting for it."""
+        name, port = f"{role}-{len(self.processes)}", free_port()
+        command = [sys.executable, "-m", "heliowatch", role, fleet, "--kafka", self.kafka(), "--port", port, *flags]
         self.processes[name] = worker = Worker(self.folder / f"{name}.log", command, f"{HOST}:{port}", env)
         return worker.start()
 

@@ -15,6 +15,7 @@ COMMANDS: list[str] = [
     "replay",
     "serve",
     "backup",
+    "restore",
     "worker",
     "init",
     "check",

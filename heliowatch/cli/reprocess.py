@@ -29,7 +29,7 @@ def reprocess(
             raise InputError(f"the fleet file has no site {name[:64]!r}{suggestion(name, loaded.site_index)}")
     if to.startswith("kafka://"):
         raise InputError(
-            "a rebuild needs the store of `heliowatch serve`; give its address, like http://127.0.0.1:8765"
+            "a rebuild needs the store of `heliowatch serve --kafka`; give its address, like http://127.0.0.1:8765"
         )
     with HttpSender(to) as service, progress_bar(plain=True) as show:
         for name in sites:

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from contextlib import ExitStack
+from contextlib import AbstractAsyncContextManager, ExitStack
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,7 +13,8 @@ import typer
 from heliowatch.errors import InputError
 
 if TYPE_CHECKING:
-    from heliowatch.service.settings import Sink
+    from heliowatch.service.server import Server
+    from heliowatch.service.settings import Settings, Sink
 
 DEFAULT_FOLDER = Path("heliowatch-data")
 DEFAULT_PORT = 8765
@@ -51,6 +52,10 @@ def serve(
         int, option("MAX_BACKLOG", "N", "Answer 429 while this many values wait for the engine.", min=1)
     ] = 2_000_000,
     relearn: Annotated[bool, typer.Option("--relearn", help="Start even if no snapshot can be restored.")] = False,
+    kafka: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Stand in front of the workers on these brokers.")
+    ] = None,
+    prefix: Annotated[str, option("KAFKA_PREFIX", "TEXT", "Of their topics.")] = "heliowatch.",
 ) -> None:
     """Run the service: HTTP API, console and notifications."""
     import asyncio
@@ -65,8 +70,9 @@ def serve(
 
     async def run() -> None:
         with until_signal():
-            async with serving(loaded, settings) as server:
-                sites = f"{len(loaded.sites):,} site{'s' * (len(loaded.sites) > 1)}"
+            async with _serving_kafka(settings, kafka, prefix) if kafka else serving(loaded, settings) as server:
+                count = len(server.service.fleet.sites)
+                sites = f"{count:,} site{'s' * (count > 1)}"
                 hangups = asyncio.create_task(on_hangup(server.service.reload))
                 await asyncio.sleep(0)  # so that it listens before anyone is told
                 print(f"Serving {sites} on {server.url}, with data in {data}", flush=True)
@@ -78,6 +84,8 @@ def serve(
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", stream=sys.stderr)
     logging.getLogger("heliowatch").setLevel(logging.INFO)
     loaded = load_fleet(fleet)
+    if kafka and influx:
+        logging.getLogger("heliowatch").warning("with --kafka, InfluxDB is written by the workers alone")
     with ExitStack() as resources:
         settings = Settings(
             folder=data,
@@ -87,10 +95,10 @@ def serve(
             token=os.environ.get("HELIOWATCH_TOKEN") or None,
             read_token=os.environ.get("HELIOWATCH_READ_TOKEN") or None,
             fleet_file=fleet,
-            public_url=_address(public_url),
+            public_url=public_address(public_url),
             notify=notify or (),
             notify_critical=notify_critical or (),
-            sinks=_influx_sink(influx, influx_bucket, resources) if influx else {},
+            sinks=_influx_sink(influx, influx_bucket, resources) if influx and not kafka else {},
             keep_series=_age("--keep", keep),
             keep_daily=_age("--keep-daily", keep_daily),
             keep_rejected=_age("--keep-rejected", keep_rejected),
@@ -99,6 +107,16 @@ def serve(
         )
         asyncio.run(run())
     print("Stopped", flush=True)
+
+
+def _serving_kafka(settings: "Settings", brokers: str, prefix: str) -> AbstractAsyncContextManager["Server"]:
+    import logging
+
+    from heliowatch.gateway.kafka_service import serving_kafka
+    from heliowatch.stream.kafka_settings import KafkaSettings
+
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # or each retry is logged
+    return serving_kafka(settings, KafkaSettings.load(brokers, prefix))
 
 
 def _age(flag: str, text: str) -> int | None:
@@ -112,7 +130,7 @@ def _age(flag: str, text: str) -> int | None:
     raise InputError(f"{flag} is {text!r}; it must be forever, or at least a day, like 400d")
 
 
-def _address(url: str | None) -> str | None:
+def public_address(url: str | None) -> str | None:
     try:
         parts = urlsplit(url or "")
         if not url or (parts.scheme in ("http", "https") and parts.hostname and parts.path in ("", "/")):

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from heliowatch.cli.serve import Clock, option
+from heliowatch.cli.serve import Clock, option, public_address
 from heliowatch.environment import variable
 from heliowatch.errors import InputError
 
@@ -44,7 +44,11 @@ def worker(
         int | None, option("PORT", "N", f"By default the first free one from {FIRST_PORT}.", min=0, max=65535)
     ] = None,
     snapshot_every: Annotated[int, option("SNAPSHOT_EVERY", "SECONDS", "Between a region's snapshots.", min=1)] = 900,
-    accept_gap: Annotated[bool, typer.Option("--accept-gap", help="Go on although part of the log is gone.")] = False,
+    public_url: Annotated[str | None, option("PUBLIC_URL", "URL", "The console's address, for links.")] = None,
+    revert: Annotated[
+        bool, typer.Option("--revert", help="Go back to this fleet file, though it is superseded.")
+    ] = False,
+    accept_gap: Annotated[bool, typer.Option("--accept-gap", hidden=True)] = False,  # a worker always does
 ) -> None:
     """Run on Kafka. Start several to share the regions."""
     import asyncio
@@ -88,11 +92,11 @@ def worker(
         influx=database,
         engines=only is not Part.sink,
         clock="data" if clock is Clock.data else "wall",
-        edited=fleet.stat().st_mtime,
+        revert=revert,
         host=host,
         ports=range(FIRST_PORT, FIRST_PORT + 100) if port is None else range(port, port + 1),
         snapshot_seconds=snapshot_every,
-        accept_gap=accept_gap,
+        console_url=public_address(public_url),
         token=variable("TOKEN"),
         read_token=variable("READ_TOKEN"),
     )

@@ -114,6 +114,12 @@ class Engine:
         """Before a rebuild: these alerts were open when its history begins."""
         takeover.presume_drifts(self._site(site), alerts)
 
+    def has_started(self, site: str) -> bool:
+        return self._site(site).timeline.started
+
+    def name_alerts(self, site: str, published: dict[str, AlertRow]) -> None:
+        takeover.name_alerts(self._site(site), published)
+
     def hand_over(self, site: str, published: Published) -> Handover:
         """A rebuilt site, for `take_over`."""
         return takeover.hand_over(self._site(site), self.now, published)

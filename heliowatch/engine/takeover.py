@@ -67,6 +67,10 @@ class Published(NamedTuple):
     history_until: int
 
 
+_NO_TIMES, _NO_MARKS = np.zeros(0, np.int64), np.zeros(0, np.int32)
+NOTHING_PUBLISHED = Published(_NO_TIMES, _NO_TIMES, _NO_MARKS, _NO_MARKS, {}, {}, {}, 0, 0)
+
+
 def hand_over(site: SiteState, now: int, published: Published) -> Handover:
     steps = published.times // site.step
     held = (steps > site.timeline.head_step - len(site.marks)) & (steps <= site.timeline.head_step)
@@ -74,13 +78,18 @@ def hand_over(site: SiteState, now: int, published: Published) -> Handover:
     site.marks[steps[held] % len(site.marks), published.places[held]] = marks[held]
     _let_go_of_other_steps(site, published)
     site.ledger.revisions, site.ledger.rebuilt_step = dict(published.revisions), site.timeline.newest_step
-    for alert in site.ledger.alerts:
-        if cover := published.alerts.get(alert.hidden_by or ""):
-            alert.hidden_by = cover.id
-        if row := published.alerts.get(alert.id):
-            alert.id, alert.raised, alert.acknowledged = row.id, row.raised, row.acknowledged
+    name_alerts(site, published.alerts)
     chunks = Snapshots("", [site]).take(now)
     return Handover(site.id, chunks, not site.timeline.started, published.history_until, published.seen_revisions)
+
+
+def name_alerts(site: SiteState, published: Mapping[str, AlertRow]) -> None:
+    """Have its alerts go on as the rows that people know, which are given by the ids that the alerts have now."""
+    for alert in site.ledger.alerts:
+        if cover := published.get(alert.hidden_by or ""):
+            alert.hidden_by = cover.id
+        if row := published.get(alert.id):
+            alert.id, alert.raised, alert.acknowledged = row.id, row.raised, row.acknowledged
 
 
 def _let_go_of_other_steps(site: SiteState, published: Published) -> None:

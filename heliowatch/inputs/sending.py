@@ -14,6 +14,7 @@ import numpy as np
 
 from heliowatch.engine.history import Rows
 from heliowatch.errors import InputError
+from heliowatch.fleet.loading import parse_fleet
 from heliowatch.fleet.model import Fleet, Site
 from heliowatch.inputs.file_history import FileHistory
 from heliowatch.inputs.files.matching import sensors_of
@@ -107,6 +108,9 @@ class HttpSender:
 
     def reprocess(self, site: str, fingerprint: str) -> None:
         self._request("POST", f"/v1/sites/{site}/reprocess?fingerprint={fingerprint}", b"")
+
+    def fleet(self) -> Fleet:
+        return parse_fleet(self._decoded(self._request("GET", "/v1/fleet", None), dict[str, object]))
 
     def rebuilds(self) -> list[RebuildState]:
         return self._decoded(self._request("GET", "/v1/rebuilds", None), list[RebuildState])

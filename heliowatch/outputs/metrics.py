@@ -6,8 +6,10 @@ Labels are bounded by the fleet file: regions, fixed sets of codes, and one seri
 import threading
 import time
 from collections import Counter as Tally
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
+from urllib.parse import urlencode
 
 import numpy as np
 import pyarrow as pa
@@ -16,14 +18,24 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.process_collector import ProcessCollector
 from prometheus_client.registry import Collector
 
+from heliowatch.engine.snoozes import Snooze
 from heliowatch.engine.tables import Output
 from heliowatch.fleet.regions import Layout
+from heliowatch.outputs.display.words import about
 from heliowatch.processors.flags import LATE
 
 LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30, 60, 300)  # seconds
 FILLED_WINDOW = 900  # seconds of data over which the filled share is taken
 OUTCOMES = ("ok", "unfit", "late")
+USUAL_CONSOLE = "http://127.0.0.1:8765"
 _ALERT_LABELS = ["site", "sensor", "kind", "severity"]
+
+
+class _Alert(NamedTuple):
+    labels: tuple[str, ...]
+    sensors: list[str]
+    action: str
+    acknowledged: bool
 
 
 @dataclass
@@ -31,7 +43,8 @@ class _Region:
     readings: Tally[str] = field(default_factory=lambda: Tally(dict.fromkeys(OUTCOMES, 0)))
     sources: Tally[str] = field(default_factory=Tally)
     recent: dict[int, Tally[str]] = field(default_factory=dict)  # sources by step, within FILLED_WINDOW
-    alerts: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    alerts: dict[str, _Alert] = field(default_factory=dict)
+    snoozes: Sequence[Snooze] = ()
     watermark: float | None = None
     snapshot: float | None = None
 
@@ -41,12 +54,24 @@ class _Region:
         estimated = daytime - sources["measured"] - sources["corrected"] - sources["missing"]
         return estimated / daytime if daytime else 0.0
 
+    def is_firing(self, id_: str) -> bool:
+        alert = self.alerts[id_]
+        return not (alert.acknowledged or any(one.covers(alert.labels[0], id_, alert.sensors) for one in self.snoozes))
+
+
+def rejected_messages(output: Output) -> int:
+    """The engine rejects value by value what was accepted as a message."""
+    return len(
+        {*zip(output.rejected["site"].to_pylist(), output.rejected["time"].cast(pa.int64()).to_pylist(), strict=True)}
+    )
+
 
 class Metrics(Collector):
     """One process's metrics. A region's series exist from `own` until `drop`. Safe to call from any thread."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, console_url: str | None = None) -> None:
         self.use(layout)
+        self._console_url = (console_url or USUAL_CONSOLE).rstrip("/")
         self._regions: dict[str, _Region] = {}
         self._lock = threading.Lock()
         self.registry = registry = CollectorRegistry()
@@ -54,6 +79,12 @@ class Metrics(Collector):
         self._rejected = Counter("heliowatch_rejected", "Items rejected, by cause.", ["code"], registry=registry)
         self.sink_failures = Counter(
             "heliowatch_sink_failures", "Failed attempts to deliver output.", ["sink"], registry=registry
+        )
+        self.lost_records = Counter(
+            "heliowatch_lost_records",
+            "Kafka records that were gone before they were read.",
+            ["stage"],
+            registry=registry,
         )
         self.latency = Histogram(
             "heliowatch_publish_latency_seconds",
@@ -115,6 +146,10 @@ class Metrics(Collector):
         for state in self._chosen(region):
             state.watermark = engine_now or None
 
+    def snooze(self, region: str | None, in_force: Sequence[Snooze]) -> None:
+        for state in self._chosen(region):
+            state.snoozes = in_force
+
     def mark_snapshot(self, region: str | None, wall: float | None = None) -> None:
         for state in self._chosen(region):
             state.snapshot = time.time() if wall is None else wall
@@ -127,6 +162,7 @@ class Metrics(Collector):
             self._move_alerts(output.alerts)
         if len(output.rejected):
             self._rejected.labels("unusable").inc(len(output.rejected))
+            self._inputs.labels("readings", "rejected").inc(rejected_messages(output))
 
     def collect(self) -> Iterator[Metric]:
         now, by = time.time(), ["region"]
@@ -139,7 +175,6 @@ class Metrics(Collector):
             "heliowatch_watermark_age_seconds", "How far the engine's clock is behind the wall clock.", labels=by
         )
         snapshot = GaugeMetricFamily("heliowatch_snapshot_age_seconds", "Time since the last snapshot.", labels=by)
-        active = GaugeMetricFamily("heliowatch_alert_active", "1 for each open alert.", labels=_ALERT_LABELS)
         with self._lock:
             for name, region in self._regions.items():
                 for outcome, count in region.readings.items():
@@ -151,9 +186,26 @@ class Metrics(Collector):
                     watermark.add_metric([name], now - region.watermark)
                 if region.snapshot is not None:
                     snapshot.add_metric([name], now - region.snapshot)
-                for labels in sorted(set(region.alerts.values())):
-                    active.add_metric(labels, 1)
-        yield from (readings, served, filled, watermark, snapshot, active)
+            alerts = self._alert_families()
+        yield from (readings, served, filled, watermark, snapshot, *alerts)
+
+    def _alert_families(self) -> tuple[Metric, ...]:
+        """Alerts with the same labels share their series, which are those of one that fires, if any does."""
+        active = GaugeMetricFamily("heliowatch_alert_active", "1 for each open alert.", labels=_ALERT_LABELS)
+        firing = GaugeMetricFamily(
+            "heliowatch_alert_firing", "1 for an open alert, 0 once acknowledged or snoozed.", labels=_ALERT_LABELS
+        )
+        info = GaugeMetricFamily(
+            "heliowatch_alert_info", "What to do about an open alert.", labels=[*_ALERT_LABELS, "action", "link"]
+        )
+        for region in self._regions.values():
+            ranked = sorted((alert.labels, region.is_firing(id_), id_) for id_, alert in region.alerts.items())
+            for labels, fires, id_ in {each[0]: each for each in ranked}.values():
+                active.add_metric(labels, 1)
+                firing.add_metric(labels, fires)
+                link = f"{self._console_url}/alert?{urlencode({'id': id_})}"
+                info.add_metric([*labels, region.alerts[id_].action, link], 1)
+        return active, firing, info
 
     def _chosen(self, region: str | None) -> list[_Region]:
         with self._lock:
@@ -194,9 +246,11 @@ class Metrics(Collector):
                 region.recent.setdefault(step, Tally()).update(tally(codes[times == step]))
 
     def _move_alerts(self, rows: pa.Table) -> None:
-        for alert in rows.select(["id", "cleared", *_ALERT_LABELS]).to_pylist():
+        for alert in rows.to_pylist():
             if region := self._regions.get(self._home.get(alert["site"], "")):
                 if alert["cleared"] is None:
-                    region.alerts[alert["id"]] = tuple(alert[label] or "" for label in _ALERT_LABELS)
+                    labels = tuple(alert[label] or "" for label in _ALERT_LABELS)
+                    seen = alert["acknowledged"] is not None
+                    region.alerts[alert["id"]] = _Alert(labels, about(alert), alert["action"] or "", seen)
                 else:
                     region.alerts.pop(alert["id"], None)

@@ -4,6 +4,7 @@ from collections.abc import Container
 from typing import NamedTuple
 
 import msgspec
+import pyarrow as pa
 
 from heliowatch.engine.alerts.arrivals import THE_WALL_CLOCK
 from heliowatch.engine.alerts.book import DISMISSED
@@ -11,11 +12,16 @@ from heliowatch.engine.state.ledger import AlertKind
 from heliowatch.engine.state.timeline import NEVER
 from heliowatch.engine.tables import AlertRow
 from heliowatch.engine.takeover import NOT_FOUND_AGAIN
+from heliowatch.outputs.display.columns import plain
 
 
 class Matched(NamedTuple):
     by_id: dict[str, AlertRow]  # each rebuilt alert as it is to be stored, by the id that the rebuild gave it
     changed: list[AlertRow]
+
+
+def alert_rows(table: pa.Table) -> list[AlertRow]:
+    return [AlertRow(**row) for row in plain(table)]
 
 
 def match_alerts(

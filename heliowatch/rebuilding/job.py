@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from heliowatch.engine import playback
+from heliowatch.engine.borders import Border
 from heliowatch.engine.engine import Engine
 from heliowatch.engine.history_log import Spans, batches
 from heliowatch.engine.log import Event, in_force
@@ -17,14 +18,13 @@ from heliowatch.engine.tables import EMPTY, AlertRow, Output
 from heliowatch.engine.takeover import Published, Takeover
 from heliowatch.fleet.model import Site
 from heliowatch.fleet.regions import Layout, Region
-from heliowatch.outputs.display.columns import Columns, plain
-from heliowatch.rebuilding.alert_matching import match_alerts
+from heliowatch.outputs.display.columns import Columns
+from heliowatch.rebuilding.alert_matching import alert_rows, match_alerts
 from heliowatch.rebuilding.revisions import Reviser
 from heliowatch.rebuilding.stored_history import StoredHistory
 from heliowatch.rebuilding.stored_readings import COLUMNS, Cells
 from heliowatch.store import Store
 from heliowatch.store.blocks import DAY
-from heliowatch.store.history_inbox import Border
 from heliowatch.store.input_log import Setup
 
 
@@ -84,7 +84,7 @@ def _ahead(played: Iterator[Played]) -> Iterator[Played]:
 
 
 def _alert_rows(table: pa.Table, site: str) -> list[AlertRow]:
-    return [AlertRow(**row) for row in plain(table) if row["site"] == site]
+    return [row for row in alert_rows(table) if row.site == site]
 
 
 def _predates(alert: AlertRow, first: int) -> bool:

@@ -45,6 +45,10 @@ class LogWriter:
         """That at the end of the log."""
         return self._appender.setup
 
+    def append(self, db: sqlite3.Connection, entries: Sequence[Entry]) -> int:
+        """For `extend`: add entries that have been admitted."""
+        return self._appender.append(db, entries, self._clock.now())
+
     async def submit(self, entries: Sequence[Entry], rejected: Sequence[Rejected] = ()) -> Admitted:
         """Returns once the entries are on the disk. Raises UnwritableError."""
         done: asyncio.Future[Admitted] = asyncio.get_running_loop().create_future()

@@ -18,6 +18,7 @@ import numpy as np
 import pyarrow as pa
 
 from heliowatch.engine.arrow_rows import small_table
+from heliowatch.engine.borders import is_bygone
 from heliowatch.engine.log import Tick
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
 from heliowatch.fleet.model import Fleet, Site
@@ -32,7 +33,6 @@ from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
 from heliowatch.service.trickles import FEW, Trickles
 from heliowatch.store import history_inbox, input_log, logbook, rebuild_queue, recent_rows, results
-from heliowatch.store.admission import is_bygone
 from heliowatch.store.blocks import seconds
 from heliowatch.store.database import recall
 from heliowatch.store.rebuild_queue import HISTORY, Request

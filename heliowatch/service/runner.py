@@ -19,19 +19,20 @@ import pyarrow as pa
 from heliowatch.compiling import COMPILING, compile_kernels
 from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Batch
+from heliowatch.engine.snoozes import Snooze
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
 from heliowatch.engine.warm_up import is_compiled
 from heliowatch.errors import SnapshotError
 from heliowatch.fleet.calibration import dated_factors
+from heliowatch.fleet.differences import summary
 from heliowatch.fleet.model import Fleet
 from heliowatch.outputs.json_rows import stamp
-from heliowatch.outputs.metrics import Metrics
 from heliowatch.service.notifications import Notifier
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
-from heliowatch.service.troubles import RecentInput
+from heliowatch.service.tally import Tally
 from heliowatch.service.wall_clock import WallClock
-from heliowatch.store import Store, input_log, recent_rows, results, snapshot_slots
+from heliowatch.store import Store, input_log, logbook, recent_rows, results, snapshot_slots
 from heliowatch.store.database import recall, remember
 from heliowatch.store.input_log import Record, Setup
 from heliowatch.store.writer import UnwritableError, Writer
@@ -46,10 +47,10 @@ SNAPSHOT_WEIGHT = 5_000_000  # a snapshot is also due after this many values, wh
 class Runner:
     def __init__(
         self, settings: Settings, setup: Setup, writer: Writer, progress: Progress, clock: WallClock,
-        metrics: Metrics, notifier: Notifier, recent: RecentInput,
+        tally: Tally, notifier: Notifier,
     ) -> None:  # fmt: skip
         self._settings, self._writer, self._progress, self._clock = settings, writer, progress, clock
-        self._metrics, self._notifier, self._recent = metrics, notifier, recent
+        self._metrics, self._notifier, self._tally = tally.metrics, notifier, tally
         self._store = Store(settings.folder)
         self._thread = ThreadPoolExecutor(1, "engine")  # the engine is touched on this thread only
         self._setup = setup  # the engine's, which lags the service's while older records are fed
@@ -185,7 +186,7 @@ class Runner:
         now, wall = max(self._engine.now, progress.now), self._clock.now()
         announcing = self._notifier.due(len(output.alerts) > 0, now, wall)
 
-        def write(db: sqlite3.Connection) -> tuple[int, int]:
+        def write(db: sqlite3.Connection) -> tuple[int, int, list[Snooze]]:
             if not records or recall(db, "stored") < position:  # a commit that reported failure may have held
                 results.save(db, output, wall)
                 recent_rows.add(db, output, SCHEMAS if self._settings.sinks else recent_rows.STREAMED, wall)
@@ -193,23 +194,23 @@ class Runner:
                 results.forget_others(db, fleet)
             remember(db, "stored", position)
             remember(db, "now", now)
-            return recent_rows.newest(db), self._notifier.enqueue(db, wall, now) if announcing else 0
+            queued = self._notifier.enqueue(db, wall, now) if announcing else 0
+            return recent_rows.newest(db), queued, logbook.snoozes(db, now)
 
         try:
-            progress.outputs, queued = await self._writer.run(write)
+            progress.outputs, queued, snoozes = await self._writer.run(write)
         except UnwritableError as error:
             before, progress.busy = progress.busy, str(error)
-            progress.outputs, queued = await self._writer.insist(write, self._settings.first_retry)
+            progress.outputs, queued, snoozes = await self._writer.insist(write, self._settings.first_retry)
             progress.busy = before
-        self._metrics.observe(output)
+        self._tally.count_output(output)
+        self._metrics.snooze(None, snoozes)
         self._metrics.mark_watermark(None, now)
         for record in records:
             if record.kind == "entries":
                 self._metrics.latency.observe(max(0, self._clock.now() - record.arrived))
         progress.stored, progress.now = position, now
         progress.unread_since = records[-1].arrived if records else progress.unread_since
-        if messages := {(row["site"], row["time"]) for row in output.rejected.select(["site", "time"]).to_pylist()}:
-            self._recent.count(-len(messages), len(messages))  # they were counted as taken
         progress.queued += queued
         progress.backlog -= sum(record.weight for record in records)
         progress.announce()
@@ -253,7 +254,4 @@ def _warn_of_calibrations(old: Fleet, new: Fleet, now: int) -> None:
 
 
 def _changes(old: Setup, new: Setup) -> str:
-    before, after = ({site.id: site for site in setup.fleet.sites} for setup in (old, new))
-    edited = sum(before[site] != after[site] for site in before.keys() & after.keys())
-    counts = f"{len(after.keys() - before)} added, {len(before.keys() - after)} removed, {edited} edited"
-    return f"of its sites {counts}" + (f"; the clock is now {new.clock}" if new.clock != old.clock else "")
+    return summary(old.fleet, new.fleet) + (f"; the clock is now {new.clock}" if new.clock != old.clock else "")

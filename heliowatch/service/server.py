@@ -3,7 +3,7 @@
 import logging
 import os
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
@@ -45,14 +45,16 @@ class Server:
 
 
 @asynccontextmanager
-async def serving(fleet: Fleet, settings: Settings) -> AsyncIterator[Server]:
+async def serving(
+    fleet: Fleet, settings: Settings, make: Callable[[Fleet, Settings, str | None], Service] = Service
+) -> AsyncIterator[Server]:
     """Serve for the length of the block. Input is accepted at once; `service.drain()` waits for the engine."""
     check_binding(settings.host, settings.token, settings.read_token)
     with _listen(settings.host, settings.port) as listener:  # first, so that a start that fails changes nothing
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         links_to = settings.public_url or (url if host == settings.host else None)
-        async with Service(fleet, settings, links_to) as service:
+        async with make(fleet, settings, links_to) as service:
             app = make_app(service, settings.token, settings.public_url, settings.stall_timeout, settings.read_token)
             runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=REQUEST_GRACE)
             await runner.setup()

@@ -4,14 +4,16 @@ import asyncio
 import logging
 import sqlite3
 import time
-from collections.abc import Callable, Coroutine, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Coroutine, Mapping, Sequence
+from typing import Any, Protocol, Self
 
 from heliowatch.engine.log import Entry
+from heliowatch.engine.tables import SCHEMAS
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.satellite import Pollers
+from heliowatch.outputs.journal import Journal
 from heliowatch.outputs.metrics import Metrics
 from heliowatch.rebuilding.status import Activity
 from heliowatch.service.chores import Chores, oldest
@@ -24,29 +26,50 @@ from heliowatch.service.rebuilder import Rebuilder
 from heliowatch.service.runner import Runner
 from heliowatch.service.settings import Settings
 from heliowatch.service.sinks import SinkFeeder
+from heliowatch.service.tally import Tally
 from heliowatch.service.troubles import RecentInput, engine_trouble
 from heliowatch.service.wall_clock import WallClock
 from heliowatch.store import Store, input_log, recent_rows
 from heliowatch.store.database import recall
 from heliowatch.store.writer import UnwritableError, Writer
-from heliowatch.web.backend import Trouble
+from heliowatch.web.backend import Inlet, Trouble
 
 logger = logging.getLogger(__name__)
 
 RESTART_HOLD = 60  # seconds, at most, that senders get after a restart before the first tick
 DRAIN_SECONDS = 10  # for the engine to finish the log on a clean stop; the rest waits for the next start
 SINK_DRAIN_SECONDS = 3
+FILLED_FROM = "kafka"  # in the store: the prefix of the topics that it follows, if it does
 SITES_TOLD = 3  # of those with the same trouble
 SINK_ROOM = 20_000  # rows that a sink may be behind before a rebuild waits for it
 
 
+class LogReader(Protocol):
+    """What takes the log to an engine, and that engine's rows to the store."""
+
+    async def run(self) -> None: ...
+
+    def stop(self) -> None: ...
+
+    def close(self) -> None: ...
+
+    async def shade_map(self, site: str, sensor: str) -> list[tuple[float, float]]: ...
+
+
 class Service:
-    """Use it as `async with Service(fleet, settings) as service`. It implements the `Backend` of `web.backend`."""
+    """Use it as `async with Service(fleet, settings) as service`. It implements the `Backend` of `web.backend`.
+
+    `gateway` has one whose engines are Kafka workers. It replaces `_connect`, `_apply` and `_claim`.
+    """
+
+    sunk_tables: Collection[str] = tuple(SCHEMAS)  # those that the sinks are given
+    keeps_time = True
 
     def __init__(self, fleet: Fleet, settings: Settings, console_url: str | None = None) -> None:
         self.fleet, self.settings = fleet, settings
         self.notice, self.guarded = settings.notice, settings.token is not None
-        self.progress = Progress()
+        self.progress, self.journal, self._console_url = Progress(), Journal(settings.steady), console_url
+        self._ticks = self.keeps_time and settings.clock == "wall"
         self._notifier = Notifier(settings, fleet, console_url)
         self._pollers = self._pollers_for(fleet)
         self._polling: asyncio.Task[None] | None = None
@@ -55,7 +78,7 @@ class Service:
         self._tasks: list[asyncio.Task[None]] = []
         self._failure: BaseException | None = None
 
-    async def __aenter__(self) -> "Service":
+    async def __aenter__(self) -> Self:
         self.writer = Writer(self.settings.folder)
         try:
             await self._start()
@@ -97,7 +120,7 @@ class Service:
 
     @property
     def troubles(self) -> list[Trouble]:
-        fault, follows_wall = self.writer.fault, self.settings.clock == "wall"
+        fault, follows_wall = self.writer.fault, self.log_writer.setup.clock == "wall"
         found = [
             Trouble("critical", f"Input is being refused: {fault}.")
             if fault
@@ -123,14 +146,14 @@ class Service:
                 logger.info("%s has not changed", self._watch.path)
             else:
                 try:
-                    await self._use(fleet)
+                    await self._apply(fleet)
                 except UnwritableError as error:
                     logger.error("the old fleet stays, as %s", error)
                 await self._watch.read()
 
-    async def _use(self, fleet: Fleet) -> None:
-        await self.log_writer.change(input_log.Setup(fleet, self.settings.clock))
-        old, self.fleet = self.fleet, fleet
+    async def _use(self, setup: input_log.Setup) -> None:
+        await self.log_writer.change(setup)
+        old, fleet, self.fleet = self.fleet, setup.fleet, setup.fleet
         self._notifier.use(fleet)
         self.rebuilder.wake()
         if _feeds(old) != _feeds(fleet):  # otherwise the pollers keep count of their quotas
@@ -172,12 +195,11 @@ class Service:
         except UnwritableError as error:
             raise InputError(f"{settings.folder}: {error}") from None
         self.store = Store(settings.folder)
-        ticking = settings.clock == "wall"
-        self.clock = WallClock(progress.log_clock if ticking else 0, settings.wall, settings.steady)
+        self.clock = WallClock(progress.log_clock if self._ticks else 0, settings.wall, settings.steady)
         layout = Layout(self.fleet)
-        self.metrics = Metrics(layout)
+        self.metrics = Metrics(layout, self._console_url)
         self.metrics.resume_rejected(self.store.rejected_counts())
-        self.metrics.follow(layout, self.store.alerts(state="open"))
+        self.journal.knows(self.store.alerts(state="open"))
         self.rebuilder = Rebuilder(settings, writer, progress, self._sinks_have_room)
         self.log_writer = LogWriter(
             writer,
@@ -187,16 +209,15 @@ class Service:
             self.rebuilder.stir,
             lambda: oldest(settings.keep_series, progress.now),
         )
-        self.inlet = LogInlet(
-            self.log_writer, self.rebuilder, progress, self.clock, self.metrics, self._recent, settings.max_backlog
-        )
+        self.inlet, self._runner = self._connect(layout)
         self.chores = Chores(settings, writer, progress, self.clock, lambda: self.rebuilder.in_hand)
-        self._runner = Runner(settings, setup, writer, progress, self.clock, self.metrics, self._notifier, self._recent)
-        self._sinks = [SinkFeeder(name, settings, writer, progress, self.metrics) for name in settings.sinks]
+        self._sinks = [
+            SinkFeeder(name, self.sunk_tables, settings, writer, progress, self.metrics) for name in settings.sinks
+        ]
         self._add_gauges()
 
         self._spawn(self.log_writer.run())
-        if ticking:
+        if self._ticks:
             if progress.log_clock:
                 self.clock.hold(min(RESTART_HOLD, abs(settings.wall() - progress.log_clock)))
             await self.log_writer.tick_once()
@@ -211,8 +232,27 @@ class Service:
             self._spawn(self._watch.run())
         self._poll()
 
+    def _connect(self, layout: Layout) -> tuple[Inlet, LogReader]:
+        settings, progress, clock, metrics = self.settings, self.progress, self.clock, self.metrics
+        metrics.follow(layout, self.store.alerts(state="open"))
+        tally = Tally(metrics, self._recent, self.journal)
+        return (
+            LogInlet(self.log_writer, self.rebuilder, progress, clock, tally, settings.max_backlog),
+            Runner(settings, self.log_writer.setup, self.writer, progress, clock, tally, self._notifier),
+        )
+
+    async def _apply(self, edited: Fleet) -> None:
+        await self._use(input_log.Setup(edited, self.settings.clock))
+
+    def _claim(self, db: sqlite3.Connection) -> None:
+        """Refuse a store of the other kind."""
+        if prefix := recall(db, FILLED_FROM):
+            raise InputError(
+                f"{self.settings.folder} is filled from the Kafka topics {prefix}*; give --kafka, or another --data"
+            )
+
     def _pollers_for(self, fleet: Fleet) -> Pollers | None:
-        return Pollers(fleet) if self.settings.clock == "wall" else None
+        return Pollers(fleet) if self._ticks else None
 
     def _poll(self) -> None:
         self._polling = self._spawn(self._pollers.run(self.submit)) if self._pollers else None
@@ -223,6 +263,7 @@ class Service:
 
     def _open(self, db: sqlite3.Connection, appender: input_log.Appender) -> None:
         progress = self.progress
+        self._claim(db)
         appender.begin(db, self.settings.wall())
         for name, rows in recent_rows.enrol(db, self.settings.sinks).items():
             logger.warning("%s is no longer given; %d rows were never written to it", name, rows)

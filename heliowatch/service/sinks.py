@@ -4,11 +4,11 @@ import asyncio
 import logging
 import sqlite3
 from collections import defaultdict
+from collections.abc import Collection
 from functools import partial
 
 import pyarrow as pa
 
-from heliowatch.engine.tables import SCHEMAS
 from heliowatch.outputs.metrics import Metrics
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
@@ -22,9 +22,18 @@ LONGEST_PAUSE = 30
 class SinkFeeder:
     """Its cursor moves only after the sink has confirmed the rows, so a restart may repeat rows but loses none."""
 
-    def __init__(self, name: str, settings: Settings, writer: Writer, progress: Progress, metrics: Metrics) -> None:
+    def __init__(
+        self,
+        name: str,
+        tables: Collection[str],
+        settings: Settings,
+        writer: Writer,
+        progress: Progress,
+        metrics: Metrics,
+    ) -> None:
         self._name, self._settings, self._writer, self._progress = name, settings, writer, progress
         self._metrics, self._failures = metrics, metrics.sink_failures.labels(name)
+        self._tables = tables
         self._cursor: int | None = None
         self.failing: str | None = None  # why its last attempt did
 
@@ -33,11 +42,15 @@ class SinkFeeder:
         """Rows that the sink has yet to confirm."""
         return 0 if self._cursor is None else self._progress.outputs - self._cursor
 
+    def has_written(self, number: int) -> bool:
+        """Whether the sink has confirmed the rows up to that number."""
+        return self._cursor is not None and self._cursor >= number
+
     async def run(self) -> None:
         self._cursor = await self._writer.run(partial(recent_rows.cursor, sink=self._name))
         while True:
             await self._progress.until(lambda: self.behind > 0)
-            pieces, last = await self._writer.run(partial(recent_rows.read, after=self._cursor, tables=SCHEMAS))
+            pieces, last = await self._writer.run(partial(recent_rows.read, after=self._cursor, tables=self._tables))
             tables = defaultdict(list)
             for piece in pieces:
                 tables[piece.table].append(piece.rows)

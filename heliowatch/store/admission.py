@@ -4,6 +4,7 @@ import sqlite3
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from heliowatch.engine.borders import Border, is_bygone
 from heliowatch.engine.log import OF_THE_INSTRUMENT, PERIODS, Entry, Event, Reading, Satellite, Tick
 from heliowatch.engine.state.ledger import AlertKind
 from heliowatch.fleet.model import Site
@@ -12,10 +13,8 @@ from heliowatch.inputs.stamps import Refused
 from heliowatch.processors.sampling import SNAP
 from heliowatch.store import history_inbox, logbook, rebuild_queue, satellite_values
 from heliowatch.store.blocks import DAY
-from heliowatch.store.history_inbox import Border
 from heliowatch.store.input_log import Setup, log_clock
 
-FIRST_READING_WITHIN = 300  # seconds, or a step if that is longer: an older one does not start a site's live feed
 _OF_READINGS = (*PERIODS, "dismissed")
 
 
@@ -28,11 +27,6 @@ class Admitted:
     stirred: dict[str, int] = field(default_factory=dict)
 
 
-def is_bygone(site: Site, event: Event, now: int) -> bool:
-    """Whether it is work on a sensor so long ago that the live engine would clear faults which have come since."""
-    return event.event in OF_THE_INSTRUMENT and event.time + site.late_window < now
-
-
 def _last_effect(event: Event) -> int | None:
     """The last time that a rebuild would need, to apply or undo the event. None if it goes on, or needs no rebuild."""
     if event.event == "dismissed":
@@ -43,6 +37,10 @@ def _last_effect(event: Event) -> int | None:
 def _is_withdrawal(entry: Entry) -> bool:
     """It is taken after the other entries of its request, among which may be the one that it withdraws."""
     return isinstance(entry, Event) and entry.event == "withdrawn"
+
+
+def _has_left(site: str) -> Refused:
+    return Refused("unknown_site", f"site {site} has just left the fleet")
 
 
 class Admission:
@@ -61,7 +59,7 @@ class Admission:
                 self._clock = max(self._clock, entry.time)
                 admitted.live.append(entry)
             elif entry.site not in self._fleet.site_index:
-                admitted.refused[place] = Refused("unknown_site", f"site {entry.site} has just left the fleet")
+                admitted.refused[place] = _has_left(entry.site)
             elif isinstance(entry, Event):
                 try:
                     self._take_event(entry, admitted)
@@ -73,6 +71,22 @@ class Admission:
             history_inbox.add(self._db, old)
         return admitted
 
+    def keep(self, history: Sequence[Reading | Satellite], in_time: Sequence[Satellite]) -> Admitted:
+        """Take values that were sorted elsewhere."""
+        admitted = Admitted()
+        for value in in_time:
+            satellite_values.keep(self._db, value)
+        for place, entry in enumerate(history):
+            if entry.site not in self._fleet.site_index:
+                admitted.refused[place] = _has_left(entry.site)
+            elif self._oldest and entry.time <= self._oldest.of(site := self._fleet.site(entry.site)):
+                admitted.refused[place] = self._oldest.refusal(site)
+            else:
+                self._take_history(entry, admitted)
+        kept = (entry for place, entry in enumerate(history) if place not in admitted.refused)
+        history_inbox.add(self._db, (entry for entry in kept if isinstance(entry, Reading)))
+        return admitted
+
     def finish(self) -> None:
         for site in self._moved:
             history_inbox.move_border(self._db, site, self._borders[site])
@@ -82,41 +96,42 @@ class Admission:
         site = self._fleet.site(entry.site)
         if (border := self._borders.get(site.id)) is None:
             border = self._borders[site.id] = history_inbox.border(self._db, site.id)
-        is_news = isinstance(entry, Satellite) and satellite_values.keep(self._db, entry)
-        if entry.time > border.history_until and self._is_in_time(entry, site, border):
-            admitted.live.append(entry)
-            if self._follows_data and isinstance(entry, Reading):
-                self._clock = max(self._clock, entry.time)
-            if not border.live:
-                self._move(site.id, border._replace(live=True))
-            return False
+        is_history = border.is_history(entry, site, self._clock)
+        if (moved := border.after(entry, site, is_history)) != border:
+            self._borders[site.id] = moved
+            self._moved.add(site.id)
+        if is_history:
+            self._take_history(entry, admitted)
+            return True
+        admitted.live.append(entry)
+        if isinstance(entry, Satellite):
+            satellite_values.keep(self._db, entry)
+        elif self._follows_data:
+            self._clock = max(self._clock, entry.time)
+        return False
+
+    def _take_history(self, entry: Reading | Satellite, admitted: Admitted) -> None:
+        site = self._fleet.site(entry.site)
         admitted.history += 1
-        if entry.time > border.history_until:  # the rest of a step's samples go where its first went
-            self._move(site.id, border._replace(history_until=-(-entry.time // site.step) * site.step))
-        if is_news:
+        if isinstance(entry, Reading):
+            is_between = SNAP <= entry.time % site.step / site.step <= 1 - SNAP
+            admitted.stirred[site.id] = site.step if is_between or (site.sample and entry.time % site.step) else 0
+        elif satellite_values.keep(self._db, entry):
             rebuild_queue.ask(self._db, site.id, "satellite history")
-        if is_news or isinstance(entry, Reading):
-            is_sample = SNAP <= entry.time % site.step / site.step <= 1 - SNAP or (
-                site.sample and entry.time % site.step
-            )
-            admitted.stirred[site.id] = site.step if is_sample and not is_news else 0
-        return True
-
-    def _move(self, site: str, border: Border) -> None:
-        self._borders[site] = border
-        self._moved.add(site)
-
-    def _is_in_time(self, entry: Reading | Satellite, site: Site, border: Border) -> bool:
-        """A site that began with an old reading would be served estimates from then on, and be called silent."""
-        feed = site.satellite if isinstance(entry, Satellite) else None
-        window = site.late_window if border.live else max(FIRST_READING_WITHIN, (feed or site).step)
-        may_be_sample = feed is None and (site.sample or entry.time % site.step)
-        time = (entry.time - 1) // site.step * site.step if may_be_sample else entry.time  # its step's start
-        return time + window + site.latency + (feed.delay if feed else 0) >= self._clock
+            admitted.stirred[site.id] = 0
 
     def _take_event(self, sent: Event, admitted: Admitted) -> None:
         site, event = self._fleet.site(sent.site), logbook.resolved(self._db, sent)
         subject = logbook.entry(self._db, event.entry) if event.entry else event
+        if (
+            self._oldest
+            and event.event in PERIODS
+            and (  # maintenance is of use for the part that is left
+                event.end if event.event == "maintenance" else event.time + 1
+            )
+            <= self._oldest.of(site)
+        ):
+            raise self._oldest.refusal(site)
         if self._oldest and event.event in ("withdrawn", "dismissed"):
             limit, ended = self._oldest.of(site), _last_effect(subject)
             if ended is not None and ended <= limit:

@@ -3,22 +3,15 @@
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import msgspec
 
+from heliowatch.engine.borders import Border
 from heliowatch.engine.log import Reading
 from heliowatch.fleet.model import Fleet
 from heliowatch.store.blocks import day_of
 
 _READINGS = msgspec.msgpack.Decoder(list[Reading])
-
-
-class Border(NamedTuple):
-    """`live` is whether the log has started the site. Its input up to `history_until` is history, whatever its age."""
-
-    live: bool = False
-    history_until: int = 0
 
 
 def border(db: sqlite3.Connection, site: str) -> Border:
@@ -30,14 +23,16 @@ def move_border(db: sqlite3.Connection, site: str, to: Border) -> None:
     db.execute("INSERT OR REPLACE INTO sites VALUES (?, ?, ?)", (site, *to))
 
 
+def mark_live(db: sqlite3.Connection, sites: Iterable[str]) -> None:
+    query = "INSERT INTO sites (site, live) VALUES (?, 1) ON CONFLICT DO UPDATE SET live = 1 WHERE NOT live"
+    db.executemany(query, ((site,) for site in sites))
+
+
 def follow_edits(db: sqlite3.Connection, old: Fleet, new: Fleet, now: int) -> None:
-    """The engine holds no more of the past for a longer `late_window`, and starts afresh at another `step`."""
     for site in (site for site in new.sites if site.id in old.site_index):
-        before = old.site(site.id)
-        if site.late_window > before.late_window or site.step != before.step:
-            live, until = border(db, site.id)
-            held_from = now - (before.late_window if site.step == before.step else site.latency + site.step)
-            move_border(db, site.id, Border(live, max(until, held_from)))
+        before = border(db, site.id)
+        if (after := before.edited(old.site(site.id), site, now)) != before:
+            move_border(db, site.id, after)
 
 
 def add(db: sqlite3.Connection, readings: Iterable[Reading]) -> None:

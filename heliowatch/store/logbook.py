@@ -2,15 +2,14 @@
 
 import sqlite3
 from collections.abc import Collection
-from typing import NamedTuple
 
 import msgspec
 
 from heliowatch.engine.log import Event
+from heliowatch.engine.snoozes import SNOOZE_SLACK, Snooze
 from heliowatch.inputs.stamps import Refused
 
 _FIELDS = ", ".join(Event.__struct_fields__)
-SNOOZE_SLACK = 60  # seconds by which a snooze from now may lead the engine, whose clock moves in ticks
 WITHDRAWN = "(SELECT min(time) FROM events AS later WHERE later.entry = events.id)"  # when, or null
 
 
@@ -70,23 +69,15 @@ def newest(db: sqlite3.Connection) -> int:
     return int(db.execute("SELECT coalesce(max(rowid), 0) FROM events").fetchone()[0])
 
 
+def has_news(db: sqlite3.Connection, site: str, wall: float) -> bool:
+    """Whether an entry of the site was made in that second or later."""
+    return db.execute("SELECT 1 FROM events WHERE site = ? AND logged >= ?", (site, int(wall))).fetchone() is not None
+
+
 def of_sites(db: sqlite3.Connection, sites: Collection[str], after: int = 0) -> list[Event]:
     """Their entries with a higher number, in the order in which they were made."""
     query = f"SELECT {_FIELDS} FROM events WHERE rowid > ? AND site IN ({', '.join('?' * len(sites))}) ORDER BY rowid"
     return [Event(*row) for row in db.execute(query, (after, *sites))]
-
-
-class Snooze(NamedTuple):
-    site: str
-    sensor: str | None
-    alert: str | None
-    until: int
-
-    def covers(self, site: str, alert: str, sensors: Collection[str]) -> bool:
-        """`sensors` are those that the alert is about: none if it is about the site."""
-        if self.alert and self.sensor is None:
-            return self.alert == alert
-        return self.site == site and (self.sensor is None or set(sensors) == {self.sensor})
 
 
 def snoozes(db: sqlite3.Connection, now: int) -> list[Snooze]:

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from heliowatch.engine.history import Rows
+from heliowatch.engine.snoozes import Snooze
 from heliowatch.engine.tables import EMPTY, SCHEMAS, TIME
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet
@@ -176,7 +177,7 @@ class Store:
         found = self._select(f"{', '.join(columns)} FROM events", where, "ORDER BY time DESC, rowid DESC", limit)
         return _table(found, EVENTS)
 
-    def snoozes(self, now: int) -> list[logbook.Snooze]:
+    def snoozes(self, now: int) -> list[Snooze]:
         with self._open() as db:
             return logbook.snoozes(db, now)
 

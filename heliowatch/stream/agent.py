@@ -18,6 +18,7 @@ from prometheus_client import Gauge
 
 from heliowatch.errors import InputError
 from heliowatch.stream.faust_app import REBALANCE_SECONDS, SESSION_SECONDS, App
+from heliowatch.stream.positions import Note, Position
 from heliowatch.stream.publisher import Publisher
 from heliowatch.stream.stage_interface import Context, Fetch, Role, Stage
 
@@ -40,6 +41,8 @@ class Agent:
     def __init__(self, context: Context, role: Role, lag: Gauge, failure: "asyncio.Future[None]") -> None:
         self._context, self._role, self._failure = context, role, failure
         self._lag = lag.labels(role.name)
+        self._lost = context.metrics.lost_records.labels(role.name)
+        self._lost_until: dict[TopicPartition, int] = {}
         self.stage: Stage | None = None
         self._assigned: set[TopicPartition] | None = None  # None during a rebalance
         self._claimed = False
@@ -73,7 +76,7 @@ class Agent:
         while not self._app.crashed:
             with suppress(errors.KafkaError):
                 done = dict(self.stage.done) if self.stage else {}
-                ends = await self._context.reader.ends(done) if done else {}
+                ends = await self._context.reader.written_ends(done) if done else {}
                 self._lag.set(sum(max(0, end - done[partition]) for partition, end in ends.items()))
             await asyncio.sleep(_LAG_SECONDS)
         raise RuntimeError(f"the {self._role.name} agent has crashed") from self._app.crash_reason
@@ -112,19 +115,29 @@ class Agent:
             await self._claim()
             return
         wanted = self.stage.wanted()
-        await self.stage.handle({part: found for part, found in fetch.items() if wanted.get(part) == found.start})
+        stage, fetch = self.stage, {part: found for part, found in fetch.items() if wanted.get(part) == found.start}
+        if skipping := [part for part, found in fetch.items() if found.first > found.start]:
+            for partition, first in (await self._context.reader.beginnings(skipping)).items():
+                self._report_lost(partition, fetch[partition].start, min(first, fetch[partition].first))
+        await stage.handle(fetch)
+
+    def _report_lost(self, partition: TopicPartition, wanted: int, first: int) -> None:
+        if (count := first - max(wanted, self._lost_until.get(partition, 0))) > 0:
+            log.error("%d records of %s-%d expired before the %s read them", count, *partition, self._role.name)
+            self._lost.inc(count)
+            self._lost_until[partition] = first
 
     async def _claim(self) -> None:
         assigned = self._assigned or set()
         firsts, committed = await self._context.reader.beginnings(assigned), await self._app.committed_offsets(assigned)
-        for partition, offset in committed.items():
-            if offset < firsts[partition] and self._role.name != "engine":
-                log.error("%d records of %s-%d expired before they were read", firsts[partition] - offset, *partition)
+        for partition, position in committed.items():
+            self._report_lost(partition, position.offset, firsts[partition])
         if not self.stage:
             publisher = Publisher(self._context.settings, self._hold)
             self.stage = self._role.make(self._context, publisher)
             await publisher.start()
-        self.stage.claim({partition: max(first, committed.get(partition, 0)) for partition, first in firsts.items()})
+        self.stage.notes = {partition: position.note for partition, position in committed.items()}
+        self.stage.claim({part: max(first, committed.get(part, Position()).offset) for part, first in firsts.items()})
         self._claimed = True
         self._renewing = asyncio.create_task(self._renew(self.stage))
         log.info("%s: took %d partitions", self._role.name, len(assigned))
@@ -135,7 +148,9 @@ class Agent:
 
     async def _commit(self, stage: Stage) -> None:
         sent = time.monotonic()
-        await self._app.commit_offsets(dict(stage.done))
+        await self._app.commit_offsets(
+            {part: Position(offset, stage.notes.get(part, Note())) for part, offset in stage.done.items()}
+        )
         self._lease_ends = sent + _LEASE_SECONDS
 
     async def _renew(self, stage: Stage) -> None:

@@ -3,8 +3,6 @@
 import asyncio
 import logging
 import time
-from collections import deque
-from dataclasses import dataclass, field
 from functools import partial
 
 import msgspec
@@ -13,14 +11,19 @@ from aiokafka.admin import RecordsToDelete
 from aiokafka.errors import KafkaError
 
 from heliowatch.engine.log import Entry
-from heliowatch.errors import InputError, NewerFormatError, SnapshotError
+from heliowatch.engine.tables import Output
+from heliowatch.errors import InputError, NewerFormatError
+from heliowatch.stream.holding import Damage, Holding, Recovered, recover, restore
 from heliowatch.stream.outbox import Outbox, foreign, rejection
+from heliowatch.stream.parcels import fetch_takeover
+from heliowatch.stream.positions import Note, Position
 from heliowatch.stream.publisher import Message, Publisher, is_newer
-from heliowatch.stream.routed_entries import RoutedEntries, Seen, decode_routed, unseen
-from heliowatch.stream.shard import Chunks, Shard
-from heliowatch.stream.snapshot_shelf import Shelf, Snapshot, handover
+from heliowatch.stream.routed_entries import Parcel, RoutedEntries, decode_routed, unseen
+from heliowatch.stream.shard import Chunks, alerts_only
+from heliowatch.stream.snapshot_shelf import Snapshot, handover
+from heliowatch.stream.sorting import SetAside
 from heliowatch.stream.stage_interface import Context, Fetch, Stage
-from heliowatch.stream.topics import admin_client
+from heliowatch.stream.topics import admin_client, ensure_topics
 
 log = logging.getLogger(__name__)
 
@@ -28,41 +31,21 @@ _MOST_ENTRIES = 30_000  # of one partition, before the others get their turn
 _MOST_TO_REDO = 5.0  # seconds of computing since a partition's snapshot, at which the next is due
 
 
-@dataclass
-class _Holding:
-    """A log partition. Its rows are out already up to offset `published`, so they are computed but not sent."""
-
-    partition: TopicPartition
-    published: int
-    shard: Shard
-    shelf: Shelf
-    offset: int  # of the next record to feed
-    seen: Seen
-    fetched: int
-    saved: int  # the offset of the latest snapshot
-    waiting: deque[ConsumerRecord] = field(default_factory=deque)
-    saved_at: float = field(default_factory=time.monotonic)
-    worked: float = 0.0
-    saving_cost: float = 0.0
-    deleted: int = 0
-    handed_over: int = -1  # the revision for which leaving sites were last sent off
-    blocked: bool = False  # waiting for sites from another partition
-    saving: bool = False
-    after_gap: bool = False
-    exported: set[str] | None = None
-
-
 class Engines(Stage):
-    def __init__(self, context: Context, publisher: Publisher, snapshot_seconds: float, accept_gap: bool) -> None:
+    def __init__(self, context: Context, publisher: Publisher, snapshot_seconds: float) -> None:
         super().__init__(context, publisher)
-        self._snapshot_seconds, self._accept_gap = snapshot_seconds, accept_gap
-        self._held: dict[TopicPartition, _Holding] = {}
+        self._snapshot_seconds = snapshot_seconds
+        self._held: dict[TopicPartition, Holding] = {}
         self._outbox = Outbox(publisher, context.partitions)
         self._saving: asyncio.Task[None] | None = None
+        self._recovering: dict[TopicPartition, asyncio.Task[Recovered]] = {}  # while the other partitions go on
+        self._has_history_topic = False
 
     def claim(self, partitions: dict[TopicPartition, int]) -> None:
         for partition in self._held.keys() - partitions.keys():
             self._unexport(self._held.pop(partition))
+        for partition in self._recovering.keys() - partitions.keys():
+            self._recovering.pop(partition).cancel()
         self.done = {partition: self.done.get(partition, offset) for partition, offset in partitions.items()}
 
     def wanted(self) -> dict[TopicPartition, int]:
@@ -71,12 +54,12 @@ class Engines(Stage):
     @property
     def busy(self) -> bool:
         work = (held.waiting and not (held.blocked or held.saving) for held in self._held.values())
-        return len(self._held) < len(self.done) or any(work)
+        return len(self._held) + len(self._recovering) < len(self.done) or any(work)
 
     @property
     def restored(self) -> bool:
         held = self._held.values()
-        return len(held) == len(self.done) and all(holding.offset >= holding.published for holding in held)
+        return len(held) == len(self.done) and not any(holding.repeating for holding in held)
 
     @property
     def regions(self) -> int:
@@ -86,8 +69,9 @@ class Engines(Stage):
         self._outbox.check()
         for partition, found in fetch.items():
             held = self._held[partition]
-            if found.end < found.start or (found.records and found.records[0].offset != found.start):
-                self._lost(held, found.records[0].offset if found.records else found.end)
+            if found.end < found.start or (found.first > found.start and held.repeating):  # it needs recovery
+                self._unexport(self._held.pop(partition))
+                continue
             held.waiting.extend(found.records)
             held.fetched = found.end
         arrivals: list[int] = []
@@ -95,12 +79,13 @@ class Engines(Stage):
         for held in fed:
             arrivals += await self._advance(held)
         if fed:
-            offsets = {held.partition: held.offset for held in fed if held.offset > held.published}
-            self._outbox.after(partial(self._confirmed, offsets), partial(self._time_latency, arrivals))
-        if missing := self.done.keys() - self._held.keys():
+            self._confirm_later(fed, arrivals)
+        for partition in [partition for partition, task in self._recovering.items() if task.done()]:
+            await self._take_recovered(self._recovering.pop(partition).result())
+        if missing := self.done.keys() - self._held.keys() - self._recovering.keys():
             loads = self.context.plans.newest.loads
             await self._restore(max(missing, key=lambda partition: loads[partition.partition]))
-        elif not self._saving or self._saving.done():
+        elif self._held and (not self._saving or self._saving.done()):
             await (self._saving or asyncio.sleep(0))
             due = max(self._held.values(), key=self._urgency)
             # A snapshot stalls its partition for a moment, so it waits for a lull unless it is long overdue.
@@ -116,34 +101,53 @@ class Engines(Stage):
 
     def close(self) -> None:
         self._outbox.close()
-        if self._saving:
-            self._saving.cancel()
+        for task in filter(None, (self._saving, *self._recovering.values())):
+            task.cancel()
         for held in self._held.values():
             self._unexport(held)
 
-    async def _confirmed(self, offsets: dict[TopicPartition, int]) -> None:
-        self.done.update(offsets)
+    def _confirm_later(self, holdings: list[Holding], arrivals: list[int]) -> None:
+        """Have their positions committed once the rows so far are published."""
+        current = [held for held in holdings if not held.repeating]
+        offsets = {held.partition: held.offset for held in current}
+        notes = {held.partition: Note(held.shard.now, held.shard.plan.revision) for held in current}
+
+        async def confirmed() -> None:
+            self.done.update({partition: offset for partition, offset in offsets.items() if partition in self.done})
+            self.notes.update(notes)
+
+        self._outbox.after(confirmed, partial(self._time_latency, arrivals))
 
     def _time_latency(self, arrivals: list[int]) -> None:
         now = time.time()
         for stamp in arrivals[:: 1 + len(arrivals) // 100]:
             self.context.metrics.latency.observe(max(0.0, now - stamp / 1000))
 
-    async def _advance(self, held: _Holding) -> list[int]:
-        """Feed the waiting records up to where the fleet changes or publishing begins. Returns when they arrived."""
+    async def _advance(self, held: Holding) -> list[int]:
+        """Feed the waiting records, as far as they are alike. Returns when they arrived."""
         entries: list[Entry] = []
         arrivals: list[int] = []
-        repeating, start = held.offset < held.published, held.offset
-        while held.waiting and len(entries) < _MOST_ENTRIES and repeating == (held.offset < held.published):
-            routed = self._decode(held.waiting[0], repeating)
+        asides: list[SetAside] = []
+        repeating, start = held.repeating, held.offset
+        while held.waiting and len(entries) < _MOST_ENTRIES and repeating == held.repeating:
+            record = held.waiting[0]
+            routed = self._decode(record, repeating)
             if routed.revision > held.shard.plan.revision:
                 if held.offset == start:
                     await self._next_plan(held)
                 break
+            if routed.parcel and entries:
+                break
             fresh, stamps = unseen(routed, held.seen)
+            fresh, aside = held.shard.sorter.sort(fresh, routed.has_store)
+            if routed.parcel:
+                aside.rebuilds = await self._take_over(held, routed.parcel)
+            if aside and not repeating:
+                aside.source = (record.partition, record.offset, record.timestamp)
+                asides.append(aside)
             entries += fresh
             arrivals += stamps
-            held.offset, held.after_gap = held.waiting.popleft().offset + 1, False
+            held.offset = held.waiting.popleft().offset + 1
         if not repeating:
             self._export(held)
         outputs = held.shard.feed(entries)
@@ -153,12 +157,42 @@ class Engines(Stage):
             held.worked += time.monotonic() - began
             if output is None:
                 break
-            if not repeating and any(map(len, output.tables().values())):
-                await self._outbox.put(output)
-                self.context.metrics.observe(output)
-        if held.offset >= held.published:
+            if not repeating:
+                await self._publish(output)
+        if asides:
+            self._outbox.after(partial(self._set_aside, asides))
+        if not held.repeating:
             self._export(held)
         return [] if repeating else arrivals
+
+    async def _publish(self, output: Output) -> None:
+        if any(map(len, output.tables().values())):
+            await self._outbox.put(output)
+            self.context.metrics.observe(output)
+            self.context.journal.tell(output)
+
+    async def _set_aside(self, asides: list[SetAside]) -> None:
+        if not self._has_history_topic:
+            self._has_history_topic = bool(await ensure_topics(self.context.settings, ["history"]))
+        await self.publisher.send("history", 0, [(None, msgspec.msgpack.encode(aside)) for aside in asides])
+
+    async def _take_over(self, held: Holding, parcel: Parcel) -> dict[str, str]:
+        """Returns the sites that are to be rebuilt once more, with the reason."""
+        shard, refused = held.shard, parcel.sites
+        if parcel.revision != shard.plan.revision:
+            reason = "the fleet file has changed"
+        elif takeover := await fetch_takeover(self.context.reader, parcel):
+            output, refused = await asyncio.to_thread(shard.take_over, takeover)
+            reason = "it has gone live"
+            if not held.repeating:
+                await self._publish(output)
+        else:
+            reason = "its rebuilt state has expired"
+        if not held.repeating:
+            for site in sorted(shard.sites.intersection(parcel.sites)):
+                outcome = f"was not replaced, as {reason}" if site in refused else "has been replaced"
+                log.info("the state of %s %s", site, outcome)
+        return {site: reason for site in refused if parcel.from_store and site in shard.sites}
 
     def _decode(self, record: ConsumerRecord, repeating: bool) -> RoutedEntries:
         if is_newer(record.headers):
@@ -171,74 +205,65 @@ class Engines(Stage):
                 self._outbox.put_table("rejected", rejection([foreign(record, reason)]))
             return RoutedEntries(0, [], [])
 
-    async def _next_plan(self, held: _Holding) -> None:
+    async def _next_plan(self, held: Holding) -> None:
         """Send off the sites that leave, and change over once those that come have arrived."""
-        shard = held.shard
+        shard, reader = held.shard, self.context.reader
         plan = await self.context.plans.get(shard.plan.revision + 1)
-        if held.handed_over < plan.revision and not held.after_gap:
+        if held.handed_over < plan.revision:
             for to, chunks in (await asyncio.to_thread(shard.leaving, plan)).items():
                 await self.publisher.send("state", to, handover(plan.revision, shard.partition, chunks))
             held.handed_over = plan.revision
         arrived: Chunks = {}
         if sources := shard.expected(plan):
-            await self._read_shelf(held.shelf, shard.partition)
+            positions = await reader.positions("engine")  # first, as a partition sends before it changes over
+            changed = {part.partition for part, each in positions.items() if each.note.revision >= plan.revision}
+            await held.shelf.read(reader, shard.partition)
         for source in sources:
             parcel = held.shelf.arrived(plan.revision, source)
-            if parcel is None and not held.after_gap:
+            if parcel is None and source not in changed:
                 held.blocked = True
                 return
             arrived |= parcel or {}
         self._unexport(held)
-        (held.shard, cleared), held.blocked = await asyncio.to_thread(shard.under, plan, arrived), False
-        if held.offset >= held.published:
-            await self._outbox.put(cleared)
+        (held.shard, moved), held.blocked = await asyncio.to_thread(shard.under, plan, arrived), False
+        if not held.repeating:
+            await self._publish(moved)
         if held.shard.engines:
             log.info("log partition %d follows revision %d of the fleet", shard.partition, plan.revision)
 
-    async def _read_shelf(self, shelf: Shelf, number: int) -> None:
-        partition = TopicPartition(self.context.settings.topic("state"), number)
-        async for record in self.context.reader.read(partition, shelf.offset):
-            shelf.add(record.offset, record.key, record.value, record.headers)
-
     async def _restore(self, partition: TopicPartition) -> None:
-        number, reader = partition.partition, self.context.reader
-        shelf = Shelf(f"{self.context.settings.topic('state')}-{number}")
-        await self._read_shelf(shelf, number)
-        snapshot = await asyncio.to_thread(shelf.restore)
-        offset, revision, seen, regions = snapshot or Snapshot(0, 0, {}, {})
-        shard = await asyncio.to_thread(Shard, await self.context.plans.get(revision), number, regions)
-        held = _Holding(partition, self.done[partition], shard, shelf, offset, seen, offset, offset)
-        held.saved_at -= min(time.time() - shelf.written, self._snapshot_seconds) if shelf.written else 0
-        first, end = (await reader.beginnings([partition]))[partition], (await reader.ends([partition]))[partition]
-        if not first <= offset <= end:
-            self._lost(held, first)
-        held.published = min(held.published, end)
-        self._held[partition] = held
-        if held.offset >= held.published:
-            self._export(held)
-        if shard.engines:
-            log.info("log partition %d: regions %s, from offset %d", number, " ".join(shard.engines), held.offset)
-
-    def _lost(self, held: _Holding, offset: int) -> None:
-        name = f"{held.partition.topic}-{held.partition.partition}"
-        cause = f"{name} goes on at offset {offset}, but the snapshot needs it from {held.fetched}"
-        if not self._accept_gap:
-            raise SnapshotError(
-                f"{cause}. Records of the log or the state topic were deleted; start once with --accept-gap to go on"
-                " without them"
+        found = await restore(self.context, partition, self.done[partition])
+        if isinstance(found, Damage):
+            position = Position(self.done[partition], self.notes.get(partition, Note()))
+            self._recovering[partition] = asyncio.create_task(recover(self.context, partition, position, found))
+        else:
+            found.saved_at -= (
+                min(time.time() - found.shelf.written, self._snapshot_seconds) if found.shelf.written else 0
             )
-        log.error("%s; going on without what is missing", cause)
-        held.offset = held.fetched = offset
-        held.published, held.after_gap, held.worked = min(held.published, offset), True, float("inf")
+            self._hold(found)
 
-    def _urgency(self, held: _Holding) -> float:
+    async def _take_recovered(self, recovered: Recovered) -> None:
+        held, context = recovered.holding, self.context
+        await self._publish(alerts_only(recovered.alerts))
+        if recovered.unlearned and context.settings.topic("history") in await context.reader.topics():
+            reasons = dict.fromkeys(recovered.unlearned, "its learned state was lost")
+            self._outbox.after(partial(self._set_aside, [SetAside(held.shard.now, rebuilds=reasons)]))
+        self._hold(held)
+
+    def _hold(self, held: Holding) -> None:
+        self._held[held.partition] = held
+        self._confirm_later([held], [])
+        if not held.repeating:
+            self._export(held)
+
+    def _urgency(self, held: Holding) -> float:
         """1 or more when a snapshot is due."""
-        if held.offset == held.saved or held.after_gap:
+        if held.offset == held.saved:
             return 0
         by_work = held.worked / max(_MOST_TO_REDO, 10 * held.saving_cost)
         return max((time.monotonic() - held.saved_at) / self._snapshot_seconds, by_work)
 
-    async def _save(self, held: _Holding) -> None:
+    async def _save(self, held: Holding) -> None:
         """Queue a snapshot behind the rows that came before it."""
 
         def records() -> list[Message]:
@@ -250,7 +275,7 @@ class Engines(Stage):
         held.saving, held.saving_cost = False, held.saved_at - began
         self._outbox.after(partial(self._upload, held, messages, held.shelf.oldest_offset))
 
-    async def _upload(self, held: _Holding, messages: list[Message], spare: int) -> None:
+    async def _upload(self, held: Holding, messages: list[Message], spare: int) -> None:
         await self.publisher.send("state", held.partition.partition, messages)
         held.shelf.written = time.time()
         for region in held.exported or ():
@@ -263,18 +288,21 @@ class Engines(Stage):
                 log.warning("can't delete the spent part of %s, which will grow: %r", held.partition.topic, error)
             held.deleted = spare
 
-    def _export(self, held: _Holding) -> None:
+    def _export(self, held: Holding) -> None:
         metrics, engines = self.context.metrics, held.shard.engines
         if held.exported is None:
             held.exported = set(engines)
             metrics.use(held.shard.plan.layout)
             for region, engine in engines.items():
-                metrics.own(region, engine.open_alerts())
+                metrics.own(region, alerts := engine.open_alerts())
+                self.context.journal.knows(alerts)
+        snoozes = held.shard.sorter.snoozes()
         for region, engine in engines.items():
+            metrics.snooze(region, snoozes)
             metrics.mark_watermark(region, engine.now)
             metrics.mark_snapshot(region, held.shelf.written or time.time() - (time.monotonic() - held.saved_at))
 
-    def _unexport(self, held: _Holding) -> None:
+    def _unexport(self, held: Holding) -> None:
         for region in held.exported or ():
             self.context.metrics.drop(region)
         held.exported = None

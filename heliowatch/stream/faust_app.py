@@ -18,6 +18,7 @@ from faust.types import TP, ConsumerMessage
 
 from heliowatch.stream.assignor import Assignor
 from heliowatch.stream.kafka_settings import KafkaSettings
+from heliowatch.stream.positions import Position
 from heliowatch.stream.stage_interface import Fetch, Role, Slice
 
 SESSION_SECONDS = 10  # a worker that is silent for this long loses its partitions
@@ -106,12 +107,13 @@ class App(faust.App):
         loop = self.consumer._thread.thread_loop  # type: ignore[attr-defined]
         return asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, loop))
 
-    async def commit_offsets(self, offsets: dict[TopicPartition, int]) -> None:
+    async def commit_offsets(self, positions: dict[TopicPartition, Position]) -> None:
+        offsets = {partition: (offset, note.encode()) for partition, (offset, note) in positions.items()}
         await self._in_thread(self._client.commit(offsets))
 
-    async def committed_offsets(self, partitions: set[TopicPartition]) -> dict[TopicPartition, int]:
+    async def committed_offsets(self, partitions: set[TopicPartition]) -> dict[TopicPartition, Position]:
         found = await self._in_thread(self._client._coordinator.fetch_committed_offsets(partitions))
-        return {partition: known.offset for partition, known in found.items() if known.offset >= 0}
+        return {partition: Position.of(known) for partition, known in found.items() if known.offset >= 0}
 
     async def leave_group(self) -> None:
         await self._in_thread(self._client._coordinator.close())

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from aiokafka import AIOKafkaProducer, codec
 from aiokafka.partitioner import murmur2
@@ -71,6 +71,17 @@ class Publisher:
     def broker_time(self) -> float:
         """The time by the last broker that stamped a write; infinite if none has."""
         return time.monotonic() + self._broker_ahead
+
+    async def __aenter__(self) -> Self:
+        try:
+            await self.start()
+        except BaseException:
+            await self.close()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
 
     async def start(self) -> None:
         await self._producer.start()

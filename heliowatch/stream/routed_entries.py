@@ -8,8 +8,19 @@ from heliowatch.stream.large_values import PART_BYTES
 # Where an entry came from: its input partition, its place there, and that message's Kafka stamp in milliseconds.
 Origin = tuple[int, int, int]
 TICKED: Origin = (0, 0, 0)
+FROM_THE_LOGBOOK = -1  # in the place of an input partition
 # For each input partition and site, the last place and the latest stamp that have reached the engines.
 Seen = dict[tuple[int, str], tuple[int, int]]
+
+
+class Parcel(msgspec.Struct):
+    """Where in the `rebuilt` topic some sites are, that were rebuilt under that revision of the fleet."""
+
+    offset: int
+    digest: bytes
+    revision: int
+    sites: list[str]
+    from_store: bool  # rather than from a backup
 
 
 class RoutedEntries(msgspec.Struct, array_like=True, gc=False):
@@ -18,6 +29,8 @@ class RoutedEntries(msgspec.Struct, array_like=True, gc=False):
     revision: int
     entries: list[Entry]
     origins: list[Origin]
+    has_store: bool = False  # whether history and events are set aside for `serve --kafka`
+    parcel: Parcel | None = None
 
     def encode(self) -> list[bytes]:
         """As one message, or as several if one would be too large."""
@@ -26,9 +39,8 @@ class RoutedEntries(msgspec.Struct, array_like=True, gc=False):
             return [message]
         size = max(1, len(self.entries) * PART_BYTES * 4 // (5 * len(message)))
         cuts = (slice(start, start + size) for start in range(0, len(self.entries), size))
-        return [
-            part for cut in cuts for part in RoutedEntries(self.revision, self.entries[cut], self.origins[cut]).encode()
-        ]
+        pieces = (msgspec.structs.replace(self, entries=self.entries[cut], origins=self.origins[cut]) for cut in cuts)
+        return [part for piece in pieces for part in piece.encode()]
 
 
 decode_routed = msgspec.msgpack.Decoder(RoutedEntries).decode

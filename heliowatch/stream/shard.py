@@ -9,12 +9,21 @@ from heliowatch.engine.alerts.fleet_edits import orphaned_alerts
 from heliowatch.engine.arrow_rows import small_table
 from heliowatch.engine.engine import Engine
 from heliowatch.engine.log import Batch, Entry, EntryKind, LogRecord, Tick
+from heliowatch.engine.state.leavers import Leavers
 from heliowatch.engine.tables import EMPTY, AlertRow, Output
+from heliowatch.engine.takeover import Takeover
 from heliowatch.processors.records import column
+from heliowatch.rebuilding.alert_matching import alert_rows
 from heliowatch.stream.plans import Plan
+from heliowatch.stream.sorting import Sorter
 
 Chunks = dict[str, bytes]
+NO_REGION = ""  # in a snapshot, for the chunks that are no engine's
 _STEPS_AT_ONCE = 300_000  # sensor-minutes that one call of an engine may have to catch up on
+
+
+def alerts_only(rows: list[AlertRow]) -> Output:
+    return Output(**EMPTY | {"alerts": small_table("alerts", rows)})
 
 
 def moves(old: Plan, new: Plan) -> Iterator[tuple[str, int, int]]:
@@ -32,13 +41,47 @@ class Shard:
     def __init__(self, plan: Plan, partition: int, regions: Mapping[str, Chunks]) -> None:
         self.plan, self.partition = plan, partition
         layout, fleet = plan.layout, plan.fleet
-        own = [region for region in layout.regions.values() if plan.terms.placement[region.id] == partition]
-        self.engines = {region.id: Engine(layout, region, plan.terms.clock, regions.get(region.id)) for region in own}
-        sensors = sum(len(fleet.site(site).sensors) for region in own for site in region.sites)
+        every = {name: chunk for chunks in regions.values() for name, chunk in chunks.items()}
+        self._leavers = Leavers(every, fleet.site_index, int(plan.terms.published) * (plan.terms.clock == "wall"))
+        returned = {name: chunk for name, chunk in self._leavers.chunks.items() if name not in every}
+        own = plan.regions_in(partition)
+        self.engines = {
+            region.id: Engine(layout, region, plan.terms.clock, regions.get(region.id, {}) | returned) for region in own
+        }
+        for site, absence in self._leavers.returned.items():
+            for engine in self._reading(site) if absence > fleet.site(site).late_window else ():
+                engine.rest(site)
+        self.sites = {site for region in own for site in region.sites}
+        read = sorted(self.sites.union(*(region.halo for region in own)))
+        self.sorter = Sorter(fleet, read, self.sites, self._has_started, every | returned, self.now)
+        sensors = sum(len(fleet.site(site).sensors) for site in self.sites)
         self._stride = 3600 * max(1, _STEPS_AT_ONCE // 60 // max(1, sensors))
 
+    @property
+    def now(self) -> int:
+        return max((engine.now for engine in self.engines.values()), default=0)
+
+    def _reading(self, site: str) -> list[Engine]:
+        """The engines here that read the site, its own first."""
+        return [self.engines[id_] for id_ in self.plan.layout.members.get(site, ()) if id_ in self.engines]
+
+    def _has_started(self, site: str) -> bool:
+        return self._reading(site)[0].has_started(site)
+
     def snapshot(self) -> dict[str, Chunks]:
-        return {region: engine.snapshot() for region, engine in self.engines.items()}
+        regions = {region: engine.snapshot() for region, engine in self.engines.items()}
+        others = self.sorter.snapshot() | self._leavers.kept(self.now)
+        return regions | ({NO_REGION: others} if others else {})
+
+    def take_over(self, takeover: Takeover) -> tuple[Output, list[str]]:
+        """Put rebuilt sites in the place of the live ones. Also returns those that have gone live since they rested."""
+        here = [each for each in takeover.sites if self._reading(each.site)]
+        woken = [each.site for each in here if each.resting and self._has_started(each.site)]
+        for each in (each for each in here if not each.resting):
+            self.sorter.borders[each.site] = self.sorter.borders[each.site]._replace(live=True)
+        alerts = [row for row in takeover.alerts if row.site in self.sites and row.site not in woken]
+        engines = dict.fromkeys(engine for each in here for engine in self._reading(each.site))
+        return Output.join([alerts_only(alerts), *(engine.take_over(takeover) for engine in engines)]), woken
 
     def feed(self, entries: list[Entry]) -> Iterator[Output]:
         """The rows that the entries give, a bounded amount at a time."""
@@ -52,7 +95,7 @@ class Shard:
         """The batch, cut wherever the clock has moved on by a stride, and with ticks put into longer jumps."""
         records, start = batch.records, 0
         ticks = np.flatnonzero(column(records, LogRecord.kind) == EntryKind.TICK)
-        since = now = max(engine.now for engine in self.engines.values())
+        since = now = self.now
         for place, time in zip(ticks.tolist(), column(records, LogRecord.time)[ticks].tolist(), strict=True):
             if not now:
                 since = time
@@ -83,12 +126,17 @@ class Shard:
         return {source for _, source, target in moves(self.plan, plan) if target == self.partition}
 
     def under(self, plan: Plan, arrived: Chunks) -> tuple["Shard", Output]:
-        """The same partition under the next plan, and the alerts that the change clears."""
+        """The same partition under the next plan, and the alerts that the change clears or opens again."""
         own = self.snapshot()
         here = (region for region, partition in plan.terms.placement.items() if partition == self.partition)
-        regions = {region: own.get(region, {}) | arrived for region in here}
+        regions = own | {region: own.get(region, {}) | arrived for region in here}
         shard, orphans = Shard(plan, self.partition, regions), list[AlertRow]()
-        for region in own.keys() - shard.engines.keys():  # no engine is left to see that its sites have gone
+        for site, border in shard.sorter.borders.items():
+            if site in self.plan.fleet.site_index:
+                shard.sorter.borders[site] = border.edited(self.plan.fleet.site(site), plan.fleet.site(site), self.now)
+        for region in self.engines.keys() - shard.engines.keys():  # no engine is left to see that its sites have gone
             orphaned_alerts(own[region], plan.fleet.site_index, orphans)
         outputs = [engine.feed(Batch.of(plan.fleet, [])) for engine in shard.engines.values()]
-        return shard, Output.join([*outputs, Output(**EMPTY | {"alerts": small_table("alerts", orphans)})])
+        held = (row for engine in shard.engines.values() for row in alert_rows(engine.open_alerts()))
+        reopened = [row for row in held if row.site in shard._leavers.returned]
+        return shard, Output.join([*outputs, alerts_only([*orphans, *reopened])])

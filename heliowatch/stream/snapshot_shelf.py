@@ -1,4 +1,4 @@
-"""Snapshots as records of one partition of the compacted `state` topic. No I/O.
+"""Snapshots as records of one partition of the compacted `state` topic.
 
     chunk/<digest>                    a chunk of an engine's snapshot, or of an index of them
     manifest/0, manifest/1            the two latest snapshots, each written after its chunks
@@ -13,11 +13,13 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import msgspec
+from aiokafka import TopicPartition
 
 from heliowatch.errors import NewerFormatError
 from heliowatch.stream.large_values import Assembler, digest, pieces, split
 from heliowatch.stream.publisher import Message, is_newer
 from heliowatch.stream.routed_entries import Seen
+from heliowatch.stream.topic_reader import TopicReader
 
 log = logging.getLogger(__name__)
 
@@ -84,6 +86,11 @@ class Shelf:
             else:
                 records[key] = value
 
+    async def read(self, reader: TopicReader, number: int) -> None:
+        """Add the records that are new."""
+        async for record in reader.read(TopicPartition(reader.settings.topic("state"), number), self.offset):
+            self.add(record.offset, record.key, record.value, record.headers)
+
     def restore(self) -> Snapshot | None:
         """The latest snapshot that is whole."""
         records, self._records = self._records or {}, None
@@ -149,3 +156,9 @@ class Shelf:
             if key.startswith(prefix) and (whole := parts.add(value)):
                 return msgspec.msgpack.decode(whole, type=dict[str, bytes])
         return None
+
+
+async def read_shelf(reader: TopicReader, number: int) -> Shelf:
+    shelf = Shelf(f"{reader.settings.topic('state')}-{number}")
+    await shelf.read(reader, number)
+    return shelf

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from aiokafka import ConsumerRecord, TopicPartition
 
+from heliowatch.outputs.journal import Journal
 from heliowatch.outputs.metrics import Metrics
 from heliowatch.stream.assignor import Weigh
 from heliowatch.stream.kafka_settings import KafkaSettings
 from heliowatch.stream.plans import Plans
+from heliowatch.stream.positions import Note
 from heliowatch.stream.publisher import Publisher
 from heliowatch.stream.topic_reader import TopicReader
 
@@ -21,6 +23,11 @@ class Slice(NamedTuple):
     start: int
     end: int
     records: list[ConsumerRecord]
+
+    @property
+    def first(self) -> int:
+        """Where it really begins. Records may have been deleted, and a transaction's marker is none."""
+        return int(self.records[0].offset) if self.records else self.end
 
 
 Fetch = dict[TopicPartition, Slice]
@@ -35,6 +42,7 @@ class Context:
     reader: TopicReader
     plans: Plans
     metrics: Metrics
+    journal: Journal
 
 
 class Stage(ABC):
@@ -46,6 +54,7 @@ class Stage(ABC):
     def __init__(self, context: Context, publisher: Publisher) -> None:
         self.context, self.publisher = context, publisher
         self.done: dict[TopicPartition, int] = {}  # all before these offsets has had its effect, and may be committed
+        self.notes: dict[TopicPartition, Note] = {}  # which are committed with them
 
     @abstractmethod
     def claim(self, partitions: dict[TopicPartition, int]) -> None:

@@ -29,6 +29,8 @@ _CONFIGS: dict[str, dict[str, str]] = {
     # Workers delete the log behind their snapshots, so that it can never expire ahead of them.
     "log": {**_FOREVER, **_STAMPED, "segment.bytes": str(64 << 20)},
     "fleet": _FOREVER,
+    "history": {"retention.ms": str(400 * _DAY_MS)},
+    "rebuilt": {"retention.ms": str(30 * _DAY_MS)},
     "state": {
         "cleanup.policy": "compact",
         "segment.ms": str(600_000),
@@ -37,7 +39,10 @@ _CONFIGS: dict[str, dict[str, str]] = {
         "delete.retention.ms": str(3_600_000),
     },
 }
-_ONE_PARTITION = (*INPUTS, "fleet")
+OF_THE_STORE = ("history", "rebuilt")  # `serve --kafka` makes these, and so tells the workers that there is a store
+LOOK_FOR_TOPICS = 2  # seconds within which the router sees that they are there
+OF_THE_WORKERS = tuple(name for name in _CONFIGS if name not in OF_THE_STORE)
+_ONE_PARTITION = (*INPUTS, "fleet", *OF_THE_STORE)
 
 
 class UnreachableError(InputError):
@@ -60,7 +65,7 @@ async def admin_client(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminCl
         await admin.close()
 
 
-async def ensure_topics(settings: KafkaSettings, names: Sequence[str] = tuple(_CONFIGS)) -> dict[str, int]:
+async def ensure_topics(settings: KafkaSettings, names: Sequence[str] = OF_THE_WORKERS) -> dict[str, int]:
     """Create the topics that are missing. Returns the number of partitions of each."""
     async with admin_client(settings) as admin:
         for _ in range(300):

@@ -21,6 +21,7 @@ from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.satellite import Pollers
 from heliowatch.outputs.influx import InfluxSettings
+from heliowatch.outputs.journal import Journal
 from heliowatch.outputs.metrics import Metrics
 from heliowatch.stream import batches
 from heliowatch.stream.agent import Agent
@@ -39,17 +40,17 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class WorkerSettings:
-    """`edited` is when the fleet file was last changed. The first free one of `ports` is used."""
+    """The first free one of `ports` is used."""
 
     kafka: KafkaSettings
     influx: InfluxSettings | None
     engines: bool
     clock: Clock
-    edited: float
+    revert: bool
     host: str
     ports: range
     snapshot_seconds: float
-    accept_gap: bool
+    console_url: str | None
     token: str | None = field(repr=False)
     read_token: str | None = field(default=None, repr=False)
 
@@ -60,7 +61,7 @@ class Worker:
         if settings.engines:
             Pollers(fleet)  # any worker may come to run them, so a missing key is an error now
         self._settings, self._layout = settings, Layout(fleet)
-        self._metrics = Metrics(self._layout)
+        self._metrics = Metrics(self._layout, settings.console_url)
         self._lag = Gauge(
             "heliowatch_consumer_lag_records", "Kafka records that a stage has yet to finish.", ["stage"],
             registry=self._metrics.registry,
@@ -100,15 +101,14 @@ class Worker:
         try:
             layout = await asyncio.to_thread(lambda: Layout(load_fleet(path)))
             Pollers(layout.fleet)
-            edited = path.stat().st_mtime
-            await self._plans.propose(layout, self._settings.clock, edited, self._plans.newest.terms.partitions)
+            await self._plans.propose(layout, self._plans.newest.terms.clock, self._plans.newest.terms.partitions)
         except (InputError, KafkaError, OSError) as error:
             log.error("the old fleet stays: %s", error)
 
     def _roles(self, plans: Plans) -> Iterator[Role]:
         settings = self._settings
         if settings.engines:
-            engines = partial(Engines, snapshot_seconds=settings.snapshot_seconds, accept_gap=settings.accept_gap)
+            engines = partial(Engines, snapshot_seconds=settings.snapshot_seconds)
             yield Role("router", INPUTS, None, Router)
             yield Role("engine", ("log",), lambda part: 100 * plans.newest.loads[part.partition] + 1, engines)
         if settings.influx:
@@ -125,30 +125,36 @@ class Worker:
         plans = Plans(kafka, reader)
         if self._settings.engines:
             await plans.refresh()
-            were = plans.newest.terms.partitions if plans.offset else partitions["log"]
+            were = plans.newest.terms.partitions if plans else partitions["log"]
             for count in (partitions["log"], partitions["state"], kafka.partitions or were):
                 if count != were:
                     raise InputError(
                         f"the topics {kafka.prefix}* were set up with {were} partitions, not {count}. A region's log"
                         " and snapshots are tied to its partition; for another number, start afresh with a new --prefix"
                     )
-            await plans.propose(self._layout, self._settings.clock, self._settings.edited, partitions["log"])
+            await plans.propose(self._layout, self._settings.clock, partitions["log"], self._settings.revert)
             await asyncio.to_thread(getattr, plans.newest, "loads")  # parses the fleet
             self._add_gauges(plans)
-        return Context(kafka, partitions, reader, plans, self._metrics)
+        return Context(kafka, partitions, reader, plans, self._metrics, Journal())
 
     def _add_gauges(self, plans: Plans) -> None:
         def owned() -> int:
             return sum(agent.stage.regions for agent in self._agents.values() if isinstance(agent.stage, Engines))
 
+        def routers() -> list[Router]:
+            return [agent.stage for agent in self._agents.values() if isinstance(agent.stage, Router)]
+
+        def waiting() -> float:
+            return sum(router.waiting_seconds for router in routers())
+
         def failing() -> int:
-            routers = [agent.stage for agent in self._agents.values() if isinstance(agent.stage, Router)]
-            return sum(feed.failures > 0 for router in routers for feed in router.feeds.values())
+            return sum(feed.failures > 0 for router in routers() for feed in router.feeds.values())
 
         gauge = self._metrics.gauge
         gauge("fleet_revision", "The newest revision of the fleet known here.", lambda: plans.newest.revision)
         gauge("regions", "Regions in the fleet.", lambda: len(plans.newest.terms.placement))
         gauge("regions_owned", "Regions that this worker runs.", owned)
+        gauge("router_waiting_seconds", "For how long an open transaction has held up the router.", waiting)
         gauge("satellite_feeds_failing", "Satellite feeds whose last poll failed.", failing)
 
     async def _serve(self, stack: AsyncExitStack) -> None:

@@ -18,6 +18,10 @@ class Trouble(NamedTuple):
     page: str | None = None
 
 
+class UnconfirmedError(Exception):
+    """Input was sent on, and it is not known to have arrived."""
+
+
 class Receipt(NamedTuple):
     accepted: int
     history: int  # of those, the ones that are too old for the live engine
@@ -73,7 +77,7 @@ class Inlet(Protocol):
         """Have a site rebuilt. Raises UnwritableError."""
 
     async def accept(self, kind: Kind, decoded: Decoded) -> Receipt:
-        """Return once the entries and the rejected items are safe. Raises UnwritableError if they can't be kept."""
+        """Return once the entries and the rejected items are safe. Raises UnwritableError or UnconfirmedError."""
 
     def expect_retry(self, within: float) -> None:
         """A sender was turned away, and must not be taken for silent meanwhile."""

@@ -2,7 +2,7 @@
 
 from heliowatch.fleet.loading import parse_fleet
 from heliowatch.fleet.regions import Layout
-from heliowatch.stream.plans import Plan
+from heliowatch.stream.plans import Past, Plan
 
 
 def fleet_of(longitudes, sensors=("ghi",), **more):
@@ -14,4 +14,9 @@ def fleet_of(longitudes, sensors=("ghi",), **more):
 
 
 def plan_of(longitudes, clock="wall", previous=None, partitions=4, **more):
-    return Plan.draft(Layout(fleet_of(longitudes, **more)), clock, partitions, previous)
+    return Plan.draft(
+        Layout(fleet_of(longitudes, **more)),
+        clock,
+        partitions,
+        previous and Past(previous.revision, previous.terms.placement),
+    )

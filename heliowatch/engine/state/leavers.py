@@ -11,14 +11,17 @@ _PRESENT, _LEFT = "site/", "left/"
 
 
 class Leavers:
-    """Sorts a snapshot's chunks. `chunks` are for the engines, and `returned` says for how long each site was away."""
+    """Sorts a snapshot's chunks. `chunks` are for the engines, and `returned` says for how long each site was away.
 
-    def __init__(self, snapshot: Chunks, fleet: Container[str]) -> None:
+    `now` counts if no site has stayed to tell the time.
+    """
+
+    def __init__(self, snapshot: Chunks, fleet: Container[str], now: int = 0) -> None:
         heads = [name for name in snapshot if name.startswith((_PRESENT, _LEFT)) and name.endswith("/head")]
         moving = [name for name in heads if name.startswith(_LEFT) or _site_of(name) not in fleet]
         self._left_at = {_site_of(name): read_head(name, snapshot)[0].now for name in moving}
         present = next((name for name in heads if name.startswith(_PRESENT)), None)
-        now = read_head(present, snapshot)[0].now if present and moving else 0
+        now = read_head(present, snapshot)[0].now if present and moving else now
         self.returned = {site: now - self._left_at.pop(site) for site in list(self._left_at) if site in fleet}
         self.chunks: dict[str, bytes] = {}
         self._kept: dict[str, bytes] = {}

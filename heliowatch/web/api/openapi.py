@@ -63,13 +63,14 @@ def _writes() -> Json:
         }
         wait = _parameter("wait", "Answer once the rows are stored too, or after 10 s", {"type": "boolean"})
         answer = {"202": _answer("On the disk, with each rejected item and why", _named("Receipt"))}
-        operation = _operation(f"post_{kind}", summary, [wait], answer, 400, 408, 413, 429, 507)
+        operation = _operation(f"post_{kind}", summary, [wait], answer, 400, 408, 413, 429, 503, 507)
         return {"post": {**operation, "requestBody": {"required": True, "content": content}}}
 
     precision = _parameter("precision", "Of the stamps", {"enum": PRECISIONS, "default": "ns"})
     ignored = [_parameter(name, "Ignored") for name in ("org", "bucket")]
     stored = {"204": {"description": "On the disk"}}
-    lines = _operation("write", "InfluxDB line protocol", [precision, *ignored], stored, 400, 408, 413, 422, 429, 507)
+    refusals = 400, 408, 413, 422, 429, 503, 507
+    lines = _operation("write", "InfluxDB line protocol", [precision, *ignored], stored, *refusals)
     same = _parameter("fingerprint", "Of the site's settings, as `heliowatch reprocess` sends it")
     asked = {"202": _answer("The request is on the disk", _object(site=_ID, state=_TEXT))}
     reprocess = _operation(
@@ -131,6 +132,7 @@ def _others() -> Json:
     summary = "Events `live` and `alerts`, one row each; `reset` if rows were missed"
     paths = {
         "/v1/stream": get("stream", summary, "text/event-stream", 400, 404, 429, parameters=streamed),
+        "/v1/fleet": get("fleet", "The fleet that runs, as a fleet file in JSON", "application/json", 400),
         "/metrics": get("metrics", "Prometheus metrics", "text/plain"),
         "/openapi.json": get("openapi", "This description", "application/json"),
         "/healthz": get("healthz", "The process is alive", "application/json"),

@@ -37,6 +37,7 @@ class Reads:
 
     def add_to(self, app: web.Application) -> None:
         app.router.add_get("/v1/sites", self._sites)
+        app.router.add_get("/v1/fleet", self._fleet_file)
         pages: dict[str, Callable[[web.Request], Page]] = {
             "/v1/sites/{site}/latest": self._latest,
             "/v1/sites/{site}/series": partial(self._table, None),
@@ -56,6 +57,11 @@ class Reads:
         async with self._turns:
             body, headers = await asyncio.to_thread(build)
         return web.Response(body=body, headers=headers, content_type=JSON)
+
+    async def _fleet_file(self, request: web.Request) -> web.Response:
+        Query(request)  # which refuses any parameter
+        text = await asyncio.to_thread(self._fleet.model_dump_json, exclude_defaults=True)
+        return web.Response(text=text, content_type=JSON)
 
     async def _sites(self, request: web.Request) -> web.Response:
         query = Query(request, "after", "limit")

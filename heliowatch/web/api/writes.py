@@ -9,7 +9,7 @@ from aiohttp import web
 
 from heliowatch.inputs.messages import MAX_PAYLOAD, Decoded, Decoder, Kind, Oldest, Rejection
 from heliowatch.store.writer import UnwritableError
-from heliowatch.web.backend import Backend, Receipt
+from heliowatch.web.backend import Backend, Receipt, UnconfirmedError
 from heliowatch.web.replies import RequestError, refusal, reply
 
 BYTES_IN_HAND = 4 * MAX_PAYLOAD  # of all the bodies being received or waiting their turn
@@ -125,6 +125,9 @@ class Writes:
     async def _log(self, kind: Kind, decoded: Decoded) -> Receipt:
         try:
             return await self._inlet.accept(kind, decoded)
+        except UnconfirmedError as error:
+            reason = f"{error}; send it again in {RETRY_AFTER} s, as a repeat does no harm"
+            raise RequestError(503, "unavailable", reason, RETRY_AFTER) from None
         except UnwritableError as error:
             raise self._later(507, "insufficient_storage", str(error), UNWRITABLE_RETRY_AFTER) from None
 

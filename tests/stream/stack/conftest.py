@@ -31,6 +31,6 @@ def pytest_runtest_makereport(item):
     """Show the end of the workers' logs with a failure."""
     report = yield
     if report.failed and (stack := item.funcargs.get("stack")):
-        for name, process in [pair for pair in stack.processes.items() if "worker" in pair[0]][-3:]:
+        for name, process in [pair for pair in stack.processes.items() if pair[0].startswith(("worker", "serve"))][-4:]:
             report.sections.append((name, process.log.read_text()[-3000:]))
     return report

@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import json
 import signal
+import subprocess
 import time
 from collections import defaultdict
 from datetime import UTC, datetime
@@ -11,19 +12,22 @@ from urllib.parse import urlencode
 
 import pandas as pd
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.admin import RecordsToDelete
 
 from deploy.local.stack import get, wait_for
 from heliowatch.engine.log import Reading
 from heliowatch.engine.tables import KEYS, SCHEMAS
 from heliowatch.fleet.loading import dump_fleet
 from heliowatch.outputs.json_rows import encode, stamp
+from heliowatch.store import Store
 from heliowatch.stream.kafka_sender import KafkaSender
 from heliowatch.stream.kafka_settings import KafkaSettings
 from heliowatch.stream.topic_reader import TopicReader
-from heliowatch.stream.topics import OUTPUTS, ensure_topics
+from heliowatch.stream.topics import OUTPUTS, admin_client, ensure_topics
+from tests.service.harness import Command, heliowatch
 
 PARTITIONS = 3
-PATIENCE = 240  # seconds; only a failure takes that long
+PATIENCE = int(__import__("os").environ.get("PAT", 240))  # seconds; only a failure takes that long
 _names = (f"test{number}" for number in itertools.count())
 
 
@@ -59,11 +63,42 @@ def difference(found, expected):
     return [(key, found.get(key), expected.get(key)) for key in itertools.islice(keys, 3)]
 
 
+class Console(Command):
+    def __init__(self, process, folder):
+        self.process, self.url, self.store = process, f"http://{process.address}", Store(folder)
+
+    def get(self, path):
+        status, _, body = self.call(path)
+        assert status == 200, body
+        return body
+
+    def post(self, path, body):
+        status, _, answer = self.call(path, body)
+        assert status == 202, answer
+        return answer
+
+    def send(self, entries):
+        """Returns how many were history."""
+        answers = [
+            self.post("/v1/readings" if measured else "/v1/satellite", list(map(wire, run)))
+            for measured, run in itertools.groupby(entries, lambda entry: isinstance(entry, Reading))
+        ]
+        assert not [item for answer in answers for item in answer["rejected"]]
+        return sum(answer.get("history", 0) for answer in answers)
+
+    def rows(self, name):
+        """A table of its store, in the form of `Rows.last`."""
+        rows = Rows()
+        for message in encode(self.store.alerts() if name == "alerts" else self.store.read(name)):
+            rows.add(name, message)
+        return rows.last[name]
+
+
 class Deployment:
     def __init__(self, stack, folder):
         self.stack, self.folder, self.name = stack, folder, next(_names)
         self.prefix = f"{self.name}."
-        self.workers = []
+        self.workers, self.consoles = [], []
         self.published = Rows()
         self._offsets = {}
 
@@ -72,7 +107,7 @@ class Deployment:
         return KafkaSettings.load(self.stack.kafka(), self.prefix, PARTITIONS)
 
     def close(self):
-        for worker in self.workers:
+        for worker in (*self.workers, *self.consoles):
             worker.stop(signal.SIGKILL)
 
     def fleet_file(self, fleet, name="fleet.yaml"):
@@ -85,6 +120,26 @@ class Deployment:
             flags += ["--influx", self.stack.influx(self.name), "--influx-bucket", self.name]
         self.workers.append(self.stack.worker(fleet_file, *flags, env=env))
         return self.workers[-1]
+
+    def console(self, fleet_file, *flags, data="data"):
+        """`serve --kafka`, once it is ready."""
+        flags = ["--prefix", self.prefix, "--data", self.folder / data, *flags]
+        self.consoles.append(self.stack.worker(fleet_file, *flags, role="serve"))
+        return Console(self.consoles[-1].wait_until_ready(), self.folder / data)
+
+    def run(self, *arguments):
+        """A command that takes `--prefix`."""
+        return subprocess.run(**heliowatch(*arguments, "--prefix", self.prefix), capture_output=True)
+
+    def admin(self, method, *arguments):
+        async def run():
+            async with admin_client(self.settings) as client:
+                return await getattr(client, method)(*arguments)
+
+        return asyncio.run(run())
+
+    def truncate(self, topic, *partitions):
+        self.admin("delete_records", {TopicPartition(self.prefix + topic, n): RecordsToDelete(-1) for n in partitions})
 
     def refusal(self, *arguments, **options):
         """What a worker says as it ends with status 2."""

@@ -1,31 +1,21 @@
 """Backlogs, edits of the fleet, and topics that aren't as the workers left them."""
 
 import asyncio
-import os
 import signal
 import time
 
 import pytest
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.admin import NewPartitions, NewTopic, RecordsToDelete
+from aiokafka.admin import NewPartitions, NewTopic
 
 from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Batch, Reading
 from heliowatch.evaluation.simulator import Simulation
 from heliowatch.fleet.loading import parse_fleet
-from heliowatch.stream.topics import admin_client
 from tests.stream.stack.deployment import PARTITIONS, Rows
 
 pytestmark = pytest.mark.stack
 HOUR = 3600
-
-
-def admin(deploy, method, *arguments):
-    async def run():
-        async with admin_client(deploy.settings) as client:
-            return await getattr(client, method)(*arguments)
-
-    return asyncio.run(run())
 
 
 def rewind(deploy, group, topic):
@@ -52,7 +42,7 @@ def test_an_hours_backlog_silences_nobody(deploy, held_by):
     noon = (12 - now % 86400 / HOUR) * 15
     sim = Simulation(sites=4, start=now - 3 * HOUR, days=1, centre=(20, noon), spacing=10, with_satellite=True)
     file, engine, expected = deploy.fleet_file(sim.fleet), FleetEngine(sim.fleet, "data"), Rows()
-    admin(deploy, "create_topics", [NewTopic(deploy.prefix + "readings", 4, 1)])
+    deploy.admin("create_topics", [NewTopic(deploy.prefix + "readings", 4, 1)])
     feed(deploy, engine, sim.fleet, sim.entries(now - 3 * HOUR, now - HOUR), expected)
     before = deploy.start(file)
     deploy.expect_topics(expected)
@@ -108,14 +98,18 @@ def test_sites_and_sensors_are_added_removed_and_moved(deploy):
     # With no snapshot yet, the successor must go through the edit again, and must not undo it.
     for worker in (old, new):
         worker.stop(signal.SIGKILL)
-    stale = deploy.start(old_file)
+    stale = deploy.start(deploy.fleet_file(first, "redeployed.yaml"))  # a fresh copy
     feed(deploy, engine, second, entries(second, 80, 100), expected)
     deploy.expect_topics(expected)
     assert "superseded" in stale.log.read_text()
     assert stale.stop() == 0
 
-    os.utime(old_file)
-    assert deploy.start(old_file).wait_until_ready().metric("fleet_revision") == [2]
+    compared = deploy.run("check", old_file, "--against", f"kafka://{deploy.stack.kafka()}").stdout
+    assert "  site synthetic-6: removed\n" in compared and "revision 0, so it takes `worker --revert`" in compared
+    assert "removed synthetic-5" in new.log.read_text()
+
+    # synthetic-5 comes back with what it had learned.
+    assert deploy.start(old_file, "--revert").wait_until_ready().metric("fleet_revision") == [2]
     engine = FleetEngine(first, "data", engine.snapshot())
     feed(deploy, engine, first, entries(first, 100, 120), expected)
     deploy.expect_topics(expected)
@@ -147,17 +141,9 @@ def test_what_cannot_be_carried_on_from_is_refused_with_the_reason(deploy):
     worker.stop(signal.SIGKILL)
     assert f"set up with {PARTITIONS} partitions, not 5" in deploy.refusal(file, "--partitions", 5)
 
-    admin(deploy, "delete_records", {TopicPartition(deploy.prefix + "log", 0): RecordsToDelete(-1)})
-    assert "--accept-gap" in deploy.refusal(file)
-    deploy.send(sim.entries(start + HOUR, start + 2 * HOUR))
-    worker = deploy.start(file, "--accept-gap")
-    deploy.until(lambda: len(deploy.read().last["live"]) == 12, "rows after the gap")
-    assert worker.stop() == 0
-    assert deploy.start(file).wait_until_ready().stop() == 0
-
     deploy.send_raw("state", [b"?"], partition=0, headers=[("heliowatch-format", b"2")])
     assert "later version of Heliowatch" in deploy.refusal(file)
-    admin(deploy, "create_partitions", {deploy.prefix + "log": NewPartitions(4)})
+    deploy.admin("create_partitions", {deploy.prefix + "log": NewPartitions(4)})
     assert f"set up with {PARTITIONS} partitions, not 4" in deploy.refusal(file)
 
 

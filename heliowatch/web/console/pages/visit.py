@@ -11,6 +11,7 @@ from urllib.parse import urlencode
 import pyarrow as pa
 from aiohttp import web
 
+from heliowatch.engine.snoozes import Snooze
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Sensor, Site
 from heliowatch.outputs.display.columns import Columns, Row, plain
@@ -19,7 +20,6 @@ from heliowatch.outputs.display.trend import SERIES_COLUMNS, Trend, reading_colu
 from heliowatch.outputs.display.words import about, urgency
 from heliowatch.outputs.json_rows import stamp
 from heliowatch.rebuilding.status import Status, statuses
-from heliowatch.store.logbook import Snooze
 from heliowatch.web.backend import ServiceView
 from heliowatch.web.guard import READ_ONLY
 

@@ -1,0 +1,229 @@
+"""Filling the store from the output topics and from `history`.
+
+Rows and the offsets that they reach are stored in one transaction, so after a crash each is stored once. The work goes
+in passes: the engines' times are noted, the topics are read to their ends, and only then is the store said to be there.
+"""
+
+import asyncio
+import logging
+import math
+import sqlite3
+import time
+from collections import defaultdict
+from collections.abc import AsyncIterator, Awaitable, Callable
+from functools import partial
+
+import msgspec
+import pyarrow as pa
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import KafkaError
+
+from heliowatch.engine.tables import EMPTY, Output
+from heliowatch.errors import NewerFormatError
+from heliowatch.gateway.fresh_rows import FreshRows
+from heliowatch.gateway.link import Link
+from heliowatch.gateway.past_intake import PastIntake
+from heliowatch.outputs.metrics import rejected_messages
+from heliowatch.service.notifications import Notifier
+from heliowatch.service.progress import Progress
+from heliowatch.service.settings import Settings
+from heliowatch.service.tally import Tally
+from heliowatch.store import history_inbox, recent_rows, results
+from heliowatch.store.database import recall, remember
+from heliowatch.store.writer import UnwritableError, Writer
+from heliowatch.stream.plans import Plan
+from heliowatch.stream.positions import Position
+from heliowatch.stream.publisher import is_newer
+from heliowatch.stream.topic_reader import Offsets, started
+from heliowatch.stream.topic_rows import as_rows
+from heliowatch.stream.topics import OUTPUTS
+from heliowatch.web.backend import Trouble
+
+log = logging.getLogger(__name__)
+
+GROUP = "console"  # its offset in `history` is that up to which every rebuild is done
+REST_SECONDS = 0.2  # between passes
+MOST_RECORDS = 50_000  # in one transaction
+PATIENCE = 15  # seconds without an answer, after which Kafka counts as away
+COMMIT_EVERY = 3600  # seconds, at least, as Kafka forgets a group that has been quiet for a week
+_OFFSETS = "kafka_offsets"
+_Records = dict[TopicPartition, list[ConsumerRecord]]
+
+
+class Follower:
+    """`follow` is called with each new plan."""
+
+    def __init__(
+        self, link: Link, settings: Settings, writer: Writer, progress: Progress, notifier: Notifier, tally: Tally,
+        past: PastIntake, follow: Callable[[Plan], Awaitable[None]],
+    ) -> None:  # fmt: skip
+        self._link, self._settings, self._writer, self._progress = link, settings, writer, progress
+        self._notifier, self._tally, self._past, self._follow = notifier, tally, past, follow
+        self._tables = {link.settings.topic(topic): name for name, topic in OUTPUTS.items()}
+        self._outputs, (self._history,) = link.partitions(*OUTPUTS.values()), link.partitions("history")
+        self._offsets: Offsets = {}
+        self._lost = tally.metrics.lost_records.labels("console")
+        self._begun = self._finished = 0  # passes
+        self._committed, self._committed_at = 0, -math.inf
+        self._router_waits: str | None = None
+        self.fault: str | None = None
+        self._alerts_moved = False
+
+    @property
+    def troubles(self) -> list[Trouble]:
+        held_up = f"No values are being served, as {self._router_waits}." if self._router_waits else None
+        return [Trouble("critical", text) for text in (self.fault and f"{self.fault}.", held_up) if text]
+
+    async def catch_up(self) -> None:
+        """Wait until the store has all that the topics hold now."""
+        begun = self._begun
+        await self._progress.until(lambda: self._finished > begun)
+
+    async def run(self) -> None:
+        self._progress.busy = "filling its store from Kafka"
+        while True:
+            try:
+                await self._run_connected()
+            except (KafkaError, TimeoutError, UnwritableError) as error:
+                if not self.fault:
+                    log.warning("can't follow the topics: %r; trying again", error)
+                if not isinstance(error, UnwritableError):  # which is told already
+                    self.fault = "Kafka does not answer, so values and alerts are out of date, and input is refused"
+                await asyncio.sleep(self._settings.first_retry)
+
+    async def _run_connected(self) -> None:
+        link = self._link
+        stored, self._fresh = await self._writer.run(lambda db: (recall(db, _OFFSETS, b"[]"), FreshRows(db)))
+        self._offsets = {TopicPartition(topic, number): at for topic, number, at in msgspec.json.decode(stored)}
+        options = {"group_id": link.settings.topic(GROUP), "fetch_max_wait_ms": 100, "fetch_max_bytes": 8 << 20}
+        async with started(link.reader.consumer(**options)) as consumer:
+            consumer.assign([*self._outputs, self._history])
+            async with asyncio.timeout(PATIENCE):
+                await self._seek(consumer)
+            while True:
+                await self._make_pass(consumer)
+                await asyncio.sleep(REST_SECONDS)
+
+    async def _seek(self, consumer: AIOKafkaConsumer) -> None:
+        reader, every = self._link.reader, [*self._outputs, self._history]
+        firsts = await reader.beginnings(every)
+        self._committed = (await reader.positions(GROUP)).get(self._history, Position()).offset
+        if not self._offsets:
+            is_whole = not any(firsts[partition] for partition in self._link.partitions("checked"))
+            await self._writer.run(partial(self._past.begin, answered=self._committed, is_whole=is_whole))
+        for partition in every:
+            consumer.seek(partition, self._offsets.setdefault(partition, firsts[partition]))
+
+    async def _make_pass(self, consumer: AIOKafkaConsumer) -> None:
+        link, progress = self._link, self._progress
+        number = self._begun = self._begun + 1
+        async with asyncio.timeout(PATIENCE):
+            now, ends = await self._look()
+        if self.fault:
+            log.info("following the topics again")
+        self.fault = None
+        if (plan := link.plans.newest) is not link.plan:
+            await self._follow(plan)
+            link.plan = plan
+        async for records, reached in self._read(consumer, {part: ends[part] for part in self._outputs}):
+            await self._store_rows(records, reached)
+        async for records, reached in self._read(consumer, {self._history: ends[self._history]}):
+            await self._past.take(records.get(self._history, []), partial(self._remember, reached=reached))
+            self._offsets |= reached
+        await self._reach(max(now, progress.now))
+        self._finished, progress.busy = number, None
+        progress.announce()
+        await self._commit_answered(consumer)
+
+    async def _look(self) -> tuple[int, Offsets]:
+        """The time up to which every engine has published, and then where the topics end."""
+        link, reader = self._link, self._link.reader
+        engines, router = await reader.positions("engine"), await reader.positions("router")
+        ends = await reader.ends([*self._outputs, self._history, link.plans.partition])
+        if ends[link.plans.partition] != link.plans.offset:
+            await link.plans.refresh()
+        self._router_waits = next((each.note.waiting for each in router.values() if each.note.waiting), None)
+        times = (each.note.now for part, each in engines.items() if link.plan.loads[part.partition])
+        return min(filter(None, times), default=0), ends
+
+    async def _read(self, consumer: AIOKafkaConsumer, ends: Offsets) -> AsyncIterator[tuple[_Records, Offsets]]:
+        """Records up to those ends, with the offsets after them. Whoever takes them moves `_offsets` on."""
+        for partition in (partition for partition, end in ends.items() if end < self._offsets[partition]):
+            log.error("%s-%d has been made anew, and is read from its start", *partition)
+            self._offsets[partition] = 0
+            consumer.seek(partition, 0)
+        moved_at = time.monotonic()
+        while behind := [partition for partition, end in ends.items() if self._offsets[partition] < end]:
+            records = await consumer.getmany(*behind, timeout_ms=200, max_records=MOST_RECORDS)
+            reached = {partition: await consumer.position(partition) for partition in behind}
+            if records or any(reached[partition] != self._offsets[partition] for partition in behind):
+                for partition in behind:
+                    self._check(partition, records.get(partition, []), reached[partition])
+                yield records, reached
+                moved_at = time.monotonic()
+            elif time.monotonic() - moved_at > PATIENCE:
+                raise TimeoutError
+
+    def _check(self, partition: TopicPartition, records: list[ConsumerRecord], reached: int) -> None:
+        if any(map(is_newer, {tuple(record.headers) for record in records})):
+            raise NewerFormatError(f"{partition.topic} was written by a later version of Heliowatch; upgrade `serve`")
+        if (lost := (records[0].offset if records else reached) - self._offsets[partition]) > 0:
+            log.error("%d records of %s-%d expired before the store had them", lost, *partition)
+            self._lost.inc(lost)
+
+    def _remember(self, db: sqlite3.Connection, reached: Offsets) -> None:
+        remember(db, _OFFSETS, msgspec.json.encode([(*part, at) for part, at in (self._offsets | reached).items()]))
+
+    async def _store_rows(self, records: _Records, reached: Offsets) -> None:
+        output, wall = await asyncio.to_thread(self._as_output, records), self._settings.wall()
+
+        def write(db: sqlite3.Connection) -> int:
+            results.save(db, output, wall)
+            history_inbox.mark_live(db, output.live["site"].unique().to_pylist())
+            recent_rows.add(db, output, recent_rows.STREAMED, wall)
+            self._remember(db, reached)
+            return recent_rows.newest(db)
+
+        self._progress.outputs = await self._writer.run(write)
+        self._offsets |= reached
+        self._alerts_moved |= len(output.alerts) > 0
+        if not self._progress.busy:  # or it is old news
+            self._tally.journal.tell(output)
+            self._tally.recent.count(_messages(output), rejected_messages(output))
+        self._progress.announce()
+
+    def _as_output(self, records: _Records) -> Output:
+        by_table: dict[str, list[ConsumerRecord]] = defaultdict(list)
+        for partition, own in records.items():
+            by_table[self._tables[partition.topic]] += own
+        found = {name: as_rows(name, own, []) for name, own in by_table.items() if own}
+        tables = EMPTY | {name: pa.concat_tables(parts) for name, parts in found.items() if parts}
+        return self._fresh.of(Output(**tables))
+
+    async def _reach(self, now: int) -> None:
+        progress, wall = self._progress, self._settings.wall()
+        announcing = self._notifier.due(self._alerts_moved, now, wall)
+
+        def write(db: sqlite3.Connection) -> int:
+            remember(db, "now", now)
+            remember(db, "clock", now)
+            return self._notifier.enqueue(db, wall, now) if announcing else 0
+
+        if announcing or now > progress.now:
+            progress.queued += await self._writer.insist(write, self._settings.first_retry)
+        progress.now = progress.log_clock = now
+        self._alerts_moved = False
+
+    async def _commit_answered(self, consumer: AIOKafkaConsumer) -> None:
+        """So that a store which is filled anew doesn't start old rebuilds again."""
+        offset = self._offsets[self._history]
+        is_due = offset != self._committed or time.monotonic() - self._committed_at > COMMIT_EVERY
+        if is_due and self._past.is_answered:
+            await asyncio.wait_for(consumer.commit({self._history: offset}), PATIENCE)
+            self._committed, self._committed_at = offset, time.monotonic()
+
+
+def _messages(output: Output) -> int:
+    """About how many were taken: one for each site and step that has readings."""
+    rows = output.readings.select(["site", "time"]).filter(output.readings["flags_final"].is_null())
+    return len({*zip(rows["site"].to_pylist(), rows["time"].cast(pa.int64()).to_pylist(), strict=True)})

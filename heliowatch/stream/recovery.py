@@ -1,0 +1,135 @@
+"""Bringing old state up to the present without the log: from the readings and alerts that have been published."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import AsyncIterator, Collection, Mapping
+from contextlib import suppress
+from datetime import datetime
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+from aiokafka import ConsumerRecord, TopicPartition
+
+from heliowatch.engine.engine import Engine
+from heliowatch.engine.history import Rows
+from heliowatch.engine.history_log import Ending, Span, batches
+from heliowatch.engine.log import SATELLITE_COLUMNS
+from heliowatch.engine.state.snapshot import Chunks
+from heliowatch.engine.tables import AlertRow
+from heliowatch.fleet.model import Fleet
+from heliowatch.fleet.regions import Layout, Region
+from heliowatch.processors.sun import DAY
+from heliowatch.rebuilding.alert_matching import alert_rows, match_alerts
+from heliowatch.stream.publisher import partition_of
+from heliowatch.stream.topic_reader import TopicReader
+from heliowatch.stream.topic_rows import as_rows
+from heliowatch.stream.topics import OUTPUTS
+
+CLOCKS_DIFFER = 120  # seconds by which the workers' stamps on rows and snapshots may disagree
+WITHOUT_STATE = 2 * DAY  # of readings, so that the days which are yet to be settled are whole
+STATE_LOST = "What was known of it has been lost. If the fault lasts, it is found again."
+
+
+class _Checked(msgspec.Struct, gc=False):
+    time: datetime
+    site: str
+    sensor: str
+    value: float | None
+    flags_final: int | None = None
+
+
+class Published(NamedTuple):
+    """What the output topics say of some sites. It is a `Recorded` of `engine.history`."""
+
+    rows: Mapping[str, Rows]
+    open_alerts: Mapping[str, list[AlertRow]]
+
+    def readings(self, site: str, start: int, end: int) -> Rows:
+        times, values = self.rows[site]
+        first, last = np.searchsorted(times, [start, end], side="right")
+        return Rows(times[first:last], values[first:last])
+
+    def satellite(self, site: str, start: int, end: int) -> Rows:
+        return Rows(np.zeros(0, np.int64), np.zeros((0, len(SATELLITE_COLUMNS))))
+
+    @property
+    def newest(self) -> int:
+        return max((int(rows.times[-1]) for rows in self.rows.values() if len(rows.times)), default=0)
+
+
+async def read_published(reader: TopicReader, fleet: Fleet, sites: Collection[str], since: float) -> Published:
+    """Their readings as they were judged live from that time of the wall clock on, and their open alerts."""
+    cells: dict[str, array[float]] = {site: array("d") for site in sites}  # a time, a sensor's place and a value each
+    decode = msgspec.json.Decoder(_Checked).decode
+    async for record in _records(reader, "readings", sites, since - CLOCKS_DIFFER):
+        with suppress(msgspec.DecodeError, KeyError):  # no row, or that of a sensor that has left the fleet
+            if (row := decode(record.value or b"")).flags_final is None and row.value is not None:
+                cells[row.site].extend((row.time.timestamp(), fleet.site(row.site).sensor_index[row.sensor], row.value))
+    records = [record async for record in _records(reader, "alerts", sites, 0)]
+    latest = {row.id: row for table in (as_rows("alerts", records, []) if records else ()) for row in alert_rows(table)}
+    alerts = defaultdict(list)
+    for alert in (row for row in latest.values() if row.cleared is None):
+        alerts[alert.site].append(alert)
+    return Published({site: _wide(own, len(fleet.site(site).sensors)) for site, own in cells.items()}, alerts)
+
+
+async def _records(
+    reader: TopicReader, table: str, sites: Collection[str], since: float
+) -> AsyncIterator[ConsumerRecord]:
+    topic, keys = reader.settings.topic(OUTPUTS[table]), {site.encode() for site in sites}
+    count = (await reader.topics())[topic]
+    for number in {partition_of(site, count) for site in sites}:
+        partition = TopicPartition(topic, number)
+        async for record in reader.read(partition, await reader.offset_at(partition, since)):
+            if record.key in keys:
+                yield record
+
+
+def _wide(cells: "array[float]", sensors: int) -> Rows:
+    """A later value for a time and a sensor replaces an earlier one."""
+    stamps, places, amounts = np.asarray(cells).reshape(-1, 3).T
+    times, rows = np.unique(stamps.astype(np.int64), return_inverse=True)
+    values = np.full((len(times), sensors), np.nan)
+    values[rows, places.astype(np.int64)] = amounts
+    return Rows(times, values)
+
+
+def catch_up(
+    layout: Layout, region: Region, chunks: Chunks, published: Published, until: int
+) -> tuple[Engine, list[AlertRow]]:
+    """An engine that has gone on from the chunks up to that time, and the rows that make the published alerts its own.
+
+    Its other rows were published when they were due, and are dropped.
+    """
+    engine, fleet = Engine(layout, region, "data", chunks, unsettled=False), layout.fleet
+    taken, until = engine.now, max(until, engine.now)
+    spans: dict[str, list[Span]] = {}
+    for site in map(fleet.site, (*region.sites, *region.halo)):
+        times = published.readings(site.id, taken - site.late_window, until).times
+        resumes = int(min(times[times > taken], default=until))
+        if engine.has_started(site.id) and resumes - taken > site.late_window:
+            _rest(engine, site.id)
+            times = times[times > taken]
+        if len(times) or engine.has_started(site.id):
+            spans[site.id] = [Span(int(min(times, default=taken)), until, Ending.NONE)]
+    for batch, _ in batches(fleet, spans, published):
+        engine.feed(batch)
+    held = alert_rows(engine.open_alerts())
+    return engine, [row for site in region.sites for row in _reconcile(engine, site, held, published, until)]
+
+
+def _rest(engine: Engine, site: str) -> None:
+    """Nothing is made up for the days whose readings are gone. Its drifts go on."""
+    alerts = [row for row in alert_rows(engine.open_alerts()) if row.site == site]
+    engine.rest(site)
+    engine.presume(site, alerts)
+
+
+def _reconcile(engine: Engine, site: str, held: list[AlertRow], published: Published, now: int) -> list[AlertRow]:
+    told = published.open_alerts.get(site, [])
+    matched = match_alerts([row for row in held if row.site == site], told, 0, ())
+    engine.name_alerts(site, matched.by_id)
+    continued = {row.id for row in matched.by_id.values()}
+    ended = (row for row in told if row.id not in continued)
+    return [*matched.changed, *(row._replace(cleared=now, message=f"{row.message} {STATE_LOST}") for row in ended)]
