@@ -4,10 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import msgspec
 
-from heliowatch.fleet.model import Fleet, duration_text
+from heliowatch.fleet.model import Fleet
 
 NAMED = 10  # sites in a summary; the rest are counted
-_DURATIONS = {"step", "sample", "latency", "late_window", "delay"}
 _NAMED_LISTS = {"sites": "site", "sensors": "sensor"}
 
 
@@ -54,10 +53,8 @@ def _compared(path: str, old: Mapping[str, object], new: Mapping[str, object]) -
         elif isinstance(before, dict) or isinstance(after, dict):
             yield f"{path}{key}: {'added' if before is None else 'removed'}"
         else:
-            yield f"{path}{key}: from {_shown(key, before)} to {_shown(key, after)}"
+            yield f"{path}{key}: from {_shown(before)} to {_shown(after)}"
 
 
-def _shown(key: str, value: object) -> str:
-    if key in _DURATIONS and isinstance(value, int):
-        return duration_text(value)
+def _shown(value: object) -> str:
     return "nothing" if value is None else msgspec.json.encode(value).decode()

@@ -65,7 +65,7 @@ class KafkaInlet:
         return Receipt(len(entries), history, rejected)
 
     def _tried(self, db: sqlite3.Connection, events: Sequence[Entry]) -> tuple[list[Entry], dict[int, Refused]]:
-        """The events that the logbook would take, with their alerts' particulars filled in, and its refusals of the others."""
+        """The events that the logbook would take, with their alerts' particulars, and its refusals of the others."""
         db.execute("SAVEPOINT trial")
         try:
             admission = Admission(db, self._log_writer.setup, self.horizon(), self._past.oldest_for_events(db))

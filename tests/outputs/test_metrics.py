@@ -1,3 +1,4 @@
+from heliowatch.engine.snoozes import Snooze
 from heliowatch.fleet.regions import Layout
 from heliowatch.outputs.metrics import Metrics
 from heliowatch.processors.flags import LATE
@@ -49,3 +50,18 @@ def test_a_lost_region_is_no_longer_exported():
     assert f'region="{AWAY}"' in text
     assert f'region="{HOME}"' not in text
     assert 'site="roof"' not in text
+
+
+def test_an_alert_fires_until_it_is_acknowledged_or_snoozed():
+    metrics, sample = exporting([alert("a b", NOON)])
+    [told] = output(alerts=[alert("a b", NOON)]).alerts["action"].to_pylist()
+    assert sample("heliowatch_alert_firing", DEAD) == 1
+    assert sample("heliowatch_alert_info", DEAD | {"action": told, "link": "http://127.0.0.1:8765/alert?id=a+b"}) == 1
+    for snooze, firing in [(Snooze("roof", "poa", None, NOON), 1), (Snooze("roof", "ghi", None, NOON), 0)]:
+        metrics.snooze(None, [snooze])
+        assert sample("heliowatch_alert_firing", DEAD) == firing
+    metrics.snooze(None, [])
+    metrics.observe(output(alerts=[alert("a b", NOON, acknowledged=NOON)]))
+    assert (sample("heliowatch_alert_firing", DEAD), sample("heliowatch_alert_active", DEAD)) == (0, 1)
+    metrics.observe(output(alerts=[alert("another", NOON)]))
+    assert sample("heliowatch_alert_firing", DEAD) == 1

@@ -39,3 +39,14 @@ def test_the_alerts_of_a_region_that_is_removed_are_cleared():
     (cleared,) = output.alerts.to_pylist()
     assert (cleared["id"], raised["cleared"], emptied.engines) == (raised["id"], None, {})
     assert cleared["cleared"]
+
+
+def test_a_site_that_comes_back_has_its_state_and_its_alert():
+    both = plan_of({"gone": 1, "stays": 2}, step="10min", neighbours=[])
+    shard = Shard(both, 0, {})
+    entries = [Tick(MORNING), Reading("gone", MORNING, {"ghi": 400.0}), Tick(MORNING + 5 * 3600)]
+    (raised,) = Output.join(list(shard.feed(entries))).alerts.to_pylist()
+    one = plan_of({"stays": 2}, step="10min", neighbours=[], previous=both)
+    without = Shard(one, 0, shard.under(one, {})[0].snapshot())
+    _, output = without.under(plan_of({"gone": 1, "stays": 2}, step="10min", neighbours=[], previous=one), {})
+    assert output.alerts.to_pylist() == [raised]

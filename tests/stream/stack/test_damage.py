@@ -162,18 +162,22 @@ def test_rows_that_expire_under_a_running_sink_and_rejected_values_are_told(depl
     worker = deploy.start(run.file).wait_until_ready()
     run.send_until("1 06:00")
     deploy.expect(deploy.stored, run.expected.last, ["live"])
+    deploy.until(lambda: sink.metric('consumer_lag_records{stage="sink"}') == [0], "the sink to be done")
     stack.processes["influxd"].stop(signal.SIGKILL)
     try:
         before = len(run.expected.last["live"])
-        run.send_until("5 00:00")
+        run.send_until("1 07:00")
         run.check()
+        failures = sink.metric("sink_failures_total")[0]
+        deploy.until(lambda: sink.metric("sink_failures_total")[0] > failures + 1, "the sink to try those rows")
         deploy.truncate("live", *range(PARTITIONS))
+        lost = len(run.expected.last["live"]) - before
+        deploy.until(lambda: sink.metric('lost_records_total{stage="sink"}') == [lost], "the loss to be counted")
     finally:
         stack.processes["influxd"].start().wait_until_ready()
-    lost = len(run.expected.last["live"]) - before
-    deploy.until(lambda: sink.metric('lost_records_total{stage="sink"}') == [lost], "the loss to be counted")
     assert "expired before the sink read them" in sink.log.read_text()
 
+    run.send_until("5 00:00")
     deploy.send(entry for entry in run.sim.entries(seconds("1 06:00"), seconds("1 08:00")) if entry.site == OTHER)
     counter = 'inputs_total{kind="readings",outcome="rejected"}'
     deploy.until(lambda: worker.metric(counter) == [12], "the engine's rejections to be counted")

@@ -122,9 +122,9 @@ def test_history_corrections_and_reprocess_for_one_site_while_another_is_live(de
     until_rebuilt(deploy, console)
 
     marks = [
-        {"site": OTHER, "event": "faulty", "sensor": "poa", "time": seconds(f"{day} 10:00"), "until": seconds(f"{day} 14:00")}
-        for day in (2, 11)
-    ]  # fmt: skip
+        {"site": OTHER, "event": "faulty", "sensor": "poa", "time": start, "until": start + 4 * 3600}
+        for start in (seconds("2 10:00"), seconds("11 06:00"))
+    ]
     assert console.post("/v1/events?wait=true", marks)["accepted"] == 2
     withdrawn = {"site": OTHER, "event": "withdrawn", "time": now + DAY}
     refused = console.post("/v1/events", withdrawn | {"entry": "none"})["rejected"]
