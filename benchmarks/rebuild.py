@@ -1,6 +1,6 @@
 """A site-year of history sent to `heliowatch serve`, while 100 other sites are live on the wall clock.
 
-    python -m benchmarks.rebuild
+    python -m benchmarks.rebuild [--kafka]
 
 All sites have five 1-minute sensors. The live ones post at even turns through the minute, and a reading's latency runs
 from its request to its live row on the stream. The baseline is `heliowatch replay` of the same year, alone.
@@ -19,6 +19,7 @@ from pathlib import Path
 import aiohttp
 import numpy as np
 
+from deploy.local.stack import Stack
 from heliowatch.engine.warm_up import warm_up
 from heliowatch.evaluation.simulator import Simulation
 from heliowatch.fleet.loading import dump_fleet, parse_fleet
@@ -82,7 +83,7 @@ async def until_rebuilt(client: aiohttp.ClientSession) -> tuple[float, float, st
         await asyncio.sleep(0.1)
 
 
-async def measure(home: Path, sites: int, days: int, rounds: int) -> None:
+async def measure(home: Path, sites: int, days: int, rounds: int, stack: Stack | None) -> None:
     now = int(time.time()) // 60 * 60
     noon = ((12 - now % DAY / 3600) * 15 + 180) % 360 - 180
     live = Simulation(sites=sites, start=now - 60, days=1, centre=(20, noon), spacing=37)
@@ -107,7 +108,10 @@ async def measure(home: Path, sites: int, days: int, rounds: int) -> None:
         whole, running = (f"{each:.1f} s ({each / baseline:.2f} of replay)" for each in took[:2])
         print(f"  {what}: done in {whole}, of which the rebuild {running}. {took[2]}")
 
-    service = await command("serve", fleet, "--data", home / "data", "--port", 0)
+    if stack:
+        stack.worker(fleet).wait_until_ready()
+    flags = ("--kafka", stack.kafka()) if stack else ()
+    service = await command("serve", fleet, "--data", home / "data", "--port", 0, *flags)
     try:
         url = re.search(r"http://[\d.:]+", (await service.stdout.readline()).decode())[0]
         async with aiohttp.ClientSession(url) as client:
@@ -119,6 +123,7 @@ async def measure(home: Path, sites: int, days: int, rounds: int) -> None:
             await asyncio.sleep(20)
             latencies.clear()
             sending = await seconds_of("send", fleet, f"{OLD}={year}", "--to", url)
+            await client.post("/v1/events?wait=true", json=[])  # on Kafka, until the history has reached the store
             print(f"With {sites} live sites: `send` took {sending:.1f} s")
             tell("From its end, with the filing", await until_rebuilt(client))
             for n in range(rounds):
@@ -147,10 +152,12 @@ def main() -> None:
     parser.add_argument("--sites", type=int, default=100)
     parser.add_argument("--days", type=int, default=365)
     parser.add_argument("--rounds", type=int, default=8)
+    parser.add_argument("--kafka", action="store_true", help="with a local broker and one worker behind `serve`")
     arguments = parser.parse_args()
     warm_up()
-    with tempfile.TemporaryDirectory() as home:
-        asyncio.run(measure(Path(home), arguments.sites, arguments.days, arguments.rounds))
+    with tempfile.TemporaryDirectory() as home, Stack(Path(home), "1g") as stack:
+        chosen = stack if arguments.kafka else None
+        asyncio.run(measure(Path(home), arguments.sites, arguments.days, arguments.rounds, chosen))
 
 
 if __name__ == "__main__":

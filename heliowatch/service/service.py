@@ -73,7 +73,8 @@ class Service:
         self._notifier = Notifier(settings, fleet, console_url)
         self._pollers = self._pollers_for(fleet)
         self._polling: asyncio.Task[None] | None = None
-        self._watch = settings.fleet_file and FleetWatch(settings.fleet_file, lambda: self.fleet, self._pollers_for)
+        file = settings.fleet_file
+        self._watch = FleetWatch(file, lambda: self.fleet, self._pollers_for) if file else None
         self._recent, self._reloading = RecentInput(settings.steady), asyncio.Lock()
         self._tasks: list[asyncio.Task[None]] = []
         self._failure: BaseException | None = None
