@@ -75,6 +75,16 @@ def meteo(ghi, step=900, **more):
     }
 
 
+def without_a_place(nan, ghi):
+    return f'{{"latitude":{nan},"longitude":{nan},' + json.dumps(meteo(ghi)[1])[1:]
+
+
+async def test_open_meteo_s_values_count_even_if_their_place_is_not_a_number(fake):
+    fake.reply = 200, without_a_place("-nan", [100, 200])
+    fake.start(fleet_of("open-meteo"))
+    assert [values["ghi"] for values in (await fake.poll()).values()] == [100, 200]
+
+
 async def test_open_meteo(fake):
     fake.reply = meteo(
         [500, None, 520, -999, 700],
@@ -183,6 +193,9 @@ def cams_error(text):
         ("open-meteo", meteo([1, 2], diffuse_radiation=[1]), "fewer values than times", 30),
         ("open-meteo", meteo([1, 2], 86400), "interval of 86400 s", 30),
         ("open-meteo", meteo([None, None]), "North America", 30),
+        ("open-meteo", (200, '{"latitude":nan,"longitude":nan,"utc_offset_seconds":0}'), "outside the area", 30),
+        ("open-meteo", (200, without_a_place("nan", [None, None])), "outside the area", 30),
+        ("open-meteo", (200, {"latitude": 45.5}), "no `hourly` values", 30),
         ("solcast", (401, solcast_error("InvalidApiKey")), "no, ***; check HELIOWATCH_SOLCAST_KEY", 3600),
         ("solcast", (429, solcast_error("TooManyRequests")), "quota is spent", 13 * 3600 + 1),
         ("solcast", (429, ""), "busy", 60),

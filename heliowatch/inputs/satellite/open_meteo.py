@@ -1,5 +1,6 @@
 """Open-Meteo's satellite radiation API. A value is the mean of the step before its stamp."""
 
+import re
 from collections.abc import Mapping
 from itertools import pairwise
 from urllib.parse import urlencode
@@ -23,6 +24,7 @@ from heliowatch.inputs.satellite.provider import (
 # `direct_radiation` is the beam on the horizontal, not DNI.
 VARIABLES = ("shortwave_radiation", "direct_normal_irradiance", "diffuse_radiation")
 DEFAULT_MODEL = "satellite_radiation_seamless"  # always named, since the same route also serves reanalysis
+_BARE_NAN = re.compile(rb"(?<=[:,\[])\s*-?nan\b")  # the service prints it, though JSON has no such word
 
 
 class _Series(msgspec.Struct):
@@ -33,7 +35,8 @@ class _Series(msgspec.Struct):
 
 
 class _Reply(msgspec.Struct):
-    hourly: _Series  # at the native step, despite its name
+    latitude: float | msgspec.UnsetType | None = msgspec.UNSET  # of the grid cell; None if the service found none
+    hourly: _Series | None = None  # at the native step, despite its name
     hourly_units: dict[str, str] = {}
     utc_offset_seconds: int = 0
 
@@ -67,7 +70,12 @@ class OpenMeteo(Provider):
         return Request(urlencode(query | ({"apikey": self.key} if self.key else {})), {})
 
     def read(self, body: bytes) -> list[Interval]:
-        reply = msgspec.json.decode(body, type=_Reply)
+        reply = msgspec.json.decode(_BARE_NAN.sub(b"null", body), type=_Reply)
+        has_values = reply.hourly and any(value is not None for value in reply.hourly.shortwave_radiation)
+        if reply.latitude is None and not has_values:
+            raise FeedError(f"the site is outside the area that it covers; {self.empty_hint}")
+        if reply.hourly is None:
+            raise ValueError("it has no `hourly` values")
         if (unit := reply.hourly_units.get(VARIABLES[0], "W/m²")) != "W/m²":
             raise ValueError(f"its unit is {unit}, not W/m²")
         offset = reply.utc_offset_seconds
