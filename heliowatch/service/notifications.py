@@ -8,6 +8,7 @@ import asyncio
 import logging
 import sqlite3
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
@@ -35,6 +36,10 @@ CURRENT_WITHIN = 900  # seconds, plus the fleet's longest step: an engine furthe
 LONGEST_PAUSE = 300
 GIVE_UP_AFTER = 7 * 86400
 LISTED = 20  # alerts in one message; the rest are counted
+INCIDENT = "Heliowatch: "  # starts the title of an incident; that of a message about a whole site starts with "["
+SITE_INCIDENTS = "site_incidents"  # in the store: the sites that may have an incident open under the site's own name
+# With one of these settings, an address names its one incident itself.
+_FIXED_KEYS = ("dedup", "alias", "entity", "entity_id", "thirdparty")
 Alert = dict[str, Any]
 
 
@@ -45,11 +50,25 @@ class _Target:
     least: int
     apprise: Any
 
+    @property
+    def keeps_incidents(self) -> bool:
+        """Whether the service opens and resolves incidents, which it then finds by their title."""
+        return getattr(self.apprise[0], "action", None) == "map"
+
+    @property
+    def by_alert(self) -> bool:
+        return self.keeps_incidents and not any(getattr(self.apprise[0], name, None) for name in _FIXED_KEYS)
+
     def send(self, message: "_Message") -> bool:
-        # Services that open and resolve incidents find them by title, so theirs is the same for all of a site's.
-        incidents = getattr(self.apprise[0], "action", None) == "map"
-        title = f"Heliowatch: {message.site}" if incidents else message.title
+        of_the_site = self.keeps_incidents and not message.title.startswith(INCIDENT)
+        title = INCIDENT + message.site if of_the_site else message.title
         return bool(self.apprise.notify(message.body, title, message.level, body_format="text"))
+
+
+class _Text(NamedTuple):
+    level: str
+    title: str
+    body: str
 
 
 class _Message(NamedTuple):
@@ -101,10 +120,22 @@ class Notifier:
                     count = db.execute("DELETE FROM outbox WHERE target = ?", (gone,)).rowcount
                     log.warning("dropped %d notifications for an address that is no longer given", count)
             remember(db, "targets", " ".join(keys))
+            self._note_site_incidents(db)
         return int(db.execute("SELECT count(*) FROM outbox").fetchone()[0])
 
+    def _note_site_incidents(self, db: sqlite3.Connection) -> None:
+        """An older version opens one incident for a whole site. So does a message that was meant for mail."""
+        noted = recall(db, SITE_INCIDENTS, None)
+        announced = "SELECT site FROM announced JOIN alerts ON alert = id"
+        sites = {site for (site,) in db.execute(announced)} if noted is None else set(noted.split())
+        by_alert = {target.key for target in self._targets if target.by_alert}
+        for target, site, title in db.execute("SELECT target, site, title FROM outbox"):
+            if target in by_alert and not title.startswith(INCIDENT):
+                sites.add(site)
+        remember(db, SITE_INCIDENTS, " ".join(sorted(sites)))
+
     def enqueue(self, db: sqlite3.Connection, wall: float, engine_now: int) -> int:
-        """Queue a message for each site and target where the alerts differ from what was announced."""
+        """Queue messages for each site and target where the alerts differ from what was announced."""
         sites: dict[str, list[_Change]] = defaultdict(list)
         snoozes = logbook.snoozes(db, engine_now)
         for row, told in db.execute(
@@ -121,12 +152,15 @@ class Notifier:
                 db.execute("INSERT OR REPLACE INTO announced VALUES (?, ?)", (alert["id"], alert["severity"]))
             elif change.now < was:
                 db.execute("DELETE FROM announced WHERE alert = ?", (alert["id"],))
+        site_incidents = set(recall(db, SITE_INCIDENTS, "").split())
         messages = [
             (target.key, site, wall, *text)
             for site, changes in sites.items()
             for target in self._targets
-            if (text := self._compose(site, changes, target.least))
+            for text in self._texts(target, site, changes, site in site_incidents)
         ]
+        if over := {site for site in site_incidents if not any(change.now for change in sites.get(site, ()))}:
+            remember(db, SITE_INCIDENTS, " ".join(sorted(site_incidents - over)))
         db.executemany("INSERT INTO outbox VALUES (NULL, ?, ?, ?, ?, ?, ?)", messages)
         return len(messages)
 
@@ -136,15 +170,38 @@ class Notifier:
             for target in self._targets:
                 couriers.create_task(_Courier(target, self._settings, writer, progress, clock, metrics).run())
 
-    def _compose(self, site: str, changes: list[_Change], least: int) -> tuple[str, str, str] | None:
-        """The level, title and body for one target, or None if it has no news."""
+    def _texts(self, target: _Target, site: str, changes: list[_Change], has_site_incident: bool) -> list[_Text]:
+        together = self._compose(site, changes, target.least)
+        if not together:
+            return []
+        if not target.by_alert:
+            return [together]
+        incidents = [text for change in changes for text in self._incidents(change, target.least)]
+        return [*incidents, together] if has_site_incident and together.level == "success" else incidents
+
+    def _incidents(self, change: _Change, least: int) -> Iterator[_Text]:
+        """An incident for each alert and severity, since nobody is paged for news of one that is acknowledged."""
+        alert, was, now = change
+        if now == was:
+            return
+        titles = {
+            rank: f"{INCIDENT}{alert['site']}: {_name(alert)}, {severity}, {alert['id']}"
+            for severity, rank in RANK.items()
+        }
+        if now >= least:
+            yield _Text(_level(now), titles[now], self._describe(alert))
+        if was >= least:
+            yield _Text("success", titles[was], self._describe(alert))
+
+    def _compose(self, site: str, changes: list[_Change], least: int) -> _Text | None:
+        """All of a site's news for one target, or None if it has none."""
         raised = [change.alert for change in changes if change.now > change.was and change.now >= least]
         cleared = [change.alert for change in changes if not change.now and change.was >= least]
         if not raised and not cleared:
             return None
         raised.sort(key=lambda alert: -RANK[alert["severity"]])
         worst = max(change.now for change in changes)
-        level = "success" if worst < least else "failure" if worst == RANK["critical"] else "warning"
+        level = "success" if worst < least else _level(worst)
         news = raised or cleared
         more = f" and {len(news) - 1} more" if len(news) > 1 else ""
         title = f"[{raised[0]['severity'] if raised else 'cleared'}] {site}: {_name(news[0])}{more}"
@@ -153,7 +210,7 @@ class Notifier:
             paragraphs.append(f"And {unlisted} more.")
         if others := sum(change.now == change.was >= least for change in changes):
             paragraphs.append(f"Still open at {site}: {others} more.")
-        return level, title, "\n\n".join(paragraphs)
+        return _Text(level, title, "\n\n".join(paragraphs))
 
     def _describe(self, alert: Alert) -> str:
         local = zone(self._zones.get(alert["site"], "UTC"))
@@ -225,6 +282,10 @@ class _Courier:
         return True
 
 
+def _level(rank: int) -> str:
+    return "failure" if rank == RANK["critical"] else "warning"
+
+
 def _name(alert: Alert) -> str:
     return f"{alert['sensor'] or 'the whole site'} ({alert['kind']})"
 
@@ -245,5 +306,7 @@ def _targets(settings: Settings) -> list[_Target]:
                 f"Apprise can't use the notification address {name}; "
                 "write it like mailtos://user:password@example.org?to=you@example.org or json://host/path"
             )
+        if getattr(one[0], "power_automate", None) is False:
+            log.warning("the address %s is of a form that Teams has retired; give the workflow's present link", name)
         targets.append(_Target(sha256(url.encode()).hexdigest()[:16], name, rank, one))
     return targets
