@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from heliowatch.inputs.sending import Message, Sender
     from heliowatch.outputs.progress_bar import Show
 
-_LONGEST_PAUSE = 30  # seconds between tries of a service that is down
+# Seconds between tries of a service that is down. Once it is back, it waits only briefly for what was held back.
+LONGEST_PAUSE = 2
 
 
 def send(
@@ -61,13 +62,13 @@ def _tell(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def connect(url: str, patience: float) -> "Sender":
+def connect(url: str, patience: float, live: bool = False) -> "Sender":
     from heliowatch.inputs.sending import HttpSender
 
     if url.startswith("kafka://"):
         from heliowatch.stream.kafka_sender import KafkaSender
 
-        return KafkaSender(url)
+        return KafkaSender(url, live=live)
     return HttpSender(url, patience)
 
 
@@ -167,7 +168,7 @@ def _follow(
     pause, caught_up = 0.0, False  # the pause is above 0 while the service is down
     while True:
         try:
-            with closing(connect(url, 1)) as sender:
+            with closing(connect(url, 1, live=True)) as sender:
                 while True:
                     with nullcontext() if caught_up else progress_bar(plain=True) as show:
                         sent = sum(one.poll(partial(_deliver, tally, sender, one, show)) for one in followers)
@@ -182,5 +183,5 @@ def _follow(
         except down as error:
             if not pause:
                 _tell(f"{error} Waiting for it; nothing is lost.")
-            pause = min(max(2 * pause, poll), _LONGEST_PAUSE)
+            pause = min(max(2 * pause, poll), LONGEST_PAUSE)
             time.sleep(pause)
