@@ -16,8 +16,8 @@ pytestmark = pytest.mark.stack
 STEP = 60
 # Whenever the outage begins, one of three such sites has a step that falls due within 20 s.
 LATENCIES = (120, 140, 160)
-# A pause that doubled from 1 s would end 31 s into the outage, just before the broker is back, and next at 61 s.
-OUTAGE_SECONDS = 31
+# With the broker's start, this is just over 31 s. A pause that doubled from 1 s would end then, and next at 61 s.
+OUTAGE_SECONDS = 25
 
 
 def temperature(at):
@@ -40,6 +40,10 @@ def test_what_followers_held_back_is_served_as_measured(deploy, stack, tmp_path)
         running.callback(follower.stop, signal.SIGKILL)
         follower.wait_until_ready()
 
+    def write(name, at):
+        with (tmp_path / f"{name}.csv").open("a") as logger:
+            logger.write(f"{stamp(at)},{temperature(at)}\n")
+
     def served():
         return {(row["site"], row["time"]): row for row in deploy.read().last["live"].values()}
 
@@ -48,7 +52,9 @@ def test_what_followers_held_back_is_served_as_measured(deploy, stack, tmp_path)
         follow("connected", "Following")
         worker.wait_until_ready()
         first = (int(time.time()) - max(LATENCIES)) // STEP * STEP
-        deploy.send([Reading(name, first, {"air": temperature(first)}) for name in sites])
+        for latency in LATENCIES:
+            write(f"connected-{latency}", first)
+        deploy.send([Reading(f"anew-{latency}", first, {"air": temperature(first)}) for latency in LATENCIES])
         deploy.until(lambda: worker.metric('inputs_total{kind="readings",outcome="accepted"}') == [6], "the router")
 
         stack.processes["kafka"].stop(signal.SIGKILL)
@@ -57,8 +63,7 @@ def test_what_followers_held_back_is_served_as_measured(deploy, stack, tmp_path)
             steps = range(first + STEP, now, STEP)
             held_back = [(name, at) for name, latency in sites.items() for at in steps if at + latency > now]
             for name, at in held_back:
-                with (tmp_path / f"{name}.csv").open("a") as logger:
-                    logger.write(f"{stamp(at)},{temperature(at)}\n")
+                write(name, at)
             follow("anew", "Waiting for it")
             time.sleep(OUTAGE_SECONDS)
         finally:
