@@ -6,7 +6,9 @@ import json
 import logging
 import re
 import time
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Awaitable, Callable, Mapping
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
@@ -21,11 +23,12 @@ from urllib3.exceptions import HTTPError
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
 from heliowatch.environment import variable
 from heliowatch.errors import InputError
-from heliowatch.outputs.influx_points import lines
+from heliowatch.outputs.influx_points import latest, lines
 
 log = logging.getLogger(__name__)
 
 BATCH_LINES = 5000
+IN_FLIGHT = 8  # requests at once: InfluxDB 3 answers each only at its next flush, which comes once a second
 # A 400 that says none of this is about the request, and may not even be from InfluxDB.
 _BAD_POINTS = re.compile("partial write|pars|line protocol|conflict|retention|exceeded|outside range", re.IGNORECASE)
 _BAD_SETTINGS = {
@@ -80,7 +83,10 @@ class InfluxError(InputError):
 
 
 class InfluxWriter:
-    """Writes tables in gzipped batches. Writing the same rows again is harmless.
+    """Writes tables in gzipped batches, several at once. Writing the same rows again is harmless.
+
+    No row can overtake a newer one of its key: a call writes only the last row for each, and neither returns nor
+    raises while one of its requests is under way.
 
     Every method returns the points that InfluxDB refused for good, as rows of the `rejected` table.
     Those rows are written to InfluxDB as well.
@@ -89,7 +95,14 @@ class InfluxWriter:
     def __init__(self, settings: InfluxSettings) -> None:
         self.settings = settings
         self.failures = 0  # requests that have failed, ever
-        self._client = InfluxDBClient(settings.url, settings.token, timeout=30_000, ssl_ca_cert=settings.ca_file)
+        self._client = InfluxDBClient(
+            settings.url,
+            settings.token,
+            timeout=30_000,
+            ssl_ca_cert=settings.ca_file,
+            connection_pool_maxsize=IN_FLIGHT,
+        )
+        self._threads = ThreadPoolExecutor(IN_FLIGHT, "influxdb")
         # The client's write API hides the status, and would take a proxy's login page for a confirmation.
         self._service = WriteService(self._client.api_client)
 
@@ -100,6 +113,7 @@ class InfluxWriter:
         self.close()
 
     def close(self) -> None:
+        self._threads.shutdown(wait=False)
         self._client.close()
 
     def write(self, output: Output | Mapping[str, pa.Table], attempts: int = 8) -> pa.Table:
@@ -130,23 +144,47 @@ class InfluxWriter:
 
     def attempt(self, output: Output | Mapping[str, pa.Table]) -> pa.Table:
         """Write without retrying."""
-        refused = []
-        for name, table in (output.tables() if isinstance(output, Output) else output).items():
-            for start in range(0, len(table), BATCH_LINES):
-                rows = table.slice(start, BATCH_LINES)
-                points = lines(name, rows)
-                for place, reason in self._sift(points, 0):
-                    if name == "rejected":
-                        continue
-                    row = rows.slice(place, 1).to_pylist()[0]
-                    when = datetime.fromtimestamp(int(points[place].rpartition(b" ")[2]) // 10**9, UTC)
-                    item = json.dumps({"table": name, **row}, default=lambda value: value.isoformat())
-                    refused.append({"time": when, "site": row["site"], "reason": reason, "item": item})
-        if not refused:
+        writes = [self._threads.submit(self._write_batch, *batch) for batch in _batches(output)]
+        try:
+            wait(writes, return_when=FIRST_EXCEPTION)
+        finally:
+            begun = [write for write in writes if not write.cancel()]
+        wait(begun)
+        return pa.concat_tables([EMPTY["rejected"], *(write.result() for write in begun)])
+
+    async def attempt_guarded(self, tables: Mapping[str, pa.Table], guard: Callable[[], Awaitable[None]]) -> pa.Table:
+        """Write without retrying, and await `guard` right before each batch. Once cancelled, it begins no more."""
+        waiting = deque(await asyncio.to_thread(_batches, tables))
+        refused, errors = [EMPTY["rejected"]], list[InfluxError]()
+
+        async def work() -> None:
+            while waiting and not errors:
+                batch = waiting.popleft()
+                await guard()
+                try:
+                    refused.append(await asyncio.wrap_future(self._threads.submit(self._write_batch, *batch)))
+                except InfluxError as error:
+                    errors.append(error)
+
+        async with asyncio.TaskGroup() as workers:
+            for _ in range(IN_FLIGHT):
+                workers.create_task(work())
+        if errors:
+            raise errors[0]
+        return pa.concat_tables(refused)
+
+    def _write_batch(self, name: str, rows: pa.Table) -> pa.Table:
+        points, refused = lines(name, rows), []
+        for place, reason in self._sift(points, 0):
+            row = rows.slice(place, 1).to_pylist()[0]
+            when = datetime.fromtimestamp(int(points[place].rpartition(b" ")[2]) // 10**9, UTC)
+            item = json.dumps({"table": name, **row}, default=lambda value: value.isoformat())
+            refused.append({"time": when, "site": row["site"], "reason": reason, "item": item})
+        if not refused or name == "rejected":
             return EMPTY["rejected"]
         log.warning("%s (%d points)", refused[0]["reason"], len(refused))
         rejected = pa.Table.from_pylist(refused, SCHEMAS["rejected"])
-        self.attempt({"rejected": rejected})
+        self._write_batch("rejected", rejected)
         return rejected
 
     def _sift(self, points: list[bytes], first: int) -> list[tuple[int, str]]:
@@ -185,6 +223,17 @@ class InfluxWriter:
             self.failures += 1
             raise InfluxError(f"{url} answered {status}, where InfluxDB confirms a write with 204", status)
         return None
+
+
+def _batches(output: Output | Mapping[str, pa.Table]) -> list[tuple[str, pa.Table]]:
+    """Slices of the tables, with their names. No point is in two of them."""
+    tables = output.tables() if isinstance(output, Output) else output
+    newest = {name: latest(name, table) for name, table in tables.items() if len(table)}
+    return [
+        (name, rows.slice(start, BATCH_LINES))
+        for name, rows in newest.items()
+        for start in range(0, len(rows), BATCH_LINES)
+    ]
 
 
 def _reason(error: ApiException) -> str:

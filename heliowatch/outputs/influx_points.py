@@ -3,6 +3,7 @@
 import hashlib
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -17,6 +18,15 @@ LAYOUT: dict[str, tuple[str, tuple[str, ...]]] = {
     "rejected": ("time", ()),
 }
 _LONGEST_TEXT = 15_000  # characters; a string field holds 64 kB
+
+
+def latest(name: str, table: pa.Table) -> pa.Table:
+    """The last row for each point. These can be written in any order."""
+    time, tags = LAYOUT[name]
+    identity = [time, "item"] if name == "rejected" else [time, *tags]
+    numbered = table.select(identity).combine_chunks().append_column("place", pa.array(np.arange(len(table))))
+    places = numbered.group_by(identity, use_threads=False).aggregate([("place", "max")])["place_max"]
+    return table if len(places) == len(table) else table.take(np.sort(places.to_numpy()))
 
 
 def lines(name: str, table: pa.Table) -> list[bytes]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from aiokafka import ConsumerRecord, TopicPartition
 
 from heliowatch.errors import NewerFormatError
-from heliowatch.outputs.influx import BATCH_LINES, InfluxError, InfluxSettings, InfluxWriter
+from heliowatch.outputs.influx import InfluxError, InfluxSettings, InfluxWriter
 from heliowatch.outputs.influx_points import LAYOUT
 from heliowatch.outputs.json_rows import decode
 from heliowatch.stream.outbox import foreign, rejection, send_rows
@@ -56,7 +56,7 @@ class Sink(Stage):
         if any(found.records for found in fetch.values()):
             tables, rejected = await asyncio.to_thread(self._decode, fetch)
             try:
-                refused = await self._write(tables)
+                refused = await self._writer.attempt_guarded(tables, self.publisher.guard)
             except InfluxError as error:
                 self._failed.inc()
                 self._failures += 1
@@ -64,17 +64,9 @@ class Sink(Stage):
                 self._resume_at = time.monotonic() + pause
                 return
             self._failures = 0
-            rows = pa.concat_tables([rejection(rejected), *refused])
+            rows = pa.concat_tables([rejection(rejected), refused])
             await send_rows(self.publisher, self.context.partitions, "rejected", rows)
         self.done.update({partition: found.end for partition, found in fetch.items()})
-
-    async def _write(self, tables: dict[str, pa.Table]) -> list[pa.Table]:
-        refused = []
-        for name, table in tables.items():
-            for start in range(0, len(table), BATCH_LINES):
-                await self.publisher.guard()
-                refused.append(await asyncio.to_thread(self._writer.attempt, {name: table.slice(start, BATCH_LINES)}))
-        return refused
 
     def _decode(self, fetch: Fetch) -> tuple[dict[str, pa.Table], list[dict[str, Any]]]:
         records: dict[str, list[ConsumerRecord]] = defaultdict(list)

@@ -60,8 +60,9 @@ def test_other_answers_neither_confirm_a_point_nor_condemn_it(server, status, bo
 
 def test_a_batch_that_is_too_large_is_halved(server):
     server.script.append((413, {}, b""))
-    assert not len(server.writer.write({"live": pa.concat_tables([LIVE["live"]] * 2)}))
-    assert [gzip.decompress(body) for *_, body in server.requests[1:]] == [LINE, LINE]
+    west = LIVE["live"].set_column(2, "channel", pa.array(["poa:west"]).cast(LIVE["live"]["channel"].type))
+    assert not len(server.writer.write({"live": pa.concat_tables([LIVE["live"], west.cast(LIVE["live"].schema)])}))
+    assert [gzip.decompress(body) for *_, body in server.requests[1:]] == [LINE, LINE.replace(b"east", b"west")]
 
 
 def test_two_items_rejected_in_the_same_second_are_two_points():
