@@ -4,10 +4,10 @@ datasources:
     uid: heliowatch-influxdb
     type: influxdb
     access: proxy
-    url: http://influxdb:8086
+    url: $HELIOWATCH_INFLUX_URL
     jsonData:
       version: InfluxQL
-      dbName: heliowatch
+      dbName: $HELIOWATCH_INFLUX_BUCKET
       httpMode: POST
       httpHeaderName1: Authorization
     secureJsonData:
