@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from grafana_foundation_sdk.builders.dashboard import AnnotationQuery, QueryVariable
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 
 from grafana.panels import (
@@ -14,8 +15,10 @@ from grafana.panels import (
     link,
     listing,
     marks,
+    measured,
     now,
     number,
+    processes_up,
     promql,
     rows,
     stacked,
@@ -28,6 +31,8 @@ SITE = '"site" =~ /^$site$/'
 CHANNEL = f'{SITE} AND "channel" =~ /^$channel$/'
 SENSOR = f'{SITE} AND "sensor" =~ /^$sensor$/'
 STEPS = "GROUP BY time($__interval)"
+# The least interval, in seconds. A shorter one would leave a null between any two steps, and so no line or band.
+SITE_STEP = "$step"
 # A rewritten point keeps the fields that its new row left empty, and names them in `nulls`.
 OPEN = '"nulls" =~ /cleared/'
 TO_SITE = {"^site$": link("Site", "/d/heliowatch-site?var-site=${__value.raw}")}
@@ -46,10 +51,26 @@ def sites():
     return choice("site", 'SHOW TAG VALUES FROM "live" WITH KEY = "site"')
 
 
-def alerts_as_marks(where: str):
-    query = f'SELECT "kind", "message", "sensor", "cleared" FROM "alerts" WHERE {where} AND $timeFilter'
-    columns = {"titleColumn": "kind", "textColumn": "message", "tagsColumn": "sensor", "timeEndColumn": "cleared"}
-    return marks("Alerts", query, "red", **columns)
+def site_step() -> QueryVariable:
+    apart = f'SELECT elapsed("source", 1s) AS "apart" FROM "live" WHERE {SITE} AND $timeFilter GROUP BY "channel"'
+    return measured("step", f'SELECT percentile("apart", 50) FROM ({apart})')
+
+
+def alerts_as_marks(name: str, where: str, *tags: str) -> list[AnnotationQuery]:
+    """Open alerts as lines, and cleared ones as stretches.
+
+    Grafana drops a row that holds a null, so each query asks only for what all its rows have. It knows a column as
+    `alerts.<column>`.
+    """
+    columns = {"titleColumn": "alerts.kind", "textColumn": "alerts.message"}
+    columns["tagsColumn"] = ",".join(f"alerts.{tag}" for tag in ("severity", *tags))
+    select = "SELECT " + ", ".join(f'"{column}"' for column in ("kind", "message", "severity", *tags))
+    source = f'FROM "alerts" WHERE {where} AND $timeFilter'
+    cleared = f'{select}, "cleared" {source} AND {holds("cleared")}'
+    return [
+        marks(f"{name}, open", f"{select} {source} AND {OPEN}", "red", **columns),
+        marks(f"{name}, cleared", cleared, "orange", timeEndColumn="alerts.cleared", **columns),
+    ]
 
 
 def fleet():
@@ -101,7 +122,7 @@ def site():
         graph(title, f"{about} Orange shows where the value is an estimate. The band is the 95 % interval.", "none",
               mean("value", table, "served"), mean("value", table, "measured", "\"source\" = 'measured' AND "),
               mean("clear_sky", table, "clear sky"), mean("high", table, "high"), mean("low", table, "low"),
-              size=(24, 10), by=looks).interval("1m")
+              size=(24, 10), by=looks).interval(SITE_STEP)
         for table, title, about in (
             ("live", "$channel as served live", "What forecasters were given at the time."),
             ("final", "$channel after settlement", "Redone with late data and hindsight, once the solar day is over."),
@@ -114,11 +135,13 @@ def site():
         "site", "Site", "2d",
         sites(),
         choice("channel", f'SHOW TAG VALUES FROM "live" WITH KEY = "channel" WHERE {SITE}'),
-        alerts_as_marks(SITE),
+        site_step(),
+        *alerts_as_marks("Sensor alerts", f"{SITE} AND \"sensor\" != ''", "sensor"),
+        *alerts_as_marks("Site alerts", f"{SITE} AND \"sensor\" = ''"),
         series[0],
         timeline("Fills by source", "How each live value was made.",
                  InfluxQL(f"""SELECT last("source") FROM "live" WHERE {SITE} AND $timeFilter {STEPS}, "channel"
-                              fill(none)""", "$tag_channel"), colours, 7).interval("1m"),
+                              fill(none)""", "$tag_channel"), colours, 7).interval(SITE_STEP),
         series[1],
         stacked(graph("Daily irradiation of $channel", "Wh/m² in each solar day.", "none",
                       InfluxQL(f"""SELECT "irradiation" FROM "daily"
@@ -143,7 +166,8 @@ def sensors():
         "sensors", "Sensor health", "14d",
         sites(),
         choice("sensor", f'SHOW TAG VALUES FROM "readings" WITH KEY = "sensor" WHERE {SITE}'),
-        alerts_as_marks(SENSOR),
+        site_step(),
+        *alerts_as_marks("Alerts", SENSOR, "sensor"),
         timeline("State", "Each sensor's state at the end of each day.",
                  InfluxQL(f'SELECT "state" FROM "health" WHERE {SITE} AND $timeFilter GROUP BY "sensor"',
                           "$tag_sensor"),
@@ -152,7 +176,7 @@ def sensors():
               reading("value", "reading"), reading("expected", "expected", f"{holds('expected')} AND "),
               reading("value", "unfit", '"ok" = false AND '), size=(24, 10),
               by={"^reading$": fixed("blue"), "^expected$": fixed("gray"),
-                  "^unfit$": fixed("red") | {"custom.drawStyle": "points", "custom.pointSize": 3}}).interval("1m"),
+                  "^unfit$": fixed("red") | {"custom.drawStyle": "points", "custom.pointSize": 3}}).interval(SITE_STEP),
         daily("Bias", "Against the sensor's references.", "bias", "percent"),
         daily("U95", "The 95 % uncertainty against the references.", "u95", "percent"),
         daily("Night offset", "What it reads in the dark, in W/m².", "offset", "none"),
@@ -171,7 +195,7 @@ def pipeline():
     job = '{job="heliowatch"}'
     return board(
         "pipeline", "Pipeline", "6h",
-        number("Processes up", "", f"sum(up{job})"),
+        processes_up(),
         number("Regions without a worker", "", "max(heliowatch_regions) - sum(heliowatch_regions_owned)", red_from=1),
         number("Fleet revision", "Counts the edits of the fleet file.", "max(heliowatch_fleet_revision)"),
         number("Latency, p99", "From arrival to the live feed.", latency(0.99), "s", red_from=10),

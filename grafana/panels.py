@@ -11,6 +11,7 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 INFLUXDB = looks.DataSourceRef("influxdb", "heliowatch-influxdb")
 PROMETHEUS = looks.DataSourceRef("prometheus", "heliowatch-prometheus")
+UP = 'up{job="heliowatch"}'
 Overrides = Mapping[str, Mapping[str, Any]]  # properties for the fields whose names match a pattern
 
 
@@ -63,12 +64,22 @@ def _panel(builder: Any, title: str, about: str, queries: tuple[Any, ...], size:
     return builder
 
 
-def number(title: str, about: str, expression: str, unit: str = "short", red_from: float | None = None) -> Any:
-    steps = [model.Threshold(None, "text" if red_from is None else "green")]
-    steps += [] if red_from is None else [model.Threshold(red_from, "red")]
-    panel = _panel(stat.Panel(), title, about, (promql(expression),), (4, 4), {}).unit(unit)
-    panel.reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
+def _figure(title: str, about: str, expression: str, unit: str, colours: Mapping[float, str]) -> stat.Panel:
+    """The value at the end of the time shown. Grafana gives "No data" the lowest colour, so that one is plain."""
+    steps = [model.Threshold(None, "text"), *(model.Threshold(*step) for step in colours.items())]
+    panel = _panel(stat.Panel(), title, about, (prometheus.Dataquery().expr(expression).instant(),), (4, 4), {})
+    panel.unit(unit).reduce_options(common.ReduceDataOptions().calcs(["last"])).graph_mode(looks.BigValueGraphMode.NONE)
     return panel.thresholds(dashboard.ThresholdsConfig().mode(model.ThresholdsMode.ABSOLUTE).steps(steps))
+
+
+def number(title: str, about: str, expression: str, unit: str = "short", red_from: float | None = None) -> stat.Panel:
+    """A figure that is shown only while a process answers: without one, a count of 0 is no good news."""
+    colours = {} if red_from is None else {0: "green", red_from: "red"}
+    return _figure(title, about, f"({expression}) and on () ({UP} == 1)", unit, colours)
+
+
+def processes_up() -> stat.Panel:
+    return _figure("Processes up", "", f"sum({UP}) or vector(0)", "short", {0: "red", 1: "green"})
 
 
 def graph(
@@ -100,6 +111,13 @@ def listing(title: str, about: str, query: Any, size: tuple[int, int] = (24, 8),
 def choice(name: str, query: str) -> dashboard.QueryVariable:
     variable = dashboard.QueryVariable(name).label(name.capitalize()).datasource(INFLUXDB).query(query)
     return variable.refresh(model.VariableRefresh.ON_DASHBOARD_LOAD).sort(model.VariableSort.ALPHABETICAL_ASC)
+
+
+def measured(name: str, query: str) -> dashboard.QueryVariable:
+    """A hidden variable: the one value that the query finds in the time shown."""
+    return (
+        choice(name, query).hide(model.VariableHide.HIDE_VARIABLE).refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
+    )
 
 
 def marks(name: str, query: str, colour: str, **columns: str) -> dashboard.AnnotationQuery:
