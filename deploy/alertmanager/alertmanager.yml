@@ -17,4 +17,8 @@ receivers:
   # Nobody is notified until a destination is added here, for example:
   #   webhook_configs:
   #     - {url: "https://example.org/hook", send_resolved: true}
+  # A webhook or a mail holds each alert's summary, action and link. A chat shows them only if its text names them:
+  #   slack_configs:
+  #     - api_url: https://hooks.slack.com/services/TokenA/TokenB/TokenC
+  #       text: "{{ range .Alerts }}{{ .Annotations.summary }}. {{ .Annotations.action }} {{ .Annotations.link }}\n{{ end }}"
   - name: operators

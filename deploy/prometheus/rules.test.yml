@@ -6,30 +6,170 @@ tests:
   - name: a fault fires at once, outlasts a move between workers, and resolves; info pages nobody
     interval: 15s
     input_series:
-      - series: heliowatch_alert_active{instance="a", site="roof", sensor="ghi", kind="stuck", severity="critical"}
+      - series: heliowatch_alert_firing{instance="a", site="roof", sensor="ghi", kind="stuck", severity="critical"}
         values: 1x8 stale
-      - series: heliowatch_alert_active{instance="b", site="roof", sensor="ghi", kind="stuck", severity="critical"}
+      - series: heliowatch_alert_firing{instance="b", site="roof", sensor="ghi", kind="stuck", severity="critical"}
         values: _x11 1x8 stale
-      - series: heliowatch_alert_active{instance="a", site="roof", sensor="poa", kind="covered", severity="info"}
+      - series: heliowatch_alert_info{instance="a", site="roof", sensor="ghi", kind="stuck", severity="critical",
+          action="Restart the logger.", link="http://127.0.0.1:8765/alert?id=1"}
+        values: 1x8 stale
+      - series: heliowatch_alert_info{instance="b", site="roof", sensor="ghi", kind="stuck", severity="critical",
+          action="Restart the logger.", link="http://127.0.0.1:8765/alert?id=1"}
+        values: _x11 1x8 stale
+      - series: heliowatch_alert_firing{instance="a", site="roof", sensor="poa", kind="covered", severity="info"}
         values: 1x40
     alert_rule_test:
       - {eval_time: 0s, alertname: SensorFault, exp_alerts: &stuck [{
           exp_labels: {site: roof, sensor: ghi, kind: stuck, severity: critical},
-          exp_annotations: {summary: "roof ghi: stuck"}}]}
+          exp_annotations: {
+            summary: "roof ghi: stuck", action: Restart the logger., link: "http://127.0.0.1:8765/alert?id=1"}}]}
       - {eval_time: 2m30s, alertname: SensorFault, exp_alerts: *stuck}
       - {eval_time: 3m, alertname: SensorFault, exp_alerts: *stuck}
       - {eval_time: 6m15s, alertname: SensorFault, exp_alerts: []}
 
-  - name: a whole site
+  - name: a snooze just after a move resolves it at once, holds through another move, and ends
+    interval: 15s
+    input_series:
+      - series: heliowatch_alert_firing{instance="a", site="roof", sensor="ghi", kind="stuck", severity="critical"}
+        values: 1x3 stale _x3 0 1x4
+      - series: heliowatch_alert_firing{instance="b", site="roof", sensor="ghi", kind="stuck", severity="critical"}
+        values: _x4 1 0 stale
+      - series: heliowatch_alert_info{site="roof", sensor="ghi", kind="stuck", severity="critical",
+          action="Restart the logger.", link="http://127.0.0.1:8765/alert?id=1"}
+        values: 1x20
+    alert_rule_test:
+      - {eval_time: 1m, alertname: SensorFault, exp_alerts: *stuck}
+      - {eval_time: 1m15s, alertname: SensorFault, exp_alerts: []}
+      - {eval_time: 1m30s, alertname: SensorFault, exp_alerts: []}
+      - {eval_time: 2m15s, alertname: SensorFault, exp_alerts: *stuck}
+
+  - name: a new action changes the words of the same alert
+    interval: 15s
+    input_series:
+      - series: heliowatch_alert_firing{site="roof", sensor="ghi", kind="stuck", severity="critical"}
+        values: 1x8
+      - series: heliowatch_alert_info{site="roof", sensor="ghi", kind="stuck", severity="critical",
+          action="Look at it.", link="http://127.0.0.1:8765/alert?id=0"}
+        values: 1x3 stale
+      - series: heliowatch_alert_info{site="roof", sensor="ghi", kind="stuck", severity="critical",
+          action="Restart the logger.", link="http://127.0.0.1:8765/alert?id=1"}
+        values: _x4 1x4
+    alert_rule_test:
+      - {eval_time: 1m, alertname: SensorFault, exp_alerts: *stuck}
+    promql_expr_test:
+      - expr: ALERTS_FOR_STATE{alertname="SensorFault"}  # since when it has been active
+        eval_time: 2m
+        exp_samples:
+          - labels: ALERTS_FOR_STATE{alertname="SensorFault", site="roof", sensor="ghi", kind="stuck", severity="critical"}
+            value: 0
+
+  - name: a whole site gets its own action, whatever its labels hold
     interval: 1m
     input_series:
-      - {series: 'heliowatch_alert_active{site="roof", kind="silent", severity="critical"}', values: 1x2}
+      - {series: 'heliowatch_alert_firing{site="a\"} \\ %s", kind="silent", severity="critical"}', values: 1x2}
+      - series: heliowatch_alert_info{site="a\"} \\ %s", sensor="ghi", kind="silent", severity="critical",
+          action="A sensor's.", link="http://127.0.0.1:8765/alert?id=1"}
+        values: 1x2
+      - series: heliowatch_alert_info{site="a\"} \\ %s", kind="silent", severity="critical",
+          action="Check \"<power>\" & {{ the link }}.", link="http://127.0.0.1:8765/alert?id=2"}
+        values: 1x2
     alert_rule_test:
       - eval_time: 1m
         alertname: SensorFault
         exp_alerts:
-          - exp_labels: {site: roof, kind: silent, severity: critical}
-            exp_annotations: {summary: "roof: silent"}
+          - exp_labels: {site: 'a"} \ %s', kind: silent, severity: critical}
+            exp_annotations:
+              summary: 'a"} \ %s: silent'
+              action: Check "<power>" & {{ the link }}.
+              link: http://127.0.0.1:8765/alert?id=2
+
+  - name: a worker's target vanishes, and another takes its place
+    interval: 1m
+    input_series:
+      - {series: 'up{job="heliowatch", instance="a"}', values: 1x19 0 stale}
+      - {series: 'up{job="heliowatch", instance="b"}', values: 1x200}
+      - {series: 'up{job="heliowatch", instance="c"}', values: _x180 1x20}
+    alert_rule_test:
+      - {eval_time: 24m, alertname: HeliowatchWorkerDown, exp_alerts: []}
+      - {eval_time: 27m, alertname: HeliowatchWorkerDown, exp_alerts: &one_gone [{
+          exp_labels: {severity: warning},
+          exp_annotations: {summary: "Workers are gone: 1 fewer than ran within the last day"}}]}
+      - {eval_time: 179m, alertname: HeliowatchWorkerDown, exp_alerts: *one_gone}
+      - {eval_time: 181m, alertname: HeliowatchWorkerDown, exp_alerts: []}
+
+  - name: redeploys change the addresses, one with an overlap and one with a gap
+    interval: 1m
+    input_series:
+      - {series: 'up{job="heliowatch", instance="a"}', values: 1x22 0 stale}
+      - {series: 'up{job="heliowatch", instance="b"}', values: 1x22 0 stale}
+      - {series: 'up{job="heliowatch", instance="c"}', values: _x20 0 1x19 stale}
+      - {series: 'up{job="heliowatch", instance="d"}', values: _x20 0 1x19 stale}
+      - {series: 'up{job="heliowatch", instance="e"}', values: _x43 1x20}
+      - {series: 'up{job="heliowatch", instance="f"}', values: _x44 1x20}
+    promql_expr_test:
+      - expr: count_over_time(ALERTS{alertname="HeliowatchWorkerDown", alertstate="firing"}[1h])
+        eval_time: 1h
+        exp_samples: []
+
+  - name: the console stops answering, and does not stand in for the workers
+    interval: 1m
+    input_series:
+      - {series: 'up{job="heliowatch-console", instance="console:8765"}', values: 1x4 0x10}
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: HeliowatchDown
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "No Heliowatch process answers, so no sensor is being watched"}
+      - {eval_time: 9m, alertname: HeliowatchConsoleDown, exp_alerts: []}
+      - {eval_time: 11m, alertname: HeliowatchWorkerDown, exp_alerts: []}
+      - eval_time: 11m
+        alertname: HeliowatchConsoleDown
+        exp_alerts:
+          - exp_labels: {job: heliowatch-console, instance: "console:8765", severity: critical}
+            exp_annotations: {summary: "The console does not answer, so it takes no input and sends no notifications"}
+
+  - name: a transaction stays open, and a rebuild fails
+    interval: 1m
+    input_series:
+      - {series: 'heliowatch_router_waiting_seconds{instance="a"}', values: 0 60 120 0}
+      - {series: 'heliowatch_router_waiting_seconds{instance="b"}', values: 0x3}
+      - {series: heliowatch_rebuilds_failed, values: 0 0 1 0}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: HeliowatchRouterWaiting, exp_alerts: []}
+      - eval_time: 2m
+        alertname: HeliowatchRouterWaiting
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: A producer's open transaction on the readings topic has held up the router for 2m 0s}
+      - {eval_time: 3m, alertname: HeliowatchRouterWaiting, exp_alerts: []}
+      - {eval_time: 1m, alertname: HeliowatchRebuildFailed, exp_alerts: []}
+      - eval_time: 2m
+        alertname: HeliowatchRebuildFailed
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A site's rebuild has failed, so its history or corrections are not yet in its rows"}
+      - {eval_time: 3m, alertname: HeliowatchRebuildFailed, exp_alerts: []}
+
+  - name: records are lost under a running sink, and before a new router's first scrape
+    interval: 1m
+    input_series:
+      - {series: 'heliowatch_lost_records_total{instance="a", stage="sink"}', values: 0x69 500x150}
+      - {series: 'heliowatch_lost_records_total{instance="a", stage="router"}', values: 0x220}
+      - {series: 'heliowatch_lost_records_total{instance="b", stage="router"}', values: _x140 7x80}
+    alert_rule_test:
+      - {eval_time: 69m, alertname: HeliowatchRecordsLost, exp_alerts: []}
+      - eval_time: 70m
+        alertname: HeliowatchRecordsLost
+        exp_alerts:
+          - exp_labels: {stage: sink, severity: warning}
+            exp_annotations: {summary: Kafka records expired or were deleted before the sink read them}
+      - eval_time: 140m
+        alertname: HeliowatchRecordsLost
+        exp_alerts:
+          - exp_labels: {stage: router, severity: warning}
+            exp_annotations: {summary: Kafka records expired or were deleted before the router read them}
+      - {eval_time: 205m, alertname: HeliowatchRecordsLost, exp_alerts: []}
 
   - name: one worker stops answering, then the other
     interval: 1m

@@ -4,7 +4,6 @@ import json
 import re
 import subprocess
 import time
-from pathlib import Path
 from urllib.parse import urlencode
 
 import pytest
@@ -12,10 +11,10 @@ import pytest
 from deploy.local.stack import DEPLOY, get
 from heliowatch.evaluation.simulator import Fault, Simulation
 from tests.listener import listening
+from tests.stream.boards import dashboards
 from tests.stream.stack.deployment import seconds
 
 pytestmark = pytest.mark.stack
-DASHBOARDS = sorted((Path(__file__).parents[3] / "grafana/dashboards").glob("*.json"))
 
 
 @pytest.fixture
@@ -25,15 +24,13 @@ def webhook():
 
 
 def queries():
-    for path in DASHBOARDS:
-        board = json.loads(path.read_text(encoding="utf-8"))
+    """Not the annotations, which need alerts of every sort: test_grafana.py has those."""
+    for name, board in dashboards().items():
         for variable in board["templating"].get("list", ()):
-            yield f"{path.stem}: ${variable['name']}", variable
-        for annotation in board["annotations"].get("list", ()):
-            yield f"{path.stem}: {annotation['name']}", annotation["target"]
+            yield f"{name}: ${variable['name']}", variable
         for panel in board["panels"]:
             for target in panel["targets"]:
-                yield f"{path.stem}: {panel['title']} {target['refId']}", target
+                yield f"{name}: {panel['title']} {target['refId']}", target
 
 
 def has_data(deploy, target, period):
@@ -54,7 +51,8 @@ def has_data(deploy, target, period):
 def test_a_stuck_sensor_reaches_the_webhook_and_the_dashboards_and_resolves(deploy, stack, webhook):
     fault = Fault("stuck", "synthetic-1", "ghi2", "2024-06-05T08:00", "2024-06-05T12:00")
     sim = Simulation(days=7, sensors=("ghi", "ghi", "dni", "dhi"), faults=[fault], weather="clear")
-    worker = deploy.start(deploy.fleet_file(sim.fleet), influx=True).wait_until_ready()
+    console = {"HELIOWATCH_PUBLIC_URL": "http://127.0.0.1:8765"}
+    worker = deploy.start(deploy.fleet_file(sim.fleet), influx=True, env=console).wait_until_ready()
     prometheus = stack.prometheus([worker.address], webhook.url, quick=True)
     deploy.until(lambda: json.loads(get(f"{prometheus}/api/v1/query?query=up"))["data"]["result"], "a first scrape")
 
@@ -72,6 +70,9 @@ def test_a_stuck_sensor_reaches_the_webhook_and_the_dashboards_and_resolves(depl
     grouped_by, alert = deploy.until(lambda: told("firing"), "the notification")[0]
     assert grouped_by == {"site": "synthetic-1"}
     assert alert["annotations"]["summary"] == "synthetic-1 ghi2: stuck"
+    (stuck,) = [row for row in deploy.read().last["alerts"].values() if row["kind"] == "stuck"]
+    assert alert["annotations"]["action"] == stuck["action"]
+    assert alert["annotations"]["link"] == f"http://127.0.0.1:8765/alert?id={stuck['id']}"
 
     empty = dict(queries())
     assert len(empty) > 50
