@@ -45,6 +45,10 @@ test-bounds: .venv/dev
 	$(WARM_UP)
 	$(BIN)/pytest -q -n 2 --dist worksteal tests/engine tests/processors tests/releases tests/stream
 
+.PHONY: test-lowest
+test-lowest:
+	PYTHON=$(PYTHON) .ci/lowest-versions
+
 .PHONY: test-stack
 test-stack: compiled
 	deploy/local/install.sh
