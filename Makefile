@@ -53,11 +53,11 @@ test-lowest:
 .PHONY: test-stack
 test-stack: compiled
 	deploy/local/install.sh
-	$(BIN)/pytest -q -m stack
+	$(BIN)/pytest -q -m stack -n 3 --dist loadfile
 
 .PHONY: test-browser
 test-browser: compiled
-	$(BIN)/pytest -q -m browser
+	$(BIN)/pytest -q -m browser -n 2
 
 .PHONY: fuzz
 FUZZ_SECONDS ?= 60

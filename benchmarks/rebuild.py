@@ -134,7 +134,7 @@ async def measure(home: Path, sites: int, days: int, rounds: int, stack: Stack |
                     "until": now,
                     "factor": 1.001 + n / 1000,
                 }
-                await client.post("/v1/events", json=event)
+                await client.post("/v1/events?wait=true", json=event)
                 tell("The whole year rescaled", await until_rebuilt(client))
             assert not any(task.done() for task in tasks) and all(time.time() - at < 10 for at in sent.values())
             for task in tasks:

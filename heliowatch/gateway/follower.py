@@ -23,7 +23,7 @@ from heliowatch.errors import NewerFormatError
 from heliowatch.gateway.fresh_rows import FreshRows
 from heliowatch.gateway.link import Link
 from heliowatch.gateway.past_intake import PastIntake
-from heliowatch.outputs.metrics import rejected_messages
+from heliowatch.outputs.metrics import count_messages
 from heliowatch.service.notifications import Notifier
 from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 
 GROUP = "console"  # its offset in `history` is that up to which every rebuild is done
 REST_SECONDS = 0.2  # between passes
-MOST_RECORDS = 50_000  # in one transaction
+MOST_RECORDS = 20_000  # in one transaction
 PATIENCE = 15  # seconds without an answer, after which Kafka counts as away
 COMMIT_EVERY = 3600  # seconds, at least, as Kafka forgets a group that has been quiet for a week
 _OFFSETS = "kafka_offsets"
@@ -61,6 +61,7 @@ class Follower:
         self._notifier, self._tally, self._past, self._follow = notifier, tally, past, follow
         self._tables = {link.settings.topic(topic): name for name, topic in OUTPUTS.items()}
         self._outputs, (self._history,) = link.partitions(*OUTPUTS.values()), link.partitions("history")
+        self._streamed = link.partitions(*recent_rows.STREAMED)
         self._offsets: Offsets = {}
         self._lost = tally.metrics.lost_records.labels("console")
         self._begun = self._finished = 0  # passes
@@ -154,10 +155,13 @@ class Follower:
             consumer.seek(partition, 0)
         moved_at = time.monotonic()
         while behind := [partition for partition, end in ends.items() if self._offsets[partition] < end]:
-            records = await consumer.getmany(*behind, timeout_ms=200, max_records=MOST_RECORDS)
-            reached = {partition: await consumer.position(partition) for partition in behind}
-            if records or any(reached[partition] != self._offsets[partition] for partition in behind):
-                for partition in behind:
+            urgent = [partition for partition in self._streamed if partition in ends]  # never behind a long backlog
+            records = await consumer.getmany(*urgent, max_records=MOST_RECORDS) if urgent else {}
+            more = await consumer.getmany(*behind, timeout_ms=0 if records else 200, max_records=MOST_RECORDS)
+            records |= {partition: records.get(partition, []) + own for partition, own in more.items()}
+            reached = {partition: await consumer.position(partition) for partition in {*behind, *records}}
+            if records or any(offset != self._offsets[partition] for partition, offset in reached.items()):
+                for partition in reached:
                     self._check(partition, records.get(partition, []), reached[partition])
                 yield records, reached
                 moved_at = time.monotonic()
@@ -189,7 +193,8 @@ class Follower:
         self._alerts_moved |= len(output.alerts) > 0
         if not self._progress.busy:  # or it is old news
             self._tally.journal.tell(output)
-            self._tally.recent.count(_messages(output), rejected_messages(output))
+            taken = output.readings.filter(output.readings["flags_final"].is_null())
+            self._tally.recent.count(count_messages(taken), count_messages(output.rejected))
         self._progress.announce()
 
     def _as_output(self, records: _Records) -> Output:
@@ -221,9 +226,3 @@ class Follower:
         if is_due and self._past.is_answered:
             await asyncio.wait_for(consumer.commit({self._history: offset}), PATIENCE)
             self._committed, self._committed_at = offset, time.monotonic()
-
-
-def _messages(output: Output) -> int:
-    """About how many were taken: one for each site and step that has readings."""
-    rows = output.readings.select(["site", "time"]).filter(output.readings["flags_final"].is_null())
-    return len({*zip(rows["site"].to_pylist(), rows["time"].cast(pa.int64()).to_pylist(), strict=True)})

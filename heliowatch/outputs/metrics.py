@@ -59,10 +59,10 @@ class _Region:
         return not (alert.acknowledged or any(one.covers(alert.labels[0], id_, alert.sensors) for one in self.snoozes))
 
 
-def rejected_messages(output: Output) -> int:
-    """The engine rejects value by value what was accepted as a message."""
+def count_messages(rows: pa.Table) -> int:
+    """How many messages the rows are of. The engine judges value by value what was accepted as one."""
     return len(
-        {*zip(output.rejected["site"].to_pylist(), output.rejected["time"].cast(pa.int64()).to_pylist(), strict=True)}
+        {*zip(rows["site"].cast(pa.string()).to_pylist(), rows["time"].cast(pa.int64()).to_pylist(), strict=True)}
     )
 
 
@@ -162,7 +162,7 @@ class Metrics(Collector):
             self._move_alerts(output.alerts)
         if len(output.rejected):
             self._rejected.labels("unusable").inc(len(output.rejected))
-            self._inputs.labels("readings", "rejected").inc(rejected_messages(output))
+            self._inputs.labels("readings", "rejected").inc(count_messages(output.rejected))
 
     def collect(self) -> Iterator[Metric]:
         now, by = time.time(), ["region"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from heliowatch.engine.tables import Output
 from heliowatch.inputs.messages import Kind, Rejection
 from heliowatch.outputs.journal import Journal
-from heliowatch.outputs.metrics import Metrics, rejected_messages
+from heliowatch.outputs.metrics import Metrics, count_messages
 from heliowatch.service.troubles import RecentInput
 
 
@@ -25,5 +25,5 @@ class Tally(NamedTuple):
     def count_output(self, output: Output) -> None:
         self.metrics.observe(output)
         self.journal.tell(output)
-        if messages := rejected_messages(output):
+        if messages := count_messages(output.rejected):
             self.recent.count(-messages, messages)  # they were counted as taken

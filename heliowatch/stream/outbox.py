@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,11 +27,11 @@ MOST_WAITING_ROWS = 4_000_000  # about 50 bytes each
 Job = Callable[[], Awaitable[None]]
 
 
-def rejection(rows: list[dict[str, Any]]) -> pa.Table:
+def rejection(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
     """Rows of the `rejected` table whose `time` is in seconds."""
     if not rows:
         return EMPTY["rejected"]
-    return pa.Table.from_pylist([row | {"time": row["time"] * 1_000_000} for row in rows], SCHEMAS["rejected"])
+    return pa.Table.from_pylist([{**row} | {"time": row["time"] * 1_000_000} for row in rows], SCHEMAS["rejected"])
 
 
 def foreign(record: ConsumerRecord, reason: str) -> dict[str, Any]:

@@ -4,35 +4,20 @@ import asyncio
 import logging
 import time
 from collections import defaultdict
-from typing import Any
+from collections.abc import Mapping
 
 import pyarrow as pa
 from aiokafka import ConsumerRecord, TopicPartition
 
 from heliowatch.errors import NewerFormatError
 from heliowatch.outputs.influx import InfluxError, InfluxSettings, InfluxWriter
-from heliowatch.outputs.influx_points import LAYOUT
-from heliowatch.outputs.json_rows import decode
-from heliowatch.stream.outbox import foreign, rejection, send_rows
+from heliowatch.stream.outbox import rejection, send_rows
 from heliowatch.stream.publisher import Publisher, is_newer
 from heliowatch.stream.stage_interface import Context, Fetch, Stage
+from heliowatch.stream.topic_rows import as_rows
 from heliowatch.stream.topics import OUTPUTS
 
 log = logging.getLogger(__name__)
-
-
-def as_rows(name: str, records: list[ConsumerRecord], rejected: list[dict[str, Any]]) -> list[pa.Table]:
-    """The records that are rows of the table. The others are added to `rejected`."""
-    try:
-        table = decode(name, [record.value or b"" for record in records])
-        if table[LAYOUT[name][0]].null_count:
-            raise ValueError(f"it has no {LAYOUT[name][0]}")
-    except (ValueError, RecursionError) as error:
-        if half := len(records) // 2:
-            return as_rows(name, records[:half], rejected) + as_rows(name, records[half:], rejected)
-        rejected.append(foreign(records[0], f"not a row of {records[0].topic}: {error}"[:500]))
-        return []
-    return [table]
 
 
 class Sink(Stage):
@@ -68,13 +53,13 @@ class Sink(Stage):
             await send_rows(self.publisher, self.context.partitions, "rejected", rows)
         self.done.update({partition: found.end for partition, found in fetch.items()})
 
-    def _decode(self, fetch: Fetch) -> tuple[dict[str, pa.Table], list[dict[str, Any]]]:
+    def _decode(self, fetch: Fetch) -> tuple[dict[str, pa.Table], list[Mapping[str, object]]]:
         records: dict[str, list[ConsumerRecord]] = defaultdict(list)
         for partition, found in fetch.items():
             if any(is_newer(headers) for headers in {tuple(record.headers) for record in found.records}):
                 raise NewerFormatError(f"{partition.topic} has rows of a later version of Heliowatch; upgrade the sink")
             if found.records:
                 records[self._tables[partition.topic]] += found.records
-        rejected: list[dict[str, Any]] = []
+        rejected: list[Mapping[str, object]] = []
         parts = {name: as_rows(name, own, rejected) for name, own in records.items()}
         return {name: pa.concat_tables(tables) for name, tables in parts.items() if tables}, rejected
