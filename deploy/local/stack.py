@@ -20,8 +20,9 @@ import sys
 import tempfile
 import time
 import urllib.request
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from string import Template
 from typing import Self, TypeVar
@@ -32,22 +33,27 @@ HERE = Path(__file__).parent
 DEPLOY = HERE.parent
 HOST = "127.0.0.1"
 _PR_SET_PDEATHSIG = 1
-_given: set[int] = set()
+_PORTS = (20000, 32000)  # below those of outgoing connections, so that none of them takes one while a server restarts
+_BLOCK = 500
 T = TypeVar("T")
 
 
+@cache
+def _own_ports() -> tuple[socket.socket, Iterator[int]]:
+    """A block of ports that no other stack uses. This process holds the first for as long as it lives."""
+    firsts = range(*_PORTS, _BLOCK)
+    for first in random.SystemRandom().sample(firsts, len(firsts)):
+        with suppress(OSError):
+            return socket.create_server((HOST, first)), iter(range(first + 1, first + _BLOCK))
+    raise OSError(f"no block of ports is free from {_PORTS[0]} to {_PORTS[1]}")
+
+
 def free_port() -> int:
-    """A free port below those of outgoing connections, so that none of them takes it while a server restarts."""
-    while True:
-        port = random.SystemRandom().randrange(20000, 32000)
-        with socket.socket() as probe:
-            try:
-                probe.bind((HOST, port))
-            except OSError:
-                continue
-        if port not in _given:
-            _given.add(port)
+    for port in _own_ports()[1]:
+        with suppress(OSError), socket.socket() as probe:
+            probe.bind((HOST, port))
             return port
+    raise OSError(f"this process has used its {_BLOCK} ports")
 
 
 def wait_for(condition: Callable[[], T], what: str, seconds: float = 180, every: float = 0.2) -> T:

@@ -6,7 +6,6 @@ in passes: the engines' times are noted, the topics are read to their ends, and 
 
 import asyncio
 import logging
-import math
 import sqlite3
 import time
 from collections import defaultdict
@@ -23,6 +22,7 @@ from heliowatch.errors import NewerFormatError
 from heliowatch.gateway.fresh_rows import FreshRows
 from heliowatch.gateway.link import Link
 from heliowatch.gateway.past_intake import PastIntake
+from heliowatch.gateway.store_gaps import note_gap
 from heliowatch.outputs.metrics import count_messages
 from heliowatch.service.notifications import Notifier
 from heliowatch.service.progress import Progress
@@ -32,7 +32,6 @@ from heliowatch.store import history_inbox, recent_rows, results
 from heliowatch.store.database import recall, remember
 from heliowatch.store.writer import UnwritableError, Writer
 from heliowatch.stream.plans import Plan
-from heliowatch.stream.positions import Position
 from heliowatch.stream.publisher import is_newer
 from heliowatch.stream.topic_reader import Offsets, started
 from heliowatch.stream.topic_rows import as_rows
@@ -41,11 +40,9 @@ from heliowatch.web.backend import Trouble
 
 log = logging.getLogger(__name__)
 
-GROUP = "console"  # its offset in `history` is that up to which every rebuild is done
 REST_SECONDS = 0.2  # between passes
 MOST_RECORDS = 20_000  # in one transaction
 PATIENCE = 15  # seconds without an answer, after which Kafka counts as away
-COMMIT_EVERY = 3600  # seconds, at least, as Kafka forgets a group that has been quiet for a week
 _OFFSETS = "kafka_offsets"
 _Records = dict[TopicPartition, list[ConsumerRecord]]
 
@@ -65,9 +62,9 @@ class Follower:
         self._offsets: Offsets = {}
         self._lost = tally.metrics.lost_records.labels("console")
         self._begun = self._finished = 0  # passes
-        self._committed, self._committed_at = 0, -math.inf
         self._router_waits: str | None = None
         self.fault: str | None = None
+        self._has_gap = False
         self._alerts_moved = False
 
     @property
@@ -96,7 +93,7 @@ class Follower:
         link = self._link
         stored, self._fresh = await self._writer.run(lambda db: (recall(db, _OFFSETS, b"[]"), FreshRows(db)))
         self._offsets = {TopicPartition(topic, number): at for topic, number, at in msgspec.json.decode(stored)}
-        options = {"group_id": link.settings.topic(GROUP), "fetch_max_wait_ms": 100, "fetch_max_bytes": 8 << 20}
+        options = {"fetch_max_wait_ms": 100, "fetch_max_bytes": 8 << 20}
         async with started(link.reader.consumer(**options)) as consumer:
             consumer.assign([*self._outputs, self._history])
             async with asyncio.timeout(PATIENCE):
@@ -108,10 +105,13 @@ class Follower:
     async def _seek(self, consumer: AIOKafkaConsumer) -> None:
         reader, every = self._link.reader, [*self._outputs, self._history]
         firsts = await reader.beginnings(every)
-        self._committed = (await reader.positions(GROUP)).get(self._history, Position()).offset
         if not self._offsets:
-            is_whole = not any(firsts[partition] for partition in self._link.partitions("checked"))
-            await self._writer.run(partial(self._past.begin, answered=self._committed, is_whole=is_whole))
+            cut = [partition for partition in self._link.partitions("checked") if firsts[partition]]
+            whole_from = max([await reader.first_time(partition) for partition in cut], default=0)
+            await self._writer.run(
+                partial(self._past.begin, answered=self._link.sole.answered, checked_from=whole_from)
+            )
+            self._has_gap |= bool(cut)
         for partition in every:
             consumer.seek(partition, self._offsets.setdefault(partition, firsts[partition]))
 
@@ -134,7 +134,8 @@ class Follower:
         await self._reach(max(now, progress.now))
         self._finished, progress.busy = number, None
         progress.announce()
-        await self._commit_answered(consumer)
+        if self._past.is_answered:
+            link.sole.answered = self._offsets[self._history]
 
     async def _look(self) -> tuple[int, Offsets]:
         """The time up to which every engine has published, and then where the topics end."""
@@ -143,6 +144,8 @@ class Follower:
         ends = await reader.ends([*self._outputs, self._history, link.plans.partition])
         if ends[link.plans.partition] != link.plans.offset:
             await link.plans.refresh()
+        if any(each.note.revision > link.plans.newest.revision for each in engines.values()):
+            await link.plans.refresh(from_the_start=True)  # its topic has been made anew
         self._router_waits = next((each.note.waiting for each in router.values() if each.note.waiting), None)
         times = (each.note.now for part, each in engines.items() if link.plan.loads[part.partition])
         return min(filter(None, times), default=0), ends
@@ -174,8 +177,11 @@ class Follower:
         if (lost := (records[0].offset if records else reached) - self._offsets[partition]) > 0:
             log.error("%d records of %s-%d expired before the store had them", lost, *partition)
             self._lost.inc(lost)
+            self._has_gap = True
 
     def _remember(self, db: sqlite3.Connection, reached: Offsets) -> None:
+        if self._has_gap:
+            note_gap(db)
         remember(db, _OFFSETS, msgspec.json.encode([(*part, at) for part, at in (self._offsets | reached).items()]))
 
     async def _store_rows(self, records: _Records, reached: Offsets) -> None:
@@ -218,11 +224,3 @@ class Follower:
             progress.queued += await self._writer.insist(write, self._settings.first_retry)
         progress.now = progress.log_clock = now
         self._alerts_moved = False
-
-    async def _commit_answered(self, consumer: AIOKafkaConsumer) -> None:
-        """So that a store which is filled anew doesn't start old rebuilds again."""
-        offset = self._offsets[self._history]
-        is_due = offset != self._committed or time.monotonic() - self._committed_at > COMMIT_EVERY
-        if is_due and self._past.is_answered:
-            await asyncio.wait_for(consumer.commit({self._history: offset}), PATIENCE)
-            self._committed, self._committed_at = offset, time.monotonic()

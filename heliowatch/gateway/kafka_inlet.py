@@ -13,7 +13,7 @@ from heliowatch.engine.borders import Border
 from heliowatch.engine.log import Entry, Event, Reading, Satellite
 from heliowatch.gateway.follower import Follower
 from heliowatch.gateway.link import Link
-from heliowatch.gateway.past_intake import PastIntake
+from heliowatch.gateway.store_gaps import StoreGaps, forgo
 from heliowatch.inputs.messages import Decoded, Kind, Oldest
 from heliowatch.inputs.stamps import Refused
 from heliowatch.service.inlet import as_stored, refusals
@@ -37,10 +37,10 @@ class KafkaInlet:
     overloaded = False  # Kafka holds any backlog
 
     def __init__(
-        self, link: Link, follower: Follower, past: PastIntake, log_writer: LogWriter, rebuilder: Rebuilder,
+        self, link: Link, follower: Follower, gaps: StoreGaps, log_writer: LogWriter, rebuilder: Rebuilder,
         writer: Writer, progress: Progress, tally: Tally,
     ) -> None:  # fmt: skip
-        self._link, self._follower, self._past, self._log_writer = link, follower, past, log_writer
+        self._link, self._follower, self._gaps, self._log_writer = link, follower, gaps, log_writer
         self._rebuilder, self._writer, self._progress, self._tally = rebuilder, writer, progress, tally
         self._uncounted = 0  # old messages sent since the router was last known to have taken all
 
@@ -68,7 +68,7 @@ class KafkaInlet:
         """The events that the logbook would take, with their alerts' particulars, and its refusals of the others."""
         db.execute("SAVEPOINT trial")
         try:
-            admission = Admission(db, self._log_writer.setup, self.horizon(), self._past.oldest_for_events(db))
+            admission = Admission(db, self._log_writer.setup, self.horizon(), self._gaps.oldest_for_events(db))
             refused = admission.sort(events).refused
             taken = (each for place, each in enumerate(events) if place not in refused and isinstance(each, Event))
             return [event if event.entry else logbook.resolved(db, event) for event in taken], refused
@@ -98,6 +98,7 @@ class KafkaInlet:
                 await asyncio.wait_for(self._link.until_done("router", *INPUTS), HISTORY_WAITS)
 
     async def reprocess(self, site: str) -> None:
+        await self._writer.run(partial(forgo, sites=[site]))
         await self._rebuilder.ask(site)
 
     def expect_retry(self, within: float) -> None:

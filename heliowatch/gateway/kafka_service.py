@@ -19,6 +19,7 @@ from heliowatch.gateway.kafka_inlet import KafkaInlet
 from heliowatch.gateway.link import REBUILT_TABLES, Link
 from heliowatch.gateway.past_intake import PastIntake
 from heliowatch.gateway.relay import Relay
+from heliowatch.gateway.store_gaps import StoreGaps
 from heliowatch.service.server import Server, serving
 from heliowatch.service.service import FILLED_FROM, LogReader, Service
 from heliowatch.service.settings import Settings
@@ -45,11 +46,12 @@ async def serving_kafka(settings: Settings, kafka: KafkaSettings) -> AsyncIterat
         while not plans:
             await asyncio.sleep(1)
             await plans.refresh_if_there()
-        is_first = kafka.topic("history") not in await reader.topics()
+        link, plan = Link(reader, plans, await ensure_topics(kafka)), plans.newest
+        is_first = await link.sole.claim()
         await ensure_topics(kafka, OF_THE_STORE)
         if is_first:
-            await asyncio.sleep(LOOK_FOR_TOPICS + 1)  # until the router must have seen it
-        link, plan = Link(reader, plans, await ensure_topics(kafka)), plans.newest
+            await asyncio.sleep(LOOK_FOR_TOPICS + 1)  # until the router must have seen them
+            await link.set_aside_the_past()
         settings = replace(settings, clock=plan.terms.clock, sinks={"kafka": link.publish_rows})
         try:
             async with serving(plan.fleet, settings, partial(KafkaService, link)) as server:
@@ -76,12 +78,14 @@ class KafkaService(Service):
 
     def _connect(self, layout: Layout) -> tuple[Inlet, LogReader]:
         link, tally = self._link, Tally(self.metrics, self._recent, self.journal)
-        past = PastIntake(self.log_writer, self.rebuilder, self.store, self.progress, self.clock)
+        gaps = StoreGaps(self.store, self.writer, self.progress, self.log_writer.oldest)
+        self.rebuilder.lack_of, self.rebuilder.stores_rejected = gaps.lack_of, False
+        past = PastIntake(self.log_writer, self.rebuilder, gaps, self.progress, self.clock)
         follower = self._follower = Follower(
             link, self.settings, self.writer, self.progress, self._notifier, tally, past, self._follow
         )
         relay = Relay(link, follower, self.writer, self.progress, self.rebuilder, self._is_published)
-        inlet = KafkaInlet(link, follower, past, self.log_writer, self.rebuilder, self.writer, self.progress, tally)
+        inlet = KafkaInlet(link, follower, gaps, self.log_writer, self.rebuilder, self.writer, self.progress, tally)
         return inlet, relay
 
     async def _apply(self, edited: Fleet) -> None:

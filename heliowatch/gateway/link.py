@@ -11,20 +11,24 @@ import pyarrow as pa
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
-from heliowatch.engine.log import Entry, Event
+from heliowatch.engine.log import Entry, Event, Satellite
 from heliowatch.engine.tables import EMPTY
 from heliowatch.engine.takeover import Takeover
+from heliowatch.gateway.sole_console import SoleConsole
 from heliowatch.inputs.event_files import as_message
 from heliowatch.inputs.messages import Kind
 from heliowatch.stream.outbox import send_rows
 from heliowatch.stream.parcels import send_takeover
+from heliowatch.stream.past_inputs import routed_since
 from heliowatch.stream.plans import Plans
 from heliowatch.stream.publisher import Message, Publisher, partition_of
 from heliowatch.stream.routed_entries import FROM_THE_LOGBOOK, RoutedEntries
+from heliowatch.stream.sorting import SetAside
 from heliowatch.stream.topic_reader import TopicReader
 from heliowatch.web.backend import UnconfirmedError
 
-REBUILT_TABLES = ("readings", "final", "daily", "health")  # alerts go with the takeover
+REBUILT_TABLES = ("readings", "final", "daily", "health", "rejected")  # alerts go with the takeover
+_VALUES = 4000  # of satellites, in one record
 PATIENCE = 20  # seconds for Kafka to confirm a write
 
 
@@ -36,6 +40,7 @@ class Link:
         self.settings, self._partitions = reader.settings, partitions
         self._publisher: Publisher | None = None
         self._starting = asyncio.Lock()
+        self.sole = SoleConsole(reader)
 
     def partitions(self, *names: str) -> list[TopicPartition]:
         counts = ((self.settings.topic(name), self._partitions.get(name, 1)) for name in names)
@@ -85,7 +90,7 @@ class Link:
 
     async def send_takeover(self, takeover: Takeover) -> None:
         async with self._writing() as publisher:
-            await send_takeover(self.reader, publisher, self.plan, takeover, from_store=True)
+            await send_takeover(self.reader, publisher, self.plan, takeover)
 
     async def send_events(self, events: Sequence[Event]) -> None:
         """Straight into the log, as they have been through the router already."""
@@ -98,6 +103,20 @@ class Link:
         async with self._writing() as publisher:
             messages = {number: [(None, part) for part in own.encode()] for number, own in routed.items()}
             await publisher.scatter("log", messages)
+
+    async def set_aside_the_past(self) -> None:
+        """Put into `history` what the workers had before there was a store, as far as the input topics reach."""
+        fleet = self.plan.fleet
+        events = [each async for each in routed_since(self.reader, fleet, "events", 0) if isinstance(each, Event)]
+        values = [
+            each async for each in routed_since(self.reader, fleet, "satellite", 0) if isinstance(each, Satellite)
+        ]
+        asides = [
+            *(SetAside(event.time, applied=[event], is_old_news=True) for event in events if not event.entry),
+            *(SetAside(satellite=values[at : at + _VALUES], is_old_news=True) for at in range(0, len(values), _VALUES)),
+        ]
+        async with Publisher(self.settings) as publisher:
+            await publisher.send("history", 0, ((None, msgspec.msgpack.encode(aside)) for aside in asides))
 
     async def until_done(self, group: str, *names: str) -> None:
         """Wait until a stage has finished all that those topics hold now."""

@@ -2,36 +2,40 @@
 
 import logging
 import sqlite3
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 import msgspec
 from aiokafka import ConsumerRecord
 
-from heliowatch.engine.log import Entry, Satellite, Tick
-from heliowatch.fleet.model import Site
-from heliowatch.inputs.messages import Oldest
+from heliowatch.engine.arrow_rows import small_table
+from heliowatch.engine.log import Entry, Reading, Satellite, Tick
+from heliowatch.engine.tables import EMPTY, Output, RejectedRow
+from heliowatch.gateway.store_gaps import StoreGaps, forgo
 from heliowatch.inputs.stamps import Refused
+from heliowatch.rebuilding.filing import file_readings
 from heliowatch.service.log_writer import LogWriter, refusal
 from heliowatch.service.progress import Progress
 from heliowatch.service.rebuilder import Rebuilder
 from heliowatch.service.wall_clock import WallClock
-from heliowatch.store import Store, history_inbox, logbook, rebuild_queue, results, satellite_values
+from heliowatch.store import history_inbox, logbook, rebuild_queue, recent_rows, results, satellite_values
 from heliowatch.store.admission import Admission, Admitted
+from heliowatch.store.blocks import day_of
 from heliowatch.store.database import recall, remember
-from heliowatch.stream.sorting import SetAside
+from heliowatch.stream.sorting import UNLEARNED, SetAside
 
 log = logging.getLogger(__name__)
 
-_ANSWERED, _BEGAN_LATE, _SEEN = "history_answered", "began_late", "history_seen"
-_NOT_STORED = "this store has no earlier readings, as Kafka had dropped them; send those first"
+REFUSED_PAUSE = 20  # seconds before a rebuild that the workers have refused starts again
+_ANSWERED, _CHECKED_FROM, _SEEN = "history_answered", "checked_from", "history_seen"
 
 
 class PastIntake:
     def __init__(
-        self, log_writer: LogWriter, rebuilder: Rebuilder, store: Store, progress: Progress, clock: WallClock
+        self, log_writer: LogWriter, rebuilder: Rebuilder, gaps: StoreGaps, progress: Progress, clock: WallClock
     ) -> None:
-        self._log_writer, self._rebuilder, self._store = log_writer, rebuilder, store
+        self._log_writer, self._rebuilder, self._gaps = log_writer, rebuilder, gaps
         self._progress, self._clock = progress, clock
 
     @property
@@ -39,31 +43,23 @@ class PastIntake:
         """Whether all that was taken has had its effect."""
         return self._rebuilder.idle and self._progress.stored >= self._progress.logged
 
-    def begin(self, db: sqlite3.Connection, answered: int, is_whole: bool) -> None:
-        """For a new store. The records before offset `answered` have been dealt with by an earlier one."""
+    def begin(self, db: sqlite3.Connection, answered: int, checked_from: float) -> None:
+        """For a new store. An earlier one has dealt with the records before offset `answered`.
+
+        Their readings are in `checked` if they came since that time of the wall clock.
+        """
         remember(db, _ANSWERED, answered)
-        remember(db, _BEGAN_LATE, not is_whole)
-
-    def oldest_for_events(self, db: sqlite3.Connection) -> Oldest | None:
-        """A store that began late is like one that keeps only so much: a rebuild would forget the days before it."""
-        kept, now = self._log_writer.oldest(), self._progress.now
-        if not recall(db, _BEGAN_LATE):
-            return kept
-
-        def of(site: Site) -> int:
-            first = (self._store.span(site.id, "readings") or (now, now))[0]
-            return max(min(first, now - site.late_window) - site.step - 1, kept.of(site) if kept else 0)
-
-        return Oldest(of, now, f"{kept.reason}, or {_NOT_STORED}" if kept else _NOT_STORED)
+        remember(db, _CHECKED_FROM, checked_from)
 
     async def take(self, records: list[ConsumerRecord], note_offset: Callable[[sqlite3.Connection], None]) -> None:
         """In one transaction with `note_offset`. Raises UnwritableError."""
-        stirred: dict[str, int] = {}
+        stirred, newest = dict[str, int](), [0]
 
         def write(db: sqlite3.Connection) -> int:
             seen = msgspec.json.decode(recall(db, _SEEN, b"{}"), type=dict[int, tuple[int, int]])
             answered, released = recall(db, _ANSWERED), list[Entry]()
-            for offset, aside in _decoded(records):
+            checked_from, unpublished = recall(db, _CHECKED_FROM), list[Reading]()
+            for record, aside in _decoded(records):
                 partition, place, stamp = aside.source
                 last, latest = seen.get(partition, (-1, -1))
                 if stamp and place <= last and stamp <= latest:
@@ -71,16 +67,32 @@ class PastIntake:
                 seen |= {partition: (place, max(stamp, latest))} if stamp else {}
                 for site, border in aside.borders.items():
                     history_inbox.move_border(db, site, border)
-                if offset < answered:
+                for site, time in aside.restored.items():
+                    self._gaps.note_restored(db, site, time)
+                if record.offset < answered or aside.is_old_news:
                     self._recall(db, aside)
+                    old = aside.history if record.timestamp / 1000 < checked_from else ()
+                    unpublished += (entry for entry in old if isinstance(entry, Reading))
                 else:
                     released += self._admit(db, aside, stirred)
+            self._file_quietly(db, unpublished)
             remember(db, _SEEN, msgspec.json.encode(seen))
             note_offset(db)
+            newest[0] = recent_rows.newest(db)
             return self._log_writer.append(db, released)
 
         await self._log_writer.extend(write)
+        self._progress.outputs = max(self._progress.outputs, newest[0])
         self._rebuilder.stir(stirred)
+
+    def _file_quietly(self, db: sqlite3.Connection, readings: list[Reading]) -> None:
+        """Old readings whose rows were published long ago, and have expired."""
+        fleet, days = self._log_writer.setup.fleet, defaultdict[tuple[str, int], list[Reading]](list)
+        for reading in (reading for reading in readings if reading.site in fleet.site_index):
+            days[reading.site, day_of(reading.time)].append(reading)
+        for (site, _), own in days.items():
+            rows = file_readings(db, fleet.site(site), own).readings
+            results.save(db, Output(**EMPTY | {"readings": rows}), self._clock.now())
 
     def _recall(self, db: sqlite3.Connection, aside: SetAside) -> None:
         """Keep what no output topic holds, and start nothing."""
@@ -99,7 +111,7 @@ class PastIntake:
         outcomes.append((aside.history, values))
         released: list[Entry] = []
         if aside.applied or aside.withheld:
-            admission = Admission(db, setup, wall, self.oldest_for_events(db))
+            admission = Admission(db, setup, wall, self._gaps.oldest_for_events(db))
             admission.sort([Tick(aside.now)])
             outcomes += [
                 (aside.applied, admission.sort(aside.applied)),
@@ -107,17 +119,22 @@ class PastIntake:
             ]
             released = outcomes[-1][1].live
         for entries, admitted in outcomes:
-            results.reject(db, (refusal(entries[place], fault, wall) for place, fault in admitted.refused.items()))
+            if refused := [refusal(entries[place], fault, wall) for place, fault in admitted.refused.items()]:
+                rows = small_table(
+                    "rejected", [RejectedRow(row.time, row.site, row.reason, row.item) for row in refused]
+                )
+                recent_rows.add(db, Output(**EMPTY | {"rejected": rows}), ["rejected"], wall)  # for the topic
             stirred |= admitted.stirred
         for site, reason in aside.rebuilds.items():
             rebuild_queue.ask(db, site, reason)
-            stirred.setdefault(site, 0)
+            stirred[site] = 0 if reason == UNLEARNED else REFUSED_PAUSE
+            forgo(db, [site] * (reason == UNLEARNED))
         return released
 
 
-def _decoded(records: list[ConsumerRecord]) -> Iterator[tuple[int, SetAside]]:
+def _decoded(records: list[ConsumerRecord]) -> Iterator[tuple[ConsumerRecord, SetAside]]:
     for record in records:
         try:
-            yield record.offset, msgspec.msgpack.decode(record.value or b"", type=SetAside)
+            yield record, msgspec.msgpack.decode(record.value or b"", type=SetAside)
         except msgspec.DecodeError:
             log.error("passing over offset %d of %s, which only workers may write to", record.offset, record.topic)

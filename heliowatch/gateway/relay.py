@@ -42,8 +42,9 @@ class Relay:
         self.shade_map = ShadeMaps(link).of
 
     async def run(self) -> None:
-        """Until `stop`. A record that was in hand is sent again after a restart, which does no harm."""
-        tasks = [asyncio.create_task(work) for work in (self._follower.run(), self._relay(), self._stopped.wait())]
+        """Until `stop`. A record that was in hand is sent again after a restart; workers refuse one that is stale."""
+        parts = self._link.sole.run(), self._follower.run(), self._relay(), self._stopped.wait()
+        tasks = [asyncio.create_task(work) for work in parts]
         try:
             ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             ended.pop().result()

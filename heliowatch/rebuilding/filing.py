@@ -18,11 +18,14 @@ from heliowatch.inputs.files.matching import combine_of
 from heliowatch.inputs.stamps import iso_text
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Bools, Floats, Ints
+from heliowatch.rebuilding.lacks import Lack
 from heliowatch.rebuilding.stored_readings import Cells, find, is_last, key_of, superseded
 from heliowatch.store.blocks import day_of
 from heliowatch.store.reader import read_day
 
 SAME = 1e-12  # the relative difference within which a value is the stored one, as sums in another order differ
+AFTER_THE_UNKNOWN = 64  # the first version of a reading whose earlier ones may be in InfluxDB, but not in the store
+_NO_LACK = Lack()
 _TOO_FEW = "samples of history for a step with more than 25 % missing"
 _GONE = "history of a sensor that has left the fleet file"
 
@@ -32,7 +35,7 @@ class Filed(NamedTuple):
     rejected: list[RejectedRow]
 
 
-def file_readings(db: sqlite3.Connection, site: Site, readings: list[Reading]) -> Filed:
+def file_readings(db: sqlite3.Connection, site: Site, readings: list[Reading], lack: Lack = _NO_LACK) -> Filed:
     """The rows that add the readings to those in the store. They are of about one day, in the order they came."""
     rejected: list[RejectedRow] = []
     parts = list(_on_steps(site, readings, rejected))
@@ -49,6 +52,8 @@ def file_readings(db: sqlite3.Connection, site: Site, readings: list[Reading]) -
     keys, values = keys[news], values[news]
     before = find(keys, newest.keys)
     versions = np.append(newest.versions, -1)[before] + 1 + np.arange(len(keys)) - np.searchsorted(keys, keys)
+    times = keys // len(site.sensors)
+    versions += AFTER_THE_UNKNOWN * ((before < 0) & (times > lack.since) & (times <= lack.until))
     rows, stands = _rows(site, keys, values, versions.clip(max=MOST_VERSIONS)), is_last(keys)
     replaced = pa.concat_tables([table.take(newest.rows[before[stands & (before >= 0)]]), rows.filter(~stands)])
     return Filed(pa.concat_tables([superseded(replaced), rows.filter(stands)]), rejected)

@@ -35,6 +35,7 @@ class Job(msgspec.Struct):
     regions: list[Region]
     borders: dict[str, Border]  # of every site in those
     events: list[Event]
+    lacking_until: dict[str, int] = {}  # by site: its readings up to then are not all there, and none is used
 
 
 class Piece(NamedTuple):
@@ -50,7 +51,11 @@ class Result(msgspec.Struct):
 def rebuild(job: Job) -> Iterator[Piece | Result]:
     """The rows that have changed, oldest first, and last of all the result."""
     store, fleet = Store(job.folder), Setup.unpack(job.setup).fleet
-    layout, history, result = Layout(fleet), StoredHistory(store, fleet, job.now), Result(Takeover([], []), {})
+    layout, history, result = (
+        Layout(fleet),
+        StoredHistory(store, fleet, job.now, job.lacking_until),
+        Result(Takeover([], []), {}),
+    )
     for number, region in enumerate(job.regions):
         spans = {id_: history.spans(fleet.site(id_), job.borders[id_].live) for id_ in (*region.sites, *region.halo)}
         revisers = {id_: Reviser(store, fleet.site(id_)) for id_ in region.sites if spans[id_]}

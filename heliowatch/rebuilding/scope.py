@@ -1,18 +1,18 @@
 """Which sites a rebuild takes in."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 
 from heliowatch.fleet.regions import Layout, Region
 
 MOST_SITES = 8  # that are rebuilt together. A wider web of neighbours is cut, as the border of a region cuts it
 
 
-def regions_for(layout: Layout, asked: Iterable[str]) -> list[Region]:
-    """The sites whose rows change with these, by region, each with the halo of those that they read."""
+def regions_for(layout: Layout, asked: Iterable[str], spared: Container[str] = ()) -> list[Region]:
+    """The sites whose rows change with these, but for the `spared`: by region, with the halo that they read."""
     readers = defaultdict(list)
     for site, near in layout.neighbours.items():
-        for other in near:
+        for other in () if site in spared else near:
             readers[other].append(site)
     by_region = defaultdict(list)
     for site in sorted(_reach(set(asked), readers.__getitem__)):

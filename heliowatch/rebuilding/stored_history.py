@@ -1,5 +1,7 @@
 """The store as the history that a rebuild reads: each reading's newest version, and the satellite's values."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from heliowatch.engine.history import Rows
@@ -13,10 +15,10 @@ LONGEST_GAP = 366  # days without any input that are filled. A longer gap is lik
 
 
 class StoredHistory:
-    """Up to the time `now`."""
+    """Up to the time `now`, and for some sites only `after` a time."""
 
-    def __init__(self, store: Store, fleet: Fleet, now: int) -> None:
-        self._store, self._fleet, self._now = store, fleet, now
+    def __init__(self, store: Store, fleet: Fleet, now: int, after: Mapping[str, int]) -> None:
+        self._store, self._fleet, self._now, self._after = store, fleet, now, after
 
     def readings(self, site: str, start: int, end: int) -> Rows:
         config = self._fleet.site(site)
@@ -46,6 +48,8 @@ class StoredHistory:
         return Span(first, last, Ending.PAUSE) if first and last else None
 
     def _times(self, site: Site, day: int) -> list[int]:
-        period = day * DAY, min((day + 1) * DAY, self._now)
+        period = max(day * DAY, self._after.get(site.id, 0)), min((day + 1) * DAY, self._now)
+        if period[0] >= period[1]:
+            return []
         modelled = self.satellite(site.id, *period).times.tolist() if site.satellite else []
         return [*self.readings(site.id, *period).times.tolist(), *modelled]

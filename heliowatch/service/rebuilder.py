@@ -8,7 +8,7 @@ import asyncio
 import logging
 import sqlite3
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import aclosing
 from dataclasses import replace
 from functools import partial
@@ -22,10 +22,11 @@ from heliowatch.engine.borders import is_bygone
 from heliowatch.engine.log import Tick
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
 from heliowatch.fleet.model import Fleet, Site
-from heliowatch.fleet.regions import Layout
+from heliowatch.fleet.regions import Layout, Region
 from heliowatch.rebuilding.child_process import RebuildError, run_apart
 from heliowatch.rebuilding.filing import file_readings
 from heliowatch.rebuilding.job import Job, Piece, Result
+from heliowatch.rebuilding.lacks import Lack
 from heliowatch.rebuilding.scope import MOST_SITES, regions_for
 from heliowatch.rebuilding.status import Activity
 from heliowatch.service.log_writer import LogWriter
@@ -53,6 +54,10 @@ class _Cut(NamedTuple):
     last_event: int
 
 
+async def _nothing_lacks(_: Site) -> Lack:
+    return Lack()
+
+
 class Rebuilder:
     """`has_room` says whether the sinks can take more rows without holding up the live ones."""
 
@@ -63,6 +68,9 @@ class Rebuilder:
         self.idle, self._woken = False, True
         self.finished = 0  # rebuilds since the start
         self.trickles = Trickles()
+        # For a store that follows Kafka. It may lack readings, and its rejected rows come back from their topic.
+        self.lack_of: Callable[[Site], Awaitable[Lack]] = _nothing_lacks
+        self.stores_rejected = True
         self._due: dict[str, float] = {}
         self._first_stirred: dict[str, float] = {}
 
@@ -131,9 +139,10 @@ class Rebuilder:
 
     async def _file(self, site: Site) -> None:
         news: set[int] = set()  # some of the times of the readings that were
+        lack = await self.lack_of(site)
 
         def file_day(db: sqlite3.Connection, day: int) -> Output:
-            filed = file_readings(db, site, history_inbox.take(db, site.id, day))
+            filed = file_readings(db, site, history_inbox.take(db, site.id, day), lack)
             if len(filed.readings):
                 rebuild_queue.ask(db, site.id, HISTORY)
                 news.update(np.unique(seconds(filed.readings))[-FEW:].tolist())
@@ -146,7 +155,7 @@ class Rebuilder:
     async def _save(self, make: Callable[[sqlite3.Connection], Output]) -> None:
         def write(db: sqlite3.Connection) -> int:
             output, wall = make(db), self._settings.wall()
-            results.save(db, output, wall)
+            results.save(db, output if self.stores_rejected else replace(output, rejected=EMPTY["rejected"]), wall)
             recent_rows.add(db, output, SCHEMAS if self._settings.sinks else (), wall)
             return recent_rows.newest(db)
 
@@ -157,16 +166,22 @@ class Rebuilder:
 
     async def _rebuild(self, log_writer: LogWriter, asked: list[str]) -> None:
         setup, began = log_writer.setup, time.monotonic()
-        if not (asked := [site for site in asked if site in setup.fleet.site_index]):
+        asked, regions, lacking = await self._scope(setup.fleet, asked)
+        if not asked:
             return
-        regions = await asyncio.to_thread(lambda: regions_for(Layout(setup.fleet), asked))
         sites, packed = [site for region in regions for site in region.sites], await asyncio.to_thread(setup.pack)
         read = [site for region in regions for site in (*region.sites, *region.halo)]
 
         def cut(db: sqlite3.Connection) -> _Cut:
             borders = {site: history_inbox.border(db, site) for site in read}
             job = Job(
-                str(self._settings.folder), packed, recall(db, "now"), regions, borders, logbook.of_sites(db, read)
+                str(self._settings.folder),
+                packed,
+                recall(db, "now"),
+                regions,
+                borders,
+                logbook.of_sites(db, read),
+                lacking,
             )
             requests = [each for each in rebuild_queue.listed(db).values() if each.site in sites and each.is_open]
             return _Cut(job, setup.fleet, requests, logbook.newest(db))
@@ -196,6 +211,20 @@ class Rebuilder:
             self._fail(asked, error)
         finally:
             self._note([site for site in sites if not self.activity[site].error], None)
+
+    async def _scope(self, fleet: Fleet, asked: list[str]) -> tuple[list[str], list[Region], dict[str, int]]:
+        """Those that can be rebuilt, all that are with them, and the time up to which each lacks readings."""
+        layout, lacks = await asyncio.to_thread(Layout, fleet), dict[str, Lack]()
+        asked = [site for site in asked if site in fleet.site_index]
+        while True:
+            spared = {site: lack.refusal for site, lack in lacks.items() if lack.refusal}
+            regions = await asyncio.to_thread(regions_for, layout, set(asked).difference(spared), spared)
+            if not (unknown := [site for region in regions for site in region.sites if site not in lacks]):
+                break
+            lacks |= {site: await self.lack_of(fleet.site(site)) for site in unknown}
+        for site in spared.keys() & asked:
+            self._fail([site], RebuildError(spared[site]))
+        return [site for site in asked if site not in spared], regions, {site: lacks[site].until for site in lacks}
 
     def _fail(self, sites: list[str], error: Exception) -> None:
         logger.error("the rebuild of %s failed, and is tried again later: %s", ", ".join(sites), error)

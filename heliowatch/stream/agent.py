@@ -21,6 +21,7 @@ from heliowatch.stream.faust_app import REBALANCE_SECONDS, SESSION_SECONDS, App
 from heliowatch.stream.positions import Note, Position
 from heliowatch.stream.publisher import Publisher
 from heliowatch.stream.stage_interface import Context, Fetch, Role, Stage
+from heliowatch.stream.topics import UnreachableError
 
 log = logging.getLogger(__name__)
 
@@ -175,7 +176,7 @@ class Agent:
         """Trouble with a broker passes. Anything else ends the worker."""
         if isinstance(error, (*_FORBIDDEN, errors.MessageSizeTooLargeError)):
             error = InputError(f"Kafka refused the {self._role.name}: {error!r}; check the ACLs and max.message.bytes")
-        if isinstance(error, errors.KafkaError):
+        if isinstance(error, errors.KafkaError | UnreachableError):
             evicted = isinstance(error, errors.CommitFailedError)
             cause = "the group has moved on without this worker" if evicted else error
             log.warning("%s: %s; carrying on from the last commit", self._role.name, cause)

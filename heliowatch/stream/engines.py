@@ -21,7 +21,7 @@ from heliowatch.stream.publisher import Message, Publisher, is_newer
 from heliowatch.stream.routed_entries import Parcel, RoutedEntries, decode_routed, unseen
 from heliowatch.stream.shard import Chunks, alerts_only
 from heliowatch.stream.snapshot_shelf import Snapshot, handover
-from heliowatch.stream.sorting import SetAside
+from heliowatch.stream.sorting import UNLEARNED, SetAside
 from heliowatch.stream.stage_interface import Context, Fetch, Stage
 from heliowatch.stream.topics import admin_client, ensure_topics
 
@@ -141,7 +141,7 @@ class Engines(Stage):
             fresh, stamps = unseen(routed, held.seen)
             fresh, aside = held.shard.sorter.sort(fresh, routed.has_store)
             if routed.parcel:
-                aside.rebuilds = await self._take_over(held, routed.parcel)
+                await self._take_over(held, routed.parcel, aside)
             if aside and not repeating:
                 aside.source = (record.partition, record.offset, record.timestamp)
                 asides.append(aside)
@@ -176,23 +176,30 @@ class Engines(Stage):
             self._has_history_topic = bool(await ensure_topics(self.context.settings, ["history"]))
         await self.publisher.send("history", 0, [(None, msgspec.msgpack.encode(aside)) for aside in asides])
 
-    async def _take_over(self, held: Holding, parcel: Parcel) -> dict[str, str]:
-        """Returns the sites that are to be rebuilt once more, with the reason."""
-        shard, refused = held.shard, parcel.sites
+    async def _take_over(self, held: Holding, parcel: Parcel, aside: SetAside) -> None:
+        """The store is told, in `aside`, of a backup that has taken over and of a rebuild that has not."""
+        shard, output = held.shard, alerts_only([])
         if parcel.revision != shard.plan.revision:
-            reason = "the fleet file has changed"
+            refused = dict.fromkeys(parcel.sites, "the fleet file has changed")
         elif takeover := await fetch_takeover(self.context.reader, parcel):
             output, refused = await asyncio.to_thread(shard.take_over, takeover)
-            reason = "it has gone live"
-            if not held.repeating:
-                await self._publish(output)
         else:
-            reason = "its rebuilt state has expired"
-        if not held.repeating:
-            for site in sorted(shard.sites.intersection(parcel.sites)):
-                outcome = f"was not replaced, as {reason}" if site in refused else "has been replaced"
-                log.info("the state of %s %s", site, outcome)
-        return {site: reason for site in refused if parcel.from_store and site in shard.sites}
+            refused = dict.fromkeys(parcel.sites, "its rebuilt state has expired")
+        if held.repeating:
+            return
+        await self._publish(output)
+        own = sorted(shard.sites.intersection(parcel.sites))
+        for site in own:
+            log.info(
+                "the state of %s %s", site, f"stays, as {refused[site]}" if site in refused else "has been replaced"
+            )
+        if not parcel.backup_time:
+            aside.rebuilds = {site: refused[site] for site in own if site in refused}
+        elif await self._has_store():
+            aside.restored = {site: parcel.backup_time for site in own if site not in refused}
+
+    async def _has_store(self) -> bool:
+        return self.context.settings.topic("history") in await self.context.reader.topics()
 
     def _decode(self, record: ConsumerRecord, repeating: bool) -> RoutedEntries:
         if is_newer(record.headers):
@@ -243,10 +250,10 @@ class Engines(Stage):
             self._hold(found)
 
     async def _take_recovered(self, recovered: Recovered) -> None:
-        held, context = recovered.holding, self.context
+        held = recovered.holding
         await self._publish(alerts_only(recovered.alerts))
-        if recovered.unlearned and context.settings.topic("history") in await context.reader.topics():
-            reasons = dict.fromkeys(recovered.unlearned, "its learned state was lost")
+        if recovered.unlearned and await self._has_store():
+            reasons = dict.fromkeys(recovered.unlearned, UNLEARNED)
             self._outbox.after(partial(self._set_aside, [SetAside(held.shard.now, rebuilds=reasons)]))
         self._hold(held)
 

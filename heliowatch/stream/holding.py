@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from aiokafka import ConsumerRecord, TopicPartition
 
+from heliowatch.engine.log import in_force
 from heliowatch.engine.tables import AlertRow
 from heliowatch.stream.plans import Plan
 from heliowatch.stream.positions import Position
@@ -90,7 +91,8 @@ async def recover(context: Context, partition: TopicPartition, position: Positio
         log.error("%s-%d has lost %s; regions %s are rebuilt from their published readings", *partition, lost, names)
     since = shelf.written if snapshot else time.time() - WITHOUT_STATE
     published = await read_published(context.reader, plan.fleet, read, since)
-    until = max(position.note.now, published.newest)
+    own = (site for region in plan.regions_in(partition.partition) for site in region.sites)
+    until = max(position.note.now, published.newest(own))  # the partitions of its halo may have gone further
     shard, alerts = await asyncio.to_thread(_caught_up, plan, partition.partition, regions, published, until)
     offset = position.offset if first <= position.offset <= end else first
     holding = Holding(partition, offset, shard, shelf, offset, seen, offset, saved=-1, worked=math.inf)
@@ -106,4 +108,6 @@ def _caught_up(
         engine, rows = catch_up(plan.layout, region, regions[region.id], published, until)
         regions[region.id] = engine.snapshot()
         alerts += rows
-    return Shard(plan, number, regions), alerts
+    shard = Shard(plan, number, regions)
+    shard.sorter.sort([event for event in in_force(published.events) if event.event == "snoozed"], has_store=False)
+    return shard, alerts

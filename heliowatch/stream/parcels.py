@@ -15,14 +15,14 @@ from heliowatch.stream.topic_reader import TopicReader
 
 
 async def send_takeover(
-    reader: TopicReader, publisher: Publisher, plan: Plan, takeover: Takeover, from_store: bool
+    reader: TopicReader, publisher: Publisher, plan: Plan, takeover: Takeover, backup_time: int = 0
 ) -> None:
     """To every log partition that reads one of its sites."""
     partition, body = TopicPartition(reader.settings.topic("rebuilt"), 0), msgspec.msgpack.encode(takeover)
     offset = (await reader.ends([partition]))[partition]
     await publisher.send("rebuilt", 0, [(None, part) for part in split(body)])
     sites = [each.site for each in takeover.sites]
-    records = RoutedEntries(0, [], [], parcel=Parcel(offset, digest(body), plan.revision, sites, from_store)).encode()
+    records = RoutedEntries(0, [], [], parcel=Parcel(offset, digest(body), plan.revision, sites, backup_time)).encode()
     await publisher.scatter("log", {number: [(None, part) for part in records] for number in _readers(plan, sites)})
 
 

@@ -10,6 +10,7 @@ class Note(msgspec.Struct, frozen=True, omit_defaults=True):
     now: int = 0  # an engine's time. Its rows up to then are published
     revision: int = 0  # of the fleet that it follows
     waiting: str | None = None  # why the router is held up
+    holder: str | None = None  # which `serve --kafka` runs; `now` is then when it said so
 
     def encode(self) -> str:
         return msgspec.json.encode(self).decode()

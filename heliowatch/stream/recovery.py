@@ -1,8 +1,8 @@
-"""Bringing old state up to the present without the log: from the readings and alerts that have been published."""
+"""Bringing old state up to the present without the log: from what the input and output topics still hold."""
 
 from array import array
 from collections import defaultdict
-from collections.abc import AsyncIterator, Collection, Mapping
+from collections.abc import AsyncIterator, Collection, Iterable, Mapping
 from contextlib import suppress
 from datetime import datetime
 from typing import NamedTuple
@@ -11,16 +11,18 @@ import msgspec
 import numpy as np
 from aiokafka import ConsumerRecord, TopicPartition
 
+from heliowatch.engine.borders import is_bygone
 from heliowatch.engine.engine import Engine
 from heliowatch.engine.history import Rows
 from heliowatch.engine.history_log import Ending, Span, batches
-from heliowatch.engine.log import SATELLITE_COLUMNS
+from heliowatch.engine.log import SATELLITE_COLUMNS, Event, Satellite
 from heliowatch.engine.state.snapshot import Chunks
 from heliowatch.engine.tables import AlertRow
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout, Region
 from heliowatch.processors.sun import DAY
 from heliowatch.rebuilding.alert_matching import alert_rows, match_alerts
+from heliowatch.stream.past_inputs import routed_since
 from heliowatch.stream.publisher import partition_of
 from heliowatch.stream.topic_reader import TopicReader
 from heliowatch.stream.topic_rows import as_rows
@@ -40,29 +42,34 @@ class _Checked(msgspec.Struct, gc=False):
 
 
 class Published(NamedTuple):
-    """What the output topics say of some sites. It is a `Recorded` of `engine.history`."""
+    """What the topics say of some sites. It is a `Recorded` of `engine.history`."""
 
     rows: Mapping[str, Rows]
+    satellite_rows: Mapping[str, Rows]
+    events: list[Event]
     open_alerts: Mapping[str, list[AlertRow]]
 
     def readings(self, site: str, start: int, end: int) -> Rows:
-        times, values = self.rows[site]
-        first, last = np.searchsorted(times, [start, end], side="right")
-        return Rows(times[first:last], values[first:last])
+        return _between(self.rows[site], start, end)
 
     def satellite(self, site: str, start: int, end: int) -> Rows:
-        return Rows(np.zeros(0, np.int64), np.zeros((0, len(SATELLITE_COLUMNS))))
+        return _between(self.satellite_rows[site], start, end)
 
-    @property
-    def newest(self) -> int:
-        return max((int(rows.times[-1]) for rows in self.rows.values() if len(rows.times)), default=0)
+    def newest(self, sites: Iterable[str]) -> int:
+        return max((int(self.rows[site].times.max(initial=0)) for site in sites), default=0)
+
+
+def _between(rows: Rows, start: int, end: int) -> Rows:
+    first, last = np.searchsorted(rows.times, [start, end], side="right")
+    return Rows(rows.times[first:last], rows.values[first:last])
 
 
 async def read_published(reader: TopicReader, fleet: Fleet, sites: Collection[str], since: float) -> Published:
-    """Their readings as they were judged live from that time of the wall clock on, and their open alerts."""
+    """Their input from that time of the wall clock on, and their open alerts."""
+    since -= CLOCKS_DIFFER
     cells: dict[str, array[float]] = {site: array("d") for site in sites}  # a time, a sensor's place and a value each
     decode = msgspec.json.Decoder(_Checked).decode
-    async for record in _records(reader, "readings", sites, since - CLOCKS_DIFFER):
+    async for record in _records(reader, "readings", sites, since):
         with suppress(msgspec.DecodeError, KeyError):  # no row, or that of a sensor that has left the fleet
             if (row := decode(record.value or b"")).flags_final is None and row.value is not None:
                 cells[row.site].extend((row.time.timestamp(), fleet.site(row.site).sensor_index[row.sensor], row.value))
@@ -71,7 +78,18 @@ async def read_published(reader: TopicReader, fleet: Fleet, sites: Collection[st
     alerts = defaultdict(list)
     for alert in (row for row in latest.values() if row.cleared is None):
         alerts[alert.site].append(alert)
-    return Published({site: _wide(own, len(fleet.site(site).sensors)) for site, own in cells.items()}, alerts)
+    readings = {site: _wide(own, len(fleet.site(site).sensors)) for site, own in cells.items()}
+    told = [entry async for entry in routed_since(reader, fleet, "events", since)]
+    events = [entry for entry in told if isinstance(entry, Event) and entry.site in cells]
+    return Published(readings, await _satellite_rows(reader, fleet, sites, since), events, alerts)
+
+
+async def _satellite_rows(reader: TopicReader, fleet: Fleet, sites: Collection[str], since: float) -> dict[str, Rows]:
+    cells: dict[str, array[float]] = {site: array("d") for site in sites}
+    async for entry in routed_since(reader, fleet, "satellite", since):
+        for name, value in entry.values.items() if isinstance(entry, Satellite) and entry.site in cells else ():
+            cells[entry.site].extend((entry.time, SATELLITE_COLUMNS.index(name), value) if value is not None else ())
+    return {site: _wide(own, len(SATELLITE_COLUMNS)) for site, own in cells.items()}
 
 
 async def _records(
@@ -113,7 +131,8 @@ def catch_up(
             times = times[times > taken]
         if len(times) or engine.has_started(site.id):
             spans[site.id] = [Span(int(min(times, default=taken)), until, Ending.NONE)]
-    for batch, _ in batches(fleet, spans, published):
+    events = [event for event in published.events if not is_bygone(fleet.site(event.site), event, taken)]
+    for batch, _ in batches(fleet, spans, published, events):
         engine.feed(batch)
     held = alert_rows(engine.open_alerts())
     return engine, [row for site in region.sites for row in _reconcile(engine, site, held, published, until)]

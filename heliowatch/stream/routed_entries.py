@@ -20,7 +20,7 @@ class Parcel(msgspec.Struct):
     digest: bytes
     revision: int
     sites: list[str]
-    from_store: bool  # rather than from a backup
+    backup_time: int = 0  # the engines' time in the backup that they come from, if they do
 
 
 class RoutedEntries(msgspec.Struct, array_like=True, gc=False):

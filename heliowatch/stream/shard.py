@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
+import msgspec
 import numpy as np
 
 from heliowatch.engine.alerts.fleet_edits import orphaned_alerts
@@ -10,8 +11,9 @@ from heliowatch.engine.arrow_rows import small_table
 from heliowatch.engine.engine import Engine
 from heliowatch.engine.log import Batch, Entry, EntryKind, LogRecord, Tick
 from heliowatch.engine.state.leavers import Leavers
+from heliowatch.engine.state.restoring import read_head
 from heliowatch.engine.tables import EMPTY, AlertRow, Output
-from heliowatch.engine.takeover import Takeover
+from heliowatch.engine.takeover import Handover, Takeover
 from heliowatch.processors.records import column
 from heliowatch.rebuilding.alert_matching import alert_rows
 from heliowatch.stream.plans import Plan
@@ -19,6 +21,7 @@ from heliowatch.stream.sorting import Sorter
 
 Chunks = dict[str, bytes]
 NO_REGION = ""  # in a snapshot, for the chunks that are no engine's
+_ALWAYS_HELD = 6 * 3600  # seconds of readings, whatever the late_window
 _STEPS_AT_ONCE = 300_000  # sensor-minutes that one call of an engine may have to catch up on
 
 
@@ -73,15 +76,24 @@ class Shard:
         others = self.sorter.snapshot() | self._leavers.kept(self.now)
         return regions | ({NO_REGION: others} if others else {})
 
-    def take_over(self, takeover: Takeover) -> tuple[Output, list[str]]:
-        """Put rebuilt sites in the place of the live ones. Also returns those that have gone live since they rested."""
+    def take_over(self, takeover: Takeover) -> tuple[Output, dict[str, str]]:
+        """Put rebuilt sites in the place of the live ones. Also returns those that can't be, with the reason."""
         here = [each for each in takeover.sites if self._reading(each.site)]
-        woken = [each.site for each in here if each.resting and self._has_started(each.site)]
-        for each in (each for each in here if not each.resting):
+        refused = {each.site: reason for each in here if (reason := self._objection(each))}
+        taken = msgspec.structs.replace(takeover, sites=[each for each in here if each.site not in refused])
+        for each in (each for each in taken.sites if not each.resting):
             self.sorter.borders[each.site] = self.sorter.borders[each.site]._replace(live=True)
-        alerts = [row for row in takeover.alerts if row.site in self.sites and row.site not in woken]
-        engines = dict.fromkeys(engine for each in here for engine in self._reading(each.site))
-        return Output.join([alerts_only(alerts), *(engine.take_over(takeover) for engine in engines)]), woken
+        alerts = [row for row in takeover.alerts if row.site in self.sites and row.site not in refused]
+        engines = dict.fromkeys(engine for each in taken.sites for engine in self._reading(each.site))
+        return Output.join([alerts_only(alerts), *(engine.take_over(taken) for engine in engines)]), refused
+
+    def _objection(self, handover: Handover) -> str | None:
+        """The live site's rings must reach back to where the rebuilt one ends."""
+        if handover.resting:
+            return "it has gone live" if self._has_started(handover.site) else None
+        ended = read_head(f"site/{handover.site}/head", handover.chunks)[0].now
+        is_stale = self.now - ended > max(self.plan.fleet.site(handover.site).late_window, _ALWAYS_HELD)
+        return "its rebuild is out of date" if is_stale else None
 
     def feed(self, entries: list[Entry]) -> Iterator[Output]:
         """The rows that the entries give, a bounded amount at a time."""

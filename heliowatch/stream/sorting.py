@@ -9,6 +9,7 @@ from heliowatch.engine.log import Entry, Event, Reading, Satellite, Tick
 from heliowatch.engine.snoozes import SNOOZE_SLACK, Snooze
 from heliowatch.fleet.model import Fleet
 
+UNLEARNED = "its learned state was lost"  # as the reason for a rebuild
 _CHUNK = "sorting"
 
 
@@ -23,9 +24,13 @@ class SetAside(msgspec.Struct, omit_defaults=True):
     withheld: list[Event] = []  # the logbook decides on these
     borders: dict[str, Border] = {}  # those that have moved
     rebuilds: dict[str, str] = {}  # the sites that need one, and why
+    restored: dict[str, int] = {}  # those that go on from a backup, and its time
+    is_old_news: bool = False  # from before there was a store: to be kept, and to start nothing
 
     def __bool__(self) -> bool:
-        return any((self.history, self.satellite, self.applied, self.withheld, self.borders, self.rebuilds))
+        return any(
+            (self.history, self.satellite, self.applied, self.withheld, self.borders, self.rebuilds, self.restored)
+        )
 
 
 class _Kept(msgspec.Struct):

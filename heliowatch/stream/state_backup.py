@@ -14,6 +14,7 @@ import msgspec
 from aiokafka import TopicPartition
 
 from heliowatch.engine import takeover
+from heliowatch.engine.state.restoring import read_head
 from heliowatch.engine.takeover import Takeover
 from heliowatch.errors import InputError, NewerFormatError
 from heliowatch.fleet.regions import Region
@@ -125,8 +126,9 @@ async def restore(settings: KafkaSettings, path: Path) -> Outcome:
                 log = TopicPartition(settings.topic("log"), plan.terms.placement[region.id])
                 now = (await reader.positions("engine"))[log].note.now
                 published = await read_published(reader, plan.fleet, (*region.sites, *region.halo), written)
+                saved = read_head(f"site/{min(held.intersection(region.sites))}/head", chunks)[0].now
                 for each in await asyncio.to_thread(_takeovers, plan, region, chunks, published, now):
-                    await send_takeover(reader, publisher, plan, each, from_store=False)
+                    await send_takeover(reader, publisher, plan, each, max(1, saved))
         await _wait_for_engines(reader, plan)
         return outcome
 

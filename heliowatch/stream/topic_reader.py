@@ -1,16 +1,20 @@
 """Reading Kafka outside any consumer group: topics, offsets, and whole partitions."""
 
 import asyncio
+import time
 from collections.abc import AsyncGenerator, AsyncIterator, Collection
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
+from functools import partial
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import GroupCoordinatorNotAvailableError
 
 from heliowatch.stream.kafka_settings import KafkaSettings
 from heliowatch.stream.positions import Position
 
 Offsets = dict[TopicPartition, int]
+_TRIES_FOR_A_COORDINATOR = 100
 _LOOK_EVERY = 0.1  # seconds
 
 
@@ -38,7 +42,14 @@ class TopicReader:
 
     async def positions(self, group: str) -> dict[TopicPartition, Position]:
         """What one of our consumer groups has committed."""
-        found = await self._admin.list_consumer_group_offsets(self.settings.topic(group))
+        ask = partial(self._admin.list_consumer_group_offsets, self.settings.topic(group))
+        for _ in range(_TRIES_FOR_A_COORDINATOR):
+            with suppress(GroupCoordinatorNotAvailableError):  # a new cluster has none until it is asked
+                found = await ask()
+                break
+            await asyncio.sleep(_LOOK_EVERY)
+        else:
+            found = await ask()
         return {partition: Position.of(committed) for partition, committed in found.items()}
 
     async def until_committed(self, group: str, offsets: Offsets) -> None:
@@ -60,11 +71,16 @@ class TopicReader:
         """The same, with what lies behind a producer's open transaction."""
         return dict(await self._eager_asker.end_offsets(list(partitions)))
 
-    async def offset_at(self, partition: TopicPartition, time: float) -> int:
+    async def offset_at(self, partition: TopicPartition, moment: float) -> int:
         """That of the first record from then on, or else the end."""
         end = (await self.ends([partition]))[partition]
-        found = (await self._asker.offsets_for_times({partition: max(0, int(time * 1000))}))[partition]
+        found = (await self._asker.offsets_for_times({partition: max(0, int(moment * 1000))}))[partition]
         return int(found.offset) if found else end
+
+    async def first_time(self, partition: TopicPartition) -> float:
+        """The stamp of its first record, or else the present."""
+        found = (await self._asker.offsets_for_times({partition: 0}))[partition]
+        return float(found.timestamp) / 1000 if found else time.time()
 
     async def read(self, partition: TopicPartition, start: int = 0) -> AsyncGenerator[ConsumerRecord, None]:
         """The records from `start` to at least where the partition ends now."""

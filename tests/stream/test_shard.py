@@ -1,6 +1,9 @@
+import pytest
+
 from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Batch, Reading, Tick
 from heliowatch.engine.tables import Output
+from heliowatch.engine.takeover import NOTHING_PUBLISHED, Takeover
 from heliowatch.stream import shard as shards
 from heliowatch.stream.shard import Shard, moves
 from tests.stream.plans import plan_of
@@ -50,3 +53,15 @@ def test_a_site_that_comes_back_has_its_state_and_its_alert():
     without = Shard(one, 0, shard.under(one, {})[0].snapshot())
     _, output = without.under(plan_of({"gone": 1, "stays": 2}, step="10min", neighbours=[], previous=one), {})
     assert output.alerts.to_pylist() == [raised]
+
+
+@pytest.mark.parametrize(("days", "refused"), [(2, {}), (4, {"a": "its rebuild is out of date"})])
+def test_a_rebuild_that_the_rings_no_longer_reach_is_refused(days, refused):
+    shard = Shard(plan_of({"a": 1}, step="10min"), 0, {})
+    list(shard.feed([Tick(MORNING), Reading("a", MORNING, {"ghi": 400.0})]))
+    [engine] = Shard(shard.plan, 0, shard.snapshot()).engines.values()
+    rebuilt = Takeover([engine.hand_over("a", NOTHING_PUBLISHED)], [])
+    list(shard.feed([Tick(MORNING + days * 86400)]))
+    before = shard.snapshot()
+    assert shard.take_over(rebuilt)[1] == refused
+    assert (shard.snapshot() == before) == bool(refused)

@@ -27,7 +27,7 @@ from heliowatch.stream.topics import OUTPUTS, admin_client, ensure_topics
 from tests.service.harness import Command, heliowatch
 
 PARTITIONS = 3
-PATIENCE = int(__import__("os").environ.get("PAT", 240))  # seconds; only a failure takes that long
+PATIENCE = 240  # seconds; only a failure takes that long
 _names = (f"test{number}" for number in itertools.count())
 
 

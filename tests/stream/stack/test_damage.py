@@ -12,6 +12,8 @@ from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Batch
 from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.fleet.loading import parse_fleet
+from heliowatch.fleet.regions import Layout
+from heliowatch.stream.plans import Plan
 from tests.engine.made_up import seconds
 from tests.rebuilding.past import OTHER, SITE, scene
 from tests.stream.stack.deployment import PARTITIONS, Deployment, Rows, wire
@@ -24,7 +26,7 @@ class Run:
     """Two sites in two log partitions, and the rows that they give without Kafka."""
 
     def __init__(self, deploy, faults=(DEAD,), **more):
-        self.deploy, self.sim = deploy, scene(list(faults), sites=2, centre=(44.0, 0.0), spacing=400, **more)
+        self.deploy, self.sim = deploy, scene(list(faults), sites=2, centre=(44.0, 0.0), **{"spacing": 400} | more)
         self.file, self.engine = deploy.fleet_file(self.sim.fleet), FleetEngine(self.sim.fleet, "data")
         self.expected, self.now = Rows(), self.sim.period[0]
 
@@ -183,3 +185,31 @@ def test_rows_that_expire_under_a_running_sink_and_rejected_values_are_told(depl
     deploy.until(lambda: worker.metric(counter) == [12], "the engine's rejections to be counted")
     told = worker.log.read_text()
     assert "older than the site's late_window" in told and f"raised, critical: {SITE} poa (dead)" in told
+
+
+def test_recovery_keeps_what_people_did_and_waits_for_readings_that_a_neighbour_has_had(deploy):
+    run = Run(deploy, [Fault("dead", SITE, "poa", "2024-06-02T09:00")], spacing=10, with_satellite=True)
+    damaged = Plan.draft(Layout(run.sim.fleet), "data", PARTITIONS).readers[SITE][0]
+    worker = deploy.start(run.file)
+    run.send_until("2 12:00")
+    [alert] = deploy.until(lambda: deploy.read().last["alerts"].values(), "the alert")
+    assert worker.stop() == 0
+    worker = deploy.start(run.file)
+    events = [
+        {"site": SITE, "time": run.now, "event": "dismissed", "alert": alert["id"]},
+        {"site": SITE, "time": seconds("2 08:00"), "until": run.now, "event": "faulty", "sensor": "temp_air"},
+    ]
+    deploy.send_raw("events", [json.dumps(events).encode()])
+    deploy.until(lambda: deploy.read().last["alerts"][alert["id"],]["cleared"], "the dismissal")
+    run.send_until("2 13:00")
+    deploy.until(lambda: deploy.read().last["live"].keys() == run.expected.last["live"].keys(), "an hour more")
+    time.sleep(2)  # for the commit
+    worker.stop(signal.SIGKILL)
+    deploy.truncate("log", damaged)
+    run.send_until("3 12:00")
+    deploy.start(run.file)
+    deploy.until(lambda: deploy.read().last["live"].keys() == run.expected.last["live"].keys(), "every step")
+    final = deploy.until(lambda: deploy.read().last["final"].get(("2024-06-02T10:00:00Z", SITE, "temp_air")), "the day")
+    assert final["source"] != "measured"
+    assert [row["id"] for row in deploy.published.last["alerts"].values() if row["cleared"]] == [alert["id"]]
+    assert len(deploy.published.last["alerts"]) == 1

@@ -1,8 +1,8 @@
 """`serve --kafka` in front of real workers."""
 
-import asyncio
 import json
 import signal
+import time
 from urllib.parse import urlencode
 
 import pytest
@@ -12,6 +12,7 @@ from deploy.local.stack import get
 from heliowatch.evaluation.simulator import Fault
 from heliowatch.fleet.loading import parse_fleet
 from heliowatch.outputs.json_rows import stamp
+from tests.cli.test_history_commands import recent
 from tests.engine.made_up import seconds
 from tests.listener import listening
 from tests.rebuilding.past import DAY, OTHER, SITE, STEP, assert_as_replay, replayed, scene
@@ -25,8 +26,8 @@ def of(sim, start, end, site=None):
     return [entry for entry in sim.entries(start, end) if site in (None, entry.site)]
 
 
-def until_stored(deploy, console, time):
-    deploy.until(lambda: (console.store.span(SITE) or [0])[-1] >= time, "the store to get there")
+def until_stored(deploy, console, moment):
+    deploy.until(lambda: (console.store.span(SITE) or [0])[-1] >= moment, "the store to get there")
 
 
 def assert_store_is_the_topics(deploy, console):
@@ -43,22 +44,21 @@ def until_rebuilt(deploy, console):
 
 
 async def test_from_a_posted_reading_to_an_acknowledged_alert(deploy, stack, visitor):  # noqa: F811
-    sim = scene([Fault("dead", SITE, "poa", "2024-06-03T09:00")], days=3)
+    sim = recent(3, sensors=("ghi", "ghi", "poa"), faults=[Fault("dead", SITE, "poa", int(time.time()) - 3 * 3600)])
     file = deploy.fleet_file(sim.fleet)
 
     def firing():
         alerts = json.loads(get(f"{stack.url('prometheus')}/api/v1/alerts"))["data"]["alerts"]
         return [alert for alert in alerts if alert["labels"]["alertname"] == "SensorFault"]
 
-    def begin(hook):
+    with listening(lambda: (200, {}, b"")) as hook:
         worker = deploy.start(file)
         console = deploy.console(file, "--notify", hook.url.replace("http", "json"))
         stack.prometheus([worker.address], None, quick=True)
-        console.send(of(sim, 0, seconds("3 12:00")))
-        return console, deploy.until(firing, "Prometheus to fire")
-
-    with listening(lambda: (200, {}, b"")) as hook:
-        console, [fired] = await asyncio.to_thread(begin, hook)
+        console.send(sim.entries())
+        [(*_, message)] = deploy.until(lambda: hook.requests, "the notification")
+    assert json.loads(message)["title"] == f"[critical] {SITE}: poa (dead)"
+    [fired] = deploy.until(firing, "Prometheus to fire")
     [alert] = deploy.until(lambda: console.get("/v1/alerts?state=open"), "the alert")
     link = f"/alert?{urlencode({'id': alert['id']})}"
     assert (fired["annotations"]["action"], fired["annotations"]["link"]) == (
@@ -100,7 +100,6 @@ def test_its_rows_are_those_of_replay_after_it_and_a_worker_are_killed_and_after
     again = deploy.console(file, data="another")
     assert_store_is_the_topics(deploy, again)
     assert [(each["event"], each["author"]) for each in again.get("/v1/events")] == [("cleaned", "Ana")]
-    assert f"{SITE}" in again.page(f"/sensor?site={SITE}&sensor=ghi")
 
 
 def test_history_corrections_and_reprocess_for_one_site_while_another_is_live(deploy):
@@ -111,6 +110,7 @@ def test_history_corrections_and_reprocess_for_one_site_while_another_is_live(de
     worker, console = deploy.start(file, influx=True), deploy.console(file)
     deploy.send(of(sim, 0, now, SITE))
     until_stored(deploy, console, now)
+    console.post("/v1/events?wait=true", [])  # until it knows the engines' time too
     past = of(sim, 0, now - 3600, OTHER)
     deploy.send(past[::-1][:500])  # straight to Kafka
     assert console.send(sorted(past[::-1][500:], key=lambda entry: type(entry).__name__)) == len(past) - 500
@@ -147,7 +147,7 @@ def test_history_corrections_and_reprocess_for_one_site_while_another_is_live(de
     tables = replayed(sim.fleet, list(sim.entries()), console.get("/v1/events"))
     assert_as_replay(console.store, tables, seconds("15 00:00"))
     times = [row["time"] for row in console.rows("live").values() if (row["site"], row["channel"]) == (SITE, "ghi")]
-    assert times == [stamp(time) for time in range(sim.period[0] + STEP, sim.period[1] + 1, STEP)]
+    assert times == [stamp(end) for end in range(sim.period[0] + STEP, sim.period[1] + 1, STEP)]
     assert len(deploy.published.distinct["live"]) == len(deploy.published.last["live"])  # none was rewritten
     assert not deploy.published.last["rejected"]
     deploy.expect(deploy.stored, deploy.published.last, ("final", "daily", "alerts"))
@@ -199,3 +199,18 @@ def test_it_answers_202_only_once_kafka_has_confirmed(deploy, stack):
     assert console.process.stop() == 0
     plain = deploy.run("serve", file, "--data", deploy.folder / "data", "--port", 0)
     assert plain.returncode == 2 and "give --kafka, or another --data" in plain.stderr
+
+
+def test_a_sensor_s_page_has_the_shadow_that_a_worker_has_learned(deploy):
+    fault = Fault("shading", SITE, "ghi2", "2024-06-01", size=14, direction=150)
+    sim = scene([fault], days=8, step=120, sensors=("ghi", "ghi", "ghi"), weather="clear")
+    file = deploy.fleet_file(sim.fleet)
+    worker, console = deploy.start(file), deploy.console(file)
+    deploy.send(sim.entries())
+    until_stored(deploy, console, sim.period[1])
+    assert worker.stop() == 0  # which takes a snapshot
+    pages = {sensor: console.page(f"/sensor?site={SITE}&sensor={sensor}") for sensor in ("ghi", "ghi2")}
+    assert {sensor: "shaded: readings not used" in page for sensor, page in pages.items()} == {
+        "ghi": False,
+        "ghi2": True,
+    }

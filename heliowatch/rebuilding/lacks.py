@@ -1,0 +1,44 @@
+"""Days that were served from readings which the store doesn't have, as when it was filled from Kafka too late."""
+
+import math
+from collections import Counter
+from itertools import groupby
+from typing import NamedTuple
+
+from heliowatch.fleet.model import Site
+from heliowatch.store import Store
+from heliowatch.store.blocks import DAY, plain_rows
+
+ENOUGH = 0.9  # of the readings that a day's `health` row tells of
+_OBLIQUITY, _YEAR, _EQUINOX = math.radians(23.44), 365.2422, 79  # the last in days since 1970
+
+
+class Lack(NamedTuple):
+    """A site's readings after `since` and up to `until` are not all there. `refusal` is why it mustn't be rebuilt."""
+
+    since: int = 0
+    until: int = 0
+    refusal: str | None = None
+
+
+def find_lack(store: Store, site: Site, after: int) -> Lack:
+    """From its first settled day to the last that lacks readings. Days up to the time `after` don't count."""
+    rows = plain_rows(store.read("health", site.id, None, after + DAY, None, ["date", "sensor", "availability"]))
+    days = [(day, list(own)) for day, own in groupby(rows, lambda row: int(row["date"]))]
+    for day, told in reversed(days):
+        start = day * DAY - site.solar_offset
+        stored = store.read("readings", site.id, None, start, start + DAY, ["time", "sensor"])
+        counts = Counter(
+            sensor for sensor, _ in {*zip(*(stored[name].to_pylist() for name in ("sensor", "time")), strict=True)}
+        )
+        steps = _daylight(site.latitude, day) / site.step  # `availability` counts at least those
+        if any(counts[row["sensor"]] < int(ENOUGH * (row["availability"] or 0) * steps) for row in told):
+            return Lack(days[0][0] * DAY - site.solar_offset, start + DAY)
+    return Lack()
+
+
+def _daylight(latitude: float, day: int) -> float:
+    """In seconds, roughly."""
+    declination = _OBLIQUITY * math.sin(2 * math.pi * (day - _EQUINOX) / _YEAR)
+    cos_sunset = -math.tan(math.radians(latitude)) * math.tan(declination)
+    return DAY * math.acos(min(1, max(-1, cos_sunset))) / math.pi
