@@ -45,7 +45,7 @@ def test_influxdb_gets_the_revisions_of_a_rebuild(deploy, stack, tmp_path):
     assert len(deploy.query("SELECT message FROM alerts")[0]["values"]) == len(expected.last["alerts"]) > 0
 
 
-def test_a_worker_takes_recent_marks_refuses_old_ones_and_follows_sighup(deploy):
+def test_a_worker_alone_takes_recent_marks_refuses_old_ones_and_follows_sighup(deploy):
     sim = Simulation(sites=2, days=6, step=600, sensors=("ghi", "poa"), spacing=900)
     alone, middle = Fleet.model_validate({"sites": sim.fleet_mapping()["sites"][:1]}), sim.period[0] + 5 * DAY
     file, engine, expected = deploy.fleet_file(alone), FleetEngine(alone, "data"), Rows()
@@ -57,9 +57,10 @@ def test_a_worker_takes_recent_marks_refuses_old_ones_and_follows_sighup(deploy)
 
     recent = {"site": SITE, "event": "faulty", "time": middle + 36_000, "until": middle + 43_200}
     old = recent | {"time": sim.period[0], "until": sim.period[0] + DAY}
-    deploy.send_raw("events", [json.dumps(event).encode() for event in (recent, old, recent | {"event": "snoozed"})])
+    withdrawal = {"site": SITE, "event": "withdrawn", "time": middle, "entry": Event(**recent).id}
+    deploy.send_raw("events", [json.dumps(event).encode() for event in (recent, old, withdrawal)])
     refused = deploy.until(lambda: len(rows := deploy.read().last["rejected"].values()) == 2 and rows, "two refusals")
-    assert sorted(row["reason"].split()[-1] for row in refused) == ["none", "ones"]
+    assert all("`heliowatch serve --kafka`" in row["reason"] for row in refused)
 
     file.write_text("sites: nonsense")
     worker.child.send_signal(signal.SIGHUP)

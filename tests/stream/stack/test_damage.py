@@ -73,7 +73,8 @@ def test_lost_state_is_rebuilt_from_the_store_and_an_old_alert_is_not_left_open(
     deploy.until(lambda: [each["state"] for each in console.get("/v1/rebuilds")] == ["done"] * 2, "the rebuilds")
     run.send_until("5 12:00")
     deploy.expect(lambda name: deploy.read().last[name], run.expected.last, ("live", "daily"))
-    assert console.get("/v1/alerts?state=open") == [] and worker.metric("alert_active") == []
+    deploy.until(lambda: not console.get("/v1/alerts?state=open"), "the console to have the alert's end")
+    assert worker.metric("alert_active") == [] and len(console.get("/v1/alerts")) == 1
 
 
 def test_a_deleted_fleet_topic_loses_nothing(deploy):
@@ -163,8 +164,12 @@ def test_rows_that_expire_under_a_running_sink_and_rejected_values_are_told(depl
     sink = deploy.start(run.file, "--only", "sink", influx=True)
     worker = deploy.start(run.file).wait_until_ready()
     run.send_until("1 06:00")
-    deploy.expect(deploy.stored, run.expected.last, ["live"])
-    deploy.until(lambda: sink.metric('consumer_lag_records{stage="sink"}') == [0], "the sink to be done")
+    run.check()
+
+    def written():
+        return sum(each.offset for each in deploy.admin("list_consumer_group_offsets", deploy.prefix + "sink").values())
+
+    deploy.until(lambda: written() == deploy.published.count, "the sink to be done")
     stack.processes["influxd"].stop(signal.SIGKILL)
     try:
         before = len(run.expected.last["live"])
