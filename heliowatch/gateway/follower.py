@@ -154,6 +154,8 @@ class Follower:
         """Records up to those ends, with the offsets after them. Whoever takes them moves `_offsets` on."""
         for partition in (partition for partition, end in ends.items() if end < self._offsets[partition]):
             log.error("%s-%d has been made anew, and is read from its start", *partition)
+            if partition == self._history:  # whose offsets no longer say what an earlier store has dealt with
+                await self._writer.run(partial(self._past.begin, answered=0, checked_from=0))
             self._offsets[partition] = 0
             consumer.seek(partition, 0)
         moved_at = time.monotonic()

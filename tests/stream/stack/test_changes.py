@@ -56,7 +56,7 @@ def test_an_hours_backlog_silences_nobody(deploy, held_by):
     after = deploy.start(file, clock="wall").wait_until_ready()
     deploy.until(lambda: sum(after.metric("inputs_total")), "the router to read the first of it")
     deploy.send(held)
-    deploy.until(lambda: max(after.metric("watermark_age_seconds")) < 5, "the wall clock to count again")
+    deploy.until(lambda: max(after.metric("watermark_age_seconds"), default=HOUR) < 5, "the wall clock to count again")
     deploy.until(lambda: expected.last["live"].keys() <= deploy.read().last["live"].keys(), "the hour's rows")
     published = deploy.read()
     assert not list(expected.distinct["live"] - published.distinct["live"])[:3]
