@@ -8,12 +8,16 @@ from heliowatch.engine.engine import Clock, Engine
 from heliowatch.engine.log import Batch, EntryKind, LogRecord
 from heliowatch.engine.state.leavers import Leavers
 from heliowatch.engine.state.snapshot import Chunks
-from heliowatch.engine.tables import EMPTY, Output
+from heliowatch.engine.tables import EMPTY, AlertRow, Output
 from heliowatch.engine.takeover import Takeover
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
 from heliowatch.processors.arrays import Bools
 from heliowatch.processors.records import column, selected
+
+
+def alerts_only(rows: list[AlertRow]) -> Output:
+    return Output(**EMPTY | {"alerts": small_table("alerts", rows)})
 
 
 class FleetEngine:
@@ -55,8 +59,7 @@ class FleetEngine:
         """Put rebuilt sites in the place of the live ones, wherever they are read."""
         regions = dict.fromkeys(id_ for each in takeover.sites for id_ in self.layout.members[each.site])
         outputs = [self._engines[id_].take_over(takeover) for id_ in regions]
-        rebuilt = Output(**EMPTY | {"alerts": small_table("alerts", takeover.alerts)})
-        return Output.join([rebuilt, *outputs])
+        return Output.join([alerts_only(takeover.alerts), *outputs])
 
     def finish(self) -> Output:
         return Output.join([engine.finish() for engine in self._engines.values()])

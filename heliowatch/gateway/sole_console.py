@@ -5,7 +5,6 @@ store that is filled anew doesn't start those again.
 """
 
 import asyncio
-import logging
 import secrets
 import time
 from contextlib import suppress
@@ -16,8 +15,6 @@ from aiokafka.errors import KafkaError
 from heliowatch.errors import InputError
 from heliowatch.stream.positions import Note, Position
 from heliowatch.stream.topic_reader import TopicReader, started
-
-log = logging.getLogger(__name__)
 
 GROUP = "console"
 _BEAT_SECONDS = 1

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import msgspec
 
-from heliowatch.engine.log import PERIODS, SATELLITE_COLUMNS, Entry, Reading, Satellite
+from heliowatch.engine.log import PERIODS, SATELLITE_COLUMNS, Entry, Event, Reading, Satellite
 from heliowatch.fleet.calibration import dated_factors
 from heliowatch.fleet.model import MAX_ID_LENGTH, MAX_SENSORS, Fleet, Site
 from heliowatch.inputs.conversion import LARGEST, MISSING_WORDS, Conversion
@@ -63,6 +63,12 @@ class Oldest(NamedTuple):
 
     def refusal(self, site: Site) -> Refused:
         return Refused("too_old", f"site {site.id} can be changed only after {iso_text(self.of(site))}: {self.reason}")
+
+    def check_period(self, site: Site, event: Event) -> None:
+        """Raises Refused if its readings are out of reach. Maintenance is of use for the part that is left."""
+        needed = event.end if event.event == "maintenance" else event.time + 1
+        if event.event in PERIODS and needed <= self.of(site):
+            raise self.refusal(site)
 
 
 class _Message(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -190,8 +196,8 @@ class Decoder:
         plan = self._plan(str(name))
         if kind == "events":
             event = event_of(plan.site, message, now)
-            if event.event in PERIODS:  # maintenance is of use for the part that is left
-                self._check_age(plan.site, event.end if event.event == "maintenance" else event.time + 1)
+            if self._oldest:
+                self._oldest.check_period(plan.site, event)
             entries.append(event)
         elif not isinstance(values := message.get("values"), dict):
             raise Refused("malformed", '`values` must be an object, like {"ghi": 412.5}')

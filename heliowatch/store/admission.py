@@ -123,15 +123,8 @@ class Admission:
     def _take_event(self, sent: Event, admitted: Admitted) -> None:
         site, event = self._fleet.site(sent.site), logbook.resolved(self._db, sent)
         subject = logbook.entry(self._db, event.entry) if event.entry else event
-        if (
-            self._oldest
-            and event.event in PERIODS
-            and (  # maintenance is of use for the part that is left
-                event.end if event.event == "maintenance" else event.time + 1
-            )
-            <= self._oldest.of(site)
-        ):
-            raise self._oldest.refusal(site)
+        if self._oldest:
+            self._oldest.check_period(site, event)
         if self._oldest and event.event in ("withdrawn", "dismissed"):
             limit, ended = self._oldest.of(site), _last_effect(subject)
             if ended is not None and ended <= limit:

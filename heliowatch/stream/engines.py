@@ -10,6 +10,7 @@ from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.admin import RecordsToDelete
 from aiokafka.errors import KafkaError
 
+from heliowatch.engine.fleet_engine import alerts_only
 from heliowatch.engine.log import Entry
 from heliowatch.engine.tables import Output
 from heliowatch.errors import InputError, NewerFormatError
@@ -19,7 +20,7 @@ from heliowatch.stream.parcels import fetch_takeover
 from heliowatch.stream.positions import Note, Position
 from heliowatch.stream.publisher import Message, Publisher, is_newer
 from heliowatch.stream.routed_entries import Parcel, RoutedEntries, decode_routed, unseen
-from heliowatch.stream.shard import Chunks, alerts_only
+from heliowatch.stream.shard import Chunks
 from heliowatch.stream.snapshot_shelf import Snapshot, handover
 from heliowatch.stream.sorting import UNLEARNED, SetAside
 from heliowatch.stream.stage_interface import Context, Fetch, Stage

@@ -7,12 +7,12 @@ import msgspec
 import numpy as np
 
 from heliowatch.engine.alerts.fleet_edits import orphaned_alerts
-from heliowatch.engine.arrow_rows import small_table
 from heliowatch.engine.engine import Engine
+from heliowatch.engine.fleet_engine import alerts_only
 from heliowatch.engine.log import Batch, Entry, EntryKind, LogRecord, Tick
 from heliowatch.engine.state.leavers import Leavers
 from heliowatch.engine.state.restoring import read_head
-from heliowatch.engine.tables import EMPTY, AlertRow, Output
+from heliowatch.engine.tables import AlertRow, Output
 from heliowatch.engine.takeover import Handover, Takeover
 from heliowatch.processors.records import column
 from heliowatch.rebuilding.alert_matching import alert_rows
@@ -23,10 +23,6 @@ Chunks = dict[str, bytes]
 NO_REGION = ""  # in a snapshot, for the chunks that are no engine's
 _ALWAYS_HELD = 6 * 3600  # seconds of readings, whatever the late_window
 _STEPS_AT_ONCE = 300_000  # sensor-minutes that one call of an engine may have to catch up on
-
-
-def alerts_only(rows: list[AlertRow]) -> Output:
-    return Output(**EMPTY | {"alerts": small_table("alerts", rows)})
 
 
 def moves(old: Plan, new: Plan) -> Iterator[tuple[str, int, int]]:
