@@ -116,7 +116,7 @@ def batches(
     if not every:
         return
     begin, finish = min(span.first for _, span in every) - 1, max(span.last for _, span in every)
-    rate = sum(len(fleet.site(id_).sensors) / fleet.site(id_).step for id_ in spans)
+    rate = sum(max(1, len(fleet.site(id_).sensors)) / fleet.site(id_).step for id_ in spans)
     length = min(60 * DAY, max(3600, int(BATCH_VALUES / rate)))
     kept, (told, told_at) = _timed(fleet, spans, events)
     for start in range(begin, finish, length):

@@ -1,5 +1,6 @@
 """The tables that the engine writes. A later row with the same key replaces an earlier one."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import NamedTuple, Self
 
@@ -27,9 +28,12 @@ SCHEMAS: dict[str, pa.Schema] = {
         "id": _TEXT, "site": _TEXT, "sensor": _TEXT, "kind": _TEXT, "severity": _TEXT, "since": TIME, "raised": TIME,
         "cleared": TIME, "message": _TEXT, "action": _TEXT, "evidence": _TEXT, "acknowledged": TIME,
     }),
+    # From `final_yield` on, for the POA of a plane with power sensors; `processors/performance.py` defines them.
     "daily": pa.schema({
         "date": pa.date32(), "site": _TEXT, "channel": _TEXT, "irradiation": _NUMBER, "low": _NUMBER, "high": _NUMBER,
         "measured_share": _NUMBER, "method": _TEXT, "revision": _WHOLE, "clear_share": _NUMBER,
+        "final_yield": _NUMBER, "reference_yield": _NUMBER, "pr": _NUMBER, "pr_low": _NUMBER, "pr_high": _NUMBER,
+        "pr_corrected": _NUMBER, "pr_measured_share": _NUMBER,
     }),
     # Shares are 0 to 1; `bias` and `u95` are % against the references; `offset` is W/m² at night.
     # `state` is `ok`, `learning`, `maintenance` or the kind of the open alert.
@@ -79,6 +83,13 @@ class DailyRow(NamedTuple):
     method: str
     revision: int
     clear_share: float
+    final_yield: float = math.nan
+    reference_yield: float = math.nan
+    pr: float = math.nan
+    pr_low: float = math.nan
+    pr_high: float = math.nan
+    pr_corrected: float = math.nan
+    pr_measured_share: float = math.nan
 
 
 class HealthRow(NamedTuple):

@@ -30,9 +30,13 @@ from heliowatch.processors.thresholds import THRESHOLDS
 
 Quantity = Literal[
     "ghi", "dni", "dhi", "poa", "temp_air", "temp_module", "wind_speed", "wind_direction", "tracker_angle",
-    "relative_humidity", "pressure", "rain",
+    "relative_humidity", "pressure", "rain", "power", "poa_rear", "rhi", "albedo",
 ]  # fmt: skip
-IRRADIANCE = ("ghi", "dni", "dhi", "poa")
+REFLECTED = ("poa_rear", "rhi")  # light that comes mostly from the ground
+IRRADIANCE = ("ghi", "dni", "dhi", "poa", *REFLECTED)
+ON_A_PLANE = ("poa", "poa_rear", "power")
+_SERVED = re.compile(r"ghi|dni|dhi|poa(?:_rear)?:(.+)")
+USUAL_COEFFICIENT = -0.4  # % of a silicon module's power for each kelvin
 MAX_SENSORS = 1000
 MAX_ID_LENGTH = 64
 MAX_LATENCY = 3600
@@ -180,7 +184,7 @@ class Sensor(_Model):
 
     id: Id
     quantity: Quantity
-    plane: Id | None = Field(default=None, description="For poa: one of the site's planes")
+    plane: Id | None = Field(default=None, description="For poa, poa_rear and power: one of the site's planes")
     column: str | None = Field(default=None, min_length=1, description="Its column in files; the id by default")
     unit: str | None = Field(default=None, description="The unit it reports in; the served unit by default")
     sensitivity: float | None = Field(default=None, gt=0, description="µV per W/m², for a unit of V, mV or µV")
@@ -190,10 +194,17 @@ class Sensor(_Model):
     missing: Markers = Field(default=(), description="More numbers that mean no reading")
     cumulative: bool = Field(default=False, description="The rain gauge reports a running total")
     instrument_class: Literal["A", "B", "C"] = Field(default="B", description="ISO 9060 class")
+    instrument: Literal["pyranometer", "reference_cell", "photodiode"] = Field(
+        default="pyranometer", description="What measures the irradiance; a pyranometer is a thermopile"
+    )
+    capacity: float | None = Field(default=None, gt=0, le=1e7, description="For power: the kWp of modules behind it")
+    temperature_coefficient: float = Field(
+        default=USUAL_COEFFICIENT, ge=-1, le=0, description="For power: % of it for each K"
+    )
 
     @property
     def channel(self) -> str:
-        return f"poa:{self.plane}" if self.quantity == "poa" else self.quantity
+        return f"{self.quantity}:{self.plane}" if self.quantity in ON_A_PLANE else self.quantity
 
     @property
     def first_sensitivity(self) -> float | None:
@@ -223,8 +234,18 @@ class Sensor(_Model):
             raise ValueError("cumulative is for a rain gauge's running total, in mm, cm or in")
         if self.scale == 0:
             raise ValueError("scale can't be 0")
-        if self.quantity == "poa" and self.plane is None:
-            raise ValueError("a poa sensor needs `plane`, the name of one of the site's planes")
+        if self.quantity in ON_A_PLANE and self.plane is None:
+            raise ValueError(f"a {self.quantity} sensor needs `plane`, the name of one of the site's planes")
+        return self
+
+    @model_validator(mode="after")
+    def _described(self) -> Self:
+        if self.quantity == "power" and self.capacity is None:
+            raise ValueError("a power sensor needs `capacity`, the kWp of the modules behind it")
+        if self.quantity != "power" and (self.capacity or self.temperature_coefficient != USUAL_COEFFICIENT):
+            raise ValueError("capacity and temperature_coefficient belong to a sensor of quantity power")
+        if self.instrument != "pyranometer" and self.quantity not in ("ghi", "poa", *REFLECTED):
+            raise ValueError(f"a {self.instrument} measures ghi, poa, poa_rear or rhi, not {self.quantity}")
         return self
 
 
@@ -300,7 +321,20 @@ class Site(_Model):
     files: FileSettings = FileSettings()
     thresholds: Thresholds = Field(default_factory=dict)
     planes: dict[Id, Plane] = Field(default_factory=dict)
-    sensors: tuple[Sensor, ...] = Field(min_length=1, max_length=MAX_SENSORS)
+    sensors: tuple[Sensor, ...] = Field(max_length=MAX_SENSORS)
+    serve: Names = Field(default=(), description="Channels beyond those measured: ghi, dni, dhi, poa:<plane>")
+
+    @model_validator(mode="after")
+    def _serves(self) -> Self:
+        if not self.sensors and not self.serve:
+            raise ValueError("a site needs at least one sensor, or else `serve`, such as serve: [ghi]")
+        for name in self.serve:
+            if not (match := _SERVED.fullmatch(name)):
+                raise ValueError(f"serve lists {name[:80]!r}; it takes ghi, dni, dhi, poa:<plane> and poa_rear:<plane>")
+            if match[1] and match[1] not in self.planes:
+                hint = suggestion(match[1], self.planes) or "; add it there"
+                raise ValueError(f"serve names the plane {match[1][:64]!r}, which isn't in planes{hint}")
+        return self
 
     @model_validator(mode="after")
     def _timing(self) -> Self:
@@ -333,8 +367,11 @@ class Site(_Model):
 
     @cached_property
     def channels(self) -> tuple[str, ...]:
-        """The served series, in the order of their first sensors."""
-        return tuple(dict.fromkeys(sensor.channel for sensor in self.sensors))
+        """The served series: in the order of their first sensors, then those that follow from them, then `serve`."""
+        measured = [sensor.channel for sensor in self.sensors]
+        fronts = [f"poa:{sensor.plane}" for sensor in self.sensors if sensor.quantity == "power"]
+        albedo = ["albedo"] * ("rhi" in measured and "ghi" in measured)
+        return tuple(dict.fromkeys([*measured, *fronts, *albedo, *self.serve]))
 
     @cached_property
     def sensor_index(self) -> dict[str, int]:

@@ -42,7 +42,16 @@ _ANGLE = (
 
 # The first of each is the served unit.
 UNITS: dict[str, tuple[Unit, ...]] = {
-    **dict.fromkeys(("ghi", "dni", "dhi", "poa"), _LIGHT),
+    **dict.fromkeys(("ghi", "dni", "dhi", "poa", "poa_rear", "rhi"), _LIGHT),
+    "power": (
+        Unit("kW"),
+        Unit("W", 1e-3, spellings="watt watts"),
+        Unit("MW", 1e3),
+        Unit("Wh", 3.6, per="interval"),
+        Unit("kWh", 3600, per="interval"),
+        Unit("MWh", 3.6e6, per="interval"),
+    ),
+    "albedo": (Unit("fraction", spellings="1 - ratio unitless"), Unit("%", 0.01, spellings="pct percent")),
     **dict.fromkeys(("temp_air", "temp_module"), _TEMPERATURE),
     **dict.fromkeys(("wind_direction", "tracker_angle"), _ANGLE),
     "wind_speed": (

@@ -21,10 +21,15 @@ class Quantity(Code):
     RELATIVE_HUMIDITY = 9
     PRESSURE = 10
     RAIN = 11
+    POWER = 12
+    POA_REAR = 13
+    RHI = 14
+    ALBEDO = 15
 
 
 COMPONENTS = (Quantity.GHI, Quantity.DNI, Quantity.DHI)
-IRRADIANCES = (*COMPONENTS, Quantity.POA)
+REFLECTED = (Quantity.POA_REAR, Quantity.RHI)  # light that comes mostly from the ground
+IRRADIANCES = (*COMPONENTS, Quantity.POA, *REFLECTED)
 GLOBALS = (Quantity.GHI, Quantity.POA)  # measured by a pyranometer that sees both sun and sky
 TEMPERATURES = (Quantity.TEMP_AIR, Quantity.TEMP_MODULE)
 
@@ -49,7 +54,7 @@ class Plausible(Record):
 
 
 # In the order of `Plausible`. The limits are for 1-minute values, from the WMO guidelines for automatic stations
-# (Zahumenský 2004); those for modules and trackers are our own.
+# (Zahumenský 2004); those for modules, trackers, power and albedo are our own.
 _WEATHER = {
     Quantity.TEMP_AIR: (-80, 60, 3, 8, 0.1, 0.5),
     Quantity.TEMP_MODULE: (-80, 100, 10, 25, 0.1, 2),
@@ -59,6 +64,8 @@ _WEATHER = {
     Quantity.RELATIVE_HUMIDITY: (0, 103, 10, 15, 1, 3),  # hygrometers overshoot a little in fog
     Quantity.PRESSURE: (500, 1100, 0.5, 2, 0.1, 1),
     Quantity.RAIN: (0, 40, inf, inf, 0, 0.2),
+    Quantity.POWER: (-0.1, 1.6, inf, inf, 0, 0.002),  # kW for each kWp
+    Quantity.ALBEDO: (0, 1.1, inf, inf, 0, 0.02),
 }
 
 

@@ -26,6 +26,7 @@ class Source(Code):
     SKARTVEIT = 17
     MODEL = 18
     CORRECTED = 19
+    POWER = 20
 
 
 READ = (Source.MEASURED, Source.CORRECTED)  # by the channel's own sensors

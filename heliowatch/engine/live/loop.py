@@ -5,7 +5,8 @@ import math
 from heliowatch.engine.alerts.watch import watch_arrivals, watch_sensor, watch_silence
 from heliowatch.engine.live import intake
 from heliowatch.engine.live.checks import take_late_weather
-from heliowatch.engine.live.fill import complete, forecast
+from heliowatch.engine.live.fill import complete
+from heliowatch.engine.live.forecast import forecast
 from heliowatch.engine.live.step import measure, write_series
 from heliowatch.engine.log import EntryKind, LogRecord
 from heliowatch.engine.state.buffers import Buffers, Reason

@@ -60,6 +60,8 @@ def corrected(
     value: float, channel: Channel, sensors: Table[Sensor], sun: Sun, condition: Condition
 ) -> tuple[float, float]:
     """A value transposed to a channel, corrected as that has read against the other planes; and its deviation."""
+    if channel.first_sensor < 0:
+        return value, plane_correction.unlearned_sigma(value, condition)
     references = sensors[channel.first_sensor].references
     return plane_correction.corrected(value, references, channel.recent_plane_miss, channel.pose.clear, sun, condition)
 
@@ -81,6 +83,8 @@ def find_ground(
         ghi, source = blame.repaired(Quantity.GHI, known, sun.cos_zenith), Source.CLOSURE
     if sun.clear_ghi > 0:
         for channel in channels:
+            if channel.first_sensor < 0:
+                continue
             references, clear = sensors[channel.first_sensor].references, channel.pose.clear
             channel.recent_plane_miss = plane_correction.follow_miss(
                 channel.recent_plane_miss, channel.served, references, clear, sun, spec.pace

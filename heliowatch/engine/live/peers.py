@@ -2,8 +2,9 @@
 
 import math
 
+from heliowatch.engine.state.neighbourhood import Around
 from heliowatch.engine.state.sensor_record import Channel, Sensor, measured_components
-from heliowatch.engine.state.site_record import Around, Spec
+from heliowatch.engine.state.site_record import Spec
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.faults.episodes import Fault
@@ -175,7 +176,7 @@ def compare(
     known, in_spell = measured_components(spec.roles.components, channels), recent_sky.in_spell(sky)
     for c in range(len(channels)):
         s, by_planes = channels[c].first_sensor, math.nan
-        if sensors[s].references.plane >= 0:
+        if s >= 0 and sensors[s].references.plane >= 0:
             by_planes, aligned = _by_other_planes(spec, channels, c, sun, known)
             by_planes = by_planes if aligned or not hindsight else math.nan
         while s >= 0 and channels[c].quantity in IRRADIANCES:

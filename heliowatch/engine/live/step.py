@@ -6,22 +6,20 @@ from heliowatch.engine.live.checks import check
 from heliowatch.engine.live.closure import check_closure
 from heliowatch.engine.live.merge import find_ground, merge
 from heliowatch.engine.live.peers import compare
-from heliowatch.engine.live.surroundings import read_neighbours, read_satellite
+from heliowatch.engine.live.surroundings import look_around, show_index
 from heliowatch.engine.live.trust import review, weigh
 from heliowatch.engine.state.buffers import SeriesRow
 from heliowatch.engine.state.region_state import RegionState
 from heliowatch.engine.state.sensor_record import Channel, Sensor
 from heliowatch.engine.state.site_record import Site
-from heliowatch.engine.state.timeline import slot
 from heliowatch.processors import sunlight
 from heliowatch.processors.arrays import Ints
-from heliowatch.processors.filling import memory, recent_sky
+from heliowatch.processors.filling import recent_sky
 from heliowatch.processors.filling.recent_sky import RecentSky
 from heliowatch.processors.jit import kernel
-from heliowatch.processors.quantities import IRRADIANCES, Quantity
+from heliowatch.processors.quantities import IRRADIANCES
 from heliowatch.processors.records import Table
 from heliowatch.processors.served import rounded
-from heliowatch.processors.sources import Source
 from heliowatch.processors.sun import Sun
 
 
@@ -31,12 +29,11 @@ def measure(
 ) -> None:
     """Judge the values in `sensors`, and merge those that pass. `chosen` may name a sensor for each channel."""
     spec, timeline, sky, typical = site.spec, site.timeline, site.sky, site.blend_model.typical_index
-    grid, indices, room = timeline.grid, region.rings.indices, region.workspace.numbers
+    grid, room = timeline.grid, region.workspace.numbers
     time = step * grid.step_seconds
     sun.step, sun.step_of_day = step, (step - 1 - grid.midnight_step) % grid.steps_per_day
     sunlight.describe(sun, spec.place, site.envelope, time, grid.step_seconds, region.workspace.ephemeris)
-    read_neighbours(site.around, indices, timeline, site.neighbours, region.sites, sun, site.hindsight)
-    site.around.satellite = read_satellite(indices, timeline, site.feed, sun, site.hindsight)
+    look_around(region, site, sun)
 
     check(spec, sensors, channels, sun, site.hindsight)
     weigh(spec, sensors, channels, sun, site.hindsight)
@@ -47,12 +44,7 @@ def measure(
     review(sensors, channels, sun, spec.pace)
     find_ground(site.ground, spec, sky, typical, sensors, channels, sun)
     recent_sky.follow(sky, site.ground.ghi, sun, spec.pace, grid.steps_per_day)
-
-    # Neighbours see only measured GHI, unless the site has no sensor for it; and none that is in doubt.
-    measured = site.ground.source == Source.MEASURED or spec.roles.components[Quantity.GHI] < 0
-    fit_to_show = measured and site.ground.sound
-    index = site.ground.ghi / (sun.model_ghi + memory.FLOOR) if sky.memory.step == step and fit_to_show else math.nan
-    indices[slot(timeline.rings.own_index, step)] = index
+    show_index(region.rings.indices, site, sun)
 
 
 @kernel

@@ -2,12 +2,17 @@
 
 import math
 
-from heliowatch.engine.state.site_record import NEIGHBOUR_SLACK, Around, Feed, Neighbours, Site
+from heliowatch.engine.state.neighbourhood import NEIGHBOUR_SLACK, Around, Neighbours
+from heliowatch.engine.state.region_state import RegionState
+from heliowatch.engine.state.site_record import Feed, Site
 from heliowatch.engine.state.timeline import Timeline, slot
 from heliowatch.processors.arrays import Float32s
+from heliowatch.processors.filling import memory
 from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.quantities import Quantity
 from heliowatch.processors.records import Table
 from heliowatch.processors.satellite_index import newest_seen
+from heliowatch.processors.sources import Source
 from heliowatch.processors.sun import Sun
 
 NEIGHBOUR_SECONDS = 480  # live, a neighbour's index is its mean over this long
@@ -66,3 +71,21 @@ def read_satellite(indices: Float32s, timeline: Timeline, feed: Feed, sun: Sun, 
         return math.nan
     arrived = newest_seen(sun.step, timeline.grid.step_seconds, feed.step_seconds, feed.delay_seconds)
     return float(indices[slot(ring, sun.step if hindsight else arrived)])
+
+
+@inlined_kernel
+def look_around(region: RegionState, site: Site, sun: Sun) -> None:
+    """Write the site's `around` for this step."""
+    indices, timeline = region.rings.indices, site.timeline
+    read_neighbours(site.around, indices, timeline, site.neighbours, region.sites, sun, site.hindsight)
+    site.around.satellite = read_satellite(indices, timeline, site.feed, sun, site.hindsight)
+
+
+@inlined_kernel
+def show_index(indices: Float32s, site: Site, sun: Sun) -> None:
+    """Neighbours see only measured GHI, unless the site has no sensor for it; and none that is in doubt."""
+    ground = site.ground
+    measured = ground.source == Source.MEASURED or site.spec.roles.components[Quantity.GHI] < 0
+    fit_to_show = measured and ground.sound and site.sky.memory.step == sun.step
+    index = ground.ghi / (sun.model_ghi + memory.FLOOR) if fit_to_show else math.nan
+    indices[slot(site.timeline.rings.own_index, sun.step)] = index

@@ -107,7 +107,7 @@ def _learn_blend(day: Day, with_satellite: bool) -> None:
 
 def _learn_beam(day: Day) -> None:
     site, samples, c = day.site, day.whole.samples[day.rows], day.site.channel_of(Quantity.DNI)
-    if c is None:
+    if c is None or site.channels[c].first_sensor < 0:
         return
     dni, closes = day.measured(Quantity.DNI), day.flags[site.channels[c].first_sensor] & flags.CLOSURE == 0
     steps = beam.telling_steps(samples, closes & ~np.isnan(dni + day.ghi), day.cos_zenith)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from heliowatch.engine.state.links import links_of
+from heliowatch.engine.state.neighbourhood import MOST_NEIGHBOURS, meet
 from heliowatch.engine.state.region_state import EngineClock, RegionState, Rings, Workspace
 from heliowatch.engine.state.sensor_record import Channel, Sensor
-from heliowatch.engine.state.site_record import MOST_NEIGHBOURS, NEIGHBOUR_SLACK, Site, Spec
+from heliowatch.engine.state.site_record import Feed, Site, Spec
 from heliowatch.engine.state.site_state import MARGIN, SiteState
 from heliowatch.engine.state.timeline import Grid, Ring
 from heliowatch.fleet import model
@@ -31,7 +32,6 @@ from heliowatch.processors.sunlight import Place
 LIVE_SATELLITE = 3 * 3600  # a feed that is later than this says nothing about the present
 LEAST_SETTLE_LAG = 1800  # after midnight
 SETTLE_SLACK = 2 * 3600  # the most by which a day's settlement is later than that of its last reading
-NEIGHBOUR_REACH = 900  # between a neighbour's independent values
 
 
 @dataclass
@@ -69,7 +69,8 @@ def build(layout: Layout, region: Region) -> tuple[RegionState, list[SiteState]]
             channels.take(len(config.channels)),
         )
         _give_rings(record, config, bool(near), readings, indices, satellite)
-        _meet_witnesses(record, config, near, configs)
+        meet(record.neighbours, config, near, configs)
+        _describe_feed(record.feed, config)
     rings = Rings(
         np.full(readings.used, np.nan),
         np.zeros(readings.used, np.int32),
@@ -108,7 +109,9 @@ def _specify(spec: Spec, config: model.Site, fleet: model.Fleet) -> None:
     spec.methods.harmonize, spec.methods.fill = Harmonizer.named(config.harmonize), Filler.named(config.fill)
     for name, value in (fleet.thresholds | config.thresholds).items():
         setattr(spec.limits, name, value)
-    spec.roles.components[:] = [channels.get(quantity.label, -1) for quantity in COMPONENTS]
+    measured = {sensor.channel for sensor in config.sensors}
+    spec.roles.served[:] = [channels.get(quantity.label, -1) for quantity in COMPONENTS]
+    spec.roles.components[:] = np.where([each.label in measured for each in COMPONENTS], spec.roles.served, -1)
     spec.roles.thermometer = channels.get(Quantity.TEMP_AIR.label, -1)
     spec.roles.anemometer = channels.get(Quantity.WIND_SPEED.label, -1)
     spec.roles.rain_gauge = channels.get(Quantity.RAIN.label, -1)
@@ -139,12 +142,7 @@ def _give_rings(
         satellite.give(rings.satellite_values, (seconds + DAY) // feed.step)
 
 
-def _meet_witnesses(record: Site, config: model.Site, near: list[int], configs: list[model.Site]) -> None:
-    neighbours, feed = record.neighbours, record.feed
-    neighbours.count, neighbours.reach_steps = len(near), max(1, NEIGHBOUR_REACH // config.step)
-    if near:
-        neighbours.sites[: len(near)] = near
-        neighbours.delay_steps = -(-(max(configs[other].latency for other in near) + NEIGHBOUR_SLACK) // config.step)
+def _describe_feed(feed: Feed, config: model.Site) -> None:
     if config.satellite:
         feed.step_seconds, feed.delay_seconds = config.satellite.step, config.satellite.delay
         feed.reach_steps, feed.is_live = max(1, feed.step_seconds // config.step), feed.delay_seconds <= LIVE_SATELLITE
@@ -154,6 +152,9 @@ def _wire_sensors(site: SiteState) -> None:
     """Connect a site's sensors to their channels, twins and references."""
     config, members = site.config, site.record.members
     channels = {name: c for c, name in enumerate(config.channels)}
+    for name, c in channels.items():
+        channel = site.channels[c]
+        channel.quantity, channel.number = Quantity.named(name.partition(":")[0]), members.first_channel + c
     latest: dict[int, int] = {}  # by channel: its last sensor so far
     for s, (described, sensor, quantity) in enumerate(zip(config.sensors, site.sensors, site.quantities, strict=True)):
         address, c = sensor.address, channels[described.channel]
@@ -164,8 +165,7 @@ def _wire_sensors(site: SiteState) -> None:
         if c in latest:
             site.sensors[latest[c]].next_twin = s
         else:
-            channel = site.channels[c]
-            channel.quantity, channel.number, channel.first_sensor = quantity, members.first_channel + c, s
+            site.channels[c].first_sensor = s
         latest[c], references = s, sensor.references
         kinds = [link.kind.plain for link in site.links[s]]
         references.count, references.plane = len(kinds), kinds.index(Kind.PLANE) if Kind.PLANE in kinds else -1

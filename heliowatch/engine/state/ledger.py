@@ -37,6 +37,7 @@ class AlertKind(StrEnum):
     SOILING = auto()
     TILT = auto()
     DISAGREEMENT = auto()
+    OUTPUT = auto()
 
 
 class Severity(StrEnum):

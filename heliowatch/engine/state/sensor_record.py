@@ -99,7 +99,7 @@ class Channel(Record):
     recent_plane_miss: Recent[float] = 1.0  # see `fusion.plane_correction`
     quantity: Fixed[Quantity] = Quantity.GHI
     number: Fixed[int] = 0  # among the region's channels
-    first_sensor: Fixed[int] = 0  # its place among the site's
+    first_sensor: Fixed[int] = -1  # its place among the site's, if it has one
 
 
 @kernel

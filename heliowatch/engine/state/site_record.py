@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from heliowatch.engine.state.neighbourhood import Around, Neighbours
 from heliowatch.engine.state.timeline import Timeline
 from heliowatch.processors import satellite_index
-from heliowatch.processors.arrays import Float32s, Floats, Ints
+from heliowatch.processors.arrays import Float32s, Ints
 from heliowatch.processors.faults.silence import Silence
 from heliowatch.processors.filling import beam, blend
 from heliowatch.processors.filling.recent_sky import RecentSky
@@ -20,14 +21,12 @@ from heliowatch.processors.sources import Source
 from heliowatch.processors.sunlight import Place
 from heliowatch.processors.thresholds import Thresholds
 
-MOST_NEIGHBOURS = 8
-NEIGHBOUR_SLACK = 90  # seconds after a neighbour's latency, by when a tick has surely closed its step
-
 
 class Roles(Record):
     """The places of some of the site's channels; -1 for one that it does not have."""
 
-    components: Ints = np.full(len(COMPONENTS), -1)  # GHI, DNI and DHI
+    components: Ints = np.full(len(COMPONENTS), -1)  # GHI, DNI and DHI, if they have sensors
+    served: Ints = np.full(len(COMPONENTS), -1)  # the same, with or without
     thermometer: int = -1
     anemometer: int = -1
     rain_gauge: int = -1
@@ -52,13 +51,6 @@ class Members(Record):
     channel_count: int = 0
 
 
-class Neighbours(Record):
-    count: int = 0
-    sites: Ints = np.full(MOST_NEIGHBOURS, -1)  # their numbers in the region
-    reach_steps: int = 1  # between their independent values
-    delay_steps: int = 0  # by which they are read behind, live
-
-
 class Feed(Record):
     """The site's satellite."""
 
@@ -67,13 +59,6 @@ class Feed(Record):
     reach_steps: int = 1  # its interval, in the site's steps
     is_live: bool = False  # it comes soon enough to say something about the present
     correction: Learned[Float32s] = satellite_index.UNCORRECTED
-
-
-class Around(Record):
-    """Clear-sky indices from elsewhere in this step, against the model's sky."""
-
-    neighbours: Floats = np.full(MOST_NEIGHBOURS, np.nan)
-    satellite: float = math.nan
 
 
 class Ground(Record):

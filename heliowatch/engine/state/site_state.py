@@ -52,8 +52,8 @@ class SiteState:
         members, rings = record.members, record.timeline.rings
         self.sensors = region.sensors[members.first_sensor :][: members.sensor_count]
         self.channels = region.channels[members.first_channel :][: members.channel_count]
-        self.values = region.rings.values[_stretch(rings.readings)].reshape(-1, len(self.names))
-        self.marks = region.rings.marks[_stretch(rings.readings)].reshape(-1, len(self.names))
+        self.values = region.rings.values[_stretch(rings.readings)].reshape(rings.readings.length, len(self.names))
+        self.marks = region.rings.marks[_stretch(rings.readings)].reshape(rings.readings.length, len(self.names))
         self.own_index = region.rings.indices[_stretch(rings.own_index)]
         self.neighbour_index = region.rings.indices[_stretch(rings.neighbour_index)]
         self.satellite_index = region.rings.indices[_stretch(rings.satellite_index)]
@@ -98,7 +98,7 @@ class SiteState:
 
     def channel_of(self, component: Quantity) -> int | None:
         """The place of the GHI, DNI or DHI channel."""
-        place = int(self.record.spec.roles.components[component])
+        place = int(self.record.spec.roles.served[component])
         return None if place < 0 else place
 
     def kinds(self, s: int) -> Ints:

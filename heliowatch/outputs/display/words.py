@@ -42,6 +42,7 @@ _HEADLINES = {
     "swapped": "has two columns swapped",
     "setup": "doesn't fit the fleet file",
     "late": "sends its readings late",
+    "output": "gives too little power",
 }
 _OF_SEVERAL = {
     "silent": "are sending nothing",

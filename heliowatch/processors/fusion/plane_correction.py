@@ -12,12 +12,18 @@ LOWEST_RATIO, HIGHEST_RATIO = 0.75, 1.3  # beyond which a step says more about a
 
 
 @kernel
+def unlearned_sigma(value: float, condition: Condition) -> float:
+    """The standard deviation in W/m² of a transposition that was never compared with a sensor."""
+    return float(PRIOR_SCATTER[Kind.PLANE, condition] * max(value, FLOOR))
+
+
+@kernel
 def corrected(
     value: float, references: References, recent_miss: float, clear: float, sun: Sun, condition: Condition
 ) -> tuple[float, float]:
     """The value and its standard deviation in W/m². `references` are those of a sensor on the plane."""
     if references.plane < 0:
-        return value, PRIOR_SCATTER[Kind.PLANE, condition] * max(value, FLOOR)
+        return value, unlearned_sigma(value, condition)
     value *= fitted_ratio(references.plane_fit[:], value, clear + 1, sun) * recent_miss
     return value, references.scatter[references.plane, condition] * max(value, FLOOR)
 
