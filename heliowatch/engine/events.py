@@ -7,7 +7,8 @@ from heliowatch.engine.alerts.recurrence import Culprit
 from heliowatch.engine.alerts.slow_faults import acquit, drop_live_fault
 from heliowatch.engine.alerts.standings import restand
 from heliowatch.engine.log import PERIODS, Event
-from heliowatch.engine.state.ledger import AlertKind, Dismissal, Mark, Slot
+from heliowatch.engine.state.forgetting import forget_comparisons
+from heliowatch.engine.state.ledger import AlertKind, Dismissal, Mark, Shared, Slot
 from heliowatch.engine.state.marked_periods import open_windows
 from heliowatch.engine.state.sensor_record import Sensor
 from heliowatch.engine.state.site_state import SiteState
@@ -108,20 +109,16 @@ def _start_afresh(site: SiteState, s: int, event: Event, now: int) -> None:
     name, book = site.names[s], AlertBook.of(site)
     acquit(site, s, now, event.time, f"It was {event.event}.")
     drop_live_fault(site, s, now, event.time)
-    for j in range(len(site.links[s])):
-        site.reset_link(s, j)
-    for other, place, reference in site.dependants(s):
-        other.reset_link(place, reference)
-    for comparison in site.comparisons:
-        if s in comparison.gains:
-            site.archive.site_history(comparison.name)[:] = 0
+    forget_comparisons(site, s)
     site.ledger.restarted[name] = site.day_at(event.time)
     site.ledger.relapses.pop(Culprit(Slot.RELAPSE, name).key, None)
     for slot in (Slot.BARRED, Slot.RELAPSE):
         book.clear(slot, name, now, event.time, f"It was {event.event}.")
     for alert in book.open():
         shared = alert.finding.kind in (AlertKind.DISAGREEMENT, AlertKind.INTERMITTENT)
-        if shared and name in alert.finding.names("sensors"):
+        if (shared and name in alert.finding.names("sensors")) or (
+            alert.slot.startswith(Shared.INVERTERS) and alert.sensor == name
+        ):
             book.clear(alert.slot, alert.sensor, now, event.time, f"{name} was {event.event}.")
     if event.event == "replaced":
         sensor, new = site.sensors[s], blank(Sensor, 1)[0]

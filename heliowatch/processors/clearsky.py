@@ -12,6 +12,7 @@ from heliowatch.processors.sun import DAY, RADIANS, solar_position
 
 SET_ZENITH = 90.8  # degrees: the sun's centre, refracted, is below the horizon
 LONGEST_FITTED_MASS = 20  # the air mass up to which ESRA's polynomial for the Rayleigh depth holds
+SEA_LEVEL_PRESSURE = 1013.25  # hPa
 YEAR_DAYS = 365.2422
 _MID_MONTHS = np.array([-15.5, 15.5, 45, 74.5, 105, 135.5, 166, 196.5, 227.5, 258, 288.5, 319, 349.5, 380.5])
 
@@ -28,7 +29,7 @@ def standard_pressure(altitude: float) -> float:
 
 
 @kernel
-def _air_mass(elevation: float) -> float:
+def air_mass(elevation: float) -> float:
     """Kasten & Young (1989), from the apparent elevation in degrees."""
     return 1 / (math.sin(elevation * RADIANS) + 0.50572 * math.pow(elevation + 6.07995, -1.6364))
 
@@ -38,7 +39,7 @@ def ineichen(elevation: float, turbidity: float, altitude: float, extra: float) 
     """GHI, DNI and DHI from the apparent elevation (°), Linke turbidity and altitude (m)."""
     if elevation <= 0:
         return 0.0, 0.0, 0.0
-    mass = _air_mass(elevation) * standard_pressure(altitude) / 1013.25
+    mass = air_mass(elevation) * standard_pressure(altitude) / SEA_LEVEL_PRESSURE
     up = math.sin(elevation * RADIANS)
     high, low = math.exp(-altitude / 8000), math.exp(-altitude / 1250)
     depth = (3.92e-5 * altitude + 0.0387) * mass * (high + low * (turbidity - 1))
@@ -55,7 +56,7 @@ def esra(elevation: float, turbidity: float, altitude: float, extra: float) -> t
         return 0.0, 0.0, 0.0
     g, up = elevation * RADIANS, math.sin(elevation * RADIANS)
     bent = g + 0.061359 * (0.1594 + 1.123 * g + 0.065656 * g * g) / (1 + 28.9344 * g + 277.3971 * g * g)
-    m = math.exp(-altitude / 8434.5) * _air_mass(bent / RADIANS)
+    m = math.exp(-altitude / 8434.5) * air_mass(bent / RADIANS)
     if m <= LONGEST_FITTED_MASS:
         rayleigh = 6.6296 + m * (1.7513 + m * (-0.1202 + m * (0.0065 - 0.00013 * m)))
     else:

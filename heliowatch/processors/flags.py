@@ -31,6 +31,9 @@ UNTESTED_STEP = 1 << 22
 FAULTY = 1 << 23
 VOUCHED = 1 << 24
 RESCALED = 1 << 25
+# What holds an inverter back. Likewise.
+CAPPED = 1 << 26
+LOW_OUTPUT = 1 << 27
 
 # A reading with any of these is not used. The other failures are recorded, but don't say which sensor is wrong.
 SET_ASIDE = MAINTENANCE | FAULTY
@@ -63,6 +66,8 @@ MEANINGS: dict[int, tuple[str, str]] = {
     FAULTY: ("faulty", "in a period that someone marked as faulty"),
     VOUCHED: ("vouched", "used because someone marked it as sound, or dismissed its alert"),
     RESCALED: ("rescaled", "multiplied by a factor that someone gave"),
+    CAPPED: ("capped", "power that is clipped or curtailed, so the light may be stronger"),
+    LOW_OUTPUT: ("low_output", "far less power than the light allows: an outage, curtailment, snow or a shadow"),
 }
 
 

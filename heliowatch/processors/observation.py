@@ -13,6 +13,7 @@ class Observation(Record):
     value: float = math.nan  # as received, times any factor that people have given
     raw_level: float = math.nan  # the same, less the sensor's night offset
     level: float = math.nan  # and with any known gain or lean put right
+    response: float = 1.0  # what a silicon sensor reads in this light, over what a thermopile would
     rescaled: bool = False  # that has been done
     moved: bool = False  # it came with a wrong stamp, or in another sensor's column
     clipped: bool = False  # it is at the end of the sensor's range

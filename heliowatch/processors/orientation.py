@@ -19,7 +19,7 @@ def orient(
     """Write `pose`. A tracker is turned to its measured `angle` in degrees; if that is NaN, to the ideal one."""
     pose.aligned = True
     if quantity == Quantity.GHI or sun.clear_ghi <= 0:
-        pose.clear, pose.cos_incidence, pose.ideal_angle = sun.clear_ghi, sun.cos_zenith, 0.0
+        pose.clear, pose.cos_incidence, pose.cos_tilt, pose.ideal_angle = sun.clear_ghi, sun.cos_zenith, 1.0, 0.0
     elif quantity == Quantity.DNI:
         pose.clear = sun.clear_dni
     elif quantity == Quantity.DHI:
@@ -34,5 +34,6 @@ def orient(
             normal = planes.tracker_normal(angle, mount.tilt, mount.azimuth)
         else:
             normal = planes.direction(mount.tilt, mount.azimuth)
-        pose.cos_incidence, pose.cos_tilt = planes.dot(towards, normal), normal[2]
+        side = -1.0 if mount.rear else 1.0
+        pose.cos_incidence, pose.cos_tilt = side * planes.dot(towards, normal), side * normal[2]
         pose.clear = forward(sun.clear_ghi, sun.clear_dni, sun, pose, albedo)

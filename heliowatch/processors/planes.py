@@ -18,6 +18,7 @@ class Mount(Record):
     azimuth: float = 0.0  # degrees east of north, likewise
     max_angle: float = 0.0  # degrees that a tracker can turn
     gcr: float = 0.0  # the ground cover ratio if it backtracks, or else 0
+    rear: bool = False  # the sensor is on its back
     gauge: int = -1  # the place in its site of the sensor that measures its angle, if any
 
 

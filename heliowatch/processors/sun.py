@@ -40,6 +40,7 @@ class Sun(Record):
     model_dni: float = 0.0
     clear_ghi: float = 0.0  # the same, times what the site has learned
     clear_dni: float = 0.0
+    albedo: float = 0.2  # of the ground: as lately measured, or else as the fleet file says
 
 
 @kernel

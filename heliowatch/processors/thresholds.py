@@ -43,6 +43,7 @@ class Thresholds(Record):
     covered_minutes: float = Threshold(90, "min", "Time far below the references before `covered`")
     recovery_minutes: float = Threshold(60, "min", "Sound readings that clear `dead`, `stuck` or `covered`")
     gain_percent: float = Threshold(3, "%", "Smallest `gain` or `soiling` loss that is reported")
+    output_percent: float = Threshold(5, "%", "Smallest loss of an inverter against its peers that is reported")
     tilt_degrees: float = Threshold(1.5, "°", "Smallest `tilt` that is reported")
     clock_minutes: float = Threshold(5, "min", "Smallest `clock` shift against twins that is reported")
     shading_evidence: float = Threshold(

@@ -6,6 +6,7 @@ from heliowatch.engine.alerts.book import AlertBook
 from heliowatch.engine.alerts.mistake_wording import stated_value
 from heliowatch.engine.alerts.slow_faults import drop_live_fault
 from heliowatch.engine.alerts.standings import mistake_of, restand
+from heliowatch.engine.state.forgetting import forget_comparisons
 from heliowatch.engine.state.ledger import Alert, AlertKind, Shared, Slot
 from heliowatch.engine.state.marked_periods import adopt_windows
 from heliowatch.engine.state.restoring import Restored, departed
@@ -43,6 +44,7 @@ def review_alerts(restored: Restored) -> None:
     site, now = restored.site, restored.now
     book = AlertBook.of(site)
     adopt_windows(site)
+    restored.bereft.update(_redescribed(site))
     for alert in book.open():
         about = {alert.sensor or "", *alert.finding.names("sensors")} - {""}
         compared = alert.slot not in _UNCOMPARED and alert.finding.kind not in _SELF_EVIDENT
@@ -56,6 +58,18 @@ def review_alerts(restored: Restored) -> None:
     ]
     book.reveal_uncovered(now)
     restand(site)
+
+
+def _redescribed(site: SiteState) -> list[str]:
+    """Start afresh the comparisons of the sensors whose `instrument` or `capacity` has been edited, and name them."""
+    names = []
+    for s, (sensor, described) in enumerate(zip(site.sensors, site.config.sensors, strict=True)):
+        known = sensor.learned_as
+        if (known.instrument, known.capacity) != (sensor.instrument, described.capacity or 0):
+            known.instrument, known.capacity = sensor.instrument, described.capacity or 0
+            forget_comparisons(site, s)
+            names.append(described.id)
+    return names
 
 
 def _is_mended(site: SiteState, alert: Alert) -> bool:

@@ -12,6 +12,7 @@ from heliowatch.engine.state.buffers import Notice
 from heliowatch.engine.state.ledger import Alert, AlertKind, Evidence, Finding, Severity, Slot
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors.faults.episodes import Fault
+from heliowatch.processors.faults.verdicts import MAY_BE_DARK
 from heliowatch.processors.quantities import IRRADIANCES, Quantity
 
 CRITICAL = (AlertKind.DEAD, AlertKind.STUCK, AlertKind.UNITS, AlertKind.RANGE)  # for an irradiance sensor
@@ -114,7 +115,7 @@ def _record_ceiling(site: SiteState, notice: Notice, now: int) -> None:
 def split_logger_fault(site: SiteState, now: int) -> None:
     """Once some sensors are back from a fault of the whole site, those that are not get alerts of their own."""
     book = AlertBook.of(site)
-    telling = (site.names[s] for s in site.irradiance if site.quantities[s] != Quantity.DNI)
+    telling = (site.names[s] for s in site.irradiance if site.quantities[s] not in MAY_BE_DARK)
     if book.get(Slot.LOGGER, None) and not all(book.get(Slot.LIVE, name) for name in telling):
         book.clear(Slot.LOGGER, None, now, now)
         for alert in _behind_the_logger(book):

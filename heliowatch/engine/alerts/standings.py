@@ -88,7 +88,8 @@ def restand(site: SiteState) -> None:
     if setup != working_setup(site):
         locate(site.record.spec.place, setup.latitude, setup.longitude, site.config.altitude)
         for name, (_, azimuth) in setup.planes.items():
-            site.channels[site.config.channels.index(f"poa:{name}")].mount.azimuth = azimuth
+            for channel in {f"poa:{name}", f"poa_rear:{name}"}.intersection(site.config.channels):
+                site.channels[site.config.channels.index(channel)].mount.azimuth = azimuth
 
 
 def _waive(site: SiteState, alert: Alert) -> None:
@@ -116,7 +117,9 @@ def _apply(site: SiteState, alert: Alert) -> None:
     found, places = alert.finding, places_of(site, alert)
     for s in places:
         standing, treatment = site.sensors[s].standing, site.sensors[s].treatment
-        if found.masks and alert.slot != Slot.LIVE:
+        if alert.slot.startswith(Shared.INVERTERS):
+            treatment.no_witness = True
+        elif found.masks and alert.slot != Slot.LIVE:
             standing.diagnosed = True
             standing.misplaced |= found.kind in MISPLACING
         elif is_corrected_clock(alert):

@@ -14,6 +14,7 @@ from heliowatch.processors.filling.recent_sky import RecentSky
 from heliowatch.processors.fusion import references
 from heliowatch.processors.fusion.references import Kind, References
 from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.power.inverter import AWAKE_LIGHT
 from heliowatch.processors.quality import ceiling
 from heliowatch.processors.quality.temporal import DARK_LEVEL
 from heliowatch.processors.quantities import IRRADIANCES, Components, Quantity
@@ -55,9 +56,13 @@ def _twins_jumps(own: References, sensors: Table[Sensor]) -> float:
 
 @kernel
 def _witnesses(own: References, roles: Roles, channels: Table[Channel], nearby: float) -> Witnesses:
+    planes, power = (
+        references.says(own, own.plane) if own.plane >= 0 else math.nan,
+        references.span(own, Kind.POWER, Kind.POWER),
+    )
     return Witnesses(
         nearby,
-        references.says(own, own.plane) if own.plane >= 0 else math.nan,
+        power.low if math.isnan(planes) and power.number else planes,
         references.span(own, Kind.NEIGHBOUR, Kind.NEIGHBOUR),
         channels[roles.thermometer].last_measured if roles.thermometer >= 0 else math.nan,
         roles.rain_gauge >= 0 and channels[roles.rain_gauge].measured > 0,
@@ -103,11 +108,11 @@ def _is_the_loggers(fault: Fault, sensors: Table[Sensor], minutes: float) -> boo
             dark = fault == Fault.DEAD and verdicts.looks_dark(sensor.quantity, sensor.seen)
             frozen = fault == Fault.STUCK and verdicts.looks_frozen(sensor.trace.repeats, minutes)
             wild = fault == Fault.RANGE and (
-                sensor.seen.flags & flags.IMPOSSIBLE != 0 or sensor.quantity == Quantity.DNI
+                sensor.seen.flags & flags.IMPOSSIBLE != 0 or sensor.quantity in verdicts.MAY_BE_DARK
             )
             if not (dark or frozen or wild):
                 return False
-            telling += sensor.quantity != Quantity.DNI and (not frozen or sensor.seen.value > DARK_LEVEL)
+            telling += sensor.quantity not in verdicts.MAY_BE_DARK and (not frozen or sensor.seen.value > DARK_LEVEL)
     return telling > 1
 
 
@@ -132,6 +137,8 @@ def watch_sensor(
 ) -> None:
     """Move a sensor's episodes on by one step for which it has a reading."""
     seen, quantity, own, limits = sensor.seen, sensor.quantity, sensor.episodes, site.spec.limits
+    if quantity == Quantity.POWER:  # hundreds may fail at once, so settlement speaks for them together
+        return
     untroubled = own.open_fault == Fault.NONE and not (seen.flags & flags.REJECTING or own.bad_minutes[Fault.RANGE])
     if seen.flags & (flags.MAINTENANCE | flags.VOUCHED) or (
         untroubled and quantity in IRRADIANCES and sun.highest_cos == 0
@@ -175,31 +182,48 @@ def watch_sensor(
 
 @kernel
 def _listen(
-    notices: Table[Notice], filled: Filled, site: Site, place: int, source: Silence, sun: Sun, waited: float
+    notices: Table[Notice],
+    filled: Filled,
+    site: Site,
+    place: int,
+    source: Silence,
+    sun: Sun,
+    late_riser: bool,
+    waited: float,
 ) -> None:
     """Move the silence of the sensor at `place`, or of the WHOLE_SITE, on by a step."""
     seconds, quiet_steps = site.timeline.grid.step_seconds, source.quiet_steps
-    change = silence.listen(source, sun.zenith, site.spec.pace.minutes, waited, site.spec.limits.silent_minutes)
+    zenith = sun.zenith + silence.LATE_RISER * late_riser
+    change = silence.listen(source, zenith, site.spec.pace.minutes, waited, site.spec.limits.silent_minutes)
     if change != Change.NONE:
         notice = _next_notice(notices, filled, site.number, place, sun.step * seconds)
         notice.fault, notice.raised = Fault.SILENT, change == Change.RAISE
         notice.since = (sun.step - quiet_steps) * seconds
 
 
+@kernel
+def _may_sleep(site: Site, sensor: Sensor) -> bool:
+    """An inverter runs on its own modules, and so does its link."""
+    return sensor.quantity == Quantity.POWER and not site.ground.ghi > AWAKE_LIGHT
+
+
 @inlined_kernel
 def watch_silence(notices: Table[Notice], filled: Filled, site: Site, sensors: Table[Sensor], sun: Sun) -> None:
     """A site that goes quiet is one problem. A sensor is silent only while others at its site report."""
     time, minutes, expected = sun.step * site.timeline.grid.step_seconds, site.spec.pace.minutes, False
+    only_inverters = True
     for sensor in sensors:
+        only_inverters &= sensor.quantity == Quantity.POWER
         site.silence.heard |= sensor.silence.heard
         expected = expected or not is_serviced(sensor.windows, time)
     heard, waited = site.silence.heard, silence.minutes_covered(site.silence, minutes)
     if heard or expected:
-        _listen(notices, filled, site, WHOLE_SITE, site.silence, sun, minutes)
+        _listen(notices, filled, site, WHOLE_SITE, site.silence, sun, only_inverters, minutes)
     if heard:
         for sensor in sensors:
-            if sensor.silence.heard or not is_serviced(sensor.windows, time):
-                _listen(notices, filled, site, sensor.address.place, sensor.silence, sun, waited)
+            if sensor.silence.heard or not (is_serviced(sensor.windows, time) or _may_sleep(site, sensor)):
+                late_riser = sensor.quantity in (Quantity.POWER, Quantity.ALBEDO)
+                _listen(notices, filled, site, sensor.address.place, sensor.silence, sun, late_riser, waited)
 
 
 @inlined_kernel

@@ -6,15 +6,17 @@ import numpy as np
 
 from heliowatch.engine.state.sensor_record import Channel, Sensor
 from heliowatch.engine.state.site_record import Spec
-from heliowatch.processors import flags
+from heliowatch.processors import albedo, flags
 from heliowatch.processors.diagnosis import night_offset, shading
 from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.observation import usable
 from heliowatch.processors.orientation import orient
 from heliowatch.processors.planes import Pose
+from heliowatch.processors.power import inverter
 from heliowatch.processors.quality import ceiling, limits, rain_totals, temporal
-from heliowatch.processors.quantities import COMPONENTS, IRRADIANCES, TEMPERATURES, Quantity
+from heliowatch.processors.quantities import COMPONENTS, IRRADIANCES, REFLECTED, TEMPERATURES, Quantity
 from heliowatch.processors.records import Table
+from heliowatch.processors.response import response
 from heliowatch.processors.sun import Sun
 
 # By quantity: the tests against other sensors that apply to it. They stand as untested until they are made.
@@ -22,6 +24,7 @@ _UNTESTED = np.zeros(len(Quantity), np.int64)
 _UNTESTED[[*IRRADIANCES, *TEMPERATURES]] |= flags.UNTESTED_PEERS
 _UNTESTED[[*COMPONENTS]] |= flags.UNTESTED_CLOSURE
 _UNTESTED[[Quantity.GHI, Quantity.DHI]] |= flags.UNTESTED_DIFFUSE
+_BY_THE_SUN = (*IRRADIANCES, Quantity.POWER, Quantity.ALBEDO)  # the others are weather
 
 
 @kernel
@@ -47,7 +50,7 @@ def _check_weather(sensor: Sensor, spec: Spec, step: int, last_wind_speed: float
 @kernel
 def take_late_weather(sensor: Sensor, channel: Channel, spec: Spec, step: int) -> None:
     """Let a weather reading that missed its step, while the irradiance came on time, be the one that persists."""
-    if sensor.quantity in IRRADIANCES or math.isnan(sensor.seen.value) or sensor.standing.suspect:
+    if sensor.quantity in _BY_THE_SUN or math.isnan(sensor.seen.value) or sensor.standing.suspect:
         return
     found = sensor.seen.flags | _check_weather(sensor, spec, step, 0.0, False)
     if not (found & flags.REJECTING or math.isnan(sensor.seen.value)) and step > channel.last_measured_step:
@@ -57,9 +60,11 @@ def take_late_weather(sensor: Sensor, channel: Channel, spec: Spec, step: int) -
 @inlined_kernel
 def _check_irradiance(sensor: Sensor, spec: Spec, pose: Pose, sun: Sun, hindsight: bool) -> int:
     seen, quantity, trace, minutes = sensor.seen, sensor.quantity, sensor.trace, spec.pace.minutes
+    best_incidence, reflected = pose.cos_incidence + sun.highest_cos - sun.cos_zenith, quantity in REFLECTED
     if quantity == Quantity.POA:
-        best_incidence = pose.cos_incidence + sun.highest_cos - sun.cos_zenith
         found = limits.limits_lorenz(seen.value, sun.highest_cos, best_incidence, sun.dni_extra)
+    elif reflected:
+        found = limits.limits_reflected(seen.value, sun.highest_cos, best_incidence, sun.dni_extra)
     else:
         found = limits.limits_bsrn(quantity, seen.value, sun.highest_cos, sun.dni_extra)
     found |= temporal.step_irradiance(trace, quantity, seen.value, sun.step, pose.clear, spec.limits.step_irradiance)
@@ -70,8 +75,9 @@ def _check_irradiance(sensor: Sensor, spec: Spec, pose: Pose, sun: Sun, hindsigh
     seen.clipped = ceiling.is_clipped(sensor.ceiling, trace, found & flags.STUCK != 0, pose.clear)
     found |= flags.STUCK if seen.clipped else 0
     seen.level = seen.value - sensor.night.offset
+    seen.response = response(sensor.instrument, seen.level, pose, sun, spec.place.pressure)
     night_offset.follow(sensor.night, seen.value, sun.zenith, spec.pace)
-    if quantity != Quantity.DNI and sun.cos_zenith > 0:
+    if quantity != Quantity.DNI and sun.cos_zenith > 0 and not reflected:
         found |= temporal.dead_test(trace, sensor.night.offset, sun, minutes, spec.limits.dead_level)
     sees_the_sun = quantity != Quantity.DHI and sun.cos_zenith > 0
     evidence = spec.limits.shading_evidence
@@ -80,13 +86,31 @@ def _check_irradiance(sensor: Sensor, spec: Spec, pose: Pose, sun: Sun, hindsigh
     return found
 
 
+@kernel
+def _check_power(sensor: Sensor, clear: float, sun: Sun, minutes: float) -> int:
+    seen = sensor.seen
+    seen.level = seen.value
+    temporal.follow(sensor.trace, sensor.grain, seen.value, sun.step, 0.0)
+    return inverter.limits(seen.value / sensor.inverter.capacity, sensor.trace.repeats, minutes, clear, sun)
+
+
+@kernel
+def _check_albedo(sensor: Sensor, sun: Sun) -> int:
+    """With the sun low it is a ratio of two offsets, which is neither used nor a fault."""
+    temporal.follow(sensor.trace, sensor.grain, sensor.seen.value, sun.step, 0.0)
+    if not albedo.can_be_measured(sun.cos_zenith):
+        return 0
+    sensor.seen.level = sensor.seen.value
+    return albedo.limits(sensor.seen.value)
+
+
 @inlined_kernel
 def _turn(channel: Channel, spec: Spec, sensors: Table[Sensor], sun: Sun) -> None:
     """Give an irradiance channel its pose. A tracker's gauge is expected to read the ideal angle."""
     gauge = channel.mount.gauge
     gauged = gauge >= 0 and sun.clear_ghi > 0 and usable(sensors[gauge].seen)
     angle = sensors[gauge].seen.value if gauged else math.nan
-    orient(channel.pose, channel.quantity, channel.mount, sun, spec.place.albedo, angle, spec.limits.tracker_degrees)
+    orient(channel.pose, channel.quantity, channel.mount, sun, sun.albedo, angle, spec.limits.tracker_degrees)
     if gauged:
         sensors[gauge].seen.expected = channel.pose.ideal_angle
 
@@ -99,14 +123,21 @@ def check(spec: Spec, sensors: Table[Sensor], channels: Table[Channel], sun: Sun
     for sensor in sensors:
         seen = sensor.seen
         seen.expected = seen.spread = seen.level = math.nan
-        seen.jumped = seen.clipped = False
+        seen.jumped, seen.clipped, seen.response = False, False, 1.0
         if not math.isnan(seen.value):
             seen.flags |= _UNTESTED[sensor.quantity] | (flags.SUSPECT if sensor.standing.suspect else 0)
-            if sensor.quantity not in IRRADIANCES:
+            if sensor.quantity not in _BY_THE_SUN:
                 seen.flags |= _check_weather(sensor, spec, sun.step, last_wind_speed, hindsight)
     for channel in channels:
         if channel.quantity in IRRADIANCES:
             _turn(channel, spec, sensors, sun)
     for sensor in sensors:
-        if sensor.quantity in IRRADIANCES and not math.isnan(sensor.seen.value):
-            sensor.seen.flags |= _check_irradiance(sensor, spec, channels[sensor.channel].pose, sun, hindsight)
+        seen, channel = sensor.seen, channels[sensor.channel]
+        if math.isnan(seen.value):
+            continue
+        if sensor.quantity in IRRADIANCES:
+            seen.flags |= _check_irradiance(sensor, spec, channel.pose, sun, hindsight)
+        elif sensor.quantity == Quantity.POWER:
+            seen.flags |= _check_power(sensor, channels[channel.front].pose.clear, sun, spec.pace.minutes)
+        elif sensor.quantity == Quantity.ALBEDO:
+            seen.flags |= _check_albedo(sensor, sun)

@@ -48,7 +48,7 @@ def _flag(
 ) -> None:
     """Test one sensor's reading with the other two components."""
     own = Components(
-        seen.level if quantity == Quantity.GHI else known.ghi,
+        seen.level / seen.response if quantity == Quantity.GHI else known.ghi,
         seen.level if quantity == Quantity.DNI else known.dni,
         seen.level if quantity == Quantity.DHI else known.dhi,
     )

@@ -16,8 +16,10 @@ from heliowatch.processors.harmonize.averaging import median
 from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.observation import usable
 from heliowatch.processors.planes import Pose, faces_down
-from heliowatch.processors.quantities import IRRADIANCES, TEMPERATURES, Components, Quantity
+from heliowatch.processors.quality import limits
+from heliowatch.processors.quantities import IRRADIANCES, REFLECTED, TEMPERATURES, Components, Quantity
 from heliowatch.processors.records import Table
+from heliowatch.processors.response import response
 from heliowatch.processors.sun import Sun
 
 DOUBTFUL_MERIT = 0.5  # of a plane whose sensor has an open fault
@@ -27,10 +29,10 @@ DOUBTFUL_MERIT = 0.5  # of a plane whose sensor has an open fault
 def poll(channels: Table[Channel], sensors: Table[Sensor], room: Floats) -> None:
     """Give each channel the median of its readings that are usable so far."""
     for channel in channels:
-        count, s, channel.doubt = 0, channel.first_sensor, 0.0
+        count, s, channel.doubt = 0, -1 if channel.quantity == Quantity.POWER else channel.first_sensor, 0.0
         while s >= 0:
             if usable(sensors[s].seen):
-                room[count], count = sensors[s].seen.level, count + 1
+                room[count], count = sensors[s].seen.level / sensors[s].seen.response, count + 1
                 channel.doubt = max(channel.doubt, sensors[s].seen.doubt)
             s = sensors[s].next_twin
         channel.measured = median(room[:count])
@@ -57,7 +59,7 @@ def best_plane(channels: Table[Channel], besides: int) -> int:
 def _by_other_planes(spec: Spec, channels: Table[Channel], c: int, sun: Sun, known: Components) -> tuple[float, bool]:
     """What the other planes say that GHI or POA channel `c` gets, and whether all trackers in that were in place."""
     pose, is_ghi = channels[c].pose, channels[c].quantity == Quantity.GHI
-    albedo, minutes, aligned = spec.place.albedo, spec.pace.minutes, pose.aligned
+    albedo, minutes, aligned = sun.albedo, spec.pace.minutes, pose.aligned
     if math.isnan(known.ghi):
         known = Components(blame.repaired(Quantity.GHI, known, sun.cos_zenith), known.dni, known.dhi)
     if is_ghi or math.isnan(known.ghi):
@@ -70,12 +72,33 @@ def _by_other_planes(spec: Spec, channels: Table[Channel], c: int, sun: Sun, kno
     return known.ghi if is_ghi else transposition.forward_from_any(known, sun, pose, albedo, minutes), aligned
 
 
+@kernel
+def as_thermopile(value: float, channel: Channel, spec: Spec, sun: Sun) -> float:
+    """From W/m² as the channel is served."""
+    return value / response(channel.instrument, value, channel.pose, sun, spec.place.pressure)
+
+
+@kernel
+def _by_inverters(spec: Spec, channels: Table[Channel], front: int, c: int, sun: Sun) -> float:
+    """What the inverters on the plane of channel `front` say that GHI or POA channel `c` gets."""
+    plane, own, minutes = channels[front], channels[c], spec.pace.minutes
+    poa = as_thermopile(plane.by_power.value, plane, spec, sun) if plane.by_power.telling else math.nan
+    if c == front or math.isnan(poa):
+        return poa
+    if not (transposition.faces_sun(plane.pose, sun) and plane.pose.aligned):
+        return math.nan
+    ghi = transposition.backward(poa, sun, plane.pose, sun.albedo, minutes)
+    return (
+        ghi if own.quantity == Quantity.GHI else transposition.forward_from_ghi(ghi, sun, own.pose, sun.albedo, minutes)
+    )
+
+
 @inlined_kernel
 def _read_references(
     sensor: Sensor,
     spec: Spec,
     sensors: Table[Sensor],
-    pose: Pose,
+    channels: Table[Channel],
     sun: Sun,
     known: Components,
     by_planes: float,
@@ -83,16 +106,19 @@ def _read_references(
     in_spell: bool,
 ) -> None:
     """Write the value of each of an irradiance sensor's references."""
-    own, quantity, albedo = sensor.references, sensor.quantity, spec.place.albedo
+    own, quantity, albedo, pose = sensor.references, sensor.quantity, sun.albedo, channels[sensor.channel].pose
     for j in range(own.count):
         kind, target, value = own.kind[j], own.target[j], math.nan
         if kind == Kind.TWIN:
-            value = sensors[target].seen.level if usable(sensors[target].seen) else math.nan
+            twin = sensors[target].seen
+            value = twin.level / twin.response if usable(twin) else math.nan
         elif kind == Kind.CLOSURE:
             if quantity == Quantity.DNI or references.closure_applies(target, known.dni):
                 value = blame.repaired(quantity, known, sun.cos_zenith)
         elif kind == Kind.PLANE:
             value = by_planes
+        elif kind == Kind.POWER:
+            value = _by_inverters(spec, channels, target, sensor.channel, sun)
         elif kind == Kind.ENVELOPE:
             if in_spell and pose.aligned:
                 ghi, dni = sun.model_ghi, sun.model_dni
@@ -100,7 +126,7 @@ def _read_references(
         else:
             index = around.neighbours[target] if kind == Kind.NEIGHBOUR else around.satellite
             value = transposition.under_index(index, quantity, sun, pose, albedo, spec.pace.minutes)
-        own.value[j] = value
+        own.value[j] = value * sensor.seen.response
 
 
 @inlined_kernel
@@ -128,7 +154,7 @@ def _expect(sensor: Sensor, spec: Spec, sky: RecentSky, typical: float, pose: Po
         seen.flags &= ~flags.UNTESTED_PEERS
         return
     index = recent_sky.persisting_index(sky.memory, typical, sun, minutes)
-    seen.expected = transposition.under_index(index, sensor.quantity, sun, pose, spec.place.albedo, minutes)
+    seen.expected = transposition.under_index(index, sensor.quantity, sun, pose, sun.albedo, minutes)
     seen.spread = references.unreferenced_spread(pose.clear, sun.clear_ghi)
 
 
@@ -180,10 +206,15 @@ def compare(
             by_planes, aligned = _by_other_planes(spec, channels, c, sun, known)
             by_planes = by_planes if aligned or not hindsight else math.nan
         while s >= 0 and channels[c].quantity in IRRADIANCES:
-            _read_references(sensors[s], spec, sensors, channels[c].pose, sun, known, by_planes, around, in_spell)
+            _read_references(sensors[s], spec, sensors, channels, sun, known, by_planes, around, in_spell)
             s = sensors[s].next_twin
     for sensor in sensors:
         if sensor.quantity in IRRADIANCES:
             pose = channels[sensor.channel].pose
-            _vote(sensor, spec, sky.condition, pose.aligned, sun.step)
+            if sensor.quantity in REFLECTED:  # its twins see other ground, so they can't outvote it
+                best = best_plane(channels, -1)
+                brightest = known.ghi if best < 0 or known.ghi > channels[best].measured else channels[best].measured
+                sensor.seen.flags |= limits.against_incoming(sensor.quantity, sensor.seen.level, known.ghi, brightest)
+            else:
+                _vote(sensor, spec, sky.condition, pose.aligned, sun.step)
             _expect(sensor, spec, sky, typical, pose, sun)

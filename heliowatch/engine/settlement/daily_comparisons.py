@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from heliowatch.engine.alerts.standings import places_of
+from heliowatch.engine.settlement.second_pass import PlaneStep
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.buffers import SeriesRow
 from heliowatch.engine.state.ledger import AlertKind, Shared, Slot
@@ -19,8 +20,10 @@ from heliowatch.processors.diagnosis.baselines import DAYS
 from heliowatch.processors.diagnosis.comparisons import SUNNY_DNI, Comparison
 from heliowatch.processors.fusion import pairs
 from heliowatch.processors.fusion.references import SUNSHINE_DNI, ClosureSky, Kind
+from heliowatch.processors.power.peer_group import TELLING_LIGHT
 from heliowatch.processors.quantities import GLOBALS, Quantity
 from heliowatch.processors.records import column, zeroed
+from heliowatch.processors.sun import Sun
 
 
 def record(day: Day) -> None:
@@ -78,10 +81,13 @@ class _Comparer:
         site, self.day = day.site, day
         self._quarters, self._sums = zeroed(pairs.Quarter, pairs.QUARTERS), np.empty(pairs.SUMS)
         self._no_doubt, self._steady = np.zeros(len(day.suns)), site.record.spec.pace.steady_change
+        self._responses = day.whole.responses[:, day.rows]
         self._unseen = {s: _unseen(day, s) for s in site.irradiance}
-        self._raw = {s: np.where(unseen, np.nan, day.raw_levels[s]) for s, unseen in self._unseen.items()}
+        self._raw = {
+            s: np.where(unseen, np.nan, day.raw_levels[s] / self._responses[s]) for s, unseen in self._unseen.items()
+        }
         skyward = [s for s in site.irradiance if any(link.kind == Kind.ENVELOPE for link in site.links[s])]
-        albedo, indices = site.config.albedo, [np.nan * self._no_doubt]
+        albedo, indices = column(day.suns, Sun.albedo), [np.nan * self._no_doubt]
         self._planes = {s: mixed_sky.plane_of(day.model[s], day.model_ghi, day.cos_tilt[s], albedo) for s in skyward}
         for s, plane in self._planes.items():
             indices.append(np.where(self._unseen[s], np.nan, day.levels[s]) / plane.clear)
@@ -102,15 +108,29 @@ class _Comparer:
             other = self._sum_of_parts(s, in_sunshine)
         elif kind == Kind.PLANE:
             other, doubt = mixed_sky.carried_over(self._planes[s], raw[s], self._planes[others[0]], raw[others[0]])
+        elif kind == Kind.POWER:
+            other, doubt = self._by_inverters(s, day.site.links[s][comparison.link].target)
         elif kind == Kind.ENVELOPE:
             other = np.where(self._clear_sky, self._planes[s].clear, np.nan)
         else:
-            other = day.references[s, comparison.link]
+            other = day.references[s, comparison.link] / self._responses[s]
         noise = references.noise[references.plane if kind == Kind.PLANE else comparison.link]
         if kind == Kind.ENVELOPE:  # the sky is known to be clear, however little the sensor makes of it
             noise, kind = np.full(len(noise), noise.min()), Kind.SATELLITE
         pair = pairs.Pair(raw[s], other, day.clear[s], day.suns, doubt)
         return self._compare(pair, kind, noise, bool(comparison.leans), False)
+
+    def _by_inverters(self, s: int, front: int) -> tuple[Floats, Floats]:
+        """By their nameplates, as their learned models would follow a sensor that drifts; and the doubt of that."""
+        day, site, roles = self.day, self.day.site, self.day.site.record.spec.roles
+        steps, light = day.whole.planes[front][day.rows], day.groups[front].light
+        unheated = np.isnan(column(steps, PlaneStep.celsius)) & (max(roles.thermometer, roles.module_thermometer) >= 0)
+        light = np.where((light > TELLING_LIGHT) & ~unheated, light / column(steps, PlaneStep.glass), np.nan)
+        if site.sensors[s].channel == front:
+            return light, self._no_doubt
+        first = site.inverters[front][0]
+        plane = mixed_sky.plane_of(day.model[first], day.model_ghi, day.cos_tilt[first], column(day.suns, Sun.albedo))
+        return mixed_sky.carried_over(self._planes[s], self._raw[s], plane, light)
 
     def _sum_of_parts(self, s: int, in_sunshine: bool) -> Floats:
         day, beam = self.day, self.day.site.quantities.index(Quantity.DNI)

@@ -13,12 +13,14 @@ from heliowatch.engine.state.site_record import Site
 from heliowatch.engine.state.timeline import place_of
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats, Int32s, Ints
-from heliowatch.processors.filling import beam, transposition
+from heliowatch.processors.filling import beam, reflection, transposition
 from heliowatch.processors.filling.training import Fill
 from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.observation import verdict
-from heliowatch.processors.quantities import IRRADIANCES, Quantity
-from heliowatch.processors.records import Sheet, Table
+from heliowatch.processors.power.inverter_model import Account
+from heliowatch.processors.quantities import COMPONENTS, IRRADIANCES, REFLECTED, Quantity
+from heliowatch.processors.records import Record, Sheet, Table
+from heliowatch.processors.response import Instrument, response
 from heliowatch.processors.served import Estimate, rounded
 from heliowatch.processors.sun import Sun
 
@@ -44,6 +46,15 @@ class Given(NamedTuple):
     fills: Table[Fill]
 
 
+class PlaneStep(Record):
+    """A plane with inverters, in one step."""
+
+    light: float = math.nan  # W/m² by them, where that tells
+    spread: float = math.nan
+    celsius: float = math.nan  # of the modules; NaN with no thermometer
+    glass: float = 1.0  # the `response` of modules
+
+
 class Redone(NamedTuple):
     """What the pass makes of each step. Irradiance is in W/m²."""
 
@@ -52,6 +63,7 @@ class Redone(NamedTuple):
     series: Sheet[SeriesRow]  # steps × channels
     levels: Floats  # sensors × steps: readings less their offsets, with any known gain or lean put right
     raw_levels: Floats  # and without
+    responses: Floats  # sensors × steps
     clear: Floats  # sensors × steps: NaN while a tracker is out of place
     model: Floats  # sensors × steps: the same by the physical model alone
     cos_incidence: Floats  # sensors × steps
@@ -60,6 +72,10 @@ class Redone(NamedTuple):
     conditions: Ints
     ground: Floats  # GHI as far as the site's own sensors give it
     samples: Table[beam.Sample]
+    # These have no rows at a site that has no use for them.
+    accounts: Sheet[Account]  # sensors × steps
+    planes: Sheet[PlaneStep]  # channels × steps
+    reflections: Sheet[reflection.Sample]  # channels × steps
 
 
 class Watched(NamedTuple):
@@ -72,7 +88,8 @@ class Watched(NamedTuple):
 
 
 @inlined_kernel
-def _write_sensor(done: Redone, row: int, sensor: Sensor, channel: Channel, albedo: float, time: int) -> None:
+def _write_sensor(done: Redone, row: int, sensor: Sensor, channel: Channel, time: int) -> None:
+    """`channel` is its own; for an inverter, the POA of its plane."""
     s, seen = sensor.address.place, sensor.seen
     written = done.readings[row][s]
     written.time, written.sensor = time, sensor.address.number
@@ -82,16 +99,34 @@ def _write_sensor(done: Redone, row: int, sensor: Sensor, channel: Channel, albe
         rounded(seen.spread),
     )
     done.levels[s, row], done.raw_levels[s, row] = seen.level, seen.raw_level
-    if sensor.quantity in IRRADIANCES:
+    done.responses[s, row] = seen.response
+    if sensor.quantity == Quantity.POWER:
+        done.accounts[s][row] = sensor.inverter.account
+    if sensor.quantity in IRRADIANCES or sensor.quantity == Quantity.POWER:
         pose, sun = channel.pose, done.suns[row]
         model, cos_incidence, cos_tilt = sun.model_ghi, sun.cos_zenith, 1.0
-        if sensor.quantity == Quantity.POA and model > 0:
-            model = transposition.forward(sun.model_ghi, sun.model_dni, sun, pose, albedo)
+        if sensor.quantity not in COMPONENTS and model > 0:
+            model = transposition.forward(sun.model_ghi, sun.model_dni, sun, pose, sun.albedo)
             cos_incidence, cos_tilt = pose.cos_incidence, pose.cos_tilt
         done.clear[s, row], done.model[s, row] = (pose.clear, model) if pose.aligned else (math.nan, math.nan)
         done.cos_incidence[s, row], done.cos_tilt[s, row] = cos_incidence, cos_tilt
         for j in range(sensor.references.count):
             done.references[s, j, row] = sensor.references.value[j]
+
+
+@kernel
+def _write_models(done: Redone, row: int, site: Site, channels: Table[Channel], sun: Sun) -> None:
+    for c in range(len(channels)):
+        if channels[c].quantity == Quantity.POWER:
+            front, written = channels[channels[c].front], done.planes[channels[c].front][row]
+            light, pressure = front.by_power, site.spec.place.pressure
+            written.light, written.spread = light.value if light.telling else math.nan, light.spread
+            written.celsius = light.celsius
+            written.glass = response(Instrument.REFERENCE_CELL, light.value, front.pose, sun, pressure)
+        elif channels[c].quantity in REFLECTED:
+            done.reflections[c][row] = channels[c].reflection.sample
+            if not site.ground.sound:
+                done.reflections[c][row].value = math.nan
 
 
 @kernel
@@ -115,9 +150,12 @@ def take_again(region: RegionState, copies: Copies, given: Given, done: Redone, 
         done.conditions[row], done.ground[row] = site.sky.condition, site.ground.ghi
         for s in range(len(sensors)):
             sensor = sensors[s]
-            _write_sensor(done, row, sensor, channels[sensor.channel], site.spec.place.albedo, time)
+            front = channels[sensor.channel].front
+            _write_sensor(done, row, sensor, channels[sensor.channel if front < 0 else front], time)
             if watched.first_row <= row < watched.stop_row and not math.isnan(sensor.seen.value):
                 watch_sensor(watched.notices, watched.filled[0], site, sensors, channels, sun, sensor)
+        if site.spec.roles.has_inverters or site.spec.roles.has_reflections:
+            _write_models(done, row, site, channels, sun)
         if site.reported:
             fill = given.fills[row]
             complete(site, sensors, channels, sun, Estimate(fill.ghi, fill.sigma, fill.source))

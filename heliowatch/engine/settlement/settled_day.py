@@ -7,7 +7,7 @@ import numpy as np
 from heliowatch.engine.alerts.book import AlertBook
 from heliowatch.engine.alerts.dismissal import waived_by
 from heliowatch.engine.alerts.standings import is_corrected_clock, late_steps, places_of, restand
-from heliowatch.engine.settlement.second_pass import Copies, Given, Redone, Watched, take_again
+from heliowatch.engine.settlement.second_pass import Copies, Given, PlaneStep, Redone, Watched, take_again
 from heliowatch.engine.state import marked_periods
 from heliowatch.engine.state.buffers import Filled, Notice, ReadingRow, SeriesRow
 from heliowatch.engine.state.ledger import AlertKind, Finding, Slot
@@ -15,9 +15,11 @@ from heliowatch.engine.state.site_state import MARGIN, SiteState
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Bools, Float32s, Floats, Int32s, Ints
 from heliowatch.processors.diagnosis import shading
-from heliowatch.processors.filling import beam
+from heliowatch.processors.filling import beam, reflection
 from heliowatch.processors.filling.training import Fill
 from heliowatch.processors.fusion import references
+from heliowatch.processors.power import peer_group
+from heliowatch.processors.power.inverter_model import Account
 from heliowatch.processors.quality import rain_totals
 from heliowatch.processors.quantities import Quantity
 from heliowatch.processors.records import Lifetime, Sheet, Table, column, restarted, unwritten, zeroed
@@ -61,6 +63,7 @@ class Day:
         self.lived = slice(began - self.first, ended - self.first)
 
         count, sensors, channels = self.stop - self.first, len(site.sensors), len(site.channels)
+        roles = site.record.spec.roles
         self.given = Given(
             first_step=self.first,
             flags=np.zeros((count, sensors), np.int32),
@@ -77,6 +80,7 @@ class Day:
             series=unwritten(SeriesRow, count, channels),
             levels=np.empty((sensors, count)),
             raw_levels=np.empty((sensors, count)),
+            responses=np.empty((sensors, count)),
             clear=np.empty((sensors, count)),
             model=np.empty((sensors, count)),
             cos_incidence=np.empty((sensors, count)),
@@ -85,6 +89,9 @@ class Day:
             conditions=np.empty(count, np.int64),
             ground=np.empty(count),
             samples=unwritten(beam.Sample, 1, count)[0],
+            accounts=unwritten(Account, sensors * roles.has_inverters, count),
+            planes=unwritten(PlaneStep, channels * roles.has_inverters, count),
+            reflections=unwritten(reflection.Sample, channels * roles.has_reflections, count),
         )
         self.suns, self.readings = self.whole.suns[self.rows], self.whole.readings[self.rows]
         self.series, self.conditions = self.whole.series[self.rows], self.whole.conditions[self.rows]
@@ -155,7 +162,7 @@ class Day:
         )
         copies.site[0].hindsight = True
         take_again(site.region, copies, self.given, self.whole, watched)
-        for outdated in ("values", "flags", "levels", "ghi", "cos_zenith", "shade_cells"):
+        for outdated in ("values", "flags", "levels", "ghi", "cos_zenith", "shade_cells", "groups"):
             self.__dict__.pop(outdated, None)
         return copies
 
@@ -214,12 +221,26 @@ class Day:
     def ghi(self) -> Floats:
         return self.measured(Quantity.GHI)
 
+    @cached_property
+    def groups(self) -> dict[int, peer_group.Group]:
+        """Each plane's inverters against each other, by the channel of its POA."""
+        groups, lights = {}, column(self.whole.accounts, Account.light)[:, self.rows]
+        for front, places in self.site.inverters.items():
+            own = [self.site.sensors[s] for s in places]
+            usual, variances = np.array([(each.inverter.rank.usual, each.inverter.rank.variance) for each in own]).T
+            trusted = np.array([not each.treatment.no_witness for each in own])
+            groups[front] = peer_group.compare(lights[places], usual, variances, trusted, self.site.minutes)
+        return groups
+
     def measured(self, component: Quantity) -> Floats:
         """The GHI, DNI or DHI that sensors in no doubt measured, and NaN at every other step."""
-        site, c = self.site, self.site.channel_of(component)
-        if c is None:
-            return np.full(len(self.suns), np.nan)
-        family = [s for s in site.irradiance if site.quantities[s] == component]
+        c = self.site.channel_of(component)
+        return np.full(len(self.suns), np.nan) if c is None else self.measured_in(c)
+
+    def measured_in(self, c: int) -> Floats:
+        """The same for any channel."""
+        config = self.site.config
+        family = [s for s, sensor in enumerate(config.sensors) if sensor.channel == config.channels[c]]
         trusted = [self.sound(s) for s in family if not self.is_doubted(s)]
         if len(trusted) == len(family):
             return measured_values(self.series[:, c])

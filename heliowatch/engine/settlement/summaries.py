@@ -6,12 +6,14 @@ import numpy as np
 
 from heliowatch.engine.settlement import site_errors
 from heliowatch.engine.settlement.hindsight import adapted_satellite
+from heliowatch.engine.settlement.second_pass import PlaneStep
 from heliowatch.engine.settlement.settled_day import Day, was_read
 from heliowatch.engine.state.buffers import ReadingRow, SeriesRow
 from heliowatch.engine.state.ledger import Alert, AlertKind, Severity, Slot
 from heliowatch.engine.tables import DailyRow, HealthRow
-from heliowatch.processors import flags, health
+from heliowatch.processors import flags, health, performance
 from heliowatch.processors.filling import daily_sums
+from heliowatch.processors.power.nameplate import RATED_CELSIUS
 from heliowatch.processors.quantities import IRRADIANCES, Quantity
 from heliowatch.processors.records import column
 from heliowatch.processors.sources import Source
@@ -46,9 +48,24 @@ def daily_rows(day: Day, revision: int) -> list[DailyRow]:
             method=used,
             revision=revision,
             clear_share=float(np.round(clear_share, 4)),
+            **_performance(day, c) if c in day.site.inverters else {},
         )
         rows.append(row)
     return rows
+
+
+def _performance(day: Day, front: int) -> dict[str, float]:
+    site, series, places = day.site, day.series[:, front], day.site.inverters[front]
+    capacities, coefficients = np.array(
+        [(own.capacity, own.coefficient) for own in (site.sensors[s].inverter for s in places)]
+    ).T
+    value, low, high = (column(series, field) for field in (SeriesRow.value, SeriesRow.low, SeriesRow.high))
+    light = performance.Sunlight(value, low, high, column(series, SeriesRow.source) == Source.MEASURED.plain)
+    celsius = column(day.whole.planes[front][day.rows], PlaneStep.celsius)
+    heat = 1 + coefficients[:, None] * (celsius - RATED_CELSIUS)
+    kilowatts = np.where(day.flags[places] & flags.REJECTING, np.nan, day.values[places])
+    found = performance.of_day(kilowatts, capacities, heat, light, site.minutes / 60)
+    return {name: round(figure, 4) for name, figure in found._asdict().items()}
 
 
 def health_rows(day: Day) -> list[HealthRow]:
@@ -57,10 +74,15 @@ def health_rows(day: Day) -> list[HealthRow]:
     values, expected = (column(readings, field).T.copy() for field in (ReadingRow.value, ReadingRow.expected))
     found = column(readings, ReadingRow.final_flags).T.astype(np.int32, order="C")
     biases = site_errors.bias_percents(day)
+    for front, places in site.inverters.items():
+        biases |= (
+            zip(places, (100 * np.expm1(day.groups[front].departures)).tolist(), strict=True) if places[1:] else ()
+        )
     marked = np.bitwise_or.reduce(day.flags, axis=1) & flags.SET_ASIDE
     for s, (name, sensor) in enumerate(zip(site.names, site.sensors, strict=True)):
         irradiance, levels = site.quantities[s] in IRRADIANCES, day.whole.levels[s, lived]
-        tally = health.tally(values[s], levels, expected[s], found[s], suns, irradiance, 3600 // site.step)
+        by_day = irradiance or site.quantities[s] in (Quantity.POWER, Quantity.ALBEDO)
+        tally = health.tally(values[s], levels, expected[s], found[s], suns, by_day, 3600 // site.step)
         bias = biases.get(s, math.nan)
         usual = "learning" if irradiance and site.ledger.days_learned < health.LEARNING_DAYS else "ok"
         row = HealthRow(
@@ -70,7 +92,7 @@ def health_rows(day: Day) -> list[HealthRow]:
             availability=_share(tally.present, tally.due),
             kept=_share(tally.kept, tally.present),
             bias=round(bias, 2),
-            u95=round(health.u95_percent(sensor.uncertainty, bias, tally.rmse_percent), 2),
+            u95=round(health.u95_percent(sensor.uncertainty, bias, tally.rmse_percent), 2) if irradiance else math.nan,
             offset=round(sensor.night.offset, 2) if irradiance else math.nan,
             state=faults.get(name) or faults.get(None) or (flags.describe(marked[s])[-1] if marked[s] else usual),
         )

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from heliowatch.engine.state.links import Link
 from heliowatch.processors.arrays import Bytes, Float32s, Floats, Int32s
 from heliowatch.processors.diagnosis import baselines, shading
-from heliowatch.processors.filling import beam, campaign, library, training
+from heliowatch.processors.filling import beam, campaign, library, reflection, training
 from heliowatch.processors.filling.blend import Stage
 from heliowatch.processors.fusion import pairs
+from heliowatch.processors.power import inverter_model
 
 _Number = TypeVar("_Number", bound=np.generic)
 _ANY_LENGTH = 0
@@ -74,6 +75,21 @@ class Archive:
 
     def beam_sums(self) -> Floats:
         return self._array("beam", beam.SUMS, np.float64)
+
+    def inverter_sums(self, s: int) -> Floats:
+        return self._array(f"inverter/{self._names[s]}", inverter_model.SUMS, np.float64)
+
+    def has_inverter(self, s: int) -> bool:
+        """Whether its model has been learned."""
+        return f"inverter/{self._names[s]}" in self.arrays and bool(self.inverter_sums(s).any())
+
+    def forget_inverter(self, s: int) -> None:
+        """Its sums, and their copies."""
+        name = f"inverter/{self._names[s]}"
+        self.arrays = {key: array for key, array in self.arrays.items() if not key.endswith(name)}
+
+    def reflection_sums(self, channel: str) -> Floats:
+        return self._array(f"reflection {channel}", reflection.SUMS, np.float64)
 
     def has_analogs(self) -> bool:
         return "analogs" in self.arrays

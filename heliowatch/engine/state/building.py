@@ -22,8 +22,9 @@ from heliowatch.processors.fusion import pairs
 from heliowatch.processors.fusion.references import Kind
 from heliowatch.processors.methods import Filler, Harmonizer
 from heliowatch.processors.pace import pace_of
-from heliowatch.processors.quantities import CLASS_UNCERTAINTY, COMPONENTS, IRRADIANCES, Quantity
+from heliowatch.processors.quantities import CLASS_UNCERTAINTY, COMPONENTS, IRRADIANCES, REFLECTED, Quantity
 from heliowatch.processors.records import blank, zeroed
+from heliowatch.processors.response import Instrument
 from heliowatch.processors.satellite_index import SatelliteValue
 from heliowatch.processors.sun import DAY, Sun, new_ephemeris
 from heliowatch.processors.sunlight import Place
@@ -89,8 +90,8 @@ def build(layout: Layout, region: Region) -> tuple[RegionState, list[SiteState]]
     for site, near in zip(sites, neighbours, strict=True):
         for other in near:
             sites[other].readers.append(site)
+        _describe_channels(site)
         _wire_sensors(site)
-        _mount_planes(site)
     return state, sites
 
 
@@ -113,6 +114,10 @@ def _specify(spec: Spec, config: model.Site, fleet: model.Fleet) -> None:
     spec.roles.served[:] = [channels.get(quantity.label, -1) for quantity in COMPONENTS]
     spec.roles.components[:] = np.where([each.label in measured for each in COMPONENTS], spec.roles.served, -1)
     spec.roles.thermometer = channels.get(Quantity.TEMP_AIR.label, -1)
+    spec.roles.module_thermometer = channels.get(Quantity.TEMP_MODULE.label, -1)
+    spec.roles.albedo, spec.roles.reflected = (channels.get(each.label, -1) for each in (Quantity.ALBEDO, Quantity.RHI))
+    quantities = {Quantity.named(name.partition(":")[0]) for name in channels}
+    spec.roles.has_inverters, spec.roles.has_reflections = Quantity.POWER in quantities, bool(quantities & {*REFLECTED})
     spec.roles.anemometer = channels.get(Quantity.WIND_SPEED.label, -1)
     spec.roles.rain_gauge = channels.get(Quantity.RAIN.label, -1)
 
@@ -152,9 +157,6 @@ def _wire_sensors(site: SiteState) -> None:
     """Connect a site's sensors to their channels, twins and references."""
     config, members = site.config, site.record.members
     channels = {name: c for c, name in enumerate(config.channels)}
-    for name, c in channels.items():
-        channel = site.channels[c]
-        channel.quantity, channel.number = Quantity.named(name.partition(":")[0]), members.first_channel + c
     latest: dict[int, int] = {}  # by channel: its last sensor so far
     for s, (described, sensor, quantity) in enumerate(zip(config.sensors, site.sensors, site.quantities, strict=True)):
         address, c = sensor.address, channels[described.channel]
@@ -162,6 +164,10 @@ def _wire_sensors(site: SiteState) -> None:
         address.reported, sensor.treatment.column = site.reported, s
         sensor.quantity, sensor.channel, sensor.cumulative = quantity, c, described.cumulative
         sensor.uncertainty = CLASS_UNCERTAINTY[described.instrument_class] if quantity in IRRADIANCES else 0
+        sensor.instrument = sensor.learned_as.instrument = Instrument.named(described.instrument)
+        if described.capacity:
+            sensor.inverter.capacity = sensor.learned_as.capacity = described.capacity
+            sensor.inverter.coefficient = described.temperature_coefficient / 100
         if c in latest:
             site.sensors[latest[c]].next_twin = s
         else:
@@ -174,18 +180,28 @@ def _wire_sensors(site: SiteState) -> None:
         pairs.start_afresh(references, slice(len(kinds)))
 
 
-def _mount_planes(site: SiteState) -> None:
+def _describe_channels(site: SiteState) -> None:
     config = site.config
-    for name, plane in config.planes.items():
-        if f"poa:{name}" not in config.channels:
-            continue
-        c = config.channels.index(f"poa:{name}")
-        mount = site.channels[c].mount
-        if plane.axis_azimuth is None:
-            mount.tilt, mount.azimuth = plane.tilt or 0, plane.azimuth or 0
-            continue
-        mount.tracks, mount.tilt, mount.azimuth = True, plane.axis_tilt, plane.axis_azimuth
-        mount.max_angle, mount.gcr = plane.max_angle, plane.gcr if plane.backtrack else 0
-        if plane.angle_sensor:
-            mount.gauge = config.sensor_index[plane.angle_sensor]
+    for c, (name, channel) in enumerate(zip(config.channels, site.channels, strict=True)):
+        quantity, _, plane = name.partition(":")
+        channel.quantity, channel.number = Quantity.named(quantity), site.record.members.first_channel + c
+        if len(instruments := {sensor.instrument for sensor in config.sensors if sensor.channel == name}) == 1:
+            channel.instrument = Instrument.named(instruments.pop())
+        channel.mount.rear = channel.quantity in REFLECTED
+        if channel.quantity == Quantity.POWER:
+            channel.front = config.channels.index(f"poa:{plane}")
+        elif plane:
+            _mount(site, c, config.planes[plane])
+
+
+def _mount(site: SiteState, c: int, plane: model.Plane) -> None:
+    mount = site.channels[c].mount
+    if plane.axis_azimuth is None:
+        mount.tilt, mount.azimuth = plane.tilt or 0, plane.azimuth or 0
+        return
+    mount.tracks, mount.tilt, mount.azimuth = True, plane.axis_tilt, plane.axis_azimuth
+    mount.max_angle, mount.gcr = plane.max_angle, plane.gcr if plane.backtrack else 0
+    if plane.angle_sensor:
+        mount.gauge = site.config.sensor_index[plane.angle_sensor]
+        if site.sensors[mount.gauge].gauged_channel < 0 or not mount.rear:
             site.sensors[mount.gauge].gauged_channel = c

@@ -7,11 +7,13 @@ from heliowatch.engine.state.site_record import Site
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.engine.state.snapshot import fields_of
 from heliowatch.processors.adaptation import Adaptation
-from heliowatch.processors.filling import campaign
+from heliowatch.processors.filling import campaign, reflection
+from heliowatch.processors.power import inverter_model
+from heliowatch.processors.quantities import REFLECTED, Quantity
 from heliowatch.processors.records import Lifetime, blank
 
 EVERY_DAYS, KEPT = 14, 2
-_SUMS = ("blend", "beam")  # how the names of the regressions' arrays in the archive begin
+_SUMS = ("blend", "beam", "inverter", "reflection")  # how the names of the regressions' arrays in the archive begin
 _DERIVED = ("site.feed.", "site.blend_model.library.")  # from days that carry their dates, and are dropped by those
 
 
@@ -50,12 +52,24 @@ def unlearn(site: SiteState, first_day: int) -> None:
         field[:] = copy[name]
     for name in [name for name in arrays if name.startswith(_SUMS)]:
         arrays[name][:] = copy.get(name, 0)
+    _refit(site)
     _keep(site, days)
     site.archive.forget_days(first_day, site.first_step(first_day) * site.step // 3600)
     if site.config.satellite and len(hours := site.archive.satellite_hours()) >= campaign.FIRST_HOURS:
         ledger.adaptation = campaign.fit(site.config.satellite.adaptation, hours)
     else:
         ledger.adaptation = Adaptation()
+
+
+def _refit(site: SiteState) -> None:
+    """The weights of sensors and channels are not copied, as they follow from their sums."""
+    for s in (s for places in site.inverters.values() for s in places):
+        inverter_model.refit(site.sensors[s].inverter.model, site.archive.inverter_sums(s))
+    for name, channel in zip(site.config.channels, site.channels, strict=True):
+        if channel.quantity in REFLECTED:
+            reflection.refit(
+                channel.reflection, channel.quantity == Quantity.POA_REAR, site.archive.reflection_sums(name)
+            )
 
 
 def _keep(site: SiteState, days: list[int]) -> None:

@@ -73,6 +73,7 @@ class Shared(StrEnum):
     LINK = auto()  # silences of the same sensors that keep coming back
     SWAP = auto()
     SETTING = auto()
+    INVERTERS = auto()
 
     def slot(self, sensor: str) -> str:
         return f"{self} {sensor}"

@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from heliowatch.fleet.model import Sensor, Site
+from heliowatch.fleet.model import REFLECTED, Sensor, Site
 from heliowatch.processors.fusion.references import MOST, ClosureSky, Kind
 from heliowatch.processors.planes import UPRIGHT
 from heliowatch.processors.quantities import COMPONENTS, GLOBALS, IRRADIANCES, TEMPERATURES, Quantity
 
 MOST_TWINS = 4
+THE_INVERTERS = "the inverters"
 
 
 class Link(NamedTuple):
@@ -22,7 +23,16 @@ def neighbour_name(site: str) -> str:
 
 def sees_the_sky(site: Site, sensor: Sensor) -> bool:
     """One on a plane that faces down sees the ground and the rows instead, and only its twins can vouch for it."""
-    return sensor.quantity != "poa" or (site.planes[sensor.plane or ""].tilt or 0) <= UPRIGHT
+    faces_down = sensor.quantity == "poa" and (site.planes[sensor.plane or ""].tilt or 0) > UPRIGHT
+    return not faces_down and sensor.quantity not in REFLECTED
+
+
+def _power_link(site: Site, sensor: Sensor, plants: list[str]) -> Link:
+    """To the inverters on its own plane, or else to those on the first plane that has any."""
+    plane = sensor.plane if sensor.quantity == "poa" and sensor.plane in plants else plants[0]
+    return Link(
+        f"{THE_INVERTERS} on {plane}" if plants[1:] else THE_INVERTERS, Kind.POWER, site.channels.index(f"poa:{plane}")
+    )
 
 
 def links_of(site: Site, neighbours: list[str]) -> list[list[Link]]:
@@ -35,6 +45,7 @@ def links_of(site: Site, neighbours: list[str]) -> list[list[Link]]:
     planes = has_ghi + len(
         {sensor.channel for sensor in site.sensors if sensor.quantity == "poa" and sees_the_sky(site, sensor)}
     )
+    plants = sorted({sensor.plane or "" for sensor in site.sensors if sensor.quantity == "power"})
     found = []
     for place, sensor in enumerate(site.sensors):
         links, quantity, family = [], Quantity.named(sensor.quantity), by_channel[sensor.channel]
@@ -49,6 +60,8 @@ def links_of(site: Site, neighbours: list[str]) -> list[list[Link]]:
         if quantity in GLOBALS and sees_the_sky(site, sensor):
             if planes > 1:
                 links.append(Link("the other planes", Kind.PLANE))
+            if plants:
+                links.append(_power_link(site, sensor, plants))
             if site.satellite:
                 links.append(Link("the satellite", Kind.SATELLITE))
             links.append(Link("the clear sky", Kind.ENVELOPE))

@@ -14,6 +14,7 @@ from heliowatch.errors import SnapshotError
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.fusion.references import References
 from heliowatch.processors.records import Lifetime, joined
+from heliowatch.processors.response import Instrument
 
 
 class Restored(NamedTuple):
@@ -99,6 +100,8 @@ def _restore_site(site: SiteState, prefix: str, chunks: Chunks) -> Restored:
 
     stored, lifetimes = running | learned, (Lifetime.LEARNED, *(IN_HEAD if same_step else (Lifetime.LASTING,)))
     _load(fields_of("site", site.table, *lifetimes), stored, _Match([0], [0]))
+    for s in sensors.new:  # as a snapshot that does not say has it
+        site.sensors[s].learned_as.instrument = Instrument.PYRANOMETER
     _load(fields_of("sensor", site.sensors, *lifetimes), stored, sensors)
     _load(fields_of("channel", site.channels, *lifetimes), stored, _match(head.channels, site.config.channels))
     site.archive.restore(

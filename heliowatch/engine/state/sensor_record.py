@@ -10,17 +10,21 @@ from heliowatch.processors.diagnosis import shading
 from heliowatch.processors.diagnosis.night_offset import Night
 from heliowatch.processors.faults.episodes import Episodes
 from heliowatch.processors.faults.silence import Silence
+from heliowatch.processors.filling.reflection import Reflection
 from heliowatch.processors.fusion.correction import Correction
 from heliowatch.processors.fusion.outvote import Lookback
 from heliowatch.processors.fusion.references import References
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.observation import Observation
 from heliowatch.processors.planes import Mount, Pose
+from heliowatch.processors.power.array_light import ArrayLight
+from heliowatch.processors.power.inverter import Inverter
 from heliowatch.processors.quality.ceiling import Ceiling
 from heliowatch.processors.quality.rain_totals import RainTotal
 from heliowatch.processors.quality.temporal import Grain, Trace
-from heliowatch.processors.quantities import COMPONENTS, Components, Quantity
+from heliowatch.processors.quantities import COMPONENTS, REFLECTED, Components, Quantity
 from heliowatch.processors.records import Fixed, Lasting, Learned, Recent, Record, Running, Scratch, Table
+from heliowatch.processors.response import Instrument
 from heliowatch.processors.sampling import Samples
 from heliowatch.processors.served import Served
 
@@ -48,6 +52,7 @@ class Treatment(Record):
     late_steps: int = 0  # by which its stamps are later than the truth
     column: int = 0  # the place of the sensor under whose id its readings come
     waived: int = 0  # the flags that don't reject them
+    no_witness: bool = False  # an inverter whose power is no measure of the light
 
 
 class Windows(Record):
@@ -58,6 +63,13 @@ class Windows(Record):
     flags: Ints = np.full(MOST_WINDOWS, flags.MAINTENANCE)
     factors: Floats = np.ones(MOST_WINDOWS)
     last_end: int = 0
+
+
+class Description(Record):
+    """What the fleet file said of it while it was learned about. If that is edited, the lessons no longer fit."""
+
+    instrument: Instrument = Instrument.PYRANOMETER
+    capacity: float = 0.0
 
 
 class Sensor(Record):
@@ -76,9 +88,12 @@ class Sensor(Record):
     treatment: Fixed[Treatment]
     ceiling: Running[Ceiling]
     windows: Lasting[Windows]
+    inverter: Inverter
+    learned_as: Learned[Description]
     correction_support: Recent[float] = 1.0  # see `fusion.correction`
     shade: Learned[Float32s] = np.zeros(shading.CELLS, np.float32)  # today's row of its shade map, in nats
     quantity: Fixed[Quantity] = Quantity.GHI
+    instrument: Fixed[Instrument] = Instrument.PYRANOMETER
     channel: Fixed[int] = 0  # its place among the site's
     next_twin: Fixed[int] = -1  # the place of the channel's next sensor, if any
     gauged_channel: Fixed[int] = -1  # the plane whose tracker's angle it measures, if any
@@ -90,7 +105,10 @@ class Channel(Record):
     mount: Fixed[Mount]
     pose: Scratch[Pose]
     served: Scratch[Served]
-    measured: Scratch[float] = math.nan  # by its usable sensors: their median during the tests, then their merged value
+    by_power: ArrayLight
+    reflection: Reflection
+    # By its usable sensors: their median during the tests, then their merged value. Light is as a thermopile sees it.
+    measured: Scratch[float] = math.nan
     doubt: Scratch[float] = 0.0  # the greatest of those sensors'
     altered: Scratch[bool] = False  # one of them is in doubt, or has been multiplied
     at_least: Scratch[float] = 0.0  # W/m², by a sensor at the end of its range
@@ -98,6 +116,8 @@ class Channel(Record):
     last_measured_step: Recent[int] = 0
     recent_plane_miss: Recent[float] = 1.0  # see `fusion.plane_correction`
     quantity: Fixed[Quantity] = Quantity.GHI
+    instrument: Fixed[Instrument] = Instrument.PYRANOMETER  # as which it is served: its sensors', if they are all alike
+    front: Fixed[int] = -1  # for power, the place of its plane's POA
     number: Fixed[int] = 0  # among the region's channels
     first_sensor: Fixed[int] = -1  # its place among the site's, if it has one
 
@@ -133,7 +153,7 @@ def greatest_doubt(channels: Table[Channel]) -> float:
     """Among the readings in use in this step."""
     doubt = 0.0
     for channel in channels:
-        doubt = max(doubt, channel.doubt)
+        doubt = max(doubt, 0.0 if channel.quantity in REFLECTED else channel.doubt)
     return doubt
 
 

@@ -6,8 +6,18 @@ from collections import Counter
 from collections.abc import Iterator
 
 from heliowatch.engine.state.links import Link, sees_the_sky
-from heliowatch.fleet.model import Site
-from heliowatch.processors.diagnosis.comparisons import SUNNY_BEAM_SHARE, TRACKER_LOOSENESS, USUAL_TILT, Comparison
+from heliowatch.fleet.model import IRRADIANCE, REFLECTED, Site
+from heliowatch.processors.diagnosis.comparisons import (
+    ACROSS_PLANES,
+    AIR_ONLY_LOOSENESS,
+    PATCHY_LOOSENESS,
+    PATCHY_UNCERTAINTY,
+    SUNNY_BEAM_SHARE,
+    TRACKER_LOOSENESS,
+    UNHEATED_LOOSENESS,
+    USUAL_TILT,
+    Comparison,
+)
 from heliowatch.processors.fusion.references import ClosureSky, Kind
 from heliowatch.processors.quantities import CLASS_UNCERTAINTY
 
@@ -17,7 +27,7 @@ MOST_OTHER_PLANES = 3  # that each sensor is compared with
 def comparisons_of(site: Site, links: list[list[Link]]) -> list[Comparison]:
     families: dict[str, list[int]] = {}
     for s, sensor in enumerate(site.sensors):
-        if sensor.quantity in ("ghi", "dni", "dhi", "poa"):
+        if sensor.quantity in IRRADIANCE:
             families.setdefault(sensor.channel, []).append(s)
     found = [*_twins(site, links, families), *_closures(site, links, families), *_planes(site, families)]
     return found + list(_outside(site, links))
@@ -42,7 +52,9 @@ def _twins(site: Site, links: list[list[Link]], families: dict[str, list[int]]) 
                 if link.kind == Kind.TWIN:
                     pairs.setdefault(frozenset((s, link.target)), (s, j))
         for s, j in pairs.values():
-            yield _pair(site, Kind.TWIN, s, links[s][j].target, j, (len(family) - 1) / len(pairs))
+            pair = _pair(site, Kind.TWIN, s, links[s][j].target, j, (len(family) - 1) / len(pairs))
+            patchy = site.sensors[s].quantity in REFLECTED
+            yield pair._replace(instruments=PATCHY_UNCERTAINTY, looseness=PATCHY_LOOSENESS) if patchy else pair
 
 
 def _closures(site: Site, links: list[list[Link]], families: dict[str, list[int]]) -> Iterator[Comparison]:
@@ -71,11 +83,19 @@ def _planes(site: Site, families: dict[str, list[int]]) -> Iterator[Comparison]:
             share = 2 / min(len(planes), 2 * MOST_OTHER_PLANES) / count
             for turn in range(count):
                 one, other = family[turn % len(family)], others[turn % len(others)]
-                yield _pair(site, Kind.PLANE, one, other, -1, share)._replace(looseness=_looseness(site, one, other))
+                yield _pair(site, Kind.PLANE, one, other, -1, share)._replace(
+                    looseness=_looseness(site, site.sensors[one].channel, site.sensors[other].channel)
+                )
 
 
-def _looseness(site: Site, *pair: int) -> float:
-    planes = [site.planes.get(site.sensors[s].channel.partition(":")[2]) for s in pair]
+def _power_looseness(site: Site, channel: str, front: str) -> float:
+    measured = {sensor.quantity for sensor in site.sensors}
+    by_heat = 1.0 if "temp_module" in measured else AIR_ONLY_LOOSENESS if "temp_air" in measured else UNHEATED_LOOSENESS
+    return by_heat if channel == front else math.hypot(by_heat, ACROSS_PLANES * _looseness(site, channel, front))
+
+
+def _looseness(site: Site, *channels: str) -> float:
+    planes = [site.planes.get(channel.partition(":")[2]) for channel in channels]
     if any(plane and plane.tracks for plane in planes):
         return TRACKER_LOOSENESS
     one, other = (cmath.rect(plane.tilt or 0, math.radians(plane.azimuth or 0)) if plane else 0 for plane in planes)
@@ -83,7 +103,7 @@ def _looseness(site: Site, *pair: int) -> float:
 
 
 def _outside(site: Site, links: list[list[Link]]) -> Iterator[Comparison]:
-    """The clear sky, the satellite and the neighbours. Each counts once, however many sensors it sees."""
+    """The inverters, the clear sky, the satellite and the neighbours. Each counts once, whoever it sees."""
     seen = Counter(link.name for own in links for link in own if link.kind > Kind.PLANE)
     for s, own in enumerate(links):
         neighbours = sum(link.kind == Kind.NEIGHBOUR for link in own)
@@ -91,4 +111,7 @@ def _outside(site: Site, links: list[list[Link]]) -> Iterator[Comparison]:
             if link.kind > Kind.PLANE:
                 share = (2 / (neighbours + 1) if link.kind == Kind.NEIGHBOUR else 1) / seen[link.name]
                 name, uncertainty = f"{site.sensors[s].id}, {link.name}", _uncertainty(site, s)
-                yield Comparison(name, link.kind, {s: 1.0}, {s: 1.0}, uncertainty, link.name, j, share=share)
+                looseness = 1.0
+                if link.kind == Kind.POWER:
+                    looseness = _power_looseness(site, site.sensors[s].channel, site.channels[link.target])
+                yield Comparison(name, link.kind, {s: 1.0}, {s: 1.0}, uncertainty, link.name, j, looseness, share)

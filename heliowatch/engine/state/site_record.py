@@ -7,6 +7,7 @@ import numpy as np
 from heliowatch.engine.state.neighbourhood import Around, Neighbours
 from heliowatch.engine.state.timeline import Timeline
 from heliowatch.processors import satellite_index
+from heliowatch.processors.albedo import Albedo
 from heliowatch.processors.arrays import Float32s, Ints
 from heliowatch.processors.faults.silence import Silence
 from heliowatch.processors.filling import beam, blend
@@ -28,8 +29,13 @@ class Roles(Record):
     components: Ints = np.full(len(COMPONENTS), -1)  # GHI, DNI and DHI, if they have sensors
     served: Ints = np.full(len(COMPONENTS), -1)  # the same, with or without
     thermometer: int = -1
+    module_thermometer: int = -1
     anemometer: int = -1
     rain_gauge: int = -1
+    albedo: int = -1
+    reflected: int = -1  # RHI
+    has_inverters: bool = False
+    has_reflections: bool = False  # RHI or rear POA
 
 
 class Spec(Record):
@@ -67,7 +73,7 @@ class Ground(Record):
     ghi: float = math.nan  # W/m²
     sigma: float = math.nan  # its standard deviation
     source: Source = Source.MISSING
-    sound: bool = True  # no sensor behind it is in doubt
+    sound: bool = True  # it is from irradiance sensors, and none of them is in doubt
 
 
 class Site(Record):
@@ -79,6 +85,7 @@ class Site(Record):
     silence: Running[Silence]
     sky: Recent[RecentSky]
     closure: Recent[Closure]
+    albedo: Running[Albedo]
     around: Scratch[Around]
     ground: Scratch[Ground]
     beam_sample: Scratch[beam.Sample]

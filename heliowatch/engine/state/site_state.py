@@ -18,7 +18,7 @@ from heliowatch.processors.arrays import Ints
 from heliowatch.processors.diagnosis.comparisons import Comparison
 from heliowatch.processors.fusion import pairs
 from heliowatch.processors.fusion.references import Kind
-from heliowatch.processors.quantities import GLOBALS, IRRADIANCES, Quantity
+from heliowatch.processors.quantities import COMPONENTS, GLOBALS, IRRADIANCES, Quantity
 from heliowatch.processors.records import column
 from heliowatch.processors.satellite_index import SatelliteValue
 from heliowatch.processors.sun import DAY
@@ -44,6 +44,10 @@ class SiteState:
         self.names = [sensor.id for sensor in config.sensors]
         self.quantities = [Quantity.named(sensor.quantity) for sensor in config.sensors]
         self.irradiance = [s for s, quantity in enumerate(self.quantities) if quantity in IRRADIANCES]
+        self.inverters: dict[int, list[int]] = {}  # their places, by the channel of their plane's POA
+        for s, sensor in enumerate(config.sensors):
+            if self.quantities[s] == Quantity.POWER:
+                self.inverters.setdefault(config.channels.index(f"poa:{sensor.plane}"), []).append(s)
 
         self.table = region.sites[number : number + 1]
         self.record = record = self.table[0]
@@ -128,7 +132,8 @@ class SiteState:
             if link.kind == Kind.TWIN:
                 return link.target == s
             uses_channel = link.kind == Kind.PLANE or (link.kind == Kind.CLOSURE and quantity != Quantity.POA)
-            return decides_channel and uses_channel and self.config.sensors[other].channel != channel
+            sees_the_sun = quantity in (*COMPONENTS, Quantity.POA)
+            return decides_channel and sees_the_sun and uses_channel and self.config.sensors[other].channel != channel
 
         return [
             Dependant(site, other, j)

@@ -115,6 +115,7 @@ def _parts(site: SiteState) -> dict[str, _Part]:
 
 def _learned(site: SiteState) -> Arrays:
     arrays = fields_of("site", site.table, Lifetime.LEARNED) | fields_of("sensor", site.sensors, Lifetime.LEARNED)
+    arrays |= fields_of("channel", site.channels, Lifetime.LEARNED)
     return arrays | {ARCHIVED + name: site.archive.arrays[name] for name in sorted(site.archive.arrays)}
 
 

@@ -16,7 +16,7 @@ AGEING_DAYS = 1000  # over which the anchor follows the sensor after that
 SEASON_DAYS = 10  # over which the live ratio to a model is taken
 LATER_PARTS = 20  # later days count this many times less than the oldest
 PRIOR_WEIGHT = 100  # of a ratio of 1: an error of 10 %. Less evidence than this is not used
-MODELLED = np.array([kind in (Kind.PLANE, Kind.SATELLITE, Kind.ENVELOPE) for kind in Kind])
+MODELLED = np.array([kind in (Kind.PLANE, Kind.POWER, Kind.SATELLITE, Kind.ENVELOPE) for kind in Kind])
 
 
 def age(history: Float32s, anchored_days: Float32s, leaving: Bools) -> None:

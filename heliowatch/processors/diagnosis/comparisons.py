@@ -21,6 +21,9 @@ HIGH_NOON = 0.9  # the same for planes, whose ratio depends ever more on the bea
 USUAL_TILT = 30.0  # degrees between two planes; steeper ones agree less, in proportion
 SUNNY_DNI, SUNNY_BEAM_SHARE = 300.0, 0.8  # W/m² from which closure tests DNI, and the beam's share of GHI then
 TRACKER_LOOSENESS = 2.2  # rows shade each other, and are never quite where they say
+PATCHY_LOOSENESS, PATCHY_UNCERTAINTY = 8.0, 1.5  # twins that face down see different ground, and shadows move over it
+AIR_ONLY_LOOSENESS, UNHEATED_LOOSENESS = 1.4, 2.5  # of power, with no thermometer on the modules, and with none at all
+ACROSS_PLANES = 2.0  # what a transposition adds to that
 QUIET_DAYS, QUIET_SHARE = 3, 0.4  # the latest, which must be within this share of the least that is reported
 _UNSEEN_LEAN = 800.0  # the weight of "no lean" in one direction, while the other is fitted: 2°
 
@@ -28,12 +31,12 @@ _UNSEEN_LEAN = 800.0  # the weight of "no lean" in one direction, while the othe
 # that of the wandering one. A lean to the north looks like an error of the cosine response, so only twins can tell one
 # that was always there.
 _CONSTANT = np.array([
-    [0.0, 0.010, 0.03], [0.012, 0.012, 0.5], [0.03, 0.035, 0.10], [0.04, 0.035, 0.5], [0.09, 0.06, 0.12],
-    [0.07, 0.05, 0.14],
+    [0.0, 0.010, 0.03], [0.012, 0.012, 0.5], [0.03, 0.035, 0.10], [0.2, 0.2, 0.5],
+    [0.04, 0.035, 0.5], [0.09, 0.06, 0.12], [0.07, 0.05, 0.14],
 ])  # fmt: skip
 _WANDERING = np.array([
-    [0.006, 0.005, 0.012], [0.012, 0.008, 0.025], [0.016, 0.014, 0.07], [0.016, 0.014, 0.035], [0.04, 0.04, 0.08],
-    [0.04, 0.03, 0.08],
+    [0.006, 0.005, 0.012], [0.012, 0.008, 0.025], [0.016, 0.014, 0.07], [0.014, 0.03, 0.08],
+    [0.016, 0.014, 0.035], [0.04, 0.04, 0.08], [0.04, 0.03, 0.08],
 ])  # fmt: skip
 
 

@@ -17,6 +17,7 @@ INDEPENDENT = 2  # much of a day's error is the sensor's own, so its comparisons
 NAMED_PARTS = 20  # a comparison with one part in this many of the best one's weight has had a say
 LEVEL_LEEWAY, LEVEL_SIGMAS, LEVEL_SLACK = 0.5, 2, 0.02  # by which the level may miss what a lean implies
 UNSEEN_LEAN = math.radians(4)  # a standard deviation as large as most leans are
+SPELL_DAYS, NEW_SHARE = 5, 0.4  # telling ones that show a level; the share of a change that must go beyond them all
 FAINT_PARTS = 16  # and a day with less than one part in this many of a good one's does not tell
 
 
@@ -47,7 +48,7 @@ def departure(evidence: Evidence, s: int, which: list[int], series: int, onset: 
     values, weights = evidence.values[which, series], evidence.weights[which, series]
     covariance, before = evidence.covariance(which, series), weights[:, :onset].copy()
     if by_physics:
-        before[[each.kind <= Kind.CLOSURE for each in chosen]] = 0
+        before[[each.kind <= Kind.CLOSURE and each.looseness == 1 for each in chosen]] = 0
     pull, seen = np.zeros((len(which), ROWS, onset)), before.any(axis=1)
     if seen.any():
         pull[seen] = covariance[seen, :, :onset] @ precision(before[seen], covariance[seen, :onset, :onset])
@@ -119,10 +120,24 @@ def moves_the_level(evidence: Evidence, s: int, which: list[int], onset: int, le
     return abs(seen.size - implied) < LEVEL_LEEWAY * abs(implied) + LEVEL_SIGMAS * seen.sigma + LEVEL_SLACK
 
 
+def _has_been_there(values: Floats, weights: Floats, onset: int, change: float) -> bool:
+    """Whether a sensor has stood like this against the inverters before: modules are washed, and curtailment ends."""
+    told = weights > weights[1:].max() / FAINT_PARTS
+    before, lately = np.flatnonzero(told[:onset]), np.flatnonzero(told[onset:])[-RECENT_DAYS:] + onset
+    if not (len(before) and len(lately)):
+        return True
+    towards = math.copysign(1, change) * values
+    spells = [np.median(towards[before[n : n + SPELL_DAYS]]) for n in range(max(1, len(before) - SPELL_DAYS + 1))]
+    farthest = max(*spells, towards[before[0]] if before[0] == 0 else -math.inf)
+    return bool(np.median(towards[lately]) - farthest < NEW_SHARE * abs(change))
+
+
 def is_a_return(evidence: Evidence, s: int, days: Departure, onset: int, rise: float) -> bool:
     """Whether a rise has only brought a sensor nearer to what other planes say, as rain or a spell of cloud does."""
     best, since = days.witnesses[0], slice(max(1, onset), None)
     weights, comparison = evidence.weights[best, LEVEL, since], evidence.comparisons[best]
+    if comparison.kind == Kind.POWER:
+        return _has_been_there(evidence.values[best, LEVEL], evidence.weights[best, LEVEL], onset, rise)
     now = comparison.gains[s] * evidence.values[best, LEVEL, since] @ weights / (weights.sum() + 1e-9)
     return bool(comparison.kind == Kind.PLANE and rise > 0 and abs(now) < abs(now - rise))
 

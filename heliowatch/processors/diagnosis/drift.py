@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heliowatch.processors.arrays import Floats
+from heliowatch.processors.arrays import Float32s, Floats
 from heliowatch.processors.diagnosis.baselines import ROWS
 from heliowatch.processors.diagnosis.comparisons import SUNNY_DNI
 from heliowatch.processors.diagnosis.departure import Departure, Error, telling
@@ -21,7 +21,7 @@ FAR_DAYS = 2  # more, for any other
 DISPUTE_DAYS = 2  # more still, in which a third source may settle a disagreement
 SHOWN = 0.4  # share of the fault that each of those days must show
 CERTAIN = 2.5  # standard deviations of the present size
-CLOSURE_FACTOR = 1.7  # closure alone is less sure than a twin: it takes this many times the threshold
+SURENESS = {Kind.CLOSURE: 1.7, Kind.POWER: 1.5}  # less sure than a twin: they take this many times the threshold
 UNSURE_LEAN = 2.0  # the same for a lean that was always there, or that only distant witnesses show
 CLASS_SHARE = 0.9  # of its class's limit, beyond which an error that was always there is a fault
 UNDECIDED_CLASS = math.sqrt(2)  # times that, for two sensors of which either may be off
@@ -49,6 +49,7 @@ RESIZED_SHARE, RESIZED_LEAST = 0.02, 0.003  # of its size, and in all: the chang
 SIZING_DAYS, RESIZED_SIGMAS = 14, 2
 DAILY_CHANGE = 0.01  # by which a fault's size may differ from day to day
 WASHING_RAIN = 2.0  # mm in a day
+DUSTY_DAYS = 14  # without that, after which it may wash much off the modules
 CURE_DAYS = 2  # before a recovery, in which a cleaning or rain explains it
 
 
@@ -70,7 +71,7 @@ class Drift(NamedTuple):
 
 def smallest(least: Least, pattern: Pattern, witness: Kind, standing: bool, uncertainty: float, blamed: bool) -> float:
     """The least size that is reported. `uncertainty` is the limit of the sensor's class, as a share."""
-    size = least.of(pattern) * (CLOSURE_FACTOR if witness == Kind.CLOSURE else 1)
+    size = least.of(pattern) * SURENESS.get(witness, 1)
     if pattern == Pattern.TILT:
         return max(size, least.radians * (UNSURE_LEAN if standing or witness > Kind.CLOSURE else 1))
     return max(size, uncertainty * (CLASS_SHARE if blamed else UNDECIDED_CLASS)) if standing else size
@@ -154,6 +155,13 @@ def may_be_gain(levels: Floats, expected: Floats) -> bool:
 def is_loss(drift: Drift) -> bool:
     """Whether it is what dirt would do."""
     return drift.pattern != Pattern.TILT and drift.error.size <= 0
+
+
+def washed_the_modules(rain_mm: Float32s, onset: int) -> bool:
+    """Whether rain ended a dry spell at about this row."""
+    wet = rain_mm >= WASHING_RAIN
+    first = max(0, onset - CURE_DAYS)
+    return bool(wet[first : onset + 2].any() and not wet[max(0, first - DUSTY_DAYS) : first].any())
 
 
 def corrected_sigma(error: Error) -> float:

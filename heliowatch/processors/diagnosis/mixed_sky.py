@@ -31,7 +31,7 @@ class Plane(NamedTuple):
     cloudy: Floats  # under even cloud that gives as much GHI
 
 
-def plane_of(clear: Floats, clear_ghi: Floats, cos_tilt: Floats | float, albedo: float) -> Plane:
+def plane_of(clear: Floats, clear_ghi: Floats, cos_tilt: Floats | float, albedo: Floats | float) -> Plane:
     cloudy = clear_ghi * (1 + cos_tilt + albedo * (1 - cos_tilt)) / 2
     return Plane(np.where(clear > FACING * clear_ghi, clear, np.nan), cloudy)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from heliowatch.processors.arrays import Bools, Floats
 from heliowatch.processors.diagnosis import mixed_sky
-from heliowatch.processors.quantities import COMPONENTS, GLOBALS, Quantity
+from heliowatch.processors.quantities import COMPONENTS, GLOBALS, REFLECTED, Quantity
 from heliowatch.processors.sun import SECONDS_A_DEGREE, solar_position
 
 SAMPLE_MINUTES = 5  # readings that are closer than this are thinned out
@@ -101,7 +101,7 @@ def misfit(readings: Readings, setup: Setup) -> Misfit:
     apart = wrong.copy()
     for n, (_, quantity, name) in enumerate(readings.instruments):
         values, own, highest = readings.values[setup.columns[n]], clear, BRIGHTEST * brightest
-        if quantity == Quantity.POA and name not in setup.planes:
+        if quantity in REFLECTED or (quantity == Quantity.POA and name not in setup.planes):
             continue
         tilt, facing = np.radians(setup.planes.get(name, (0, 0)))
         if quantity == Quantity.POA:

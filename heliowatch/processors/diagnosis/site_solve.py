@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heliowatch.processors.arrays import Bools, Floats, Ints
+from heliowatch.processors.arrays import Bools, Floats
 from heliowatch.processors.diagnosis.baselines import ROWS
 from heliowatch.processors.diagnosis.comparisons import EAST, LEVEL, NORTH, Evidence, precision
 from heliowatch.processors.records import Code
@@ -38,6 +38,14 @@ MARGIN = 7.0  # by which a cause must beat every other, to be blamed
 INCUMBENT = 7.0  # added to the merit of a cause that has been reported
 INCUMBENT_PATTERN, INCUMBENT_SHARE = 4.0, 0.02  # and to that of its pattern, with this share of the χ²
 NEARLY_AS_GOOD = 0.8  # share of the best pattern's merit
+# A plant has its own ways. It gets dirty, is curtailed and loses parts; but several inverters seldom all lose the same
+# few per cent overnight, and it gains only what it had lost.
+STEADFAST_COST = MARGIN + 3  # beyond a sensor's, for what a plant does not do: less than any third witness can say
+ALIKE_LOSS, GROSS_LOSS = (
+    0.12,
+    0.2,
+)  # log ratios: a step of several inverters is unlikely up to one, and usual from the other
+SEVERAL = 3
 MOST_CAUSES = 8
 
 _ROWS = np.arange(ROWS)[:, None]
@@ -52,6 +60,7 @@ class Suspect(NamedTuple):
 
     sensors: tuple[int, ...]
     witness: str = ""
+    inverters: int = 0  # how many, if the witness is a plant's power
 
 
 class Alternative(NamedTuple):
@@ -109,8 +118,19 @@ def _parts(evidence: Evidence, suspects: Sequence[Suspect]) -> Floats:
     return parts
 
 
-def _merits(scores: _Scores, parts: Floats, shares: Floats, members: Ints) -> Floats:
-    """Suspects × patterns × onsets. `members` counts each one's sensors."""
+def _plant_costs(gain: Floats, inverters: int) -> Floats:
+    """Patterns × onsets: what a plant costs beyond any outside witness. `gain` is by shape and onset."""
+    rises = np.stack([gain[_STEP], gain[_RAMP], 0 * gain[_STEP], -gain[_ENDED], 0 * gain[_STEP]])
+    unlikely = (rises > 0).astype(float)
+    for step in (Pattern.GAIN, Pattern.GAIN_REPAIRED) if inverters >= SEVERAL else ():
+        unlikely[step] = np.clip((GROSS_LOSS + rises[step]) / (GROSS_LOSS - ALIKE_LOSS), 0, 1)
+    unlikely[:, 0] = 0
+    return np.asarray(unlikely * ((1 - OUTSIDE_DISCOUNT) * CHANGE_COST[:, None] + STEADFAST_COST))
+
+
+def _merits(scores: _Scores, parts: Floats, shares: Floats, suspects: Sequence[Suspect]) -> Floats:
+    """Suspects × patterns × onsets."""
+    members = np.array([len(suspect.sensors) for suspect in suspects])
     weighted, outside = parts * shares[:, None], members == 0
     score = np.einsum("nes,esko->nsko", weighted, scores.score)
     size = score / (np.einsum("nes,esko->nsko", weighted * parts, scores.information) + 10)
@@ -120,6 +140,9 @@ def _merits(scores: _Scores, parts: Floats, shares: Floats, members: Ints) -> Fl
     lean = explained[:, EAST] + explained[:, NORTH]
     ramp = np.where((gain[:, _RAMP] < 0) | outside[:, None], level[:, _RAMP], 0)
     merits = np.stack([level[:, _STEP], ramp, lean[:, _STEP], level[:, _ENDED], lean[:, _ENDED]], axis=1)
+    for n, suspect in enumerate(suspects):
+        if suspect.inverters:
+            merits[n] -= _plant_costs(gain[n], suspect.inverters)
     costs = np.column_stack([STANDING_COST, np.repeat(CHANGE_COST[:, None], ROWS - 1, axis=1)])
     return np.asarray(merits - costs * np.where(outside, OUTSIDE_DISCOUNT, 1)[:, None, None])
 
@@ -139,9 +162,9 @@ def causes(
     """The causes of what the comparisons `in_play` show, the plainest first. `reported` has the open faults."""
     scores, parts = _score(evidence), _parts(evidence, suspects)
     shares = np.array([comparison.share for comparison in evidence.comparisons]) * in_play
-    members, touches = np.array([len(suspect.sensors) for suspect in suspects]), parts[..., LEVEL] != 0
+    touches = parts[..., LEVEL] != 0
     for _ in range(MOST_CAUSES):
-        merits = _merits(scores, parts, shares, members)
+        merits = _merits(scores, parts, shares, suspects)
         for s, pattern in reported.items():
             own = merits[suspects.index(Suspect((s,)))]
             own[pattern] += INCUMBENT_PATTERN + INCUMBENT_SHARE * max(0.0, own.max())

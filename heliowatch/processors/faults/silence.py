@@ -4,6 +4,7 @@ from heliowatch.processors.jit import kernel
 from heliowatch.processors.records import Code, Record
 
 AWAKE_ZENITH = 85.0  # degrees: a logger that sleeps at night is up by now
+LATE_RISER = 12.0  # degrees later still, for an inverter or an albedometer
 WAKEFUL_SHARE = 0.7  # of the night in which a logger must report, for silence then to count; six hours cost 0.2
 WAKEFUL_MINUTES = 1500  # of night, over which that share is taken
 NIGHT_PATIENCE = 36  # times as long is waited at night, when a hole loses no light and nobody would go out

@@ -14,7 +14,7 @@ from heliowatch.processors.fusion.references import LOWEST_SUN, Condition, Span
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.observation import Observation
 from heliowatch.processors.quality.temporal import DARK_LEVEL, DAYLIGHT
-from heliowatch.processors.quantities import COMPONENTS, GLOBALS, IRRADIANCES, Components, Quantity
+from heliowatch.processors.quantities import COMPONENTS, GLOBALS, IRRADIANCES, REFLECTED, Components, Quantity
 from heliowatch.processors.records import Code
 from heliowatch.processors.sun import DEGREES_AN_HOUR, RADIANS, Sun
 
@@ -162,7 +162,7 @@ class Witnesses(NamedTuple):
     """What a sensor should read in W/m², by references ever further from it; and the weather."""
 
     nearby: float
-    planes: float  # NaN if they say nothing
+    planes: float  # or else the inverters; NaN if they say nothing
     sites: Span
     air: float  # °C, or NaN
     raining: bool
@@ -259,12 +259,13 @@ def add_up(measured: Components, cos_zenith: float) -> bool:
 
 # a fault of the whole logger
 FROZEN_MINUTES = 10
+MAY_BE_DARK = (Quantity.DNI, *REFLECTED)  # under any dull sky, so they prove nothing by it
 
 
 @kernel
 def looks_dark(quantity: Quantity, seen: Observation) -> bool:
     """Whether an irradiance sensor reads as it would if the logger's inputs had no power."""
-    return seen.flags & flags.DEAD != 0 or (quantity == Quantity.DNI and seen.level < NO_BEAM)
+    return seen.flags & flags.DEAD != 0 or (quantity in MAY_BE_DARK and seen.level < NO_BEAM)
 
 
 @kernel

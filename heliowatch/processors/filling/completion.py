@@ -21,6 +21,7 @@ SHADED_INDEX, SUNNY_RISE = 0.35, 0.68  # the clear-sky index with no beam, and h
 BEAM_MEMORY_MINUTES = 45  # in which the beam before a gap is forgotten
 DOUBT_SIGMAS = 3  # of a sensor with an open fault, by which it may be off
 LEAST_DIFFUSE = 0.5  # share of a clear sky's DHI
+FARTHEST_CUT = 2.0  # standard deviations: an estimate that lies further under a bound was simply wrong
 CLOUDY_DIFFUSE = 0.45  # share of the clear-sky GHI: the most that a sky without beam is taken to give
 
 
@@ -127,3 +128,14 @@ def dni_of_a_mixed_sky(ghi: Estimate, before: Memory, beam_index: float, sun: Su
 def plane_sigma(scatter: float, ghi_sigma: float, plane_clear: float, sun: Sun) -> float:
     """The standard deviation of a filled POA: the `scatter` of the transposition, and GHI's carried to the plane."""
     return math.hypot(scatter, ghi_sigma * max(1.0, 1.2 * plane_clear / (sun.clear_ghi + FLOOR)))
+
+
+@kernel
+def knowing_least(ghi: Estimate, least: float) -> Estimate:
+    """The mean and deviation of an estimate's normal distribution above a known bound, as capped inverters give."""
+    cut = min(FARTHEST_CUT, (least - ghi.value) / ghi.sigma)
+    hazard = math.sqrt(2 / math.pi) * math.exp(-cut * cut / 2) / math.erfc(cut / math.sqrt(2))
+    sigma = ghi.sigma * math.sqrt(1 + cut * hazard - hazard * hazard)
+    return Estimate(
+        max(ghi.value, least - cut * ghi.sigma) + ghi.sigma * hazard, sigma, Source.POWER if cut > 0 else ghi.source
+    )

@@ -6,7 +6,7 @@ from heliowatch.processors.filling.memory import FLOOR
 from heliowatch.processors.filling.separation import engerer2
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.planes import Pose, transpose
-from heliowatch.processors.quantities import Components, Quantity
+from heliowatch.processors.quantities import COMPONENTS, Components, Quantity
 from heliowatch.processors.sun import Sun
 
 FACING = 0.7  # a plane that gets this share of the horizontal's beam tells GHI without ambiguity
@@ -58,7 +58,7 @@ def under_index(index: float, quantity: Quantity, sun: Sun, pose: Pose, albedo: 
     if quantity == Quantity.GHI or math.isnan(ghi):
         return ghi
     dni = beam_engerer2(ghi, sun, minutes)
-    if quantity == Quantity.POA:
+    if quantity not in COMPONENTS:
         return forward(ghi, dni, sun, pose, albedo) if pose.aligned else math.nan
     return dni if quantity == Quantity.DNI else ghi - dni * sun.cos_zenith
 

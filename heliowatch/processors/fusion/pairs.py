@@ -28,10 +28,11 @@ FEWEST_QUARTERS = 8  # from which a pair's noise is learned
 # By kind of reference: the standard deviation of a quarter hour's log ratio under each sky until it is learned,
 # the number of quarter hours that share one error, and the error that a whole day shares.
 PRIOR_NOISE = np.array([
-    [0.01, 0.05, 0.03], [0.01, 0.03, 0.03], [0.03, 0.10, 0.06], [0.03, 0.35, 0.35], [0.04, 0.35, 0.35], [0.03, 1, 1],
+    [0.01, 0.05, 0.03], [0.01, 0.03, 0.03], [0.03, 0.10, 0.06], [0.03, 0.08, 0.08],
+    [0.03, 0.35, 0.35], [0.04, 0.35, 0.35], [0.03, 1, 1],
 ])  # fmt: skip
-_ALIKE = np.array([[3, 1, 2], [3, 2, 3], [6, 4, 6], [4, 8, 12], [6, 8, 12], [8, 1e9, 1e9]], np.float64)
-DAY_NOISE = np.array([0.003, 0.008, 0.02, 0.01, 0.025, 0.03])
+_ALIKE = np.array([[3, 1, 2], [3, 2, 3], [6, 4, 6], [6, 3, 6], [4, 8, 12], [6, 8, 12], [8, 1e9, 1e9]], np.float64)
+DAY_NOISE = np.array([0.003, 0.008, 0.02, 0.012, 0.01, 0.025, 0.03])
 
 
 class Pair(NamedTuple):
@@ -191,7 +192,7 @@ def compare_day(
             quarter.kept, quarter.squared_miss = 1 / (1 + (off / limit) ** 4), min(off * off, limit * limit)
             quarter.misfit = abs(off) if abs(off) > limit else 0.0
     _accumulate(used, sums)
-    low_sun = max(1.0, (0.6 if kind <= Kind.PLANE else 0.45) / max(height, 0.1))
+    low_sun = max(1.0, (0.6 if kind <= Kind.POWER else 0.45) / max(height, 0.1))
     _share_day_error(sums, (DAY_NOISE[kind] * low_sun) ** 2 + _unsure(used, kind) ** 2)
     if learn_noise and len(used) >= FEWEST_QUARTERS:
         for quarter in used:

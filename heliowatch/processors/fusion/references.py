@@ -16,9 +16,10 @@ class Kind(Code):
     TWIN = 0
     CLOSURE = 1
     PLANE = 2
-    NEIGHBOUR = 3
-    SATELLITE = 4
-    ENVELOPE = 5
+    POWER = 3
+    NEIGHBOUR = 4
+    SATELLITE = 5
+    ENVELOPE = 6
 
 
 class Condition(Code):
@@ -45,7 +46,8 @@ UNREFERENCED_MINUTES = 60  # for which the sky is expected to stay as it was, wh
 
 # Scatter of a sensor against each kind of reference, by sky condition, until it has been learned.
 PRIOR_SCATTER = np.array([
-    [0.02, 0.10, 0.05], [0.02, 0.05, 0.04], [0.06, 0.14, 0.10], [0.10, 0.40, 0.50], [0.10, 0.35, 0.45], [0.07, 1, 1],
+    [0.02, 0.10, 0.05], [0.02, 0.05, 0.04], [0.06, 0.14, 0.10], [0.06, 0.14, 0.12],
+    [0.10, 0.40, 0.50], [0.10, 0.35, 0.45], [0.07, 1, 1],
 ])  # fmt: skip
 
 
@@ -55,7 +57,7 @@ class References(Record):
     count: Fixed[int] = 0
     plane: Fixed[int] = -1  # which of them is the other planes, if any
     kind: Fixed[Ints] = np.zeros(MOST, np.int64)
-    target: Fixed[Ints] = np.zeros(MOST, np.int64)  # which twin or neighbour, or the `ClosureSky`
+    target: Fixed[Ints] = np.zeros(MOST, np.int64)  # which twin, neighbour or plane with inverters; or the `ClosureSky`
     value: Scratch[Floats] = np.full(MOST, np.nan)  # W/m², at this step
     ratio: Learned[Floats] = np.ones(MOST)  # of the sensor to the reference
     scatter: Learned[Floats] = np.ones((MOST, len(Condition)))  # relative standard deviation of one step

@@ -6,18 +6,30 @@ from heliowatch.processors.arrays import Floats
 from heliowatch.processors.jit import kernel
 
 SOLARGIS_TOLERANCE = 0.03
+GAP_GROWTH = 3
+
+
+@kernel
+def sort(values: Floats) -> None:
+    """In place, by Shell's method. For a handful that is plain insertion, and it stays quick for a thousand."""
+    gap = 1
+    while GAP_GROWTH * gap + 1 < len(values) // GAP_GROWTH:
+        gap = GAP_GROWTH * gap + 1
+    while gap:
+        for i in range(gap, len(values)):
+            value, j = values[i], i
+            while j >= gap and values[j - gap] > value:
+                values[j] = values[j - gap]
+                j -= gap
+            values[j] = value
+        gap //= GAP_GROWTH
 
 
 @kernel
 def median(values: Floats) -> float:
     """The median, or NaN of none. Sorts `values` in place."""
+    sort(values)
     count = len(values)
-    for i in range(1, count):
-        value, j = values[i], i
-        while j > 0 and values[j - 1] > value:
-            values[j] = values[j - 1]
-            j -= 1
-        values[j] = value
     return (values[(count - 1) // 2] + values[count // 2]) / 2 if count else math.nan
 
 

@@ -7,11 +7,12 @@ from heliowatch.processors.arrays import Floats
 from heliowatch.processors.harmonize.averaging import average_direction, average_robust, average_solargis
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.methods import Harmonizer
-from heliowatch.processors.quantities import IRRADIANCES, PLAUSIBLE, Quantity
+from heliowatch.processors.quantities import IRRADIANCES, PLAUSIBLE, REFLECTED, Quantity
 from heliowatch.processors.served import DARK_ZENITH, Z95, ZERO_ERROR
 from heliowatch.processors.sun import SECONDS_A_DEGREE
 
 GUSTY_SHARE = 0.2  # of the median, within which sound anemometers or rain gauges at one site agree
+PATCHY_SHARE = 0.5  # the same for sensors that face down, each over its own patch of sunlit or shaded ground
 
 
 class Merged(NamedTuple):
@@ -30,7 +31,8 @@ def merge(values: Floats, quantity: Quantity, method: Harmonizer, robust_percent
         value, used = average_solargis(values)
     else:
         share = GUSTY_SHARE if quantity in (Quantity.WIND_SPEED, Quantity.RAIN) else 0.0
-        value, used = average_robust(values, robust_percent / 100 if quantity in IRRADIANCES else share, 2 * error)
+        share = PATCHY_SHARE if quantity in REFLECTED else robust_percent / 100 if quantity in IRRADIANCES else share
+        value, used = average_robust(values, share, 2 * error)
     squares, count = 0.0, len(values)
     for reading in values:
         apart = reading - value

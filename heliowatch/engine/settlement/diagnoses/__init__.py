@@ -3,12 +3,14 @@
 Their rules and numbers are in `processors.diagnosis`. Here is what they look at, and their words.
 """
 
+from heliowatch.engine.settlement import plant_learning
 from heliowatch.engine.settlement.diagnoses import (
     clock_fault,
     drift_fault,
     floating_fault,
     lingering_faults,
     offset_fault,
+    output_fault,
     setup_fault,
     shading_fault,
     temperature_fault,
@@ -23,7 +25,9 @@ DIAGNOSES = (
     clock_fault.diagnose,
     offset_fault.diagnose,
     shading_fault.diagnose,
+    output_fault.diagnose,
     drift_fault.diagnose,
     temperature_fault.diagnose,
     lingering_faults.diagnose,
+    plant_learning.learn,
 )

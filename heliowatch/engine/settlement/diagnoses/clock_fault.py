@@ -19,6 +19,7 @@ from heliowatch.processors import flags
 from heliowatch.processors.diagnosis import clock_shift
 from heliowatch.processors.diagnosis.clock_shift import SunShift
 from heliowatch.processors.diagnosis.comparisons import SUNNY_DNI
+from heliowatch.processors.faults.verdicts import MAY_BE_DARK
 from heliowatch.processors.fusion.references import Kind
 from heliowatch.processors.quantities import Quantity
 from heliowatch.processors.sun import DAY
@@ -33,7 +34,7 @@ def diagnose(day: Day) -> None:
         day.redo(day.start + site.step)
     # A clock that is hours off makes its sensors seem to keep failing, so those too are held to the sun.
     places = [s for s in site.irradiance if not site.sensors[s].standing.misplaced]
-    shifts = {s: _against_the_sun(day, s) for s in places if site.quantities[s] != Quantity.DNI}
+    shifts = {s: _against_the_sun(day, s) for s in places if site.quantities[s] not in MAY_BE_DARK}
     if len(site.irradiance) > 1 and (shared := _of_the_logger(site, shifts)):
         _report(day, None, shared.minutes, shared.proof_days, [THE_SUN])
         return

@@ -57,9 +57,16 @@ def _suspects(site: SiteState) -> list[Suspect]:
     for s in site.irradiance:
         if site.quantities[s] in GLOBALS:
             families.setdefault(site.sensors[s].channel, []).append(s)
-    outside = dict.fromkeys(comparison.witness for comparison in site.comparisons if comparison.witness)
+    outside = dict.fromkeys((comparison.witness for comparison in site.comparisons if comparison.witness), 0)
+    outside |= {
+        link.name: len(site.inverters[link.target]) for links in site.links for link in links if link.kind == Kind.POWER
+    }
     whole_planes = [Suspect(tuple(family)) for family in families.values() if len(family) > 1]
-    return [*(Suspect((s,)) for s in site.irradiance), *whole_planes, *(Suspect((), name) for name in outside)]
+    return [
+        *(Suspect((s,)) for s in site.irradiance),
+        *whole_planes,
+        *(Suspect((), name, count) for name, count in outside.items()),
+    ]
 
 
 def _act_on(day: Day, evidence: Evidence, cause: Cause, barred: set[int], unexplained: set[int], least: Least) -> None:
@@ -104,11 +111,20 @@ def _proven(
         if abs(error.size) >= drift.smallest(least, pattern, witness, not onset, site.sensors[s].uncertainty, blamed):
             east, latitude = error.size * error.direction[0], site.record.spec.place.latitude
             by_a_clock = witness != Kind.TWIN and clock_shift.passes_for_lean(dawn_shifts(site, s), east, latitude)
-            lasts = drift.lasts(found, days, witness, blamed) and not by_a_clock
+            by_rain = witness == Kind.POWER and pattern == Pattern.GAIN and error.size < 0 and _was_washed(site, onset)
+            lasts = drift.lasts(found, days, witness, blamed) and not (by_a_clock or by_rain)
             if lasts and not open_drifts.sound_days(site, evidence, s, which, found, least):
                 return found, days
             waiting = True
     return None
+
+
+def _was_washed(site: SiteState, onset: int) -> bool:
+    """Whether the modules may have been washed at this row, by rain or by a cleaning of the whole site."""
+    rows = (unlearning.row_of(site, time) for time, sensor in site.ledger.cleanings if sensor is None)
+    return drift.washed_the_modules(site.archive.rain_mm(), onset) or any(
+        abs(row - onset) <= drift.CURE_DAYS for row in rows
+    )
 
 
 def _blame(day: Day, s: int, found: Drift, days: Departure, unexplained: set[int]) -> None:

@@ -11,7 +11,8 @@ from heliowatch.processors import flags
 from heliowatch.processors.diagnosis import open_input
 from heliowatch.processors.diagnosis.night_offset import NIGHT_ZENITH
 from heliowatch.processors.diagnosis.open_input import Signal
-from heliowatch.processors.quantities import COMPONENTS, GLOBALS, Quantity
+from heliowatch.processors.faults.verdicts import MAY_BE_DARK
+from heliowatch.processors.quantities import COMPONENTS, GLOBALS, REFLECTED
 from heliowatch.processors.sun import DAY
 
 ACTION = "Its circuit is open: look for a broken wire or a loose terminal between the sensor and the logger."
@@ -23,7 +24,8 @@ def diagnose(day: Day) -> None:
         peers = _peers(day, s)
         values = np.where(day.flags[s] & (flags.STUCK | flags.SET_ASIDE), np.nan, day.values[s])
         others = np.fmin.reduce(day.levels[peers], initial=np.nan)
-        signal = open_input.signal_of(values, day.zenith, others, day.clear_ghi, site.minutes)
+        clear = np.nan_to_num(day.clear[s]) if site.quantities[s] in REFLECTED else day.clear_ghi
+        signal = open_input.signal_of(values, day.zenith, others, clear, site.minutes)
         alert = day.book.get(Slot.RELAPSE, site.names[s])
         if signal in (Signal.RESTLESS, Signal.FLAT):
             # A signal that still follows the sun is better than an estimate from nothing on site.
@@ -36,7 +38,7 @@ def diagnose(day: Day) -> None:
 def _peers(day: Day, s: int) -> list[int]:
     """The other sensors in use that see what this one should."""
     site, quantity = day.site, day.site.quantities[s]
-    alike = (quantity,) if quantity == Quantity.DNI else (*GLOBALS, quantity)
+    alike = (quantity,) if quantity in MAY_BE_DARK else (*GLOBALS, quantity)
     return [
         n for n in site.irradiance if n != s and site.quantities[n] in alike and not site.sensors[n].standing.suspect
     ]

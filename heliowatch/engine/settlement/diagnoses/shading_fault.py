@@ -40,7 +40,7 @@ def diagnose(day: Day) -> None:
         # An erratic or covered sensor may only be in a shadow; one that is dead or stuck can't tell.
         dark = np.zeros(shading.CELLS, bool)
         if not (day.is_broken(s) or any(found.masks and found.kind not in MISTAKABLE for found in day.live_faults(s))):
-            on_site = sum(link.kind <= Kind.PLANE for link in site.links[s])
+            on_site = sum(link.kind <= Kind.POWER for link in site.links[s])
             witness = np.fmin.reduce(day.references[s, :on_site], initial=np.nan)
             blind = (day.flags[s] & flags.DEAD > 0) | (day.cos_incidence[s] < shading.GRAZING)
             own = np.where(blind, np.nan, day.levels[s])

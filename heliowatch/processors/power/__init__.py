@@ -1,0 +1,1 @@
+"""Inverters and meters as witnesses of the light on their plane."""

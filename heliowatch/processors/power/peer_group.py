@@ -1,0 +1,136 @@
+"""One day of a plane's inverters against each other: which one is low, and what light the sound ones saw together.
+
+Irradiance is in W/m², by the nameplate. It is NaN where an inverter says nothing, and 0 where it gives nothing.
+"""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from heliowatch.processors.arrays import Bools, Floats
+from heliowatch.processors.power.array_light import typical
+from heliowatch.processors.records import Code, Record
+
+TELLING_LIGHT = 250.0  # under which inverters differ by their own consumption
+FEWEST_MINUTES = 60  # of that, for a day to tell
+LAST_MINUTES = 120  # of that: an inverter that gave nothing in all of them is out
+PRIOR_SIGMA, LEAST_SIGMA = 0.02, 0.005  # of a day's log ratio to the peers
+RATE = 0.15  # for each day, at which the usual ratios follow the seasons
+VARIANCE_RATE = 0.05
+LEARNED_SIGMAS = 2.5  # beyond which a day moves them no further
+APART_SIGMAS, APART = 3.0, 0.02  # by which one that has no say in the light is from its usual ratio
+LOW_SIGMAS = 4.0  # and one that is low
+LEAST_USUAL = math.log(0.7)  # no plane or module type explains less than this of the peers, for the same kWp
+HELD_BACK = math.log(0.75)  # of the peers against the sensor: snow or curtailment, which spare some and not others
+RECOVERED_SHARE = 0.5  # of the least loss that is reported
+LOW_DAYS, PLAINLY_LOW_DAYS, PLAINLY_LOW = 3, 2, math.log(0.85)
+NOTHING = -99.0  # % of a loss, from which it gives nothing
+FEWEST_VOTERS = 3  # inverters, where no sensor can say which side has changed
+
+
+class Rank(Record):
+    """How one inverter usually stands among its peers."""
+
+    usual: float = math.nan  # log ratio
+    variance: float = PRIOR_SIGMA**2  # of a day about that
+    low_days: int = 0  # telling ones in a row
+    low_since: int = 0  # the first of them
+
+
+class Showing(Code):
+    UNKNOWN = 0
+    SOUND = 1
+    LOW = 2
+    OUT = 3
+
+
+class Group(NamedTuple):
+    departures: Floats  # by inverter: log ratio to its usual standing; NaN if the day does not tell
+    out: Bools  # by inverter
+    light: Floats  # by step: that of the sound ones together
+
+
+def _median(values: Floats, axis: int) -> Floats:
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of rows with nothing in them
+        return np.asarray(np.nanmedian(values, axis=axis))
+
+
+def _departures(lights: Floats, peers: Floats, minutes: float) -> Floats:
+    ratios = np.where(peers > TELLING_LIGHT, lights / peers, np.nan)
+    told = np.count_nonzero(~np.isnan(ratios), axis=1) * minutes >= FEWEST_MINUTES
+    return np.where(told, np.log(np.maximum(_median(ratios, 1), 1e-3)), np.nan)
+
+
+def compare(lights: Floats, usual: Floats, variances: Floats, trusted: Bools, minutes: float) -> Group:
+    """`lights` are inverters × steps. Only the `trusted` ones can vouch for the others."""
+    lights = lights / np.exp(np.nan_to_num(usual))[:, None]
+    working = np.where((lights > 0) & trusted[:, None], lights, np.nan)
+    departures = _departures(lights, _median(working, 0), minutes)
+    departures -= typical(departures[trusted & (departures > LEAST_USUAL)])
+    ranked = trusted & ~np.isnan(usual)
+    sound = ranked & ~(np.abs(departures) > APART_SIGMAS * np.sqrt(variances) + APART)
+    sound = sound if ranked.any() else trusted & ~(departures < LEAST_USUAL)
+    weights = np.where(sound[:, None] & ~np.isnan(working), 1 / variances[:, None], 0)
+    light = np.nansum(weights * working, axis=0) / weights.sum(axis=0)
+    last = np.flatnonzero(light > TELLING_LIGHT)[-math.ceil(LAST_MINUTES / minutes) :]
+    out = (lights[:, last] == 0).all(axis=1) & (len(last) * minutes >= LAST_MINUTES)
+    # The sound ones must move neither up nor down together, or their light would creep over the years.
+    departures = _departures(lights, light, minutes)
+    say = np.where(sound & ~np.isnan(departures), 1 / variances, 0)
+    return Group(departures - np.nansum(say * departures) / say.sum(), out, light)
+
+
+def level_of(light: Floats, measured: Floats, minutes: float) -> float:
+    """The day's log ratio of the inverters to a sensor, or NaN."""
+    return float(_departures(light[None], measured, minutes)[0])
+
+
+def showing_of(rank: Rank, departure: float, out: bool, peers_change: float, count: int, least: float) -> Showing:
+    """`peers_change` is their log ratio to the sensor, less its usual one; NaN without. `least` is a log ratio."""
+    if peers_change < HELD_BACK:
+        return Showing.UNKNOWN
+    if out:
+        return Showing.OUT
+    limit = max(least, LOW_SIGMAS * math.sqrt(rank.variance))
+    if departure > -RECOVERED_SHARE * limit:
+        return Showing.SOUND
+    borne_out = count >= FEWEST_VOTERS if math.isnan(peers_change) else departure + peers_change < -limit / 2
+    return Showing.LOW if departure < -limit and borne_out and is_ranked(rank) else Showing.UNKNOWN
+
+
+def count_day(rank: Rank, showing: Showing, departure: float, day: int) -> bool:
+    """Count a day towards a loss. True once that is proved."""
+    if showing in (Showing.LOW, Showing.OUT):
+        rank.low_since, rank.low_days = rank.low_since if rank.low_days else day, rank.low_days + 1
+    elif not math.isnan(departure):
+        rank.low_days = 0
+    needed = PLAINLY_LOW_DAYS if departure < PLAINLY_LOW else LOW_DAYS
+    return showing == Showing.OUT or (showing == Showing.LOW and rank.low_days >= needed)
+
+
+def is_ranked(rank: Rank) -> bool:
+    return not math.isnan(rank.usual)
+
+
+def loss_percent(rank: Rank, departure: float) -> float:
+    """Against its usual standing; or against its peers' kWp, if it has never been near those."""
+    return 100 * math.expm1(departure + (rank.usual if rank.usual <= LEAST_USUAL else 0.0))
+
+
+def followed(usual_level: float, level: float) -> float:
+    """The usual `level_of` a plane, a day on. Days on which the plant was held back hardly move it."""
+    if math.isnan(usual_level + level):
+        return usual_level if math.isnan(level) else level
+    return usual_level + RATE * max(level - usual_level, HELD_BACK / 4)
+
+
+def learn(rank: Rank, departure: float) -> None:
+    """Take in a day on which it was not low. A rise is followed in full: it is a repair, or a wash."""
+    if math.isnan(rank.usual):
+        rank.usual = max(LEAST_USUAL, departure)
+        return
+    reach = LEARNED_SIGMAS * math.sqrt(rank.variance)
+    rank.usual = max(LEAST_USUAL, rank.usual + RATE * max(-reach, departure))
+    rank.variance = max(LEAST_SIGMA**2, rank.variance + VARIANCE_RATE * (min(departure**2, reach**2) - rank.variance))
