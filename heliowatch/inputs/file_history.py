@@ -232,13 +232,15 @@ class Loader:
 
     def _feed(self, site: Site, satellite: bool, series: list[LoggerRows]) -> Feed:
         sensors = sensors_of(site, satellite)
-        rows, corrections, since = Spooled(self._rows, len(sensors)), 0, 0
+        columns = tuple(sorted({target for one in series for target in one.targets}))
+        width = max(len(sensors), columns[-1] + 1)  # a source with its own matches may have more
+        rows, corrections, since = Spooled(self._rows, width), 0, 0
         for one in series:
             self._check_interval(site, satellite, one)
-        for start, end in self._windows(series, len(sensors)):
+        for start, end in self._windows(series, width):
             parts = [one.on_step(start, end, self.remarks) for one in series]
             times = np.concatenate([part_times for part_times, _ in parts])
-            values, done = np.full((len(times), len(sensors)), np.nan), 0
+            values, done = np.full((len(times), width), np.nan), 0
             for one, (_, part) in zip(series, parts, strict=True):
                 values[done : done + len(part), one.targets] = part
                 done += len(part)
@@ -251,7 +253,6 @@ class Loader:
                 f"site {site.id}: {corrections:,} rows repeat a time with another value, first {iso_text(since)}; "
                 "the first value is used live, and the last at settlement"
             )
-        columns = tuple(sorted({target for one in series for target in one.targets}))
         absent = [sensor.column or sensor.id for place, sensor in enumerate(sensors) if place not in columns]
         if absent and not satellite:
             more = f" and {len(absent) - 5} more" if len(absent) > 5 else ""

@@ -33,6 +33,11 @@ class Match(NamedTuple):
         return find_unit(self.sensor.quantity, text) == self.unit
 
 
+def plain_match(target: int, source: int, factor: float) -> Match:
+    """For a column that is no sensor's. Its numbers are multiplied by `factor`, and averaged as irradiance is."""
+    return Match(_SATELLITE[0], target, source, Unit(""), Conversion(factor))
+
+
 def combine_of(sensor: Sensor) -> Combine:
     """How its samples make a step."""
     if sensor.quantity == "rain":

@@ -33,6 +33,7 @@ class Source:
     site_column: int | None = None
     date_order: str | None = None
     local: bool = False  # whether it turned out to have stamps without an offset
+    matches: list[Match] | None = None  # columns to read in place of those of the sensors
 
 
 @dataclass
@@ -62,7 +63,7 @@ class TablePass:
     def run(self, sites: Sequence[Site], progress: Callable[[int], None]) -> list[tuple[Site, list[Match]]]:
         """Read the rows of `sites`, and say which had any. Raises if there is nothing to use."""
         for site in sites:
-            matches = match_columns(self._table, site, self._source.satellite, self._remarks)
+            matches = self._source.matches or match_columns(self._table, site, self._source.satellite, self._remarks)
             self._targets[site.id] = (
                 _Target(site, matches, self._series(self._source, site, matches)) if matches else None
             )
