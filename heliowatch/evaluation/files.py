@@ -8,11 +8,10 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from heliowatch.engine.history import History
 from heliowatch.errors import InputError
 from heliowatch.fleet.loading import parse_fleet
 from heliowatch.fleet.model import FileSettings, Fleet, suggestion, zone
-from heliowatch.inputs.file_history import open_history
+from heliowatch.inputs.file_history import FileHistory, open_history
 from heliowatch.inputs.files.opening import open_table
 from heliowatch.inputs.files.remarks import Remarks
 
@@ -20,7 +19,7 @@ STAMPS = ("end", "start", "middle")
 
 
 @contextmanager
-def opened(fleet: Fleet, files: Sequence[str], satellite: Sequence[str]) -> Iterator[History]:
+def opened(fleet: Fleet, files: Sequence[str], satellite: Sequence[str]) -> Iterator[FileHistory]:
     """The files as a history. What was skipped or decided in reading them goes to standard error."""
     with TemporaryDirectory(prefix="heliowatch-") as spool:
         history = open_history(fleet, files, satellite, Path(spool))

@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 
 from heliowatch.errors import InputError
 from heliowatch.evaluation.adapt.adaptation_report import write_report
-from heliowatch.evaluation.adapt.record import Station, adapt
+from heliowatch.evaluation.adapt.record import adapt
+from heliowatch.evaluation.adapt.station import Station
 from heliowatch.evaluation.interval_series import sky
 from heliowatch.fleet.model import Site
 

@@ -9,10 +9,14 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from heliowatch.evaluation import comparison, statistics
-from heliowatch.evaluation.adapt.record import Adapted, Correction, Pairs
+from heliowatch.evaluation.adapt.aerosol_section import borrowed_section, fitted_section
+from heliowatch.evaluation.adapt.record import Adapted
+from heliowatch.evaluation.adapt.station import Pairs
 from heliowatch.evaluation.interval_series import HOUR, sky, stamps
 from heliowatch.evaluation.presentation import Section, figure, write_csv, write_page
 from heliowatch.processors import adaptation
+from heliowatch.processors.adaptation import aerosol
+from heliowatch.processors.adaptation.choice import AEROSOL
 from heliowatch.processors.arrays import Floats
 
 WHOLE_YEAR = 0.95  # of its clear-sky irradiation that the record must cover
@@ -35,11 +39,15 @@ def write_report(folder: Path, results: list[Adapted]) -> Report:
             if correction.neighbours is not None:
                 text = f"The satellite is multiplied by {correction.fit.parameters[0]:.3f}, from these stations' bias."
                 sections.append(Section(f"{name}: regional correction", text, correction.neighbours))
-            table = pd.DataFrame([{"method": "regional", "chosen": "yes", "n": 0}])
+            if correction.trial and correction.trial.quantity != quantity:
+                sections.append(borrowed_section(name, correction.trial))
+            table = pd.DataFrame([{"method": correction.method, "chosen": "yes", "n": 0}])
             if correction.pairs:
-                estimates = _unseen(correction, correction.pairs)
+                estimates = _unseen(result, quantity, correction.pairs)
                 table = _scores(estimates, correction.pairs.ground, correction.method)
                 sections += _validation(name, correction.pairs, estimates, correction.method, table)
+                if trial := result.study.trials.get(quantity):
+                    sections.append(fitted_section(name, trial, correction.pairs))
             scores.append(pd.concat([pd.DataFrame({"site": site, "quantity": quantity}, table.index), table], axis=1))
             if len(years := _years(result, quantity)):
                 text = (
@@ -55,9 +63,14 @@ def write_report(folder: Path, results: list[Adapted]) -> Report:
     return Report(folder / "report.html", summary.reindex(columns=columns))
 
 
-def _unseen(correction: Correction, pairs: Pairs) -> dict[str, Floats]:
+def _unseen(result: Adapted, quantity: str, pairs: Pairs) -> dict[str, Floats]:
     """Each method's estimate of the campaign's hours, from a fit that did not see them."""
-    estimates = adaptation.cross_validate(pairs.hours, pairs.ground)
+    estimates, correction = adaptation.cross_validate(pairs.hours, pairs.ground), result.corrections[quantity]
+    if trial := result.study.trials.get(quantity):
+        estimates[AEROSOL] = trial.unseen
+    elif correction.trial:
+        air = result.study.air(pairs.hours.time.astype(np.int64), HOUR)
+        estimates[AEROSOL] = aerosol.apply(quantity, correction.trial.fit, pairs.hours, air)
     if correction.neighbours is not None:
         estimates["regional"] = adaptation.apply(correction.fit, pairs.hours)
     return estimates

@@ -1,94 +1,35 @@
 """The corrected record of each site: by its own campaign if it has one, or else by nearby stations."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from heliowatch.errors import InputError
-from heliowatch.evaluation.interval_series import DAY, HOUR, Sky, altitude, feed_of, means, sky, stamps
-from heliowatch.fleet.model import Site
+from heliowatch.evaluation.adapt.aerosol_study import LEAST_COVER, AerosolStudy, Trial
+from heliowatch.evaluation.adapt.station import QUANTITIES, Pairs, Station, hours_of
+from heliowatch.evaluation.interval_series import feed_of, sky
 from heliowatch.processors import adaptation
-from heliowatch.processors.adaptation import Adaptation, Hours, regional
-from heliowatch.processors.adaptation.choice import LEAST_DAYS, LEAST_HOURS
-from heliowatch.processors.arrays import Floats
+from heliowatch.processors.adaptation import Adaptation, aerosol, regional
+from heliowatch.processors.adaptation.choice import AEROSOL, LEAST_DAYS, rmse, simplest
 
-QUANTITIES = ("ghi", "dni")
 ADVISED_MONTHS = 12
-MONTH_DAYS = 15  # with pairs, for a calendar month to be covered
 REACH_KM = 3 * regional.CORRELATION_KM
-PLAUSIBLE_RATIO = (0.7, 1.4)
-
-
-@dataclass(frozen=True)
-class Pairs:
-    """The daylight hours that both the ground and the satellite have."""
-
-    hours: Hours
-    ground: Floats
-
-    @cached_property
-    def days(self) -> int:
-        return len(np.unique(self.hours.days())) if len(self.ground) else 0
-
-    @property
-    def enough(self) -> bool:
-        lit = self.ground.sum() > 0 and self.hours.satellite.sum() > 0
-        return bool(lit) and len(self.ground) >= LEAST_HOURS and self.days >= LEAST_DAYS
-
-    @property
-    def plausible(self) -> bool:
-        return PLAUSIBLE_RATIO[0] < self.ratio < PLAUSIBLE_RATIO[1]
-
-    @property
-    def ratio(self) -> float:
-        return float(self.ground.sum() / self.hours.satellite.sum())
-
-    @property
-    def months(self) -> int:
-        """The months of the calendar that are covered, in any year."""
-        dates = stamps(np.unique(self.hours.time // DAY) * DAY)
-        return int((np.bincount(dates.month) >= MONTH_DAYS).sum())
-
-
-@dataclass
-class Station:
-    """A site's satellite record and its checked ground values, both with a column for each quantity."""
-
-    site: Site
-    satellite: pd.DataFrame
-    ground: pd.DataFrame
-
-    @property
-    def step(self) -> int:
-        return feed_of(self.site).step
-
-    @cached_property
-    def place(self) -> Floats:
-        return np.array([self.site.latitude, self.site.longitude, altitude(self.site)])
-
-    @cached_property
-    def pairs(self) -> dict[str, Pairs]:
-        found = {}
-        for quantity in QUANTITIES:
-            if quantity in self.satellite and quantity in self.ground:
-                ground = means(self.ground[quantity], self.site.step, HOUR)
-                satellite = means(self.satellite[quantity], self.step, HOUR).reindex(ground.index)
-                hours = _hours(quantity, satellite, sky(self.site, ground.index.to_numpy(), HOUR))
-                kept = adaptation.usable(hours, ground.to_numpy())
-                if (pairs := Pairs(hours.take(kept), ground.to_numpy()[kept])).enough:
-                    found[quantity] = pairs
-        return found
+UNEXPLAINED = 0.02  # the bias left in clear hours, beyond which aerosol is not its cause
 
 
 @dataclass(frozen=True)
 class Correction:
-    """One quantity's fit, with the site's own `pairs` or the `neighbours` that it came from."""
+    """One quantity's fit, with the site's own `pairs` or the `neighbours` that it came from.
+
+    The aerosol method's fit is in `trial`, which may be that of the other quantity.
+    """
 
     fit: Adaptation
     pairs: Pairs | None
     neighbours: pd.DataFrame | None = None
+    trial: Trial | None = None
 
     @property
     def method(self) -> str:
@@ -98,35 +39,54 @@ class Correction:
 @dataclass
 class Adapted:
     station: Station
+    study: AerosolStudy
     corrections: dict[str, Correction] = field(default_factory=dict)
     record: pd.DataFrame = field(default_factory=pd.DataFrame)
     warnings: list[str] = field(default_factory=list)
 
 
 def adapt(stations: list[Station], method: str | None) -> list[Adapted]:
-    """Correct every station. `method` is None for each site's own setting, `regional`, or one that `fit` takes."""
+    """Correct every station. `method` is None for each site's own setting, `regional`, `aerosol` or one of `fit`."""
     results = []
     for station in stations:
-        result, name = Adapted(station), method or feed_of(station.site).adaptation
+        result, name = Adapted(station, AerosolStudy(station)), method or feed_of(station.site).adaptation
+        if name == AEROSOL and station.pairs and not result.study.trials:
+            raise InputError(f"the aerosol method can't correct {station.site.id}: {result.study.obstacle()}")
         for quantity in (quantity for quantity in QUANTITIES if quantity in station.satellite):
             pairs = station.pairs.get(quantity)
-            if pairs and name != "regional":
-                result.corrections[quantity] = Correction(adaptation.fit(name, pairs.hours, pairs.ground), pairs)
+            if name == AEROSOL and (trials := result.study.trials):
+                trial = trials.get(quantity) or next(iter(trials.values()))
+                result.corrections[quantity] = Correction(Adaptation(AEROSOL), pairs, trial=trial)
+            elif pairs and name != "regional":
+                result.corrections[quantity] = _fitted(name, pairs, result.study, quantity)
             elif name != "none" and len(near := _neighbours(station, stations, quantity)):
                 factor = 1 + float(near.weight @ (near.ratio - 1))
                 result.corrections[quantity] = Correction(Adaptation("mcp", [factor]), pairs, near)
-        result.record, result.warnings = _corrected(station, result.corrections), _warnings(result, name)
+        _share_aerosol(result)
+        result.record = _corrected(result)
+        result.warnings = [*_warnings(result, name), *_aerosol_warnings(result, name)]
         results.append(result)
     if not any(result.corrections for result in results):
         raise InputError(" ".join(warning for result in results for warning in result.warnings))
     return results
 
 
-def _hours(quantity: str, satellite: pd.Series, above: Sky) -> Hours:
-    clear, top = (
-        (above.clear_dni, above.extra_normal) if quantity == "dni" else (above.clear_ghi, above.extra_horizontal)
-    )
-    return Hours(satellite.index.to_numpy(np.float64), satellite.to_numpy(), clear, above.cos_zenith, top)
+def _fitted(method: str, pairs: Pairs, study: AerosolStudy, quantity: str) -> Correction:
+    """The fit to a site's own pairs. `auto` weighs the aerosol method with the others, where that can be used."""
+    fit = adaptation.fit(method, pairs.hours, pairs.ground)
+    if method == "auto" and (trial := study.trials.get(quantity)) and study.cover >= LEAST_COVER:
+        scores = fit.scores | {AEROSOL: rmse(trial.unseen, pairs.ground)}
+        if (best := simplest(scores, pairs.days)) == AEROSOL:
+            return Correction(Adaptation(AEROSOL, scores=scores), pairs, trial=trial)
+        fit = adaptation.fit(best, pairs.hours, pairs.ground)
+    return Correction(fit, pairs)
+
+
+def _share_aerosol(result: Adapted) -> None:
+    """An aerosol that corrects one quantity also corrects the other, if nothing else does."""
+    for trial in [correction.trial for correction in result.corrections.values() if correction.trial]:
+        for quantity in (quantity for quantity in QUANTITIES if quantity in result.station.satellite):
+            result.corrections.setdefault(quantity, Correction(Adaptation(AEROSOL), None, trial=trial))
 
 
 def _neighbours(station: Station, stations: list[Station], quantity: str) -> pd.DataFrame:
@@ -140,12 +100,18 @@ def _neighbours(station: Station, stations: list[Station], quantity: str) -> pd.
     return near.assign(weight=regional.weights(places[0], places[1:][km <= REACH_KM], near.days.to_numpy(np.float64)))
 
 
-def _corrected(station: Station, corrections: dict[str, Correction]) -> pd.DataFrame:
+def _corrected(result: Adapted) -> pd.DataFrame:
     """Every component, kept consistent. One without a correction of its own changes in proportion to GHI."""
+    station, corrections = result.station, result.corrections
     raw, above = station.satellite, sky(station.site, station.satellite.index.to_numpy(), station.step)
     record = raw.copy()
     for quantity, correction in corrections.items():
-        record[quantity] = adaptation.apply(correction.fit, _hours(quantity, raw[quantity], above))
+        hours = hours_of(quantity, raw[quantity], above)
+        if correction.trial:
+            air = result.study.air(raw.index.to_numpy(), station.step)
+            record[quantity] = aerosol.apply(quantity, correction.trial.fit, hours, air)
+        else:
+            record[quantity] = adaptation.apply(correction.fit, hours)
     if "ghi" in raw:
         change = (record.ghi / raw.ghi).where(raw.ghi > 0, 1)
         for quantity in set(raw) - {"ghi", *corrections}:
@@ -181,3 +147,25 @@ def _warnings(result: Adapted, method: str) -> list[str]:
         if pairs and not pairs.plausible:
             warnings.append(f"{name}: the ground reads {pairs.ratio:.2f} times the satellite; check units and place.")
     return warnings
+
+
+def _aerosol_warnings(result: Adapted, method: str) -> Iterator[str]:
+    site, study = result.station.site.id, result.study
+    if method not in ("auto", AEROSOL) or study.lacking or not result.station.pairs:
+        return
+    if not study.trials:
+        yield f"{site}: the aerosol method is left out: {study.obstacle()}."
+    elif study.cover < LEAST_COVER:
+        outcome = "the rest takes each month's median" if method == AEROSOL else "auto does not choose that method"
+        yield f"{site}: only {study.cover:.0%} of the record has aerosol and water vapour, so {outcome}."
+    for quantity, correction in result.corrections.items():
+        name, trial, pairs = f"{site} {quantity.upper()}", correction.trial, correction.pairs
+        if trial and trial.quantity == quantity and pairs:
+            left = trial.unseen[trial.clear].sum() / pairs.ground[trial.clear].sum() - 1
+            if abs(left) > UNEXPLAINED:
+                yield f"{name}: a bias of {left:+.1%} is left in the clear hours, so aerosol is not its only cause."
+        elif trial and quantity == "dni":
+            yield (
+                f"{name}: it is corrected with the aerosol fitted to GHI, so any error of the pyranometer "
+                "comes back several times as large."
+            )

@@ -123,8 +123,13 @@ def test_missing_pairs_are_left_out_and_too_few_give_none():
 
 
 def test_an_unknown_method_is_named():
-    with pytest.raises(ValueError, match="no adaptation method 'best'"):
+    with pytest.raises(ValueError, match="'best' is not a method"):
         fit("best", YEAR, NOISY)
+
+
+def test_the_aerosol_method_is_refused_to_the_engine():
+    with pytest.raises(ValueError, match="live satellite feeds carry no aerosol"):
+        fit("aerosol", YEAR, NOISY)
 
 
 def test_optimal_interpolation():
