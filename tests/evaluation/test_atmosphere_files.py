@@ -60,6 +60,7 @@ def test_nsrdb_is_read_as_pvlib_reads_it(tmp_path):
         ("Aerosol Optical Depth (-),Precipitable water (mm)", "0.2,15", 0.2, 1.5),
         ("aod550,PWV [kg m-2]", "0.2,15", 0.2, 1.5),
         ("aod,tcwv (g/cm²)", "0.2,1.5", 0.2, 1.5),
+        ("aod,Precipitable water \uff08mm\uff09", "0.2,15 mm", 0.2, 1.5),
         ("aod700,tcwv", "0.2,15", 0.2 * (700 / 550) ** 1.14, 1.5),
         ("AOD (500 nm),Ångström exponent,tcwv", "0.22,1,15", 0.2, 1.5),
         ("AOD_380nm,AOD_500nm,alpha,tcwv", "0.9,0.22,1,15", 0.2, 1.5),

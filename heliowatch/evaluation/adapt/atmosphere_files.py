@@ -23,7 +23,6 @@ from heliowatch.inputs.files.atmosphere_columns import (
     Field,
     atmosphere_columns,
 )
-from heliowatch.inputs.files.matching import plain_match
 from heliowatch.inputs.files.remarks import Remarks
 from heliowatch.processors.adaptation.bird_sky import USUAL_ALPHA, depth_at
 
@@ -45,9 +44,7 @@ def read_atmospheres(fleet: Fleet, satellite: Sequence[str]) -> Atmospheres:
     sources, fields = [], dict[Field, int]()
     for source in open_sources(fleet, [], satellite, Remarks()):
         if columns := atmosphere_columns(source.table):
-            source.matches = [
-                plain_match(fields.setdefault(field, len(fields)), *found) for field, found in columns.items()
-            ]
+            source.matches = [found.match(fields.setdefault(field, len(fields))) for field, found in columns.items()]
             sources.append(source)
     sites = {}
     with TemporaryDirectory(prefix="heliowatch-") as spool:

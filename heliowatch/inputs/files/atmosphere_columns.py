@@ -4,7 +4,8 @@ import re
 from typing import NamedTuple
 
 from heliowatch.errors import InputError
-from heliowatch.fleet.units import find_unit
+from heliowatch.fleet.units import Unit, find_unit
+from heliowatch.inputs.files.matching import Match, plain_match
 from heliowatch.inputs.files.table import Column, Table, fold
 
 USUAL_WAVELENGTH = 550  # nm: that of NSRDB and CAMS, and of a column that names none
@@ -12,6 +13,7 @@ WAVELENGTHS = range(300, 1700)  # nm, over which Ångström's law is trusted
 # CAMS's partial depths. Its older years lack nitrate and ammonium.
 MAIN_SPECIES, MINOR_SPECIES = ("bc", "du", "ss", "or", "su"), ("ni", "am")
 CM_A_MM = 0.1  # a kg/m² of water is a mm
+_WATER_UNITS = "rain"  # the quantity whose units it shares
 
 _DEPTH = re.compile(r"(?:total)?(?:aod|aerosolopticaldepth)(?:at)?(?:(\d+)(?:nm)?)?(?:unitless|dimensionless)?")
 _ALPHA = re.compile(r"alpha|[aå]ngstr(?:o|oe|ö)m(?:alpha|exponent)")
@@ -28,10 +30,15 @@ class Field(NamedTuple):
 
 
 class Found(NamedTuple):
-    """A column's place, and the factor that takes it to cm if it is water."""
+    """A column's place, and its unit if it is water."""
 
     place: int
-    factor: float = 1.0
+    unit: Unit | None
+
+    def match(self, target: int) -> Match:
+        """The column as the reader takes it, with water in cm."""
+        factor = self.unit.factor * CM_A_MM if self.unit else 1.0
+        return plain_match(target, self.place, factor, self.unit, _WATER_UNITS)
 
 
 ALPHA, WATER = Field("alpha"), Field("water")
@@ -46,7 +53,7 @@ def atmosphere_columns(table: Table) -> dict[Field, Found]:
         if field in found:
             first = table.columns[found[field].place].name
             raise InputError(f"{table.name}: {first[:60]!r} and {column.name[:60]!r} are the same quantity; rename one")
-        found[field] = Found(place, _to_cm(table.name, column) if field == WATER else 1.0)
+        found[field] = Found(place, _water_unit(table.name, column) if field == WATER else None)
     depths = sorted((field for field in found if field.kind == "depth"), key=_from_usual)
     return {field: where for field, where in found.items() if field not in depths[1:]}
 
@@ -60,12 +67,12 @@ def _letters(text: str) -> str:
 
 
 def _field(file: str, column: Column) -> Field | None:
-    whole, bare = _letters(column.name), _letters(_BRACKETED.sub("", column.name))
+    whole, bare = _letters(column.name), _letters(_BRACKETED.sub("", fold(column.name)))
     if bare.startswith("aod") and bare.removeprefix("aod") in (*MAIN_SPECIES, *MINOR_SPECIES):
         return Field(bare.removeprefix("aod"), USUAL_WAVELENGTH)
     if depth := _DEPTH.fullmatch(bare):
         stated = re.search(r"(\d+)nm", " ".join([whole, *map(_letters, column.others)]))
-        bracketed = re.search(r"[(\[](\d{3,4})[)\]]", column.name)
+        bracketed = re.search(r"[(\[](\d{3,4})[)\]]", fold(column.name))
         wavelength = int(depth[1] or next((match[1] for match in (stated, bracketed) if match), USUAL_WAVELENGTH))
         if wavelength not in WAVELENGTHS or re.search(r"[μu]m\b", fold(column.name)):
             raise InputError(f"{file}: give the wavelength of {column.name[:60]!r} in nm, as in `aod550`")
@@ -75,14 +82,13 @@ def _field(file: str, column: Column) -> Field | None:
     return WATER if _IN_CM.fullmatch(bare) or _IN_MM.fullmatch(bare) else None
 
 
-def _to_cm(file: str, column: Column) -> float:
-    """By the unit in the header, or else by the one that goes with the name."""
-    bracketed = _BRACKETED.findall(column.name)
+def _water_unit(file: str, column: Column) -> Unit | None:
+    """The unit in the header, or else the one that goes with the name."""
+    bracketed = _BRACKETED.findall(fold(column.name))
     for text in (*bracketed, *column.others):
-        if _letters(text) == "gcm2":
-            return 1.0
-        if (unit := find_unit("rain", text[:24])) and not unit.per:
-            return unit.factor * CM_A_MM
+        unit = find_unit(_WATER_UNITS, "cm" if _letters(text) == "gcm2" else text[:24])
+        if unit and not unit.per:
+            return unit
     if bracketed:
         raise InputError(f"{file}: the unit of {column.name[:60]!r} must be cm, mm or kg/m2")
-    return CM_A_MM if _IN_MM.fullmatch(_letters(column.name)) else 1.0
+    return find_unit(_WATER_UNITS, "mm" if _IN_MM.fullmatch(_letters(column.name)) else "cm")

@@ -24,18 +24,19 @@ class Match(NamedTuple):
     unit: Unit
     conversion: Conversion
     dated: DatedFactors | None = None
+    units_of: str | None = None  # the quantity that `unit` belongs to, if not the sensor's
 
     @property
     def combine(self) -> Combine:
         return combine_of(self.sensor)
 
     def is_unit(self, text: str) -> bool:
-        return find_unit(self.sensor.quantity, text) == self.unit
+        return find_unit(self.units_of or self.sensor.quantity, text) == self.unit
 
 
-def plain_match(target: int, source: int, factor: float) -> Match:
+def plain_match(target: int, source: int, factor: float, unit: Unit | None, units_of: str) -> Match:
     """For a column that is no sensor's. Its numbers are multiplied by `factor`, and averaged as irradiance is."""
-    return Match(_SATELLITE[0], target, source, Unit(""), Conversion(factor))
+    return Match(_SATELLITE[0], target, source, unit or Unit(""), Conversion(factor), units_of=units_of)
 
 
 def combine_of(sensor: Sensor) -> Combine:
