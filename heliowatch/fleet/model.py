@@ -25,6 +25,7 @@ from pydantic import (
 
 from heliowatch.fleet.units import UNITS, find_unit
 from heliowatch.processors.adaptation import METHODS
+from heliowatch.processors.adaptation.choice import check_method
 from heliowatch.processors.sun import DEGREES_AN_HOUR
 from heliowatch.processors.thresholds import THRESHOLDS
 
@@ -265,8 +266,7 @@ class SatelliteFeed(_Model):
     @field_validator("adaptation")
     @classmethod
     def _known_method(cls, name: str) -> str:
-        if name not in ("auto", *METHODS):
-            raise ValueError(f"{name[:40]!r} is not a method; use one of auto, {', '.join(METHODS)}")
+        check_method(name)
         return name
 
     @model_validator(mode="after")

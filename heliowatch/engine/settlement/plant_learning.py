@@ -1,7 +1,5 @@
 """What a site's inverters and reflected channels learn from a settled day."""
 
-import math
-
 import numpy as np
 
 from heliowatch.engine.settlement.second_pass import PlaneStep
@@ -43,10 +41,10 @@ def light_on(day: Day, front: int) -> Floats:
 
 def _learn_ranks(day: Day, front: int, places: list[int]) -> None:
     site, group, light = day.site, day.groups[front], day.site.channels[front].by_power
-    for s, departure in zip(places, group.departures.tolist(), strict=True):
+    for s, departures in zip(places, group.departures, strict=True):
         sensor = site.sensors[s]
-        if not (math.isnan(departure) or sensor.treatment.no_witness or sensor.inverter.rank.low_days):
-            peer_group.learn(sensor.inverter.rank, departure)
+        if not (sensor.treatment.no_witness or sensor.inverter.rank.low_days):
+            peer_group.learn(sensor.inverter.rank, departures)
     level = peer_group.level_of(group.light, light_on(day, front), site.minutes)
     light.usual_level = peer_group.followed(light.usual_level, level)
 

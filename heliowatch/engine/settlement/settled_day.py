@@ -227,9 +227,9 @@ class Day:
         groups, lights = {}, column(self.whole.accounts, Account.light)[:, self.rows]
         for front, places in self.site.inverters.items():
             own = [self.site.sensors[s] for s in places]
-            usual, variances = np.array([(each.inverter.rank.usual, each.inverter.rank.variance) for each in own]).T
+            ranks = [each.inverter.rank for each in own]
             trusted = np.array([not each.treatment.no_witness for each in own])
-            groups[front] = peer_group.compare(lights[places], usual, variances, trusted, self.site.minutes)
+            groups[front] = peer_group.compare(lights[places], ranks, trusted, self.site.minutes)
         return groups
 
     def measured(self, component: Quantity) -> Floats:

@@ -13,6 +13,7 @@ from heliowatch.engine.state.ledger import Alert, AlertKind, Severity, Slot
 from heliowatch.engine.tables import DailyRow, HealthRow
 from heliowatch.processors import flags, health, performance
 from heliowatch.processors.filling import daily_sums
+from heliowatch.processors.power import peer_group
 from heliowatch.processors.power.nameplate import RATED_CELSIUS
 from heliowatch.processors.quantities import IRRADIANCES, Quantity
 from heliowatch.processors.records import column
@@ -75,9 +76,8 @@ def health_rows(day: Day) -> list[HealthRow]:
     found = column(readings, ReadingRow.final_flags).T.astype(np.int32, order="C")
     biases = site_errors.bias_percents(day)
     for front, places in site.inverters.items():
-        biases |= (
-            zip(places, (100 * np.expm1(day.groups[front].departures)).tolist(), strict=True) if places[1:] else ()
-        )
+        for s, departures in zip(places, day.groups[front].departures, strict=True) if places[1:] else ():
+            biases[s] = 100 * math.expm1(peer_group.of_the_day(departures))
     marked = np.bitwise_or.reduce(day.flags, axis=1) & flags.SET_ASIDE
     for s, (name, sensor) in enumerate(zip(site.names, site.sensors, strict=True)):
         irradiance, levels = site.quantities[s] in IRRADIANCES, day.whole.levels[s, lived]

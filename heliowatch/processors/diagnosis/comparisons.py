@@ -23,6 +23,8 @@ SUNNY_DNI, SUNNY_BEAM_SHARE = 300.0, 0.8  # W/m² from which closure tests DNI, 
 TRACKER_LOOSENESS = 2.2  # rows shade each other, and are never quite where they say
 PATCHY_LOOSENESS, PATCHY_UNCERTAINTY = 8.0, 1.5  # twins that face down see different ground, and shadows move over it
 AIR_ONLY_LOOSENESS, UNHEATED_LOOSENESS = 1.4, 2.5  # of power, with no thermometer on the modules, and with none at all
+WEEK, LATEST_DAYS = 7, 25  # how steady a plant is, is judged by the weeks before these days
+SEASONS_A_RADIAN = 0.3  # by which the log ratio of two planes changes over SEASON_DAYS, for each radian between them
 ACROSS_PLANES = 2.0  # what a transposition adds to that
 QUIET_DAYS, QUIET_SHARE = 3, 0.4  # the latest, which must be within this share of the least that is reported
 _UNSEEN_LEAN = 800.0  # the weight of "no lean" in one direction, while the other is fitted: 2°
@@ -79,6 +81,15 @@ class Evidence(NamedTuple):
         return self.constant[which, series, None, None] + self.wandering[which, series, None, None] * _LIKENESS
 
 
+def _unsteadiness(values: Floats, weights: Floats) -> float:
+    """The variance by which one plant's power wanders: as it has before, and as a plane unlike the sensor's must."""
+    weeks = [slice(0, 1), *(slice(first, first + WEEK) for first in range(1, ROWS - LATEST_DAYS - WEEK + 1, WEEK))]
+    told = [week for week in weeks if weights[LEVEL, week].any()]
+    levels = [values[LEVEL, week] @ weights[LEVEL, week] / weights[LEVEL, week].sum() for week in told]
+    north = values[NORTH] @ weights[NORTH] / (weights[NORTH].sum() + _UNSEEN_LEAN / 10)
+    return max(float(np.var(levels)) if told else 0.0, float(SEASONS_A_RADIAN * north) ** 2)
+
+
 def evidence_of(comparisons: list[Comparison], histories: Float32s, noon_cos_zenith: float) -> Evidence:
     """Turn the days' normal equations into a level and two leans, each weakened if it scatters more than it claims."""
     weight, east, north, east2, both, north2, total, by_east, by_north = np.moveaxis(histories.astype(float), -1, 0)
@@ -99,8 +110,10 @@ def evidence_of(comparisons: list[Comparison], histories: Float32s, noon_cos_zen
     constant[:, LEVEL] += [(comparison.instruments / CLASS_SIGMAS) ** 2 for comparison in comparisons]
     leverage = np.stack([np.ones_like(weight), east * inverse, north * inverse], axis=1)
     modelled = MODELLED[kinds]  # a model's error follows the sun's height through the seasons, as such a lean does
-    weights[modelled, NORTH] = leverage[modelled, NORTH] = 0
     wandering = (_WANDERING[kinds] * scale) ** 2
+    for e in np.flatnonzero(kinds == Kind.POWER.plain):
+        wandering[e, LEVEL] = max(wandering[e, LEVEL], _unsteadiness(values[e], weights[e]))
+    weights[modelled, NORTH] = leverage[modelled, NORTH] = 0
     # In the tropics and at an equinox, such a lean hardly changes a day's shape, so other errors are magnified.
     magnified = wandering[:, LEVEL] * weights[:, LEVEL].sum(axis=1) / (weights[:, NORTH].sum(axis=1) + 1)
     of_closure = kinds == Kind.CLOSURE.plain

@@ -38,10 +38,10 @@ MARGIN = 7.0  # by which a cause must beat every other, to be blamed
 INCUMBENT = 7.0  # added to the merit of a cause that has been reported
 INCUMBENT_PATTERN, INCUMBENT_SHARE = 4.0, 0.02  # and to that of its pattern, with this share of the χ²
 NEARLY_AS_GOOD = 0.8  # share of the best pattern's merit
-# A plant has its own ways. It gets dirty, is curtailed and loses parts; but several inverters seldom all lose the same
-# few per cent overnight, and it gains only what it had lost.
+# A plant has its own ways. It gets dirty and is washed, is curtailed, and loses parts behind one meter. But it does not
+# keep gaining, and several inverters seldom all change by the same few per cent overnight.
 STEADFAST_COST = MARGIN + 3  # beyond a sensor's, for what a plant does not do: less than any third witness can say
-ALIKE_LOSS, GROSS_LOSS = (
+SLIGHT_STEP, GROSS_STEP = (
     0.12,
     0.2,
 )  # log ratios: a step of several inverters is unlikely up to one, and usual from the other
@@ -122,8 +122,10 @@ def _plant_costs(gain: Floats, inverters: int) -> Floats:
     """Patterns × onsets: what a plant costs beyond any outside witness. `gain` is by shape and onset."""
     rises = np.stack([gain[_STEP], gain[_RAMP], 0 * gain[_STEP], -gain[_ENDED], 0 * gain[_STEP]])
     unlikely = (rises > 0).astype(float)
-    for step in (Pattern.GAIN, Pattern.GAIN_REPAIRED) if inverters >= SEVERAL else ():
-        unlikely[step] = np.clip((GROSS_LOSS + rises[step]) / (GROSS_LOSS - ALIKE_LOSS), 0, 1)
+    for step in (Pattern.GAIN, Pattern.GAIN_REPAIRED):
+        unlikely[step] = np.clip(
+            (GROSS_STEP - np.abs(rises[step])) / (GROSS_STEP - SLIGHT_STEP), 0, inverters >= SEVERAL
+        )
     unlikely[:, 0] = 0
     return np.asarray(unlikely * ((1 - OUTSIDE_DISCOUNT) * CHANGE_COST[:, None] + STEADFAST_COST))
 

@@ -19,9 +19,9 @@ AGREEMENT, APART_SIGMAS = (
     0.03,
     3.0,
 )  # what sound inverters differ by beyond their own scatter, and where one counts half
-TELLING_LIGHT = 100.0
+TELLING_LIGHT, FULL_LIGHT = 100.0, 400.0  # under the second, a miss is often the shadow of a low sun
 LARGEST_MISS = 0.2  # log ratio to the sensor that is carried into a gap
-HELD_BACK = 0.3  # log ratio by which the sensor has lately read more: snow or curtailment, and no measure of the light
+HELD_BACK = 0.2  # log ratio by which the sensor has lately read over its spread: snow or curtailment, and no measure of the light
 FULL_INDEX = 0.8  # of the clear sky, at which nothing is holding the plant back
 DARKER_SHARE, WITNESSED_INDEX = 0.25, 0.5  # no cloud explains this little of what a witness sees, if it sees that much
 MOSTLY = 0.5  # share of a day
@@ -64,7 +64,8 @@ def follow(light: ArrayLight, measured: float, clear: float, pace: Pace) -> None
     if measured > TELLING_LIGHT and light.value > 0:
         miss = math.log(measured / light.value)
         light.recent_miss += pace.fast_rate * (min(LARGEST_MISS, max(-LARGEST_MISS, miss)) - light.recent_miss)
-        light.shortfall += pace.slow_rate * (max(0.0, miss) - light.shortfall)
+        unexplained = max(0.0, math.log(measured / (light.value + light.spread)))
+        light.shortfall += pace.slow_rate * min(1.0, measured / FULL_LIGHT) ** 2 * (unexplained - light.shortfall)
         return
     light.recent_miss -= pace.slow_rate * light.recent_miss
     if clear > TELLING_LIGHT:

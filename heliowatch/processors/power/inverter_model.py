@@ -22,8 +22,8 @@ FEATURES = PLAIN + KNOTS
 SUMS = ridge.shape(FEATURES)
 PRIOR = np.eye(1, FEATURES)[0]
 _ALL = np.arange(FEATURES)
-PENALTY = 1.5  # minutes of full sun that the prior is worth
-KEEP = 0.85  # for each day learned: modules get dirty and are washed within weeks
+PENALTY = 1.0  # minutes of full sun that the prior is worth
+KEEP = 0.8  # for each day learned: modules get dirty and are washed within weeks
 DULL_INDEX, SUNNY_INDEX = 0.3, 0.8  # of the clear sky: an array in a shadow still gets more than the first in sunshine
 
 CELLS = 48  # half hours of solar time, in each of which it has a variance of its own

@@ -14,6 +14,8 @@ from heliowatch.processors.power.array_light import typical
 from heliowatch.processors.records import Code, Record
 
 TELLING_LIGHT = 250.0  # under which inverters differ by their own consumption
+BRIGHT_LIGHT = 550.0  # under which they still differ by their make, so they are ranked in either light
+BRIGHT, DULL = range(2)
 FEWEST_MINUTES = 60  # of that, for a day to tell
 LAST_MINUTES = 120  # of that: an inverter that gave nothing in all of them is out
 PRIOR_SIGMA, LEAST_SIGMA = 0.02, 0.005  # of a day's log ratio to the peers
@@ -33,8 +35,8 @@ FEWEST_VOTERS = 3  # inverters, where no sensor can say which side has changed
 class Rank(Record):
     """How one inverter usually stands among its peers."""
 
-    usual: float = math.nan  # log ratio
-    variance: float = PRIOR_SIGMA**2  # of a day about that
+    usual: Floats = np.full(2, np.nan)  # log ratio, in BRIGHT and in DULL light
+    variance: Floats = np.array([1.0, 4.0]) * PRIOR_SIGMA**2  # of a day about that
     low_days: int = 0  # telling ones in a row
     low_since: int = 0  # the first of them
 
@@ -47,7 +49,7 @@ class Showing(Code):
 
 
 class Group(NamedTuple):
-    departures: Floats  # by inverter: log ratio to its usual standing; NaN if the day does not tell
+    departures: Floats  # inverters × lights: log ratio to its usual standing; NaN if the day does not tell
     out: Bools  # by inverter
     light: Floats  # by step: that of the sound ones together
 
@@ -63,8 +65,10 @@ def _departures(lights: Floats, peers: Floats, minutes: float) -> Floats:
     return np.where(told, np.log(np.maximum(_median(ratios, 1), 1e-3)), np.nan)
 
 
-def compare(lights: Floats, usual: Floats, variances: Floats, trusted: Bools, minutes: float) -> Group:
-    """`lights` are inverters × steps. Only the `trusted` ones can vouch for the others."""
+def _compare_in(
+    lights: Floats, usual: Floats, variances: Floats, trusted: Bools, minutes: float
+) -> tuple[Floats, Floats]:
+    """Departures, and the light of the sound ones, in the steps of one kind of light."""
     lights = lights / np.exp(np.nan_to_num(usual))[:, None]
     working = np.where((lights > 0) & trusted[:, None], lights, np.nan)
     departures = _departures(lights, _median(working, 0), minutes)
@@ -74,12 +78,34 @@ def compare(lights: Floats, usual: Floats, variances: Floats, trusted: Bools, mi
     sound = sound if ranked.any() else trusted & ~(departures < LEAST_USUAL)
     weights = np.where(sound[:, None] & ~np.isnan(working), 1 / variances[:, None], 0)
     light = np.nansum(weights * working, axis=0) / weights.sum(axis=0)
-    last = np.flatnonzero(light > TELLING_LIGHT)[-math.ceil(LAST_MINUTES / minutes) :]
-    out = (lights[:, last] == 0).all(axis=1) & (len(last) * minutes >= LAST_MINUTES)
     # The sound ones must move neither up nor down together, or their light would creep over the years.
     departures = _departures(lights, light, minutes)
     say = np.where(sound & ~np.isnan(departures), 1 / variances, 0)
-    return Group(departures - np.nansum(say * departures) / say.sum(), out, light)
+    return departures - np.nansum(say * departures) / say.sum(), light
+
+
+def compare(lights: Floats, ranks: list[Rank], trusted: Bools, minutes: float) -> Group:
+    """`lights` are inverters × steps. Only the `trusted` ones can vouch for the others."""
+    usual, variances = np.array([rank.usual for rank in ranks]), np.array([rank.variance for rank in ranks])
+    rough = _median(np.where((lights > 0) & trusted[:, None], lights, np.nan), 0)
+    departures, light = np.full(usual.shape, np.nan), np.full(len(rough), np.nan)
+    for kind, steps in enumerate((rough >= BRIGHT_LIGHT, rough < BRIGHT_LIGHT)):
+        if steps.any():
+            departures[:, kind], light[steps] = _compare_in(
+                lights[:, steps], usual[:, kind], variances[:, kind], trusted, minutes
+            )
+    last = np.flatnonzero(light > TELLING_LIGHT)[-math.ceil(LAST_MINUTES / minutes) :]
+    out = (lights[:, last] == 0).all(axis=1) & (len(last) * minutes >= LAST_MINUTES)
+    return Group(departures, out, light)
+
+
+def _kind(departures: Floats) -> int:
+    return DULL if math.isnan(departures[BRIGHT]) else BRIGHT
+
+
+def of_the_day(departures: Floats) -> float:
+    """One inverter's departure, in the best light that the day had."""
+    return float(departures[_kind(departures)])
 
 
 def level_of(light: Floats, measured: Floats, minutes: float) -> float:
@@ -87,36 +113,38 @@ def level_of(light: Floats, measured: Floats, minutes: float) -> float:
     return float(_departures(light[None], measured, minutes)[0])
 
 
-def showing_of(rank: Rank, departure: float, out: bool, peers_change: float, count: int, least: float) -> Showing:
+def showing_of(rank: Rank, departures: Floats, out: bool, peers_change: float, count: int, least: float) -> Showing:
     """`peers_change` is their log ratio to the sensor, less its usual one; NaN without. `least` is a log ratio."""
     if peers_change < HELD_BACK:
         return Showing.UNKNOWN
     if out:
         return Showing.OUT
-    limit = max(least, LOW_SIGMAS * math.sqrt(rank.variance))
-    if departure > -RECOVERED_SHARE * limit:
+    departure, kind = of_the_day(departures), _kind(departures)
+    limit = max(least, LOW_SIGMAS * math.sqrt(rank.variance[kind]))
+    if departure > -RECOVERED_SHARE * limit and (kind == BRIGHT or departure > -RECOVERED_SHARE * least):
         return Showing.SOUND
     borne_out = count >= FEWEST_VOTERS if math.isnan(peers_change) else departure + peers_change < -limit / 2
-    return Showing.LOW if departure < -limit and borne_out and is_ranked(rank) else Showing.UNKNOWN
+    return Showing.LOW if departure < -limit and borne_out and not math.isnan(rank.usual[kind]) else Showing.UNKNOWN
 
 
-def count_day(rank: Rank, showing: Showing, departure: float, day: int) -> bool:
+def count_day(rank: Rank, showing: Showing, departures: Floats, day: int) -> bool:
     """Count a day towards a loss. True once that is proved."""
     if showing in (Showing.LOW, Showing.OUT):
         rank.low_since, rank.low_days = rank.low_since if rank.low_days else day, rank.low_days + 1
-    elif not math.isnan(departure):
+    elif showing == Showing.SOUND or not math.isnan(departures[BRIGHT]):
         rank.low_days = 0
-    needed = PLAINLY_LOW_DAYS if departure < PLAINLY_LOW else LOW_DAYS
+    needed = PLAINLY_LOW_DAYS if departures[BRIGHT] < PLAINLY_LOW else LOW_DAYS
     return showing == Showing.OUT or (showing == Showing.LOW and rank.low_days >= needed)
 
 
 def is_ranked(rank: Rank) -> bool:
-    return not math.isnan(rank.usual)
+    return not np.isnan(rank.usual).all()
 
 
-def loss_percent(rank: Rank, departure: float) -> float:
+def loss_percent(rank: Rank, departures: Floats) -> float:
     """Against its usual standing; or against its peers' kWp, if it has never been near those."""
-    return 100 * math.expm1(departure + (rank.usual if rank.usual <= LEAST_USUAL else 0.0))
+    usual = float(rank.usual[_kind(departures)])
+    return 100 * math.expm1(of_the_day(departures) + (usual if usual <= LEAST_USUAL else 0.0))
 
 
 def followed(usual_level: float, level: float) -> float:
@@ -126,11 +154,12 @@ def followed(usual_level: float, level: float) -> float:
     return usual_level + RATE * max(level - usual_level, HELD_BACK / 4)
 
 
-def learn(rank: Rank, departure: float) -> None:
+def learn(rank: Rank, departures: Floats) -> None:
     """Take in a day on which it was not low. A rise is followed in full: it is a repair, or a wash."""
-    if math.isnan(rank.usual):
-        rank.usual = max(LEAST_USUAL, departure)
-        return
-    reach = LEARNED_SIGMAS * math.sqrt(rank.variance)
-    rank.usual = max(LEAST_USUAL, rank.usual + RATE * max(-reach, departure))
-    rank.variance = max(LEAST_SIGMA**2, rank.variance + VARIANCE_RATE * (min(departure**2, reach**2) - rank.variance))
+    told, reach = ~np.isnan(departures), LEARNED_SIGMAS * np.sqrt(rank.variance)
+    usual = np.where(np.isnan(rank.usual), departures, rank.usual + RATE * np.maximum(-reach, departures))
+    variance = rank.variance + VARIANCE_RATE * (np.minimum(departures**2, reach**2) - rank.variance)
+    rank.usual[told], rank.variance[told] = (
+        np.maximum(LEAST_USUAL, usual)[told],
+        np.maximum(LEAST_SIGMA**2, variance)[told],
+    )

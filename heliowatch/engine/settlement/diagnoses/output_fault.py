@@ -53,13 +53,13 @@ def _compare(day: Day, front: int, places: list[int]) -> None:
     change -= site.channels[front].by_power.usual_level
     dismissed = {s for alert in _alerts(day, AlertKind.OUTPUT) if alert.dismissed for s in places_of(site, alert)}
     losses, sound = {}, set()
-    for s, departure, out in zip(places, group.departures.tolist(), group.out.tolist(), strict=True):
+    for s, departures, out in zip(places, group.departures, group.out.tolist(), strict=True):
         rank = site.sensors[s].inverter.rank
-        showing = peer_group.showing_of(rank, departure, out, change, len(places), least)
+        showing = peer_group.showing_of(rank, departures, out, change, len(places), least)
         if s in dismissed and showing == Showing.LOW:
             rank.low_days = 0  # so what it gives now becomes its usual
-        elif peer_group.count_day(rank, showing, departure, day.number):
-            losses[s] = -100.0 if out else peer_group.loss_percent(rank, departure)
+        elif peer_group.count_day(rank, showing, departures, day.number):
+            losses[s] = -100.0 if out else peer_group.loss_percent(rank, departures)
         if showing == Showing.SOUND:
             sound.add(s)
     _update(day, AlertKind.OUTPUT, losses, sound)
