@@ -18,8 +18,12 @@ if TYPE_CHECKING:
 
 _ENDLESS_DAYS = 3650
 _FAULT_HELP = (
-    "KIND[,site=N][,sensor=ID][,onset=T][,until=T][,size=X][,direction=DEG], where KIND is an alert kind "
-    "and T is a time or a duration after the start; may be repeated."
+    "KIND[,site=N][,sensor=ID][,onset=T][,until=T][,size=X][,direction=DEG], where KIND is an alert kind or "
+    "a fault of the plant, and T is a time or a duration after the start; may be repeated."
+)
+_SENSORS_HELP = (
+    "Each site's quantities; repeat one for twins. poa:10 has a plane of its own, poa@reference_cell is that "
+    "instrument, and power@250*8 is eight inverters of 250 kWp."
 )
 
 
@@ -30,7 +34,8 @@ def simulate(
     sites: Annotated[int, Option(min=1, max=1_000_000, help="How many sites, on a square grid.")] = 4,
     spacing: Annotated[float, Option(metavar="KM", help="The distance between neighbours.")] = 20,
     centre: Annotated[str, Option(metavar="LAT,LON", help="The middle of the grid.")] = "44,4",
-    sensors: Annotated[str, Option(help="Each site's quantities; repeat one for twins.")] = "ghi,dni,dhi,poa,temp_air",
+    sensors: Annotated[str, Option(help=_SENSORS_HELP)] = "ghi,dni,dhi,poa,temp_air",
+    unmeasured: Annotated[str | None, Option(metavar="N,N", help="The sites that have no sensor.")] = None,
     step: Annotated[str, Option(help="The interval of the readings.")] = "1min",
     satellite: Annotated[bool, Option("--satellite", help="Add 15-minute satellite values.")] = False,
     start: Annotated[str | None, Option(metavar="TIME", help="UTC. 2024-06-01, or now with --real-time.")] = None,
@@ -52,7 +57,8 @@ def simulate(
 
     from heliowatch.evaluation.simulator import Simulation
     from heliowatch.evaluation.simulator.delivery import fleet_text
-    from heliowatch.evaluation.simulator.injected_faults import moment, parse_fault
+    from heliowatch.evaluation.simulator.injected_faults import moment, parse_fault, site_id
+    from heliowatch.evaluation.simulator.listing import split_listing
     from heliowatch.fleet.model import seconds
 
     try:
@@ -69,13 +75,14 @@ def simulate(
         days=(_ENDLESS_DAYS if real_time else 7) if days is None else days,
         start=first,
         seed=seed,
-        sensors=tuple(name.strip() for name in sensors.split(",")),
+        sensors=split_listing(sensors),
         faults=[parse_fault(text, first) for text in fault or ()],
         weather=cast(Any, weather),  # it checks the name
         step=interval,
         spacing=spacing,
         centre=(latitude, longitude),
         with_satellite=satellite,
+        unmeasured=[site_id(site.strip()) for site in unmeasured.split(",")] if unmeasured else (),
     )
     if out is not None:
         _write(simulation, out, csv)
@@ -98,6 +105,8 @@ def _write(simulation: "Simulation", out: Path, csv: bool) -> None:
     command = ["heliowatch", "replay", paths["fleet"], paths["readings"]]
     command += ["--satellite", paths["satellite"]] if "satellite" in paths else []
     print(f"Wrote {simulation.days:g} days of {_about(simulation)}. The faults put in are listed in {paths['faults']}.")
+    if "truth" in paths:
+        print(f"The truth at the sites with no sensor is in {paths['truth']}.")
     print(f"Next: {shlex.join([*command, '--out', str(out / 'results')])}")
 
 

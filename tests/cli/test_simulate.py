@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from typer.testing import CliRunner
@@ -56,6 +57,19 @@ def test_it_prints_a_fleet_file_that_says_what_it_is():
     assert text.startswith("# A synthetic fleet")
     site = parse_fleet(yaml.safe_load(text)).sites[2]
     assert (site.id, site.step, list(site.sensor_index)) == ("synthetic-3", 300, ["ghi", "ghi2"])
+
+
+def test_a_site_with_no_sensor_has_its_truth_written_and_no_readings(tmp_path):
+    sensors = "ghi,poa@reference_cell,tracker_angle,power@2.5*2"
+    simulate("--out", tmp_path, "--sites", 3, "--unmeasured", 2, "--sensors", sensors, "--days", 1, "--step", "1h")
+    first, second, _ = load_fleet(tmp_path / "fleet.yaml").sites
+    assert [sensor.capacity for sensor in first.sensors] == [None, None, None, 2.5, 2.5]
+    assert first.sensors[1].instrument == "reference_cell"
+    assert (second.sensors, second.serve, second.planes["array"].tracks) == ((), ("ghi", "poa:array"), True)
+    assert set(pd.read_parquet(tmp_path / "synthetic-readings.parquet").site) == {"synthetic-1", "synthetic-3"}
+    truth = pd.read_parquet(tmp_path / "truth.parquet")
+    assert set(truth.site) == {"synthetic-2"}
+    np.testing.assert_allclose(truth.ghi, Simulation(3, days=1, step=3600).frame("synthetic-2").ghi, 0.02, 3)
 
 
 class Recorder:

@@ -32,7 +32,7 @@ def with_fault(kind, sensor, **options):
 def test_any_stretch_gives_the_same_readings(step):
     kinds = [kind for kind in FAULT_KINDS if kind not in ("silent", "dead", "stuck")]
     faults = [Fault(kind, SITE, None, ONSET) for kind in kinds] + [Fault("stuck", SITE, "ghi2", ONSET)]
-    simulation = Simulation(3, days=2, sensors=SENSORS, faults=faults, step=step)
+    simulation = Simulation(3, days=2, sensors=(*SENSORS, "power", "poa_rear"), faults=faults, step=step)
     start, end = simulation.period
     whole = simulation.readings(SITE, start, end)
     cuts = [start, start + 12_345, start + 130_000, start + 130_060, end]
@@ -161,6 +161,14 @@ def test_a_silent_site_has_no_rows():
         ({"sites": 0}, "at least one"),
         ({"step": 420}, "divide an hour"),
         ({"sensors": ["gti"]}, "gti"),
+        ({"sensors": ["ghi:10"]}, "can have a tilt"),
+        ({"sensors": ["dni@photodiode"]}, "after @"),
+        ({"sensors": ["power@big"]}, "kWp"),
+        ({"unmeasured": [SITE]}, "must have sensors"),
+        ({"unmeasured": ["synthetic-2"]}, "no site"),
+        ({"sites": 2, "unmeasured": [SITE], "faults": [Fault("dead", SITE, None, 0)]}, "has no sensor"),
+        ({"faults": [Fault("outage", SITE, None, 0)]}, "needs a sensor of power"),
+        ({"sensors": ["power"], "faults": [Fault("lost_string", SITE, None, 0, size=-5)]}, "0 to 100"),
         ({"start": "June"}, "not a time"),
         ({"sites": 900, "spacing": 900}, "pole"),
         ({"faults": [Fault("rust", SITE, "ghi", 0)]}, "unknown fault"),

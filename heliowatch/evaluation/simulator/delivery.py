@@ -29,7 +29,10 @@ def fleet_text(simulation: Simulation) -> str:
 
 
 def write_files(simulation: Simulation, folder: Path, csv: bool = False) -> dict[str, Path]:
-    """Write the fleet file, the readings, and any satellite values and faults. Returns the files by role."""
+    """Write the fleet file, the readings, any satellite values and faults, and the truth where there is no sensor.
+
+    Returns the files by role.
+    """
     suffix = "csv" if csv else "parquet"
     paths = {"fleet": folder / "fleet.yaml", "readings": folder / f"synthetic-readings.{suffix}"}
     paths["fleet"].write_text(fleet_text(simulation), "utf-8")
@@ -37,6 +40,10 @@ def write_files(simulation: Simulation, folder: Path, csv: bool = False) -> dict
     if simulation.with_satellite:
         paths["satellite"] = folder / f"synthetic-satellite.{suffix}"
         _write(paths["satellite"], simulation, SATELLITE_STEP, SATELLITE_COLUMNS, simulation.satellite_values)
+    if simulation.unmeasured:
+        paths["truth"] = folder / f"truth.{suffix}"
+        places = np.unique([simulation.ids[site] for site in simulation.unmeasured])
+        _write(paths["truth"], simulation, simulation.step, simulation.sensor_ids, simulation.true_values, places)
     faults = simulation.faults
     columns = {
         name: pa.array([getattr(fault, name) for fault in faults], pa.string()) for name in ("kind", "site", "sensor")
@@ -52,14 +59,20 @@ def write_files(simulation: Simulation, folder: Path, csv: bool = False) -> dict
 
 
 def _write(
-    path: Path, simulation: Simulation, step: int, names: tuple[str, ...], make: Callable[[Ints], Floats]
+    path: Path,
+    simulation: Simulation,
+    step: int,
+    names: tuple[str, ...],
+    make: Callable[[Ints, Ints], Floats],
+    places: Ints | None = None,
 ) -> None:
     schema = pa.schema({"time": _TIME, "site": pa.string()} | dict.fromkeys(names, pa.float64()))
-    sites, stretch = pa.array(list(simulation.ids)), step * max(1, _ROWS_AT_ONCE // simulation.sites)
+    places = np.arange(simulation.sites) if places is None else places
+    sites, stretch = pa.array(list(simulation.ids)).take(places), step * max(1, _ROWS_AT_ONCE // simulation.sites)
     with (pyarrow.csv.CSVWriter if path.suffix == ".csv" else pq.ParquetWriter)(path, schema) as writer:
         for start in range(*simulation.period, stretch):
             times = simulation.steps(start, start + stretch, step)
-            values = make(times).reshape(-1, len(names))
+            values = make(times, places).reshape(-1, len(names))
             heard = np.flatnonzero(~np.isnan(values).all(axis=1))
             keys = [pa.array(times[heard // len(sites)], _TIME), sites.take(heard % len(sites))]
             cells = [pa.array(column, from_pandas=True) for column in values[heard].T]

@@ -10,8 +10,9 @@ import numpy as np
 
 from heliowatch.errors import InputError
 from heliowatch.evaluation.simulator.noise import normal, smooth, uniform
-from heliowatch.evaluation.simulator.true_sky import DAY, Sky
-from heliowatch.fleet.model import IRRADIANCE, seconds
+from heliowatch.evaluation.simulator.plant_faults import PLANT_KINDS
+from heliowatch.evaluation.simulator.true_sky import DAY, Angle, Sky
+from heliowatch.fleet.model import IRRADIANCE, ON_A_PLANE, REFLECTED, seconds
 from heliowatch.processors.arrays import Floats, Ints
 
 Moment = int | str | datetime
@@ -35,8 +36,8 @@ def moment(when: Moment) -> int:
 class Fault:
     """Affects the steps with onset < time <= until. `FAULT_KINDS` gives the meaning and default of `size`.
 
-    Without a sensor it affects each of the site's sensors that can have it. `direction` is the
-    azimuth of a shadow or of a tilt.
+    Without a sensor it affects each of the site's sensors that can have it, but a lost string or a dead
+    inverter is the first inverter's. `direction` is the azimuth of a shadow or of a tilt.
     """
 
     kind: str
@@ -46,6 +47,11 @@ class Fault:
     until: Moment | None = None
     size: float | None = None
     direction: float | None = None
+
+
+def site_id(text: str) -> str:
+    """A site as typed: its id, or its number."""
+    return f"synthetic-{text}" if text.isdigit() else text
 
 
 def parse_fault(text: str, start: int) -> Fault:
@@ -69,8 +75,7 @@ def parse_fault(text: str, start: int) -> Fault:
                 return float(given[key]) if key in given else None
         raise InputError(f"in the fault {text!r}, {key} must be a number under a million")
 
-    site = given.get("site", "1")
-    site = f"synthetic-{site}" if site.isdigit() else site
+    site = site_id(given.get("site", "1"))
     return Fault(kind, site, given.get("sensor"), when("onset") or start, when("until"), *map(amount, _KEYS[-2:]))
 
 
@@ -91,11 +96,14 @@ class Instrument(Protocol):
     def mean(self, of: Callable[[Sky], Floats]) -> Floats:
         """Something's mean over each step."""
 
-    def truth(self, sky: Sky, rotation: float | None = None) -> Floats:
+    def signal(self, sky: Sky, rotation: float | None = None) -> Floats:
         """What it should measure, perhaps with the site's tracker held at an angle."""
 
-    def plane(self, sky: Sky) -> tuple[Floats | float, Floats | float]:
-        """The tilt and azimuth that it faces."""
+    def plane(self, sky: Sky) -> tuple[Angle, Angle]:
+        """The tilt and azimuth of what it is mounted on."""
+
+    def seen(self, sky: Sky, tilt: Angle, azimuth: Angle) -> tuple[Floats, Floats]:
+        """What it would measure on a plane, and the part of that which a shadow would take."""
 
 
 class Case(NamedTuple):
@@ -145,14 +153,15 @@ def _floating(case: Case) -> Floats:
 
 
 def _unchanged(case: Case) -> Floats:
-    """For the faults that lie between sensors, in the fleet file or on the way. `Simulation` makes those."""
+    """For faults in the plant, between sensors, in the fleet file or on the way. `Simulation` makes those."""
     return case.values
 
 
 def _shading(case: Case) -> Floats:
     def lost(sky: Sky) -> Floats:
         away = (sky.sun[1] - (135 if case.direction is None else case.direction) + 180) % 360 - 180
-        beam = sky.light[1] if case.instrument.quantity == "dni" else sky.on_plane(*case.instrument.plane(sky))[1]
+        instrument = case.instrument
+        beam = sky.light[1] if instrument.quantity == "dni" else instrument.seen(sky, *instrument.plane(sky))[1]
         return np.asarray(beam * (np.abs(away) < case.size / 2))
 
     return case.values - case.instrument.mean(lost)
@@ -163,8 +172,10 @@ def _tilt(case: Case) -> Floats:
         tilt, azimuth = case.instrument.plane(sky)
         # Leans add as vectors, which is exact for a level sensor and close for small leans of any other.
         towards = np.radians(90 if case.direction is None else case.direction)
-        lean = tilt * np.exp(1j * np.radians(azimuth)) + case.size * np.exp(1j * towards)
-        return sky.on_plane(np.abs(lean), np.degrees(np.angle(lean)))[0] - sky.on_plane(tilt, azimuth)[0]
+        size = -case.size if case.instrument.quantity in REFLECTED else case.size  # it looks out of the back
+        lean = tilt * np.exp(1j * np.radians(azimuth)) + size * np.exp(1j * towards)
+        leaning = case.instrument.seen(sky, np.abs(lean), np.degrees(np.angle(lean)))
+        return leaning[0] - case.instrument.seen(sky, tilt, azimuth)[0]
 
     return case.values + case.instrument.mean(gained)
 
@@ -174,8 +185,8 @@ def _tracker(case: Case) -> Floats:
 
     def change(sky: Sky) -> Floats:
         if instrument.quantity in ("dni", "dhi"):
-            return (sky.light[0] if instrument.quantity == "dhi" else 0) - instrument.truth(sky)
-        return instrument.truth(sky, case.size) - instrument.truth(sky)
+            return (sky.light[0] if instrument.quantity == "dhi" else 0) - instrument.signal(sky)
+        return instrument.signal(sky, case.size) - instrument.signal(sky)
 
     return case.values + instrument.mean(change)
 
@@ -195,12 +206,14 @@ FAULT_KINDS: dict[str, Kind] = {
     "erratic": Kind(_erratic, 25, "has noise of SIZE %"),
     "closure": Kind(_gain, -30, "is off by SIZE %, so the components don't add up", ("ghi", "dni", "dhi")),
     "tracker": Kind(
-        _tracker, -30, "loses the sun (DNI, DHI), or stops at SIZE° (POA)", ("dni", "dhi", "poa", "tracker_angle")
+        _tracker, -30, "loses the sun (DNI, DHI), or stops at SIZE° (POA)", ("dni", "dhi", *ON_A_PLANE, "tracker_angle")
     ),
     "gain": Kind(_gain, -8, "is off by SIZE %"),
     "soiling": Kind(_soiling, 0.4, "loses SIZE % a day, down to half", IRRADIANCE),
-    "shading": Kind(_shading, 12, "loses the beam over SIZE° of azimuth around DIRECTION (135)", ("ghi", "dni", "poa")),
-    "tilt": Kind(_tilt, 4, "leans by SIZE° towards DIRECTION (90)", ("ghi", "poa")),
+    "shading": Kind(
+        _shading, 12, "loses the beam over SIZE° of azimuth around DIRECTION (135)", ("ghi", "dni", "poa", *REFLECTED)
+    ),
+    "tilt": Kind(_tilt, 4, "leans by SIZE° towards DIRECTION (90)", ("ghi", "poa", *REFLECTED)),
     "clock": Kind(
         lambda case: case.instrument.at(case.instrument.times - round(60 * case.size)),
         30,
@@ -218,7 +231,8 @@ FAULT_KINDS: dict[str, Kind] = {
         _unchanged,
         180,
         "has its plane's azimuth SIZE° off in the fleet file; if it has none, the latitude's sign",
-        IRRADIANCE,
+        (*IRRADIANCE, "power"),
     ),
     "late": Kind(_unchanged, 120, "is sent SIZE seconds late, in whole steps; files don't show it"),
+    **{name: Kind(_unchanged, kind.size, kind.meaning, ("power",)) for name, kind in PLANT_KINDS.items()},
 }

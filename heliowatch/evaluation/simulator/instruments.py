@@ -6,14 +6,21 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from heliowatch.evaluation.simulator.inverters import Exposure, ac_power, exposure
+from heliowatch.evaluation.simulator.listing import THERMOPILE, Listed
 from heliowatch.evaluation.simulator.noise import normal, uniform
-from heliowatch.evaluation.simulator.true_sky import Places, Sky, Weather
-from heliowatch.fleet.model import IRRADIANCE
+from heliowatch.evaluation.simulator.optics import seen
+from heliowatch.evaluation.simulator.plant_faults import Trouble, hindrance
+from heliowatch.evaluation.simulator.true_sky import Angle, Places, Sky, Weather
+from heliowatch.fleet.model import IRRADIANCE, ON_A_PLANE, REFLECTED
 from heliowatch.processors.arrays import Floats, Ints
 
 _MOST_SAMPLES = 6  # in a step
 _CALIBRATION = 0.008  # the largest error of an irradiance sensor's gain
-_NOISE = {"temp_air": 0.03, "temp_module": 0.1, "pressure": 0.03, "tracker_angle": 0.03}
+_NOISE = {"temp_air": 0.03, "temp_module": 0.1, "pressure": 0.03, "tracker_angle": 0.03, "albedo": 0.001}
+_POWER_NOISE = 0.002  # a share of the reading
+_COMPONENTS = ("ghi", "dni", "dhi")
+_BY_DAY = ("power", "albedo")  # not sent at night, and given to more decimals
 _SATELLITE_GAIN, _SATELLITE_SCATTER, _SATELLITE_SHIFT_KM = 1.04, 0.03, 4.0
 
 
@@ -28,69 +35,99 @@ class Instruments:
 
     seed: int
     weather: Weather
-    quantities: tuple[str, ...]
+    listed: tuple[Listed, ...]
     sites: Ints
     places: Places
     times: Ints
     step: int
+    troubles: tuple[Trouble, ...] = ()
 
     @cached_property
     def _sky(self) -> Sky:
         samples = min(self.step // 60, _MOST_SAMPLES)
         instants = self.times[:, None] - self.step * (np.arange(samples) + 0.5) / samples
-        return Sky(self.seed, self.weather, self.places, instants.reshape(-1, 1))
+        watched = any(sensor.quantity in (*REFLECTED, "albedo") for sensor in self.listed)
+        return Sky(self.seed, self.weather, self.places, instants.reshape(-1, 1), varied_ground=watched)
 
     def mean(self, of: Callable[[Sky], Floats]) -> Floats:
         return np.asarray(of(self._sky).reshape(len(self.times), -1, len(self.sites)).mean(axis=1))
 
-    def array_plane(self, sky: Sky, rotation: float | None = None) -> tuple[Floats, Floats]:
-        if "tracker_angle" not in self.quantities:
+    def plane(self, sensor: Listed, sky: Sky, rotation: float | None = None) -> tuple[Angle, Angle]:
+        """The tilt and azimuth of what a sensor is mounted on, perhaps with the tracker held at an angle."""
+        if sensor.quantity not in ON_A_PLANE:
+            return 0.0, 180.0
+        if sensor.tilt is not None:
+            return float(sensor.tilt), fixed_plane(self.places)[1]
+        if Listed("tracker_angle") not in self.listed:
             return fixed_plane(self.places)
-        angle = self.truth("tracker_angle", sky, rotation)
+        angle = self.signal(Listed("tracker_angle"), sky, rotation)
         return np.abs(angle), np.where(angle < 0, 90.0, 270.0)
 
-    def own_plane(self, quantity: str) -> tuple[float, Floats]:
-        """That of a `poa:TILT`."""
-        return float(quantity.removeprefix("poa:")), fixed_plane(self.places)[1]
-
-    def truth(self, quantity: str, sky: Sky, rotation: float | None = None) -> Floats:
-        if ":" in quantity:
-            return sky.on_plane(*self.own_plane(quantity))[0]
-        match quantity:
-            case "ghi" | "dni" | "dhi":
-                return sky.light[IRRADIANCE.index(quantity)]
-            case "poa":
-                return sky.on_plane(*self.array_plane(sky, rotation))[0]
+    def signal(self, sensor: Listed, sky: Sky, rotation: float | None = None) -> Floats:
+        """What a flawless instrument of its kind responds to. Inverters have `power`."""
+        match sensor.quantity:
+            case "ghi" | "dni" | "dhi" if sensor.instrument == THERMOPILE:
+                return sky.light[_COMPONENTS.index(sensor.quantity)]
+            case "ghi" | "poa" | "poa_rear" | "rhi":
+                return seen(sensor, sky, *self.plane(sensor, sky, rotation))[0]
             case "tracker_angle":
                 return sky.rotation if rotation is None else np.full_like(sky.rotation, rotation)
             case "temp_module":
-                return sky.temp_module(self.truth("poa", sky))
+                return sky.temp_module(self.signal(Listed("poa"), sky))
             case "rain":
                 return sky.rain_rate * self.step / 3600
-        return np.asarray(getattr(sky, quantity))
+        return np.asarray(getattr(sky, sensor.quantity))
 
-    def _step_truth(self, quantity: str) -> Floats:
-        if quantity == "wind_direction":
+    @cached_property
+    def _exposures(self) -> dict[tuple[int | None, float | None], Exposure]:
+        """By a plane's own tilt and the tracker's angle, as they are asked for."""
+        return {}
+
+    def power(self, column: int, rotation: float | None = None) -> Floats:
+        """An inverter's kW at the sky's instants. Modules are bifacial where their plane has a rear sensor."""
+        sensor, sky = self.listed[column], self._sky
+        if (sensor.tilt, rotation) not in self._exposures:
+            bifacial = any(other.channel == f"poa_rear:{sensor.plane}" for other in self.listed)
+            self._exposures[sensor.tilt, rotation] = exposure(sky, *self.plane(sensor, sky, rotation), bifacial)
+        step_ends = self.times.repeat(len(sky.instants) // len(self.times))
+        left = hindrance(self.troubles, column, self.sites, step_ends)
+        return ac_power(self._exposures[sensor.tilt, rotation], sensor.capacity, (self.seed, column, self.sites), left)
+
+    def _step_signal(self, sensor: Listed) -> Floats:
+        if sensor.quantity == "wind_direction":
             turn = self.mean(lambda sky: np.exp(1j * np.radians(sky.wind_direction)))
             return np.asarray(np.degrees(np.angle(turn)) % 360)
-        return self.mean(partial(self.truth, quantity))
+        return self.mean(partial(self.signal, sensor))
+
+    def _step_power(self, column: int) -> Floats:
+        return self.mean(lambda _: self.power(column))
+
+    def _signals(self, listed: tuple[Listed, ...]) -> Floats:
+        shared = {sensor: self._step_signal(sensor) for sensor in set(listed) if sensor.quantity != "power"}
+        return np.stack([shared[one] if one in shared else self._step_power(n) for n, one in enumerate(listed)], -1)
 
     def truths(self) -> Floats:
-        distinct = {quantity: self._step_truth(quantity) for quantity in set(self.quantities)}
-        return np.stack([distinct[quantity] for quantity in self.quantities], axis=-1)
+        """Irradiance is that of all wavelengths and angles, whatever the instrument."""
+        return self._signals(tuple(sensor._replace(instrument=THERMOPILE) for sensor in self.listed))
 
     def readings(self) -> Floats:
-        values = self.truths()
-        for column, quantity in enumerate(self.quantities):
+        values = self._signals(self.listed)
+        for column, (quantity, *_) in enumerate(self.listed):
             own = (self.seed, column, self.sites)
-            if quantity.startswith(IRRADIANCE):
+            if quantity in IRRADIANCE:
                 gain = 1 + _CALIBRATION * (2 * uniform(*own, -1) - 1)
-                thermal_offset = -1.5 * uniform(*own, -2)
+                thermal_offset = -1.5 * uniform(*own, -2) * (self.listed[column].instrument == THERMOPILE)
                 noise = (0.2 + 0.002 * values[..., column]) * normal(*own, self.times[:, None])
                 values[..., column] = values[..., column] * gain + thermal_offset + noise
+            elif quantity == "power":
+                values[..., column] *= 1 + _POWER_NOISE * normal(*own, self.times[:, None])
             elif quantity in _NOISE:
                 values[..., column] += _NOISE[quantity] * (normal(*own, self.times[:, None]) + 3 * normal(*own, -1))
-        return values.round(2)
+        rounded = values.round(2)
+        if by_day := [n for n, sensor in enumerate(self.listed) if sensor.quantity in _BY_DAY]:
+            lit = self.mean(lambda sky: sky.light[0]) > 0
+            rounded[..., by_day] = np.where(lit[..., None], values[..., by_day].round(4), np.nan)
+        return rounded
 
     def one(self, column: int) -> "OneInstrument":
         return OneInstrument(self, column)
@@ -105,7 +142,7 @@ class OneInstrument:
 
     @property
     def quantity(self) -> str:
-        return self.site.quantities[self.column]
+        return self.site.listed[self.column].quantity
 
     @property
     def times(self) -> Ints:
@@ -121,18 +158,21 @@ class OneInstrument:
     def mean(self, of: Callable[[Sky], Floats]) -> Floats:
         return self.site.mean(of)
 
-    def truth(self, sky: Sky, rotation: float | None = None) -> Floats:
-        return self.site.truth(self.quantity, sky, rotation)
+    def signal(self, sky: Sky, rotation: float | None = None) -> Floats:
+        if self.quantity == "power":
+            return self.site.power(self.column, rotation)
+        return self.site.signal(self.site.listed[self.column], sky, rotation)
 
-    def plane(self, sky: Sky) -> tuple[Floats | float, Floats | float]:
-        if ":" in self.quantity:
-            return self.site.own_plane(self.quantity)
-        return self.site.array_plane(sky) if self.quantity == "poa" else (0.0, 180.0)
+    def plane(self, sky: Sky) -> tuple[Angle, Angle]:
+        return self.site.plane(self.site.listed[self.column], sky)
+
+    def seen(self, sky: Sky, tilt: Angle, azimuth: Angle) -> tuple[Floats, Floats]:
+        return seen(self.site.listed[self.column], sky, tilt, azimuth)
 
 
 def satellite_view(ground: Instruments) -> Floats:
     """GHI, DNI and DHI as a satellite sees them: with the cloud a little displaced, a bias, and scatter."""
     places = ground.places._replace(north=ground.places.north + _SATELLITE_SHIFT_KM)
-    seen = replace(ground, quantities=("ghi", "dni", "dhi"), places=places).truths()
+    view = replace(ground, listed=tuple(map(Listed, _COMPONENTS)), places=places).truths()
     scatter = _SATELLITE_SCATTER * normal(ground.seed, -1, ground.sites, ground.times[:, None])
-    return np.asarray((seen * (_SATELLITE_GAIN + scatter[..., None])).round(1))
+    return np.asarray((view * (_SATELLITE_GAIN + scatter[..., None])).round(1))

@@ -1,7 +1,6 @@
 """A synthetic fleet and its readings."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,17 +12,20 @@ import numpy as np
 from heliowatch.engine.history import Rows
 from heliowatch.engine.log import SATELLITE_COLUMNS, Reading, Satellite
 from heliowatch.errors import InputError
+from heliowatch.evaluation.simulator.fault_targets import struck_columns
 from heliowatch.evaluation.simulator.injected_faults import FAULT_KINDS, Case, Fault, Moment, moment
 from heliowatch.evaluation.simulator.instruments import Instruments, fixed_plane, satellite_view
-from heliowatch.evaluation.simulator.true_sky import ALTITUDE, DAY, MAX_ANGLE, Places, Weather
-from heliowatch.fleet.model import IRRADIANCE, Fleet, Quantity
+from heliowatch.evaluation.simulator.listing import Listed, read_listing
+from heliowatch.evaluation.simulator.plant_faults import PLANT_KINDS, Trouble
+from heliowatch.evaluation.simulator.site_entries import plane_entries, sensor_entry, served_channels
+from heliowatch.evaluation.simulator.true_sky import ALTITUDE, DAY, Places, Weather
+from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import EARTH_RADIUS_KM
 from heliowatch.processors.arrays import Floats, Ints
 
 SATELLITE_STEP, SATELLITE_DELAY = 900, 1200
 _SITE_STEPS_AT_ONCE = 50_000
 _YEAR_1980, _YEAR_2100 = 315_532_800, 4_102_444_800
-_OWN_PLANE = re.compile(r"poa:([1-8]?\d|90)")  # and its tilt
 _KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
 
 
@@ -33,8 +35,10 @@ class Simulation:
 
     `sensors` lists the quantities at every site; repeating one makes twins (`ghi`, `ghi2`). POA is on
     the plane `array`, which is a single-axis tracker if `tracker_angle` is listed; `poa:10` is on a fixed plane
-    of its own, `tilt10`. Every value is a
-    function of the seed, the place and the time, so stretches can be asked for in any order.
+    of its own, `tilt10`. So it is with `poa_rear` and `power`. `poa@reference_cell` names the instrument, and
+    `power@250` the kWp. The sites in `unmeasured` have no sensor, but have their `truth`.
+
+    Every value is a function of the seed, the place and the time, so stretches can be asked for in any order.
     """
 
     sites: int = 1
@@ -48,18 +52,17 @@ class Simulation:
     spacing: float = 20.0  # km
     centre: tuple[float, float] = (44.0, 4.0)  # latitude and longitude
     with_satellite: bool = False
+    unmeasured: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        quantities, skies = get_args(Quantity), get_args(Weather)
-        unknown = [name for name in self.sensors if name not in quantities and not _OWN_PLANE.fullmatch(name)]
+        skies = get_args(Weather)
+        read_listing(self.sensors)
         for sound, problem in (
             (self.sites >= 1, "a fleet needs at least one site"),
             (0 < self.days < math.inf, "the number of days must be above 0"),
             (0 <= self.seed < 2**63, "the seed must be a whole number from 0 to 2^63 - 1"),
             (0 < self.spacing < math.inf, "the spacing must be above 0 km"),
             (self.step >= 60 and self.step % 60 == 0 and 3600 % self.step == 0, "the step must divide an hour"),
-            (1 <= len(self.sensors) <= 1000, "a site has from 1 to 1,000 sensors"),
-            (not unknown, f"unknown quantities {unknown}; choose from {', '.join(quantities)}"),
             (self.weather in skies, f"unknown weather {self.weather!r}; choose from {', '.join(skies)}"),
             (abs(self.centre[0]) <= 90 and abs(self.centre[1]) <= 180, "the centre is not a latitude and longitude"),
         ):
@@ -69,6 +72,8 @@ class Simulation:
             raise InputError("the grid reaches a pole; use fewer sites, a smaller spacing or another centre")
         if not _YEAR_1980 <= moment(self.start) <= _YEAR_2100 - self.days * DAY:
             raise InputError("the simulated period must lie between 1980 and 2100")
+        if len(self._unmeasured) == self.sites:
+            raise InputError("at least one site must have sensors")
         for fault in self.faults:
             self._affected(fault)
 
@@ -77,9 +82,22 @@ class Simulation:
         """Each site's place in the fleet."""
         return {f"synthetic-{number + 1}": number for number in range(self.sites)}
 
+    def _number(self, site: str) -> int:
+        if site not in self.ids:
+            raise InputError(f"no site {site!r}; they are synthetic-1 to synthetic-{self.sites}")
+        return self.ids[site]
+
+    @cached_property
+    def _unmeasured(self) -> list[int]:
+        return sorted(set(map(self._number, self.unmeasured)))
+
+    @cached_property
+    def _listed(self) -> tuple[Listed, ...]:
+        return read_listing(self.sensors)
+
     @cached_property
     def quantities(self) -> list[str]:
-        return [name.partition(":")[0] for name in self.sensors]
+        return [sensor.quantity for sensor in self._listed]
 
     @cached_property
     def sensor_ids(self) -> tuple[str, ...]:
@@ -107,11 +125,8 @@ class Simulation:
 
     def fleet_mapping(self) -> dict[str, Any]:
         """The content of its fleet file."""
-        sensors = [
-            {"id": name, "quantity": quantity} | ({"plane": _plane_name(listed)} if quantity == "poa" else {})
-            for name, quantity, listed in zip(self.sensor_ids, self.quantities, self.sensors, strict=True)
-        ]
-        tracker = {"axis_azimuth": 180, "max_angle": MAX_ANGLE, "angle_sensor": "tracker_angle"}
+        sensors = list(map(sensor_entry, self.sensor_ids, self._listed))
+        distinct, unmeasured = list(dict.fromkeys(self._listed)), set(self.unmeasured)
         tilts, azimuths = fixed_plane(self._places)
         sites = []
         for name, n in self.ids.items():
@@ -120,22 +135,19 @@ class Simulation:
             site["step"] = f"{self.step // 60}min"
             if self.with_satellite:
                 site["satellite"] = {"step": f"{SATELLITE_STEP // 60}min", "delay": f"{SATELLITE_DELAY // 60}min"}
-            if "tracker_angle" in self.sensors:
-                site["planes"] = {"array": tracker}
-            elif "poa" in self.sensors:
-                site["planes"] = {"array": {"tilt": float(tilts[n]), "azimuth": float(azimuths[n])}}
-            for listed in self.sensors:
-                if own := _OWN_PLANE.fullmatch(listed):
-                    plane = {"tilt": float(own[1]), "azimuth": float(azimuths[n])}
-                    site.setdefault("planes", {})[_plane_name(listed)] = plane
-            sites.append(site | {"sensors": sensors})
+            measured = name not in unmeasured
+            if planes := plane_entries(distinct, float(tilts[n]), float(azimuths[n]), measured):
+                site["planes"] = planes
+            sites.append(
+                site | ({"sensors": sensors} if measured else {"sensors": [], "serve": served_channels(distinct)})
+            )
         for fault in self.faults:
             if fault.kind == "setup":
                 self._misstate(sites[self.ids[fault.site]], fault)
         return {"sites": sites}
 
     def _misstate(self, site: dict[str, Any], fault: Fault) -> None:
-        names = {_plane_name(self.sensors[n]) for n in self._affected(fault) if self.quantities[n] == "poa"}
+        names = {self._listed[n].plane for n in self._affected(fault)}
         fixed = [plane for name, plane in site.get("planes", {}).items() if name in names and "azimuth" in plane]
         for plane in fixed:
             plane["azimuth"] = (plane["azimuth"] + _size(fault)) % 360
@@ -158,15 +170,21 @@ class Simulation:
 
     def readings(self, site: str, start: int, end: int) -> Rows:
         """What the site's sensors report, faults and all. A step at which all are silent has no row."""
+        if site in self.unmeasured:
+            return Rows(np.empty(0, np.int64), np.empty((0, 0)))
         times = self.steps(start, end)
         values = self.values(times, np.array([self.ids[site]]))[:, 0]
         heard = ~np.isnan(values).all(axis=1)
         return Rows(times[heard], values[heard])
 
     def truth(self, site: str, start: int, end: int) -> Rows:
-        """What perfect sensors would report."""
+        """What perfect sensors would report, in the order of `sensor_ids`, even where there are none."""
         times = self.steps(start, end)
-        return Rows(times, self._in_pieces(times, np.array([self.ids[site]]), Instruments.truths)[:, 0])
+        return Rows(times, self.true_values(times, np.array([self.ids[site]]))[:, 0])
+
+    def true_values(self, times: Ints, sites: Ints) -> Floats:
+        """The `truth` as (time, site, sensor). Power is what the plant makes, with its faults."""
+        return self._in_pieces(times, sites, Instruments.truths)
 
     def satellite(self, site: str, start: int, end: int) -> Rows:
         times = self.steps(start, end if self.with_satellite else start, SATELLITE_STEP)
@@ -181,8 +199,10 @@ class Simulation:
         """Readings as (time, site, sensor), NaN where silent. `sites` are places in the fleet; all by default."""
         sites = np.arange(self.sites) if sites is None else sites
         values = self._in_pieces(times, sites, Instruments.readings)
-        for fault in self.faults:
-            onset, until = moment(fault.onset), math.inf if fault.until is None else moment(fault.until)
+        asleep = np.isnan(values)
+        values[:, np.isin(sites, self._unmeasured)] = np.nan
+        for fault in (fault for fault in self.faults if fault.kind not in PLANT_KINDS):
+            onset, until = _period(fault)
             rows = np.flatnonzero((times > onset) & (times <= until))
             kind, size = FAULT_KINDS[fault.kind], _size(fault)
             for place in np.flatnonzero(sites == self.ids[fault.site]) if len(rows) else ():
@@ -193,7 +213,8 @@ class Simulation:
                 for column in self._affected(fault):
                     before = values[rows, place, column]
                     case = Case(before[:, None], instruments.one(column), onset, size, fault.direction)
-                    values[rows, place, column] = np.where(np.isnan(before), np.nan, kind.apply(case)[:, 0].round(5))
+                    silenced = np.isnan(before) & ~asleep[rows, place, column]
+                    values[rows, place, column] = np.where(silenced, np.nan, kind.apply(case)[:, 0].round(5))
         return values
 
     def satellite_values(self, times: Ints, sites: Ints | None = None) -> Floats:
@@ -227,7 +248,7 @@ class Simulation:
         """Take the late readings out of a step's `rows`, and give the earlier ones that arrive with it."""
         for fault in self.faults:
             if fault.kind == "late":
-                onset, until = moment(fault.onset), math.inf if fault.until is None else moment(fault.until)
+                onset, until = _period(fault)
                 site, columns = self.ids[fault.site], self._affected(fault)
                 if onset < time <= until:
                     rows[site, columns] = np.nan
@@ -248,11 +269,23 @@ class Simulation:
         import pandas as pd
 
         times, values = self.readings(site, *self.period)
-        return pd.DataFrame(values, pd.to_datetime(times, unit="s", utc=True).rename("time"), list(self.sensor_ids))
+        names = [] if site in self.unmeasured else list(self.sensor_ids)
+        return pd.DataFrame(values, pd.to_datetime(times, unit="s", utc=True).rename("time"), names)
+
+    @cached_property
+    def _troubles(self) -> tuple[Trouble, ...]:
+        troubles = []
+        for fault in self.faults:
+            if fault.kind in PLANT_KINDS:
+                site, columns, (onset, until) = self.ids[fault.site], frozenset(self._affected(fault)), _period(fault)
+                when = max(onset, self.period[0]), until
+                place = tuple(float(column[site]) for column in self._places)
+                troubles.append(Trouble(fault.kind, site, columns, *when, _size(fault), self.seed, self.weather, place))
+        return tuple(troubles)
 
     def _instruments(self, times: Ints, sites: Ints, step: int) -> Instruments:
         places = Places(*(column[sites] for column in self._places))
-        return Instruments(self.seed, self.weather, tuple(self.sensors), sites, places, times, step)
+        return Instruments(self.seed, self.weather, self._listed, sites, places, times, step, self._troubles)
 
     def _in_pieces(self, times: Ints, sites: Ints, read: Callable[[Instruments], Floats]) -> Floats:
         values = np.empty((len(times), len(sites), len(self.sensors)))
@@ -265,39 +298,25 @@ class Simulation:
         """The columns that a fault changes. Raises InputError if it doesn't fit this fleet."""
         if fault.kind not in FAULT_KINDS:
             raise InputError(f"unknown fault {fault.kind!r}; choose from {', '.join(FAULT_KINDS)}")
-        if fault.site not in self.ids:
-            raise InputError(f"no site {fault.site!r}; they are synthetic-1 to synthetic-{self.sites}")
+        if self._number(fault.site) in self._unmeasured:
+            raise InputError(f"{fault.site} has no sensor, so it can't have a {fault.kind} fault")
         if fault.sensor is not None and fault.sensor not in self.sensor_ids:
             raise InputError(f"no sensor {fault.sensor!r}; each site has {', '.join(self.sensor_ids)}")
-        if moment(fault.onset) >= (math.inf if fault.until is None else moment(fault.until)):
+        onset, until = _period(fault)
+        if onset >= until:
             raise InputError(f"the {fault.kind} fault must end after its onset")
-        able = set(FAULT_KINDS[fault.kind].quantities or self.quantities)
-        chosen = [n for n, name in enumerate(self.sensor_ids) if fault.sensor in (None, name)]
-        if fault.kind == "tracker":  # whatever rides on the same tracker goes with it
-            mounts = [{"dni", "dhi"}] + [{"poa", "tracker_angle"}] * ("tracker_angle" in self.sensors)
-            able = {name for mount in mounts if any(self.sensors[n] in mount for n in chosen) for name in mount}
-            chosen = list(range(len(self.sensors)))
-        if columns := [
-            n for n in chosen if self.quantities[n] in able and (fault.kind != "tracker" or ":" not in self.sensors[n])
-        ]:
-            return self._partners(columns[0]) if fault.kind == "swapped" else columns
-        needs = "dni, dhi, or poa with tracker_angle" if fault.kind == "tracker" else ", ".join(sorted(able))
-        raise InputError(f"a {fault.kind} fault needs a sensor of {needs}")
+        if fault.kind in PLANT_KINDS and not 0 <= _size(fault) <= 100:
+            raise InputError(f"the size of a {fault.kind} fault is from 0 to 100 %")
+        named = None if fault.sensor is None else self.sensor_ids.index(fault.sensor)
+        return struck_columns(fault.kind, self._listed, named)
 
-    def _partners(self, column: int) -> list[int]:
-        """A sensor, and the next that sees other light."""
-        for other in (*range(column + 1, len(self.sensors)), *range(column)):
-            if self.quantities[other] in IRRADIANCE and self.sensors[other] != self.sensors[column]:
-                return [column, other]
-        raise InputError("a swapped fault needs two irradiance sensors of different quantities or planes")
+
+def _period(fault: Fault) -> tuple[int, float]:
+    return moment(fault.onset), math.inf if fault.until is None else moment(fault.until)
 
 
 def _size(fault: Fault) -> float:
     return FAULT_KINDS[fault.kind].size if fault.size is None else fault.size
-
-
-def _plane_name(listed: str) -> str:
-    return listed.replace("poa:", "tilt") if ":" in listed else "array"
 
 
 def wire_message(entry: Reading | Satellite) -> dict[str, Any]:

@@ -5,20 +5,23 @@ Arrays are (time, site).
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 from pvlib import atmosphere, clearsky, irradiance, spa, temperature, tracking
+from pvlib.bifacial import infinite_sheds
 from scipy.special import expit
 
 from heliowatch.evaluation.simulator.noise import smooth
 from heliowatch.processors.arrays import Floats
 
 Weather = Literal["mixed", "clear", "broken", "overcast"]
+Angle = Floats | float  # degrees
 DAY = 86400
 ALTITUDE = 200.0  # m
-ALBEDO = 0.2
+ALBEDO = 0.2  # of ground that nothing looks at
+_ROWS = {"gcr": 0.35, "height": 1.5, "pitch": 6.0}  # of the array; metres
 MAX_ANGLE = 55.0  # degrees, of the trackers
 _CLOUDINESS = {"clear": -12.0, "broken": 0.0, "overcast": 7.0}  # in deviations of the cloud field
 # Size (km), drift to the east and north (km/h) and weight. The layers slide over each other, so clouds change shape.
@@ -51,6 +54,7 @@ class Sky:
     weather: Weather
     places: Places
     instants: Floats
+    varied_ground: bool = False
 
     def _field(self, layer: int, size: float, east: float, north: float) -> Floats:
         hours = self.instants / 3600
@@ -97,27 +101,65 @@ class Sky:
         return expit(1.8 * wide), 1 - edge**2 * (3 - 2 * edge), scattered.clip(0.05, 0.62)
 
     @cached_property
-    def light(self) -> tuple[Floats, Floats, Floats]:
-        """GHI, DNI and DHI in W/m², which close exactly."""
-        zenith = self.sun[0].clip(max=90)
-        airmass = atmosphere.get_absolute_airmass(
-            atmosphere.get_relative_airmass(zenith), atmosphere.alt2pres(ALTITUDE)
-        )
+    def airmass(self) -> Floats:
+        relative = atmosphere.get_relative_airmass(self.sun[0].clip(max=90))
+        return np.asarray(atmosphere.get_absolute_airmass(relative, atmosphere.alt2pres(ALTITUDE)))
+
+    @cached_property
+    def _clear(self) -> dict[str, Floats]:
         turbidity = 3.3 + 0.2 * self._field(5, 900.0, 13.0, 3.1).clip(-2.5, 2.5)
         with np.errstate(divide="ignore", invalid="ignore"):
-            clear = clearsky.ineichen(zenith, airmass, turbidity, ALTITUDE, self._orbit[2])
+            return dict(clearsky.ineichen(self.sun[0].clip(max=90), self.airmass, turbidity, ALTITUDE, self._orbit[2]))
+
+    @cached_property
+    def light(self) -> tuple[Floats, Floats, Floats]:
+        """GHI, DNI and DHI in W/m², which close exactly."""
+        zenith, clear = self.sun[0].clip(max=90), self._clear
         cover, beam, scattered = self._cloud
         dni = np.where(zenith < 90, clear["dni"] * beam, 0.0)
         dhi = np.where(zenith < 90, clear["dhi"] * (1 - cover) + clear["ghi"] * cover * scattered, 0.0)
         return dni * np.cos(np.radians(zenith)) + dhi, dni, dhi
 
-    def on_plane(self, tilt: Floats | float, azimuth: Floats | float) -> tuple[Floats, Floats]:
+    @cached_property
+    def clear_sky_index(self) -> Floats:
+        clear = self._clear["ghi"]
+        return np.asarray(np.divide(self.light[0], clear, out=np.ones_like(clear), where=clear > 0))
+
+    @cached_property
+    def albedo(self) -> Floats:
+        """Each place has its own, which drifts over weeks. It is lower in wet weather, and higher under a low sun."""
+        own = 0.23 + 0.025 * self._field(15, 3.0, 0.0, 0.0).clip(-2, 2)
+        growth = 1 + 0.06 * self._field(16, 400.0, 0.7, 0.3).clip(-2.5, 2.5)
+        wet = 1 - 0.2 * expit(self._cloudiness - 5)
+        grazing = 1 + 0.3 * self._cloud[1] * (1 - np.cos(np.radians(self.sun[0].clip(max=90)))) ** 2
+        return np.asarray(own * growth * wet * grazing)
+
+    def on_plane(self, tilt: Angle, azimuth: Angle) -> tuple[Floats, Floats]:
         """Global irradiance on a plane (Hay and Davies), and the part of it that is direct."""
         ghi, dni, dhi = self.light
+        albedo = self.albedo if self.varied_ground else ALBEDO
         parts = irradiance.get_total_irradiance(
-            tilt, azimuth, *self.sun, dni, ghi, dhi, dni_extra=self._orbit[2], albedo=ALBEDO, model="haydavies"
+            tilt, azimuth, *self.sun, dni, ghi, dhi, dni_extra=self._orbit[2], albedo=albedo, model="haydavies"
         )
         return parts["poa_global"], parts["poa_direct"]
+
+    def behind_plane(self, tilt: Angle, azimuth: Angle) -> tuple[Floats, Floats]:
+        """Irradiance on the back of a plane over open ground, and the part of it that began as beam."""
+        whole, direct = self.on_plane(180 - tilt, azimuth + 180)
+        ghi, _, dhi = self.light
+        return whole, direct + irradiance.get_ground_diffuse(180 - tilt, ghi - dhi, self.albedo)
+
+    def behind_rows(self, tilt: Angle, azimuth: Angle) -> tuple[Floats, Floats]:
+        """The same in the middle of an array, whose rows shade the ground (infinite sheds)."""
+        whole, beam = np.zeros((2, *self.albedo.shape))
+        lit = self.light[0] > 0
+        if lit.any():
+            angles = [np.broadcast_to(angle, lit.shape)[lit] for angle in (180 - tilt, azimuth + 180, *self.sun)]
+            ghi, dni, dhi = (part[lit] for part in self.light)
+            on_back = partial(infinite_sheds.get_irradiance_poa, *angles, **_ROWS, albedo=self.albedo[lit])
+            whole[lit] = on_back(ghi=ghi, dhi=dhi, dni=dni)["poa_global"]
+            beam[lit] = whole[lit] - on_back(ghi=dhi, dhi=dhi, dni=0 * dni)["poa_global"]
+        return whole, beam
 
     @cached_property
     def rotation(self) -> Floats:
