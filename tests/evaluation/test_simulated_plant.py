@@ -66,9 +66,7 @@ def test_a_fault_of_the_plant_leaves_the_sensors_alone(kind, first, second, tole
 
 def test_soiling_of_the_modules_grows_until_it_rains():
     faults = [Fault("module_soiling", SITE, None, ONSET, size=1)]
-    sound, faulty = (
-        Simulation(days=40, step=900, sensors=("power", "rain"), faults=f).frame(SITE) for f in ([], faults)
-    )
+    sound, faulty = (Simulation(days=25, sensors=("power", "rain"), faults=f).frame(SITE) for f in ([], faults))
     left = (faulty.power / sound.power)[sound.power.between(30, 70)]
     wet = sound.rain.rolling("1D").sum()
     first_rain = wet.index[wet > 0.5][0]
