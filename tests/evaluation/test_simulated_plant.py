@@ -66,9 +66,10 @@ def test_a_fault_of_the_plant_leaves_the_sensors_alone(kind, first, second, tole
 
 def test_soiling_of_the_modules_grows_until_it_rains():
     faults = [Fault("module_soiling", SITE, None, ONSET, size=1)]
-    sound, faulty = (Simulation(days=25, sensors=("power", "rain"), faults=f).frame(SITE) for f in ([], faults))
+    sound, faulty = (Simulation(days=25, sensors=("power", "ghi"), faults=f).frame(SITE) for f in ([], faults))
     left = (faulty.power / sound.power)[sound.power.between(30, 70)]
-    wet = sound.rain.rolling("1D").sum()
+    gauge = Simulation(days=25, sensors=("rain",))  # whose readings round drizzle away
+    wet = pd.Series(gauge.truth(SITE, *gauge.period).values[:, 0], sound.index).rolling("1D").sum()
     first_rain = wet.index[wet > 0.5][0]
     dry = left[:first_rain]
     days = (dry.index - pd.Timestamp(ONSET, tz="UTC")) / pd.Timedelta("1D")
@@ -121,6 +122,11 @@ def test_a_stopped_tracker_takes_the_power_with_it():
     sensors, late = ("poa", "tracker_angle", "power"), "2024-06-01T17:00Z"
     sound, faulty = clear_day(sensors), clear_day(sensors, "tracker", "poa", size=0)
     assert faulty.power[late] / sound.power[late] == pytest.approx(faulty.poa[late] / sound.poa[late], abs=0.05)
+
+
+def test_a_late_inverter_sends_no_empty_message_at_night():
+    simulation = Simulation(days=1, step=3600, sensors=("power",), faults=[Fault("late", SITE, None, ONSET)])
+    assert [len(message["values"]) for message in simulation.messages()] == [1] * 16
 
 
 def test_a_site_with_no_sensor_sends_nothing_and_changes_no_other():

@@ -255,7 +255,8 @@ class Simulation:
                 taken = time - max(1, math.ceil(_size(fault) / self.step)) * self.step
                 if max(onset, self.period[0]) < taken <= until:
                     row = self.values(np.array([taken]), np.array([site]))[0, 0].tolist()
-                    yield Reading(fault.site, taken, {self.sensor_ids[n]: row[n] for n in columns if row[n] == row[n]})
+                    if heard := {self.sensor_ids[n]: row[n] for n in columns if row[n] == row[n]}:
+                        yield Reading(fault.site, taken, heard)
 
     def messages(
         self, start: int | None = None, end: int | None = None, kind: str = "readings"
