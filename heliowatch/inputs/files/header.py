@@ -121,7 +121,9 @@ def find_header(name: str, lines: list[str], separator: str, names: int | None =
     width = max(width for width, rows_of_it in widths.items() if 4 * rows_of_it >= max(widths.values()))
     if width > MAX_COLUMNS:
         raise InputError(f"{name}: has more than {MAX_COLUMNS:,} columns")
-    above = {number: header_cells(lines[number], separator) for number in range(start) if filled_width(rows[number])}
+    later_rows = set(data) & {following.get(number) for number in data}  # such as a night's, with only their times
+    filled_above = (number for number in range(start) if filled_width(rows[number]) and number not in later_rows)
+    above = {number: header_cells(lines[number], separator) for number in filled_above}
     above = {number: above[number] for number in list(above)[-_HEADER_ROWS:] if number >= (names or 0)}
     if names is None:
         names = _names_row({number: row for number, row in above.items() if number not in data}, width, rows[start])
