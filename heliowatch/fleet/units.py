@@ -44,12 +44,14 @@ _ANGLE = (
 UNITS: dict[str, tuple[Unit, ...]] = {
     **dict.fromkeys(("ghi", "dni", "dhi", "poa", "poa_rear", "rhi"), _LIGHT),
     "power": (
-        Unit("kW"),
-        Unit("W", 1e-3, spellings="watt watts"),
-        Unit("MW", 1e3),
+        Unit("kW", spellings="kwac kwdc kilowatt kilowatts"),
+        Unit("W", 1e-3, spellings="wac wdc watt watts"),
+        Unit("MW", 1e3, spellings="mwac mwdc megawatt megawatts"),
+        Unit("mW", 1e-6),
         Unit("Wh", 3.6, per="interval"),
         Unit("kWh", 3600, per="interval"),
         Unit("MWh", 3.6e6, per="interval"),
+        Unit("mWh", 3.6e-3, per="interval"),
     ),
     "albedo": (Unit("fraction", spellings="1 - ratio unitless"), Unit("%", 0.01, spellings="pct percent")),
     **dict.fromkeys(("temp_air", "temp_module"), _TEMPERATURE),
@@ -92,4 +94,6 @@ def find_unit(quantity: str, text: str | None) -> Unit | None:
     if text is None:
         return UNITS[quantity][0]
     plain = _plain(text)
-    return next((unit for unit in UNITS[quantity] if plain in (_plain(unit.name), *unit.spellings.split())), None)
+    fitting = [unit for unit in UNITS[quantity] if plain in (_plain(unit.name), *unit.spellings.split())]
+    # Only its case tells mW from MW. Written all in one case, it is the first.
+    return next((unit for unit in fitting if text.strip().startswith(unit.name[:2])), fitting[0] if fitting else None)

@@ -18,8 +18,22 @@ MISSING_WORDS = frozenset((
     "null", "none", "-", "--", "---", "?", "missing", "\\n",
 ))  # fmt: skip
 LARGEST = 1e15  # beyond this is a float's own limit, written in place of a reading
-_LARGEST_READING = 1900  # in any served unit
+_LARGEST_READING = 1900  # in any served unit but the next two
+_LARGEST_ALBEDO = 2
+_LARGEST_YIELD = 1.2  # kW for each kWp
 _USUAL_MARKERS = NEGATIVE_MARKERS | POSITIVE_MARKERS
+
+
+def _markers(sensor: Sensor, gain: float) -> frozenset[float]:
+    """The usual ones, but for those that are a possible reading when multiplied by `gain`."""
+    if sensor.cumulative:
+        return NEGATIVE_MARKERS
+    if sensor.capacity:  # a meter may count what the plant makes as negative, and have a scale of -1
+        possible = {one for one in _USUAL_MARKERS if 0 < one * gain <= _LARGEST_YIELD * sensor.capacity}
+    else:
+        largest = _LARGEST_ALBEDO if sensor.quantity == "albedo" else _LARGEST_READING
+        possible = {one for one in POSITIVE_MARKERS if one * abs(gain) <= largest}
+    return _USUAL_MARKERS - possible if possible else _USUAL_MARKERS
 
 
 class Conversion(NamedTuple):
@@ -38,11 +52,8 @@ class Conversion(NamedTuple):
         factor = unit.factor / (3600 if unit.per == "rate" else sensor.first_sensitivity or 1)
         power = {"interval": -1, "rate": 1}.get(unit.per or "", 0)
         factor, shift = factor * sensor.scale, factor * sensor.offset + unit.shift
-        gain = abs(factor) * (site.sample or site.step) ** power
-        markers: frozenset[float] = _USUAL_MARKERS
-        if sensor.cumulative or gain * min(POSITIVE_MARKERS) <= _LARGEST_READING:
-            beyond = {one for one in POSITIVE_MARKERS if one * gain > _LARGEST_READING and not sensor.cumulative}
-            markers = NEGATIVE_MARKERS | beyond
+        gain = factor * (site.sample or site.step) ** power
+        markers = _markers(sensor, gain)
         if site.missing or sensor.missing:
             markers = markers.union(site.missing, sensor.missing)
         return cls(factor, shift, power, markers)

@@ -69,6 +69,8 @@ def match_columns(table: Table, site: Site, satellite: bool, remarks: Remarks) -
 def no_match(table: Table, site: Site, satellite: bool) -> InputError:
     names = [column.name for column in table.columns]
     wanted = [sensor.column or sensor.id for sensor in sensors_of(site, satellite)]
+    if not wanted:
+        return InputError(f"{table.name}: site {site.id} has no sensor, so it takes no file of readings")
     fix = "a satellite file needs a column ghi" if satellite else "set each sensor's `column`"
     if any("\ufffd" in name or not name.isascii() for name in names) and not "".join(wanted).isascii():
         fix += ", or the site's `files: {encoding: ...}` if the names are garbled"
