@@ -18,7 +18,7 @@ def init(
     timezone: Annotated[str | None, Option(help="Of stamps without an offset: Europe/Paris, UTC-7.")] = None,
     site: Annotated[str | None, Option("--site", "--id", help="The site's id.")] = None,
     step: Annotated[str | None, Option(help="The served interval, such as 5min.")] = None,
-    tilt: Annotated[float | None, Option(min=0, max=180, help="Of the plane of the POA sensors.")] = None,
+    tilt: Annotated[float | None, Option(min=0, max=180, help="Of the plane of the POA sensors and modules.")] = None,
     azimuth: Annotated[float | None, Option(min=0, max=360, help="Of that plane; 180 faces south.")] = None,
     column: Annotated[list[str] | None, Option(metavar="NAME=QUANTITY[,UNIT]", help="What a column is.")] = None,
     satellite: Annotated[list[str] | None, Option(metavar="[SITE=]FILE", help="A satellite file.")] = None,
@@ -31,9 +31,9 @@ def init(
 ) -> None:
     """Draft a commented fleet file from data files."""
     from heliowatch.fleet.loading import parse_fleet
-    from heliowatch.inputs.drafting.draft import Given
     from heliowatch.inputs.drafting.fleet_text import draft_fleet
     from heliowatch.inputs.drafting.names import told_column
+    from heliowatch.inputs.drafting.outline import Given
 
     if any(degrees != degrees for degrees in (latitude, longitude, altitude, tilt, azimuth)):
         raise InputError("nan is not a number of degrees or metres")

@@ -1,5 +1,6 @@
 """What a column's values say: its unit, and which way an irradiance sensor faces."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,14 @@ from heliowatch.processors.sun import solar_position
 
 _ROWS = 6000
 _LEAST_SHARE = 0.12  # of daylight readings that lie on a clear-sky curve, for it to be believed
+_DARKEST_SKY, _DARKEST_GROUND = 0.1, 0.01  # kW/m² under a high sun
+_HIGHEST_ALBEDO = 1.5  # as a fraction, with room for a low sun
+_BRIGHTEST_GROUND = 0.9  # share of the clear sky
+_GLASS = 0.05  # ASHRAE's coefficient of a module's incidence losses
+_UNCLIPPED = 0.95  # share of an inverter's highest power
+_DIM = 0.2  # share of it below which power is far from proportional to light
+_SUN_BANDS = (0, 45, 65)  # degrees of zenith from which the sun's positions are told apart
+_LEAST_ROWS = 12
 _PRESSURES = ((1.2, "bar"), (35, "inHg"), (120, "kPa"), (1200, None), (120_000, "Pa"))
 
 
@@ -20,17 +29,20 @@ def guess_unit(quantity: str, values: Floats) -> str | None:
         return "K" if middle > 200 else "°F" if high > (60 if quantity == "temp_air" else 100) else None
     if quantity == "relative_humidity":
         return "fraction" if 0 < high <= 1.2 else None
+    if quantity == "albedo":
+        return "%" if (values > 0).any() and np.median(values[values > 0]) > _HIGHEST_ALBEDO else None
     if quantity == "pressure":
         return next((unit for limit, unit in _PRESSURES if middle < limit), None)
     return None
 
 
-def is_in_kilowatts(values: Floats, sky: "Sky") -> bool:
+def is_in_kilowatts(values: Floats, sky: "Sky", reflected: bool = False) -> bool:
     """Whether readings under a high sun stay near 1, and clearly above those of the night."""
     day, night = (values[rows & ~np.isnan(values)] for rows in (sky.zenith < 70, sky.zenith > 95))
     if len(day) < 10 or not len(night):
         return False
-    return bool(0.1 < np.percentile(day, 95) < 1.7 and np.percentile(np.abs(night), 90) < 0.02)
+    darkest = _DARKEST_GROUND if reflected else _DARKEST_SKY
+    return bool(darkest < np.percentile(day, 95) < 1.7 and np.percentile(np.abs(night), 90) < 0.02)
 
 
 def is_cumulative(values: Floats) -> bool:
@@ -43,8 +55,21 @@ def is_cumulative(values: Floats) -> bool:
 class Facing(NamedTuple):
     """A plane that fits. It tracks if it has no tilt."""
 
-    tilt: int | None
-    azimuth: int
+    tilt: float | None
+    azimuth: float
+
+
+def _top(values: Floats) -> float:
+    return float(np.percentile(values[values > 0], 99)) if (values > 0).any() else 0.0
+
+
+def _unclipped(values: Floats) -> Floats:
+    return np.where(values < _UNCLIPPED * _top(values), values, np.nan)
+
+
+def _best(shares: dict[Facing, float]) -> Facing | None:
+    best = max(shares, key=shares.__getitem__)
+    return best if shares[best] > _LEAST_SHARE else None
 
 
 class Sky:
@@ -66,31 +91,65 @@ class Sky:
         return best if shares[best] > _LEAST_SHARE else None
 
     def facing(self, values: Floats) -> Facing | None:
-        shares = self._planes(values)
-        best = max(shares, key=shares.__getitem__)
-        return best if shares[best] > _LEAST_SHARE else None
+        return _best(self._planes(values))
+
+    def facing_of_power(self, values: Floats) -> Facing | None:
+        """The same for modules behind glass, whose capacity isn't known and whose inverter may clip."""
+        unclipped = _unclipped(values)
+
+        def share(facing: Facing) -> float:
+            clear = self._on_plane(facing, _GLASS)
+            ratio = unclipped[self._rows] / np.maximum(clear, 1)
+            return self._share(unclipped / np.percentile(ratio[ratio > 0], 70), clear) if (ratio > 0).any() else 0.0
+
+        return _best(self._weighed(share))
+
+    def clear_on(self, facing: Facing) -> Floats:
+        """A clear sky's W/m² on a plane, in some of the rows of daylight. The others are NaN."""
+        clear = np.full(len(self.zenith), np.nan)
+        clear[self._rows] = self._on_plane(facing)
+        return clear
+
+    def unlikeness(self, values: Floats, other: Floats) -> float:
+        """How far the log of two columns' ratio moves with the sun: east or west, high or low. 0 if nothing tells."""
+        own, others = _unclipped(values[self._rows]), _unclipped(other[self._rows])
+        cells = 2 * np.digitize(self.zenith[self._rows], _SUN_BANDS) + (self.azimuth[self._rows] < 180)
+        both = (own > _DIM * _top(own)) & (others > _DIM * _top(others))
+        chosen = [rows for cell in np.unique(cells) if (rows := both & (cells == cell)).sum() >= _LEAST_ROWS]
+        return float(np.ptp(np.log([own[rows].sum() / others[rows].sum() for rows in chosen]))) if chosen else 0.0
+
+    def is_as_bright_as_the_sky(self, values: Floats) -> bool:
+        index = values[self._rows] / np.maximum(self._clear[0], 1)
+        return not np.isnan(index).all() and bool(np.nanpercentile(index, 90) > _BRIGHTEST_GROUND)
 
     def turns_backwards(self, angles: Floats) -> bool:
         """Whether a tracker's angle is positive to the east."""
         return bool(np.nansum(angles[self._rows] * np.sin(np.radians(self.azimuth[self._rows]))) > 0)
 
     def _planes(self, values: Floats) -> dict[Facing, float]:
-        zenith, azimuth = np.radians(self.zenith[self._rows]), np.radians(self.azimuth[self._rows])
-        ghi, dni, dhi = self._clear
+        return self._weighed(lambda facing: self._share(values, self._on_plane(facing)))
 
-        def share(tilt: Floats | float, towards: float) -> float:
-            beam = np.cos(tilt) * np.cos(zenith) + np.sin(tilt) * np.sin(zenith) * np.cos(azimuth - towards)
-            sky = dhi * (0.6 * np.maximum(beam, 0) / np.cos(zenith) + 0.2 * (1 + np.cos(tilt)))
-            return self._share(values, dni * np.maximum(beam, 0) + sky + 0.1 * ghi * (1 - np.cos(tilt)))
-
-        rotation = np.clip(np.arctan(-np.tan(zenith) * np.sin(azimuth)), -np.radians(55), np.radians(55))
-        shares = {Facing(None, 180): share(rotation, np.radians(270))}
+    def _weighed(self, share: Callable[[Facing], float]) -> dict[Facing, float]:
+        shares = {Facing(None, 180): share(Facing(None, 180))}
         for turn in (0, -15, 15, -30, 30, -45, 45, -90, 90):
             for tilt in range(5, 65, 5):
-                towards = (self.equator + turn) % 360
+                facing = Facing(tilt, (self.equator + turn) % 360)
                 # Most arrays face the equator, so another way has to fit clearly better.
-                shares[Facing(tilt, towards)] = share(np.radians(tilt), np.radians(towards)) * (0.85 if turn else 1)
+                shares[facing] = share(facing) * (0.85 if turn else 1)
         return shares
+
+    def _on_plane(self, facing: Facing, glass: float = 0.0) -> Floats:
+        zenith, azimuth = np.radians(self.zenith[self._rows]), np.radians(self.azimuth[self._rows])
+        ghi, dni, dhi = self._clear
+        if facing.tilt is None:
+            tilt = np.clip(np.arctan(-np.tan(zenith) * np.sin(azimuth)), -np.radians(55), np.radians(55))
+        else:
+            tilt = np.radians(facing.tilt)
+        towards = np.radians(270 if facing.tilt is None else facing.azimuth)
+        beam = np.cos(tilt) * np.cos(zenith) + np.sin(tilt) * np.sin(zenith) * np.cos(azimuth - towards)
+        beam = np.maximum(beam - glass * (1 - beam), 0)
+        sky = dhi * (0.6 * beam / np.cos(zenith) + 0.2 * (1 + np.cos(tilt)))
+        return np.asarray(dni * beam + sky + 0.1 * ghi * (1 - np.cos(tilt)))
 
     def _share(self, values: Floats, clear: Floats) -> float:
         """The share of readings within 3 % of the curve, at whichever level near it most are."""
@@ -98,4 +157,4 @@ class Sky:
         ratio = np.sort(ratio[ratio > 0.02])
         levels = np.arange(0.92, 1.12, 0.01)
         near = np.searchsorted(ratio, levels + 0.03) - np.searchsorted(ratio, levels - 0.03)
-        return float(near.max() / len(ratio)) if len(ratio) >= 12 else 0.0
+        return float(near.max() / len(ratio)) if len(ratio) >= _LEAST_ROWS else 0.0

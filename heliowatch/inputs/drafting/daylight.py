@@ -14,7 +14,20 @@ TOLERANCE = 2400  # seconds; hills, and a sensor's own shade, move first and las
 _LIT, _LIT_ZENITH = 10.0, 88.5  # W/m², and where the sun is when a sky gives about that
 _SHIFTS = np.arange(-12 * 3600, 12 * 3600, 600)
 _ROWS = 2000
+_FULL_SUN = 1000.0  # W/m²
+_NIGHTS = (4 * 3600, 20 * 3600)  # the shortest and longest gap between rows that is taken for one
 _ODD_OFFSETS = (-3.5, 3.5, 4.5, 5.5, 5.75, 6.5, 9.5, 10.5)
+
+
+def light_of_power(times: Ints, shares: Floats) -> tuple[Ints, Floats]:
+    """Times and about W/m², from power as a share of its most. Nights, when an inverter sends nothing, are put in."""
+    gaps = np.diff(times)
+    is_night = (gaps > _NIGHTS[0]) & (gaps < _NIGHTS[1])
+    waking = gaps[(gaps > 0) & (gaps <= _NIGHTS[0])]
+    spacing = max(60, int(waking.mean())) if len(waking) else _NIGHTS[1]
+    nights = [np.arange(times[row] + spacing, times[row + 1], spacing) for row in np.flatnonzero(is_night)]
+    every = np.concatenate([times, *nights])
+    return every, np.r_[np.nan_to_num(shares) * _FULL_SUN, np.zeros(len(every) - len(times))]
 
 
 def lead(times: Ints, light: Floats, place: Place) -> int | None:

@@ -5,12 +5,13 @@ import re
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from heliowatch.fleet.loading import parse_fleet
 from heliowatch.fleet.model import MAX_ID_LENGTH, FileSettings
 from heliowatch.fleet.yaml_text import parse_yaml
-from heliowatch.inputs.drafting.draft import Draft, Given, Line, draft_site
+from heliowatch.inputs.drafting.draft import draft_site
+from heliowatch.inputs.drafting.outline import Draft, Given, Line
 from heliowatch.inputs.file_history import pass_over, site_column, site_names
 from heliowatch.inputs.files.opening import matching_files, open_table
 from heliowatch.inputs.files.remarks import NothingToUse, Remarks
@@ -19,6 +20,7 @@ from heliowatch.inputs.files.table import Table
 _ID = re.compile(rf"[A-Za-z0-9_.-]{{1,{MAX_ID_LENGTH}}}")
 _WORD = re.compile(r"(?!(?:y|n|yes|no|on|off|true|false|null)$)(?:[a-z][\w./+²-]*|\d+(?:s|min|h))", re.IGNORECASE)
 _SAME_PLACE = 0.1  # degrees
+_MOST_TOLD_APART = 6  # sensors with the same guess; more share a remark
 
 
 class Drafted(NamedTuple):
@@ -70,7 +72,7 @@ def _site_of(table: Table, sites: dict[str, tuple[list[Table], list[Table]]]) ->
     return f"{id_}-{len(sites) + 1}" if id_ in sites else id_
 
 
-def _flow(value: Any) -> str:
+def _flow(value: object) -> str:
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {_flow(item)}" for key, item in value.items()) + "}"
     if isinstance(value, str):
@@ -101,7 +103,7 @@ def _site_text(draft: Draft) -> str:
     parts += [_comment(f"CHECK: {warning}") for warning in draft.warnings]
     parts += [_line(4, f"{key}: ", line) for key, line in draft.keys.items()]
     parts += ["    planes:\n"] * bool(draft.planes) + [_line(6, f"{key}: ", line) for key, line in draft.planes.items()]
-    parts += ["    sensors:\n", *(_line(6, "- ", line) for line in draft.sensors)]
+    parts += ["    sensors:\n", *(_line(6, "- ", line) for line in draft.sensors.values())]
     return "".join(parts) + (_comment(f"Columns left out: {_some(draft.unused, 60)}") if draft.unused else "")
 
 
@@ -110,9 +112,15 @@ def _some(names: list[str], most: int) -> str:
 
 
 def _remarks(draft: Draft) -> list[str]:
-    used = [line for line in draft.sensors if not line.offer]
-    told = [f"site {draft.id}: sensors by their names and units: {_some([line.value['id'] for line in used], 30)}"]
+    used = {id_: line for id_, line in draft.sensors.items() if not line.offer}
+    told = [f"site {draft.id}: sensors by their names and units: {_some(list(used), 30)}"]
     for key, line in (*draft.keys.items(), *((f"plane {key}", line) for key, line in draft.planes.items())):
         told += [f"site {draft.id}: guessed {key} {_flow(line.value)}: {line.comment}"] * line.guess
-    told += [f"site {draft.id}: guessed for {line.value['id']}: {line.comment}" for line in used if line.guess]
+    guesses: dict[str, list[str]] = {}
+    for id_, line in used.items():
+        if line.guess:
+            guesses.setdefault(line.comment, []).append(id_)
+    for comment, ids in guesses.items():
+        subjects = [_some(ids, _MOST_TOLD_APART)] if len(ids) > _MOST_TOLD_APART else ids
+        told += [f"site {draft.id}: guessed for {subject}: {comment}" for subject in subjects]
     return [*told, *draft.warnings]

@@ -5,25 +5,24 @@ from typing import NamedTuple
 
 from heliowatch.errors import InputError
 from heliowatch.fleet.units import UNITS, Unit, find_unit
-from heliowatch.inputs.files.table import Column, fold
+from heliowatch.inputs.drafting.name_words import any_of, unit_of, words_of
+from heliowatch.inputs.drafting.power_names import PowerName, read_power_name
+from heliowatch.inputs.files.table import Column
 
 LIGHT = "irradiance"  # of a kind that the name doesn't give
+UP_OR_DOWN = "level irradiance"  # whose name may mean the way that the light goes, or the way that the sensor faces
 
 
-def _any(words: str) -> re.Pattern[str]:
-    return re.compile(rf"\b(?:{words})\b")
-
-
-_NOT_A_READING = _any(
+_NOT_A_READING = any_of(
     r"std\w*|sd|sdev|dev|sigma|minimum|max|maximum|peak|gust\w*|smm|flags?|qc|quality|status|state|valid|uncert\w*"
     r"|source|clear\w*|extra\w*|toa|etrn?|accumulated|daily|no corr|uv\w*|par|pyrg\w*|ir|lw\w*|longwave|net\w*|albedo"
     r"|reflected|upwelling|uw|dew\w*|wet|batt\w*|power|current|voltage|zenith|zen|elevation|illum|count|sunshine|sens"
     r"|vapou?r|sea level|hail|precipitable|pvlib|model\w*|expected|forecast|setpoint|target|depth"
     r"|code|^hi|^low|flow|calc\w*|azimuth?|az|(?<!\d )min"
 )
-_TEMPERATURE = _any(r"\w*temp\w*|t|te|ta|tair|tamb|tmod|tcell|dry bulb")
-_MODULE = _any(r"mod|module|modul\w*|tmod|tcell|(?<!ref )cell|bom|backsheet|back|pv|mod\w*temp\w*")
-_AIR = _any(
+_TEMPERATURE = any_of(r"\w*temp\w*|t|te|ta|tair|tamb|tmod|tcell|dry bulb")
+_MODULE = any_of(r"mod|module|modul\w*|tmod|tcell|(?<!ref )cell|bom|backsheet|back|pv|mod\w*temp\w*")
+_AIR = any_of(
     r"air|amb|ambient\w*|outdoor|outside|dry bulb|drybulb|ta|tair|tamb|(?:air|amb|luft|aussen|umgebungs)temp\w*"
 )
 _PLAIN_TEMPERATURE = re.compile(
@@ -31,21 +30,32 @@ _PLAIN_TEMPERATURE = re.compile(
 )
 # The first that fits a name decides.
 _QUANTITIES = (
-    (None, _any(r"bti|dti|bhi|gni|global normal|(?:direct|beam) horiz\w*")),
-    ("wind_direction", _any(r"wind ?dir\w*|wdir|wd|windrichtung|dir\w* wind")),
-    ("wind_speed", _any(r"wind|wind ?sp\w*|wspd|ws(?! \d+ \w)|windgeschwindigkeit|wind ?vel\w*")),
-    ("relative_humidity", _any(r"rh|r ?hum|\w*humid\w*|\w*feuchte\w*|humedad")),
-    ("pressure", _any(r"pres|press|pressure|baro\w*|bp|luftdruck|pression")),
-    ("rain", _any(r"rain\w*|precip\w*|niederschlag|pluie|lluvia")),
-    ("tracker_angle", _any(r"tracker (?:\d+ )?(?:angle|position|theta|pos|tilt)|rotation")),
-    ("dni", _any(r"dni|bni|direct|direkt\w*|beam|pyrh\w*")),
-    ("dhi", _any(r"dhi|dif|diff|diffuse?\w*|pyrad")),
-    ("poa", _any(r"g?poa|gti|gii|tilt\w*|plane|inclin\w*|inplane")),
-    ("ghi", _any(r"ghi|gh|glob\w*|hor|horiz\w*|swd|sw (?:in|dwn|down)|dw solar|shortwave")),
-    (LIGHT, _any(r"irr|irrad\w*|pyra\w*|radiation|slr\w*|\w*strahlung|insolation")),
+    (None, any_of(r"bti|dti|bhi|gni|global normal|(?:direct|beam) horiz\w*")),
+    ("wind_direction", any_of(r"wind ?dir\w*|wdir|wd|windrichtung|dir\w* wind")),
+    ("wind_speed", any_of(r"wind|wind ?sp\w*|wspd|ws(?! \d+ \w)|windgeschwindigkeit|wind ?vel\w*")),
+    ("relative_humidity", any_of(r"rh|r ?hum|\w*humid\w*|\w*feuchte\w*|humedad")),
+    ("pressure", any_of(r"pres|press|pressure|baro\w*|bp|luftdruck|pression")),
+    ("rain", any_of(r"rain\w*|precip\w*|niederschlag|pluie|lluvia")),
+    ("tracker_angle", any_of(r"tracker (?:\d+ )?(?:angle|position|theta|pos|tilt)|rotation")),
+    ("dni", any_of(r"dni|bni|direct|direkt\w*|beam|pyrh\w*")),
+    ("dhi", any_of(r"dhi|dif|diff|diffuse?\w*|pyrad")),
+    ("poa", any_of(r"g?poa|gti|gii|tilt\w*|plane|inclin\w*|inplane")),
+    ("ghi", any_of(r"ghi|gh|glob\w*|hor|horiz\w*|swd|sw (?:in|dwn|down)|dw solar|shortwave")),
+    (LIGHT, any_of(r"irr|irrad\w*|pyra\w*|radiation|slr\w*|\w*strahlung|insolation")),
 )
-_HINT = _any(r"solar|sun|rad")
-_REFERENCE_CELL = _any(r"ref ?cell")
+_HINT = any_of(r"solar|sun|rad")
+_REFERENCE_CELL = any_of(r"ref ?cell")
+_INSTRUMENTS = {
+    "photodiode": any_of(r"photo ?diode|fotodiod\w*|li ?cor|li 200|sp ?lite|(?:si|silicon) pyr\w*"),
+    "reference_cell": any_of(r"(?:ref|reference)?cells?|\w*zelle|c[ée]lula|cellule|si sensor|si rs 485"),
+}
+_REAR = any_of(r"g?rear(?:side)?|g?back(?:side)?|[br] ?poa|poa[br]|rückseit\w*|arrière|trasera")
+_REFLECTED = any_of(
+    r"rhi|gri|swu|uw|up ?well\w*|refl|reflect\w*|reflex\w*|outgoing|sw ?out|(?:down|downward) facing|inverted"
+)
+_EITHER_WAY = any_of(r"albedo\w*|(?:sw|shortwave|short wave) ?up\w*|up\w* (?:sw|shortwave)")
+_SURELY_LIGHT = any_of(r"rhi|gri|swu|sw\w*|shortwave|[br]poa|poa[br]|g(?:rear|back)|g")
+_BARE = re.compile(r"(?:rear|reflected|up ?welling)(?: \d+)?")
 
 
 class Guess(NamedTuple):
@@ -54,28 +64,29 @@ class Guess(NamedTuple):
     quantity: str
     unit: Unit | None
     doubt: str | None = None
+    power: PowerName | None = None  # unless the user said what it is
 
 
 def guess_column(column: Column) -> Guess | None:
     """None for a column that is nothing Heliowatch watches."""
-    name = column.name
-    for group in column.others:  # such as the device's name, in front of each of its columns
-        if name.startswith(group) and re.match(r",|:| - |/|\.", name[len(group) :]):
-            name = name[len(group) :]
-    words = _words(name)
+    words = _own_words(column)
+    if _TEMPERATURE.search(words) or ((unit := column.unit("temp_air")) and unit.name != "K"):
+        return None if _NOT_A_READING.search(words) else _temperature(column, words)
+    quantity = next((quantity or "" for quantity, pattern in _QUANTITIES if pattern.search(words)), None)
+    light = unit_of(column, "ghi")
+    if quantity in (None, "poa", "ghi", LIGHT) and (guess := _from_the_ground(column, words, quantity)):
+        return guess
+    if quantity is None and not light and (power := read_power_name(column)) and not _is_hinted(words, power):
+        return Guess("power", power.unit, power=power)
     if _NOT_A_READING.search(words):
         return None
-    if _TEMPERATURE.search(words) or ((unit := column.unit("temp_air")) and unit.name != "K"):
-        return _temperature(column, words)
-    quantity = next((quantity or "" for quantity, pattern in _QUANTITIES if pattern.search(words)), None)
-    light = _unit(column, "ghi")
     if quantity is None and light and light.per != "sensitivity":
         quantity = "dni" if words.startswith("dir ") else LIGHT
     if quantity is None and _HINT.search(words):
         return Guess("", None)
     if not quantity:
         return None
-    unit = _unit(column, "ghi" if quantity == LIGHT else quantity)
+    unit = unit_of(column, "ghi" if quantity == LIGHT else quantity)
     if unit and unit.per == "sensitivity":
         return Guess(quantity, unit, "needs its sensitivity")
     if unit and unit.per == "interval" and words.startswith("slr"):
@@ -83,6 +94,41 @@ def guess_column(column: Column) -> Guess | None:
     if quantity == LIGHT and _REFERENCE_CELL.search(words):
         return Guess("poa", unit, "a reference cell, whose plane isn't known")
     return Guess(quantity, unit)
+
+
+def instrument_of(column: Column) -> str | None:
+    """What the name says that it is, if it measures irradiance with no thermopile."""
+    words = _own_words(column)
+    return next((name for name, pattern in _INSTRUMENTS.items() if pattern.search(words)), None)
+
+
+def _own_words(column: Column) -> str:
+    name = column.name
+    for group in column.others:  # such as the device's name, in front of each of its columns
+        if name.startswith(group) and re.match(r",|:| - |/|\.", name[len(group) :]):
+            name = name[len(group) :]
+    return words_of(name)
+
+
+def _is_hinted(words: str, power: PowerName) -> bool:
+    """Whether it is a name such as `Solar (W)` or `Solar energy`, which may as well be of a square metre."""
+    unclear = power.unit.name == "W" if power.unit else power.is_energy
+    return unclear and bool(_HINT.search(words)) and not (power.is_inverter or power.is_meter or "power" in words)
+
+
+def _from_the_ground(column: Column, words: str, quantity: str | None) -> Guess | None:
+    """Rear POA, reflected irradiance or albedo. `quantity` is what the name would be without the word for that."""
+    rear, reflected, either = (pattern.search(words) for pattern in (_REAR, _REFLECTED, _EITHER_WAY))
+    if not (rear or reflected or either) or _NOT_A_READING.search(_EITHER_WAY.sub("", _REFLECTED.sub("", words))):
+        return None
+    unit = unit_of(column, "ghi")
+    if either and "albedo" in words and not (unit or quantity or rear or reflected):
+        return Guess("albedo", unit_of(column, "albedo"))
+    named = _HINT.search(words) or _SURELY_LIGHT.search(words) or _BARE.fullmatch(words) or instrument_of(column)
+    if not (quantity or (unit and unit.per != "sensitivity") or named):
+        return None
+    kind = "poa_rear" if rear or quantity == "poa" else "rhi" if reflected else UP_OR_DOWN
+    return Guess(kind, unit, "needs its sensitivity" if unit and unit.per == "sensitivity" else None)
 
 
 def told_column(text: str) -> tuple[str, Guess]:
@@ -99,27 +145,13 @@ def told_column(text: str) -> tuple[str, Guess]:
 
 
 def _temperature(column: Column, words: str) -> Guess | None:
-    unit = _unit(column, "temp_air")
+    unit = unit_of(column, "temp_air")
     if _MODULE.search(words):
         return Guess("temp_module", unit)
     height = re.search(r"\b(\d+) m\b", words)
     if height and int(height[1]) > 10:
         return Guess("temp_air", unit, "high above the ground")
-    bare = _words(re.sub(r"[(\[].*", "", column.name))
+    bare = words_of(re.sub(r"[(\[].*", "", column.name))
     if _AIR.search(words) or any(map(_PLAIN_TEMPERATURE.fullmatch, (words, bare))) or words == "t 2 m":
         return Guess("temp_air", unit)
     return Guess("temp_module", unit, "or temp_air") if re.fullmatch(r"temp\w* \d+", words) else None
-
-
-def _words(name: str) -> str:
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", fold(name)))
-
-
-def _unit(column: Column, quantity: str) -> Unit | None:
-    """The header's unit, or one that is a word of the name, as in `AirPres_kPa_Avg` and `TempF`."""
-    words = re.split(r"[_ ,]+|(?<=[Tt]emp)(?=[CFK]\b)", column.name)[1:]
-    if campbell := re.match(r"Slr(k?W|[kM]J)", column.name):
-        words.append(f"{campbell[1]}/m2")
-    named = (find_unit(quantity, word[:24]) for word in words if not word.isdigit() and word not in ("", "in", "of"))
-    return column.unit(quantity) or next(filter(None, named), None)

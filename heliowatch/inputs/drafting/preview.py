@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from heliowatch.engine.state.site_setup import instruments_of, stated_setup
-from heliowatch.fleet.model import IRRADIANCE, Fleet, Site, duration_text
+from heliowatch.fleet.model import Fleet, Sensor, Site, duration_text
 from heliowatch.fleet.units import UNITS
-from heliowatch.inputs.drafting.daylight import clock_warning
+from heliowatch.inputs.drafting.daylight import clock_warning, light_of_power
 from heliowatch.inputs.drafting.fit_check import likely_mistakes
 from heliowatch.inputs.file_history import Feed
 from heliowatch.inputs.files.date_order import WORDS
@@ -16,15 +16,20 @@ from heliowatch.inputs.files.matching import Match, sensors_of
 from heliowatch.inputs.files.table import Floats, Ints, Place
 from heliowatch.inputs.files.table_pass import Source
 from heliowatch.inputs.stamps import iso_text
+from heliowatch.processors.quantities import REFLECTED
 
 _SITES_SHOWN = 10
 _WEEK = 7 * 86_400
+_USUAL_PEAKS = (0.01, 1.6)  # kW for each kWp: the least and most that an inverter's best step can be
+_SENSORS_NAMED = 3
 
 
 def describe_fleet(fleet: Fleet) -> Iterator[str]:
     for site in fleet.sites[:_SITES_SHOWN]:
         channels = Counter(sensor.channel for sensor in site.sensors)
         listed = ", ".join(name + f" ×{count}" * (count > 1) for name, count in channels.items())
+        if unmeasured := [name for name in site.serve if name not in channels]:
+            listed = f"{listed or 'no sensor'}; serves {', '.join(unmeasured)}"
         yield f"  {site.id}: {site.latitude:g}, {site.longitude:g}; every {duration_text(site.step)}; {listed}"
     if len(fleet.sites) > _SITES_SHOWN:
         yield f"  and {len(fleet.sites) - _SITES_SHOWN:,} more"
@@ -54,7 +59,6 @@ def describe_feed(site: Site, satellite: bool, feed: Feed) -> Iterator[str]:
     step = site.satellite.step if satellite and site.satellite else site.step
     count, total = np.zeros(len(columns), int), np.zeros(len(columns))
     least, most = np.full(len(columns), np.nan), np.full(len(columns), np.nan)
-    light = next((at for kind in ("ghi", "dhi", "poa") for at, one in enumerate(sensors) if one.quantity == kind), None)
     spread, steps, stride = [], 0, ((last - first) // step // 50_000) | 1
     for start in range(first - 1, last, _WEEK):
         times, values = feed.rows.between(start, start + _WEEK)
@@ -74,23 +78,44 @@ def describe_feed(site: Site, satellite: bool, feed: Feed) -> Iterator[str]:
         )
         rows.append((sensor.id, UNITS[sensor.quantity][0].name, f"{count[at]:,}", *figures))  # type: ignore[arg-type]
     yield from _aligned(rows, left=2)
-    if light is not None:
-        times, values = (np.concatenate(part) for part in zip(*spread, strict=True))
-        warning = clock_warning(times - step // 2, values[:, light], Place(site.latitude, site.longitude))
+    yield from _capacity_warnings(sensors, most)
+    times, values = (np.concatenate(part) for part in zip(*spread, strict=True))
+    if light := _daylight(sensors, times - step // 2, values):
+        warning = clock_warning(*light, Place(site.latitude, site.longitude))
         found = [] if satellite else _mistakes(site, columns, times, values)
         yield from (f"  CHECK: {words}" for words in found)
         if warning is not None and not found:
             yield f"  CHECK: {warning}" if warning else "  the daylight fits the sun"
 
 
+def _daylight(sensors: Sequence[Sensor], times: Ints, values: Floats) -> tuple[Ints, Floats] | None:
+    """Times and about W/m², for telling day from night: by the best sensor of the sky, or else by the inverters."""
+    light = next((at for kind in ("ghi", "dhi", "poa") for at, one in enumerate(sensors) if one.quantity == kind), None)
+    if light is not None:
+        return times, values[:, light]
+    yields = [values[:, at] / sensor.capacity for at, sensor in enumerate(sensors) if sensor.capacity]
+    return light_of_power(times, np.fmax.reduce(yields)) if yields else None
+
+
+def _capacity_warnings(sensors: Sequence[Sensor], most: Floats) -> Iterator[str]:
+    peaks = {one.id: kilowatts / one.capacity for one, kilowatts in zip(sensors, most, strict=True) if one.capacity}
+    lowest, highest = _USUAL_PEAKS
+    if odd := [name for name, share in peaks.items() if share > highest or 0 < share < lowest]:
+        more = f" and {len(odd) - _SENSORS_NAMED} more" * (len(odd) > _SENSORS_NAMED)
+        yield (
+            f"  CHECK: the power of {', '.join(odd[:_SENSORS_NAMED])}{more} peaks at {peaks[odd[0]]:.4g} times the "
+            "capacity; check `unit`, and that `capacity` is in kWp"
+        )
+
+
 def _mistakes(site: Site, columns: list[int], times: Ints, values: Floats) -> list[str]:
     """`values` has a column for each of the sensors at the places `columns`."""
     every = np.full((len(site.sensors), len(times)), np.nan)
     every[columns] = values.T
-    lit = [sensor.quantity in IRRADIANCE for sensor in site.sensors]
-    return likely_mistakes(
-        stated_setup(site), instruments_of(site), times.astype(float) - site.step / 2, every[lit], site.step
-    )
+    instruments = [one for one in instruments_of(site) if one.quantity not in REFLECTED]
+    setup = stated_setup(site)._replace(columns=tuple(range(len(instruments))))
+    rows = [site.sensor_index[one.name] for one in instruments]
+    return likely_mistakes(setup, instruments, times.astype(float) - site.step / 2, every[rows], site.step)
 
 
 def _aligned(rows: Sequence[Sequence[str]], left: int) -> Iterator[str]:

@@ -16,7 +16,7 @@ from heliowatch.inputs.files.table import Floats, Ints, Table
 from heliowatch.inputs.files.times import read_times, unordered_dates
 from heliowatch.inputs.stamps import EARLIEST
 
-_KEPT_CELLS = 1 << 20
+_KEPT_CELLS, _LEAST_KEPT_ROWS = 1 << 20, 10_000
 _UNMARKED = Conversion(markers=NEGATIVE_MARKERS | {7999})
 
 
@@ -50,7 +50,7 @@ def survey(
         except UnclearDecimal as fault:
             raise fault.explained(table.name) from None
         kept = np.r_[kept, np.column_stack([draws.random(len(times)), times, *columns])[timed]]
-        if len(kept) > (most := _KEPT_CELLS // kept.shape[1]):
+        if len(kept) > (most := max(_KEPT_CELLS // kept.shape[1], _LEAST_KEPT_ROWS)):
             kept = kept[np.argpartition(kept[:, 0], most)[:most]]
     if not len(kept):
         raise InputError(f"{table.name}: no row has a readable time between 1980 and now")
