@@ -43,7 +43,7 @@ def site_of(columns, *flags):
         ("temp_module", "Back of module temp"),
         (None, "Reactive Power|Meter kVAr|Apparent power (kVA)|Power factor|Active power setpoint|Battery power"),
         (None, "Logger_Power_W|inv1_dc_voltage|Inverter 1 (V)|Inverter 1 temp|Inverter 1 Status|DAILY_YIELD|Pac_Max"),
-        (None, "Wind power|Solar Power (W/m2)|uw_ir|LWU|uw_solar_flag|Reflected PAR|Albedo_Max|Back"),
+        (None, "Wind power|Collector power|Solar Power (W/m2)|uw_ir|LWU|uw_solar_flag|Reflected PAR|Albedo_Max|Back"),
     ],
 )
 def test_what_names_say(quantity, names):

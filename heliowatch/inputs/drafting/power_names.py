@@ -31,7 +31,8 @@ _NOT_OUTPUT = any_of(
     r"|signal|radio|load|consum\w*|verbrauch|import\w*|received|demand|house\w*|lifetime|life|cum\w*|accum\w*|counter"
     r"|today|day|daily|month\w*|year\w*|annual|ytd|tages\w*|volt\w*|[uvi] ?(?:ac|dc)|v|current(?! (?:ac |dc )?power)"
     r"|amps?|freq\w*|hz|spannung|strom|min(?<!\d min)|minimum|max|maximum|peak|std\w*|sd|status|state|flags?|qc|quality"
-    r"|alarm\w*|error\w*|fault\w*|code|mode|count|hours|time|m 2|sqm|wm|thermal|price|cost|revenue(?! (?:grade )?meter)"
+    r"|alarm\w*|error\w*|fault\w*|code|mode|count|hours|time|m 2|sqm|wm|price|cost|revenue(?! (?:grade )?meter)"
+    r"|therm\w*|k ?wth|hex|hx|exchanger|collector\w*|kollektor\w*|boiler|wärme\w*"
 )
 _NO_OUTPUT_UNIT = re.compile(r"[\[(]?(?:[kMm]?(?:V|A|(?i:var?h?)|Wp)|Hz|%|°.|.*/.*)[\])]?")
 
