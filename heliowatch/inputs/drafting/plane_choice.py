@@ -12,6 +12,7 @@ from heliowatch.inputs.drafting.outline import Found, Given, Line
 
 _PLACEHOLDER_TILT = 25
 _LEAST_TURN = 15.0  # degrees between two fitted planes, for them to be told apart
+_A_TIE = 1.25  # times the best fit, within which the earlier plane is taken
 _SAME_SHAPE = 0.25  # the most by which the log of a ratio changes with the sun's position, on one plane
 
 
@@ -54,7 +55,7 @@ class Planes:
             name: sky.unlikeness(one.values, first.values) if first.file == one.file else 0.0
             for name, first in self._firsts.items()
         }
-        best = min(unlike, key=unlike.__getitem__, default=None)
+        best = next((name for name in unlike if unlike[name] <= _A_TIE * min(unlike.values())), None)
         if best and (unlike[best] < _SAME_SHAPE or self.given.tilt is not None or self.angle or not one.is_used):
             return best
         return self._add(one, best)
