@@ -87,10 +87,12 @@ class _Comparer:
             s: np.where(unseen, np.nan, day.raw_levels[s] / self._responses[s]) for s, unseen in self._unseen.items()
         }
         skyward = [s for s in site.irradiance if any(link.kind == Kind.ENVELOPE for link in site.links[s])]
-        albedo, indices = column(day.suns, Sun.albedo), [np.nan * self._no_doubt]
-        self._planes = {s: mixed_sky.plane_of(day.model[s], day.model_ghi, day.cos_tilt[s], albedo) for s in skyward}
+        indices = [np.nan * self._no_doubt]
+        self._planes = {s: self._plane_of(s) for s in skyward}
         for s, plane in self._planes.items():
             indices.append(np.where(self._unseen[s], np.nan, day.levels[s]) / plane.clear)
+        for front in site.inverters:  # they show a clear sky also to a sensor that reads far too low
+            indices.append(self._light_by_power(front) / self._plane_of(site.inverters[front][0]).clear)
         self._clear_sky = mixed_sky.clear_steps(np.fmax.reduce(indices), day.cos_zenith, site.minutes)
 
     def _compare(self, pair: pairs.Pair, kind: Kind, noise: Floats, can_lean: bool, learn_noise: bool) -> Floats:
@@ -120,17 +122,23 @@ class _Comparer:
         pair = pairs.Pair(raw[s], other, day.clear[s], day.suns, doubt)
         return self._compare(pair, kind, noise, bool(comparison.leans), False)
 
-    def _by_inverters(self, s: int, front: int) -> tuple[Floats, Floats]:
-        """By their nameplates, as their learned models would follow a sensor that drifts; and the doubt of that."""
-        day, site, roles = self.day, self.day.site, self.day.site.record.spec.roles
+    def _plane_of(self, s: int) -> mixed_sky.Plane:
+        day = self.day
+        return mixed_sky.plane_of(day.model[s], day.model_ghi, day.cos_tilt[s], column(day.suns, Sun.albedo))
+
+    def _light_by_power(self, front: int) -> Floats:
+        """By the inverters' nameplates, as their learned models would follow a sensor that drifts."""
+        day, roles = self.day, self.day.site.record.spec.roles
         steps, light = day.whole.planes[front][day.rows], day.groups[front].light
         unheated = np.isnan(column(steps, PlaneStep.celsius)) & (max(roles.thermometer, roles.module_thermometer) >= 0)
-        light = np.where((light > TELLING_LIGHT) & ~unheated, light / column(steps, PlaneStep.glass), np.nan)
+        return np.where((light > TELLING_LIGHT) & ~unheated, light / column(steps, PlaneStep.glass), np.nan)
+
+    def _by_inverters(self, s: int, front: int) -> tuple[Floats, Floats]:
+        """That light on the sensor's own plane, and the doubt of carrying it there."""
+        site, light = self.day.site, self._light_by_power(front)
         if site.sensors[s].channel == front:
             return light, self._no_doubt
-        first = site.inverters[front][0]
-        plane = mixed_sky.plane_of(day.model[first], day.model_ghi, day.cos_tilt[first], column(day.suns, Sun.albedo))
-        return mixed_sky.carried_over(self._planes[s], self._raw[s], plane, light)
+        return mixed_sky.carried_over(self._planes[s], self._raw[s], self._plane_of(site.inverters[front][0]), light)
 
     def _sum_of_parts(self, s: int, in_sunshine: bool) -> Floats:
         day, beam = self.day, self.day.site.quantities.index(Quantity.DNI)

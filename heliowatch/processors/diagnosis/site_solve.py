@@ -39,12 +39,13 @@ INCUMBENT = 7.0  # added to the merit of a cause that has been reported
 INCUMBENT_PATTERN, INCUMBENT_SHARE = 4.0, 0.02  # and to that of its pattern, with this share of the χ²
 NEARLY_AS_GOOD = 0.8  # share of the best pattern's merit
 # A plant has its own ways. It gets dirty and is washed, is curtailed, and loses parts behind one meter. But it does not
-# keep gaining, and several inverters seldom all change by the same few per cent overnight.
+# keep gaining, and several inverters seldom all gain, or all lose the same few per cent, overnight.
 STEADFAST_COST = MARGIN + 3  # beyond a sensor's, for what a plant does not do: less than any third witness can say
 SLIGHT_STEP, GROSS_STEP = (
     0.12,
     0.2,
-)  # log ratios: a step of several inverters is unlikely up to one, and usual from the other
+)  # log ratios: such a loss is unlikely up to one, and usual from the other
+USUAL_SOILING, FASTEST_SOILING = 0.003, 0.007  # log ratio a day
 SEVERAL = 3
 MOST_CAUSES = 8
 
@@ -123,9 +124,10 @@ def _plant_costs(gain: Floats, inverters: int) -> Floats:
     rises = np.stack([gain[_STEP], gain[_RAMP], 0 * gain[_STEP], -gain[_ENDED], 0 * gain[_STEP]])
     unlikely = (rises > 0).astype(float)
     for step in (Pattern.GAIN, Pattern.GAIN_REPAIRED):
-        unlikely[step] = np.clip(
-            (GROSS_STEP - np.abs(rises[step])) / (GROSS_STEP - SLIGHT_STEP), 0, inverters >= SEVERAL
+        unlikely[step] = np.clip((GROSS_STEP + rises[step]) / (GROSS_STEP - SLIGHT_STEP), 0, inverters >= SEVERAL
         )
+    daily_loss = -rises[Pattern.SOILING] / (ROWS - np.arange(ROWS))
+    unlikely[Pattern.SOILING] += np.clip((daily_loss - USUAL_SOILING) / (FASTEST_SOILING - USUAL_SOILING), 0, 1)
     unlikely[:, 0] = 0
     return np.asarray(unlikely * ((1 - OUTSIDE_DISCOUNT) * CHANGE_COST[:, None] + STEADFAST_COST))
 

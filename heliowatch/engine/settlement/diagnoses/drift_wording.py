@@ -9,6 +9,7 @@ from heliowatch.engine.alerts.standings import EARLIER
 from heliowatch.engine.alerts.wording import listed, named_day
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severity
+from heliowatch.engine.state.links import THE_INVERTERS
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors.diagnosis import drift
 from heliowatch.processors.diagnosis.baselines import DAYS
@@ -25,6 +26,7 @@ ACTIONS = {
     Pattern.TILT: "Level it, and tighten its mount.",
 }
 FLEET_ACTION = " See whether its plane's `tilt` and `azimuth` in the fleet file are right."
+WASH_ACTION = " If the modules were washed that day, dismiss this."
 MOST_NAMED = 5
 
 
@@ -74,7 +76,8 @@ def _of_drift(day: Day, s: int, found: Drift, witnesses: list[str], since: int) 
     evidence |= {} if found.onset else {"from_start": True}
     kind, masks = AlertKind(found.pattern.label), found.pattern != Pattern.TILT and error.size < drift.LEAST_CORRECTED
     by_the_file = found.pattern == Pattern.TILT and not found.onset and site.config.sensors[s].plane
-    action = ACTIONS[found.pattern] + (FLEET_ACTION if by_the_file else "")
+    by_power = found.pattern == Pattern.GAIN and error.size < 0 and against.startswith(THE_INVERTERS)
+    action = ACTIONS[found.pattern] + (FLEET_ACTION if by_the_file else WASH_ACTION if by_power else "")
     return Finding(kind, Severity.WARNING, since, message, action, evidence, masks)
 
 

@@ -36,15 +36,22 @@ def diagnose(day: Day) -> None:
     site = day.site
     if not site.inverters:
         return
-    mistimed = any(alert.finding.kind in (AlertKind.CLOCK, AlertKind.SETUP) for alert in day.book.shown())
+    explained = any(_explains(day, alert) for alert in site.ledger.alerts)
     for front, places in site.inverters.items():
         for kind, flag in _OF_FLAG.items():
             minutes = dict(zip(places, np.count_nonzero(day.flags[places] & flag, axis=1) * site.minutes, strict=True))
             heard = [s for s in places if np.count_nonzero(day.sound(s)) * site.minutes >= inverter.FAULTY_MINUTES]
-            faulty = {s: math.nan for s in places if minutes[s] >= inverter.FAULTY_MINUTES and not mistimed}
+            faulty = {s: math.nan for s in places if minutes[s] >= inverter.FAULTY_MINUTES and not explained}
             _update(day, kind, faulty, {s for s in heard if minutes[s] < inverter.SOUND_MINUTES})
         _compare(day, front, places)
     restand(site)
+
+
+def _explains(day: Day, alert: Alert) -> bool:
+    """Whether the power is at odds with the sun because of a wrong clock or place, or a logger that froze."""
+    on_the_day = (alert.until or day.end) > day.start and not alert.dismissed
+    theirs = alert.slot.startswith(Shared.INVERTERS)
+    return on_the_day and not theirs and alert.finding.kind in (AlertKind.CLOCK, AlertKind.SETUP, AlertKind.STUCK)
 
 
 def _compare(day: Day, front: int, places: list[int]) -> None:
