@@ -6,14 +6,15 @@ from heliowatch.processors import flags
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.quantities import PLAUSIBLE, Quantity
 from heliowatch.processors.records import Record
+from heliowatch.processors.served import Z95
 
 LOWEST_SUN = 0.17  # cosine of the zenith, 10° up: under it the ratio is mostly the sensors' own errors
 LEAST_GHI = 50.0  # W/m²
 DARKEST = 0.02  # less than water or fresh asphalt
 MEAN_MINUTES = 60.0  # of the readings that transposition goes by
 FORGETTING_MINUTES = 4 * 1440.0  # in which it goes back to the fleet file's: snow melts
-UNKNOWN_HALF_WIDTH = 0.15  # of the 95 % interval of the fleet file's
-DAILY_HALF_WIDTH = 0.05  # of what changes with the sun's height and the wetness of the ground
+UNKNOWN_HALF_WIDTH = 0.1  # of the 95 % interval of the fleet file's
+DAILY_HALF_WIDTH = 0.03  # of what changes with the sun's height and the wetness of the ground
 
 
 class Albedo(Record):
@@ -48,6 +49,15 @@ def follow(albedo: Albedo, value: float, step: int, minutes: float) -> None:
     rate = 1 - math.exp(-waited / MEAN_MINUTES)
     albedo.mean = value if math.isnan(albedo.mean) else albedo.mean + rate * (value - albedo.mean)
     albedo.step = step
+
+
+@kernel
+def staleness(albedo: Albedo, stated: float, step: int, minutes: float) -> float:
+    """The standard deviation that the wait since its last measurement adds to it, as a share."""
+    if math.isnan(albedo.mean):
+        return 0.0
+    value, half_width = presumed(albedo, stated, step, minutes)
+    return (1 - math.exp(-abs(step - albedo.step) * minutes / MEAN_MINUTES)) * half_width / (Z95 * value)
 
 
 @kernel

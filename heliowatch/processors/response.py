@@ -3,7 +3,7 @@
 import math
 
 from heliowatch.processors.clearsky import SEA_LEVEL_PRESSURE, air_mass
-from heliowatch.processors.diagnosis.mixed_sky import SUNLESS, SUNNY
+from heliowatch.processors.diagnosis.mixed_sky import FACING, SUNLESS, SUNNY
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.planes import Pose
 from heliowatch.processors.records import Code
@@ -20,9 +20,8 @@ class Instrument(Code):
 
 ANGULAR_LOSS = 0.16  # a_r of Martin & Ruiz (2001), for clean glass
 DIFFUSE_LINEAR, DIFFUSE_SQUARE = 0.4244, 0.5 * ANGULAR_LOSS - 0.154  # their c1 and c2
-MONO_SI = (0.85914, -0.020880, -0.0058853, 0.12029, 0.026814, -0.0017810)  # Lee & Panchula (2016)
-WATER = 1.42  # cm that could precipitate, as in the reference spectrum
-LEAST_AIR_MASS, MOST_AIR_MASS = 0.58, 10.0  # for which that fit holds
+SPECTRAL_SCALE, INDEX_POWER, AIR_MASS_POWER = 0.9845, -0.05169, 0.03034  # PVSPEC (Pelland et al. 2020), for mono-Si
+DARKEST_INDEX, BRIGHTEST_INDEX, MOST_AIR_MASS = 0.05, 1.2, 10.0  # to which that is held
 
 
 @kernel
@@ -40,27 +39,32 @@ def diffuse_modifier(cos_tilt: float) -> float:
 
 
 @kernel
-def spectral_factor(absolute_air_mass: float) -> float:
-    """Of crystalline silicon under a clear sky."""
-    mass, water = min(MOST_AIR_MASS, max(LEAST_AIR_MASS, absolute_air_mass)), WATER
-    a, b, c, d, e, f = MONO_SI
-    return a + b * mass + c * water + d * math.sqrt(mass) + e * math.sqrt(water) + f * mass / math.sqrt(water)
+def spectral_factor(clear_sky_index: float, absolute_air_mass: float) -> float:
+    """Cloud takes out the infrared that silicon can't see, and a long path through the air the ultraviolet."""
+    index, mass = min(BRIGHTEST_INDEX, max(DARKEST_INDEX, clear_sky_index)), min(MOST_AIR_MASS, absolute_air_mass)
+    return SPECTRAL_SCALE * math.pow(index, INDEX_POWER) * math.pow(mass, AIR_MASS_POWER)
 
 
 @kernel
-def sunshine_of(irradiance: float, clear: float) -> float:
-    """The share of the clear sky's beam that is shining, by what a plane gets and would get. Both are W/m²."""
-    return min(1.0, max(0.0, (irradiance / (clear + 1) - SUNLESS) / (SUNNY - SUNLESS)))
+def _index_of(irradiance: float, pose: Pose, sun: Sun) -> float:
+    """The clear-sky index of GHI, by what a plane gets. One that is turned from the sun can't tell: it is then 1."""
+    if pose.clear < FACING * sun.clear_ghi:
+        return 1.0
+    cloudy = sun.clear_ghi * (1 + pose.cos_tilt + sun.albedo * (1 - pose.cos_tilt)) / 2
+    lowest, highest = SUNLESS * cloudy, pose.clear - (1 - SUNNY) * cloudy
+    sunshine = min(1.0, max(0.0, (irradiance - lowest) / (highest - lowest)))
+    return (irradiance - sunshine * (pose.clear - cloudy)) / cloudy
 
 
 @kernel
 def response(instrument: Instrument, irradiance: float, pose: Pose, sun: Sun, pressure: float) -> float:
     """Its reading over a thermopile's, with about this many W/m² on its plane. `pressure` is the site's usual one."""
-    if instrument == Instrument.PYRANOMETER or sun.cos_zenith <= 0 or not irradiance > 0:
+    if instrument == Instrument.PYRANOMETER or sun.clear_ghi <= 0 or not irradiance > 0:
         return 1.0
-    sunshine = sunshine_of(irradiance, pose.clear)
+    index = _index_of(irradiance, pose, sun)
+    sunshine = min(1.0, max(0.0, (index - SUNLESS) / (SUNNY - SUNLESS)))
     mass = air_mass(max(0.0, HORIZON - sun.zenith)) * pressure / SEA_LEVEL_PRESSURE
-    spectral = 1 + sunshine * (spectral_factor(mass) - 1)
+    spectral = spectral_factor(index, mass)
     if instrument == Instrument.PHOTODIODE:
         return spectral
     beam_share = min(1.0, sunshine * sun.clear_dni * max(pose.cos_incidence, 0.0) / irradiance)

@@ -57,16 +57,19 @@ def _as_its_instrument(channel: Channel, spec: Spec, sun: Sun) -> None:
 @kernel
 def _within_power(spec: Spec, channels: Table[Channel], ghi: Estimate, sun: Sun) -> Estimate:
     """Inverters that are capped or held back still show that there was at least some light."""
-    least = 0.0
+    least, capped = 0.0, False
     for plane in channels:
         if (
             plane.by_power.at_least > 0
             and transposition.faces_sun(plane.pose, sun)
             and spec.methods.fill == Filler.AUTO
         ):
-            poa = min(as_thermopile(plane.by_power.at_least, plane, spec, sun), plane.pose.clear)
+            poa = min(
+                as_thermopile(plane.by_power.at_least, plane, spec, sun), array_light.BRIGHTEST_INDEX * plane.pose.clear
+            )
+            capped |= plane.by_power.capped
             least = max(least, transposition.backward(poa, sun, plane.pose, sun.albedo, spec.pace.minutes))
-    return completion.knowing_least(ghi, least) if least and ghi.sigma else ghi
+    return completion.knowing_least(ghi, least, sun.clear_ghi, capped) if least and ghi.sigma else ghi
 
 
 @inlined_kernel
@@ -121,7 +124,7 @@ def _fill_daylight(site: Site, sensors: Table[Sensor], channels: Table[Channel],
         if channel.served.source == Source.MISSING and channel.quantity == Quantity.POA:
             _fill_plane(channel, spec, sky, sensors, whole, source, sun)
         elif channel.served.source == Source.MISSING and channel.quantity in REFLECTED:
-            fill_reflected(channel, whole.ghi, whole.dni.value, source, sun)
+            fill_reflected(site, channel, whole.ghi, whole.dni.value, source, sun)
             _as_its_instrument(channel, spec, sun)
 
 

@@ -65,14 +65,15 @@ def model_reflections(site: Site, sensors: Table[Sensor], channels: Table[Channe
                     sensors[s].seen.expected, sensors[s].seen.spread = reflection.estimate(model)
                 s = sensors[s].next_twin
         if sun.clear_ghi > 0:
-            reflection.follow(model, math.nan if math.isnan(ghi) else channel.measured, site.spec.pace)
+            reflection.follow(model, math.nan if math.isnan(ghi) else channel.measured, sun.cos_zenith, site.spec.pace)
 
 
 @kernel
-def fill_reflected(channel: Channel, ghi: Estimate, dni: float, source: Source, sun: Sun) -> None:
+def fill_reflected(site: Site, channel: Channel, ghi: Estimate, dni: float, source: Source, sun: Sun) -> None:
     model = channel.reflection
     if math.isnan(model.sample.value):
         reflection.describe(model, channel.quantity == Quantity.POA_REAR, ghi.value, dni, channel.pose, sun)
     value, sigma = reflection.estimate(model)
-    sigma = math.hypot(sigma, ghi.sigma * value / max(ghi.value, reflection.FLOOR))
+    stale = albedo.staleness(site.albedo, site.spec.place.albedo, sun.step, site.spec.pace.minutes)
+    sigma = math.hypot(math.hypot(sigma, stale * value), ghi.sigma * value / max(ghi.value, reflection.FLOOR))
     put(channel.served, channel.quantity, max(value, channel.at_least), Z95 * sigma, source)

@@ -4,9 +4,9 @@ import math
 
 from heliowatch.engine.live.checks import check
 from heliowatch.engine.live.closure import check_closure
-from heliowatch.engine.live.inverters import merge_power, read_inverters
 from heliowatch.engine.live.merge import find_ground, merge
 from heliowatch.engine.live.peers import compare
+from heliowatch.engine.live.power_step import merge_power, read_inverters
 from heliowatch.engine.live.reflected import measure_albedo, model_reflections
 from heliowatch.engine.live.surroundings import look_around, show_index
 from heliowatch.engine.live.trust import review, weigh

@@ -15,6 +15,9 @@ from heliowatch.processors.diagnosis.comparisons import (
     SUNNY_BEAM_SHARE,
     TRACKER_LOOSENESS,
     UNHEATED_LOOSENESS,
+    UNLIKE_LOOSENESS,
+    UNLIKE_MORE,
+    UNLIKE_UNCERTAINTY,
     USUAL_TILT,
     Comparison,
 )
@@ -30,7 +33,7 @@ def comparisons_of(site: Site, links: list[list[Link]]) -> list[Comparison]:
         if sensor.quantity in IRRADIANCE:
             families.setdefault(sensor.channel, []).append(s)
     found = [*_twins(site, links, families), *_closures(site, links, families), *_planes(site, families)]
-    return found + list(_outside(site, links))
+    return [*(_loosened(site, each) for each in found), *_outside(site, links)]
 
 
 def _uncertainty(site: Site, *members: int) -> float:
@@ -52,9 +55,21 @@ def _twins(site: Site, links: list[list[Link]], families: dict[str, list[int]]) 
                 if link.kind == Kind.TWIN:
                     pairs.setdefault(frozenset((s, link.target)), (s, j))
         for s, j in pairs.values():
-            pair = _pair(site, Kind.TWIN, s, links[s][j].target, j, (len(family) - 1) / len(pairs))
-            patchy = site.sensors[s].quantity in REFLECTED
-            yield pair._replace(instruments=PATCHY_UNCERTAINTY, looseness=PATCHY_LOOSENESS) if patchy else pair
+            other = links[s][j].target
+            yield _pair(site, Kind.TWIN, s, other, j, (len(family) - 1) / len(pairs))
+
+
+def _loosened(site: Site, comparison: Comparison) -> Comparison:
+    """Allowing for sensors that don't quite see the same light."""
+    sensors, loose = [site.sensors[s] for s in comparison.gains], comparison.looseness
+    if sensors[0].quantity in REFLECTED:
+        return comparison._replace(instruments=PATCHY_UNCERTAINTY, looseness=PATCHY_LOOSENESS)
+    if len({sensor.instrument for sensor in sensors}) == 1:
+        return comparison
+    instruments = math.hypot(comparison.instruments, UNLIKE_UNCERTAINTY)
+    return comparison._replace(
+        instruments=instruments, looseness=UNLIKE_LOOSENESS if comparison.kind == Kind.TWIN else loose + UNLIKE_MORE
+    )
 
 
 def _closures(site: Site, links: list[list[Link]], families: dict[str, list[int]]) -> Iterator[Comparison]:

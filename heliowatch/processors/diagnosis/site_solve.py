@@ -124,8 +124,7 @@ def _plant_costs(gain: Floats, inverters: int) -> Floats:
     rises = np.stack([gain[_STEP], gain[_RAMP], 0 * gain[_STEP], -gain[_ENDED], 0 * gain[_STEP]])
     unlikely = (rises > 0).astype(float)
     for step in (Pattern.GAIN, Pattern.GAIN_REPAIRED):
-        unlikely[step] = np.clip((GROSS_STEP + rises[step]) / (GROSS_STEP - SLIGHT_STEP), 0, inverters >= SEVERAL
-        )
+        unlikely[step] = np.clip((GROSS_STEP + rises[step]) / (GROSS_STEP - SLIGHT_STEP), 0, inverters >= SEVERAL)
     daily_loss = -rises[Pattern.SOILING] / (ROWS - np.arange(ROWS))
     unlikely[Pattern.SOILING] += np.clip((daily_loss - USUAL_SOILING) / (FASTEST_SOILING - USUAL_SOILING), 0, 1)
     unlikely[:, 0] = 0

@@ -21,6 +21,7 @@ SHADED_INDEX, SUNNY_RISE = 0.35, 0.68  # the clear-sky index with no beam, and h
 BEAM_MEMORY_MINUTES = 45  # in which the beam before a gap is forgotten
 DOUBT_SIGMAS = 3  # of a sensor with an open fault, by which it may be off
 LEAST_DIFFUSE = 0.5  # share of a clear sky's DHI
+CLEAR_SIGMA = 0.05  # share of the clear sky
 FARTHEST_CUT = 2.0  # standard deviations: an estimate that lies further under a bound was simply wrong
 CLOUDY_DIFFUSE = 0.45  # share of the clear-sky GHI: the most that a sky without beam is taken to give
 
@@ -131,11 +132,15 @@ def plane_sigma(scatter: float, ghi_sigma: float, plane_clear: float, sun: Sun) 
 
 
 @kernel
-def knowing_least(ghi: Estimate, least: float) -> Estimate:
-    """The mean and deviation of an estimate's normal distribution above a known bound, as capped inverters give."""
+def knowing_least(ghi: Estimate, least: float, clear: float, sunny: bool) -> Estimate:
+    """An estimate of GHI, given a bound from below. If the plant is capped it is probably `sunny` as well.
+
+    It is the mean of a normal distribution above the bound, but no sky stays brighter than a clear one for long.
+    """
     cut = min(FARTHEST_CUT, (least - ghi.value) / ghi.sigma)
     hazard = math.sqrt(2 / math.pi) * math.exp(-cut * cut / 2) / math.erfc(cut / math.sqrt(2))
+    value, top = max(ghi.value, least - cut * ghi.sigma) + ghi.sigma * hazard, max(least, clear, ghi.value)
     sigma = ghi.sigma * math.sqrt(1 + cut * hazard - hazard * hazard)
-    return Estimate(
-        max(ghi.value, least - cut * ghi.sigma) + ghi.sigma * hazard, sigma, Source.POWER if cut > 0 else ghi.source
-    )
+    if sunny and ghi.source not in (Source.SATELLITE, Source.NEIGHBOURS):
+        value, sigma = max(value, (least + top) / 2), math.hypot((top - least) / 3, CLEAR_SIGMA * top)
+    return Estimate(min(top, value), sigma, Source.POWER if sunny or cut > 0 else ghi.source)

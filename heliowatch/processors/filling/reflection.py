@@ -11,7 +11,7 @@ from heliowatch.processors.arrays import Floats, Ints
 from heliowatch.processors.filling import ridge
 from heliowatch.processors.filling.training import OUTSIDE_SHARE
 from heliowatch.processors.jit import kernel
-from heliowatch.processors.pace import LONG, Pace
+from heliowatch.processors.pace import LONG, MEDIUM, Pace
 from heliowatch.processors.planes import Pose
 from heliowatch.processors.records import Learned, Recent, Record, Scratch, Table
 from heliowatch.processors.served import Z95
@@ -31,6 +31,7 @@ PRIOR_SCATTER = 0.3  # as a share of that
 BAND_RATE = 0.02  # for each five minutes
 OUTLIER_SCATTERS = 3.0  # where a step counts half
 LARGEST_MISS = 1.5  # log ratio: fresh snow
+HIGH_SUN = 0.5  # cosine of the zenith under which a miss says ever less about the ground
 FEWEST_MINUTES = 60  # of a day that is learned from
 
 
@@ -63,13 +64,17 @@ def describe(model: Reflection, among_rows: bool, ghi: float, dni: float, pose: 
 
 
 @kernel
-def follow(model: Reflection, measured: float, pace: Pace) -> None:
-    """Move the miss on by a step of daylight, in which the channel's sensors gave `measured`, or NaN."""
+def follow(model: Reflection, measured: float, cos_zenith: float, pace: Pace) -> None:
+    """Move the miss on by a step of daylight, in which the channel's sensors gave `measured`, or NaN.
+
+    As much of it as the usual scatter explains is soon over. The rest is snow, and lasts.
+    """
     if math.isnan(measured):
-        model.recent_miss -= pace.mean_rates[LONG] * model.recent_miss
+        usual = min(Z95 * model.scatter, max(-Z95 * model.scatter, model.recent_miss))
+        model.recent_miss -= pace.mean_rates[MEDIUM] * usual + pace.mean_rates[LONG] * (model.recent_miss - usual)
     elif model.sample.value > FLOOR:
-        miss = math.log(max(measured, 1.0) / model.sample.value)
-        model.recent_miss += pace.slow_rate * (min(LARGEST_MISS, max(-LARGEST_MISS, miss)) - model.recent_miss)
+        miss = min(LARGEST_MISS, max(-LARGEST_MISS, math.log(max(measured, 1.0) / model.sample.value)))
+        model.recent_miss += pace.slow_rate * min(1.0, cos_zenith / HIGH_SUN) ** 2 * (miss - model.recent_miss)
 
 
 @kernel

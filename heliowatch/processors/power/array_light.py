@@ -21,12 +21,13 @@ AGREEMENT, APART_SIGMAS = (
 )  # what sound inverters differ by beyond their own scatter, and where one counts half
 TELLING_LIGHT, FULL_LIGHT = 100.0, 400.0  # under the second, a miss is often the shadow of a low sun
 LARGEST_MISS = 0.2  # log ratio to the sensor that is carried into a gap
-HELD_BACK = 0.2  # log ratio by which the sensor has lately read over its spread: snow or curtailment, and no measure of the light
+HELD_BACK = 0.2  # log ratio by which the sensor has lately read beyond its spread: snow, or curtailment
 FULL_INDEX = 0.8  # of the clear sky, at which nothing is holding the plant back
 DARKER_SHARE, WITNESSED_INDEX = 0.25, 0.5  # no cloud explains this little of what a witness sees, if it sees that much
 MOSTLY = 0.5  # share of a day
 PATIENT_DAYS = 30  # for which a plant that is held back is not learned from
 LOWEST_SUN = 0.1  # cosine of the zenith under which the band is not fitted
+BRIGHTEST_INDEX = 1.3  # of any sky
 BAND_RATE = 0.01  # for each five minutes
 
 
@@ -35,6 +36,7 @@ class ArrayLight(Record):
     spread: Scratch[float] = math.nan  # the standard deviation by the inverters' own scatter
     telling: Scratch[bool] = False  # it has a value, and nothing is known to hold the plant back
     at_least: Scratch[float] = 0.0  # by those that are capped
+    capped: Scratch[bool] = False  # any of them
     celsius: Scratch[float] = math.nan  # of the modules; NaN with no thermometer
     recent_miss: Recent[float] = 0.0  # log ratio of the sensor to it in the last minutes, so that a gap joins on
     shortfall: Recent[float] = 0.0  # the same over the last hour, which outlasts a long gap
@@ -69,7 +71,8 @@ def follow(light: ArrayLight, measured: float, clear: float, pace: Pace) -> None
         return
     light.recent_miss -= pace.slow_rate * light.recent_miss
     if clear > TELLING_LIGHT:
-        light.shortfall *= 0.0 if light.value > FULL_INDEX * clear else 1 - pace.mean_rates[LONG]
+        released = light.value > clear * min(FULL_INDEX, BRIGHTEST_INDEX * math.exp(-light.shortfall))
+        light.shortfall *= 0.0 if released else 1 - pace.mean_rates[LONG]
 
 
 @kernel

@@ -91,6 +91,7 @@ def _hear_all(
             variances += weight * account.variance
         s = sensors[s].next_twin
     light.value, light.at_least = total / weights, least / capped if capped else 0.0
+    light.capped = capped > 0
     light.spread = math.sqrt(variances / weights) * inverter_model.error_scale(light.value)
 
 
