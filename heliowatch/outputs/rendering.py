@@ -50,6 +50,11 @@ def number(value: float | None, decimals: int = 0, sign: bool = False) -> str:
     return f"{value:{'+' * sign}z,.{decimals}f}".replace("-", "−")
 
 
+def _ratio(share: float | None) -> str:
+    """As per cent, for what may exceed 1."""
+    return NOTHING if share is None or share != share else f"{number(100 * share, 1)}\u00a0%"
+
+
 def _fact(value: object) -> str:
     """An item of an alert's evidence."""
     if isinstance(value, bool):
@@ -100,5 +105,8 @@ def _environment(folder: Path) -> jinja2.Environment:
         evidence=words.evidence,
         channel_title=words.channel_title,
         unit=words.unit_of,
+        reading_unit=words.reading_unit,
+        source_name=words.source_name,
+        ratio=_ratio,
     )
     return environment

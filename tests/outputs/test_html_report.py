@@ -1,14 +1,17 @@
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import date
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from heliowatch.engine.tables import EMPTY, Output
+from heliowatch.fleet.model import Fleet
 from heliowatch.outputs.report.html_report import write_report
-from tests.outputs import plant
+from tests.outputs import plant, solar_farm
 from tests.outputs.plant import plots, trace, words
 
 
@@ -72,6 +75,39 @@ def test_a_day_without_daylight_does_not_count_against_availability(tmp_path):
 
 def test_a_replay_of_nothing_still_has_a_report(tmp_path):
     assert "There were no readings" in report_of(tmp_path, plant.fleet(), Output(**EMPTY))
+
+
+def test_a_farm_has_monthly_ratios_of_summed_yields_and_stays_small(tmp_path):
+    report = report_of(tmp_path, solar_farm.fleet(200), replace(solar_farm.output(9), live=EMPTY["live"]))
+    text, figures = words(report), plots(report)
+    assert "2024-10 80.0 % 61.5 to 97.6 % 84.2 % 85.0 % 8.0 10.0 2 All 73.3 %" in text
+    assert [value for value in trace(figures["ratio-1"], "performance ratio")["y"] if value] == [60, 90, 40]
+    assert trace(figures["proof-1"], "inv7")["y"][288 + 143] == 0.36
+    assert "Filled 50.0 % of irradiation was estimated, where there is a sensor" in text
+    assert "village / ghi 24.0 kWh/m², estimated with no sensor" in text
+    assert len(report) < 5_500_000
+
+
+def test_of_many_planes_the_lowest_are_plotted_and_all_are_listed(tmp_path):
+    barn, names = solar_farm.fleet(1).site("barn"), [f"barn-{number}" for number in range(6)]
+    fleet = Fleet(sites=[barn.model_copy(update={"id": name}) for name in names])
+    day = {"date": date(2024, 10, 24), "channel": "poa:roof", "method": "filled", "reference_yield": 10}
+    daily = [
+        plant.table("daily", 1, site=name, final_yield=9 - n, pr=0.9 - n / 10, **day) for n, name in enumerate(names)
+    ]
+    report = report_of(tmp_path, fleet, Output(**EMPTY | {"daily": pa.concat_tables(daily)}))
+    assert [trace(plot, "performance ratio")["y"] for name, plot in plots(report).items() if "ratio" in name] == [
+        [40], [50], [60], [70]
+    ]  # fmt: skip
+    assert "barn-0 / roof 90.0 %" in words(report)
+
+
+def test_a_fleet_with_no_sensor_and_tables_from_before_there_were_ratios(tmp_path):
+    fleet, output = solar_farm.fleet(1), solar_farm.output(1)
+    daily = output.daily.slice(4).drop_columns(list(solar_farm.RATED)[1:])
+    report = report_of(tmp_path, Fleet(sites=[fleet.site("village")]), Output(**EMPTY | {"daily": daily}))
+    assert "ghi 24.0 kWh/m², estimated with no sensor" in words(report)
+    assert "Performance" not in words(report)
 
 
 def test_writing_it_loads_no_slow_library(folder, report):

@@ -2,40 +2,18 @@ import csv
 import html
 import io
 import re
-from contextlib import asynccontextmanager, closing
-from types import SimpleNamespace
+from contextlib import closing
 
 import numpy as np
 import pytest
-from aiohttp import web
-from aiohttp.test_utils import TestClient, TestServer
 
 from heliowatch.engine.state.ledger import AlertKind
-from heliowatch.store import Store, database, results
-from heliowatch.web.console.routes import add_routes
+from heliowatch.store import database, results
 from tests.outputs import plant
 from tests.outputs.plant import LIGHT, MARKUP, STICKS, plots, trace, words
+from tests.web.consoles import console, sites_of
 
 OTHERS = ("-kinds", "seen", "warned", "new", *(f"site-{number}" for number in range(1, 31)))
-
-
-@asynccontextmanager
-async def console(folder, fleet, now=plant.END):
-    async def shade_map(site, sensor):
-        return [(151.0, 22.5)]
-
-    app = web.Application()
-    view = {"fleet": fleet, "store": Store(folder), "now": now, "notice": MARKUP, "guarded": False}
-    view |= {"troubles": [], "rebuilding": {}}
-    add_routes(app, SimpleNamespace(shade_map=shade_map, **view))
-    async with TestClient(TestServer(app)) as client:
-
-        async def get(address, status=200):
-            response = await client.get(address)
-            assert response.status == status, address
-            return await response.text()
-
-        yield get
 
 
 @pytest.fixture(scope="module")
@@ -60,10 +38,6 @@ def folder(tmp_path_factory):
 async def get(folder):
     async with console(folder, plant.fleet(*OTHERS)) as get:
         yield get
-
-
-def sites_of(page):
-    return re.findall(r'<th scope="row"><a href="site\?site=([\w-]+)', page)
 
 
 async def test_the_fleet_is_ordered_by_need_and_paged(get):

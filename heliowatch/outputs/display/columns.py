@@ -26,6 +26,14 @@ def plain(table: pa.Table) -> list[Row]:
     return [dict(zip(table.column_names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
+def widened(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """With nulls for the columns that were added after it was written."""
+    for field in schema:
+        if field.name not in table.column_names:
+            table = table.append_column(field, pa.nulls(len(table), field.type))
+    return table
+
+
 class Columns:
     """A table's columns as arrays, each converted once. Null is NaN, or -1 in a column of whole numbers.
 

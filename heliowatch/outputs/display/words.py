@@ -1,10 +1,11 @@
 """What things are called on the pages, and the order in which alerts matter."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import msgspec
 
+from heliowatch.fleet.model import Sensor
 from heliowatch.fleet.units import UNITS
 from heliowatch.outputs.display.columns import Row
 from heliowatch.processors import flags
@@ -16,6 +17,8 @@ _QUANTITIES = {
     "dni": "Direct normal irradiance",
     "dhi": "Diffuse horizontal irradiance",
     "poa": "Plane-of-array irradiance",
+    "poa_rear": "Rear irradiance",
+    "rhi": "Reflected horizontal irradiance",
     "temp_air": "Air temperature",
     "temp_module": "Module temperature",
     "rain": "Rain",
@@ -50,7 +53,10 @@ _OF_SEVERAL = {
     "intermittent": "keep failing and coming back",
     "swapped": "are swapped",
     "late": "send their readings late",
+    "output": "give too little power",
 }
+_SOURCES = {"power": "inverter power"}
+_MOST_NAMES = 4  # in a headline
 
 
 def quantity_of(channel: str) -> str:
@@ -63,14 +69,26 @@ def channel_title(channel: str) -> str:
 
 
 def unit_of(channel: str) -> str:
-    return UNITS[quantity_of(channel)][0].name
+    return "kW/kWp" if quantity_of(channel) == "power" else UNITS[quantity_of(channel)][0].name
+
+
+def reading_unit(sensor: Sensor) -> str:
+    """That of its channel, but for an inverter."""
+    return UNITS[sensor.quantity][0].name
+
+
+def source_name(source: str) -> str:
+    return _SOURCES.get(source, source)
 
 
 def headline(alert: Row) -> str:
     names = evidence(alert).get("sensors", ())
     if len(names) > 1 and alert["kind"] in _OF_SEVERAL:
+        if len(names) > _MOST_NAMES:
+            names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1:,} more"]
         return f"{', '.join(names[:-1])} and {names[-1]} {_OF_SEVERAL[alert['kind']]}"
-    return f"{alert['sensor'] or 'The site'} {_HEADLINES.get(alert['kind'], 'has a fault: ' + alert['kind'])}"
+    subject = alert["sensor"] or (names[0] if len(names) == 1 else "The site")
+    return f"{subject} {_HEADLINES.get(alert['kind'], 'has a fault: ' + alert['kind'])}"
 
 
 def evidence(alert: Row) -> dict[str, Any]:
@@ -80,6 +98,11 @@ def evidence(alert: Row) -> dict[str, Any]:
 def about(alert: Row) -> list[str]:
     """The sensors that it names; none if it is about the whole site."""
     return [alert["sensor"]] if alert["sensor"] else list(evidence(alert).get("sensors", ()))
+
+
+def concerns(alert: Row, sensors: Collection[str]) -> bool:
+    """Whether it names any of them."""
+    return any(name in sensors for name in about(alert))
 
 
 def urgency(alert: Row) -> tuple[bool, bool, bool, int, int]:

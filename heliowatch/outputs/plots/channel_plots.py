@@ -6,10 +6,11 @@ import numpy as np
 
 from heliowatch.engine.log import PERIODS, USUAL_MAINTENANCE
 from heliowatch.fleet.model import IRRADIANCE
+from heliowatch.outputs.display.channel_roles import is_power, is_skylight
 from heliowatch.outputs.display.columns import Row
 from heliowatch.outputs.display.display_clock import DisplayClock
 from heliowatch.outputs.display.trend import Trend
-from heliowatch.outputs.display.words import quantity_of, unit_of
+from heliowatch.outputs.display.words import about, quantity_of, source_name, unit_of
 from heliowatch.outputs.plots import style
 from heliowatch.outputs.plots.style import Plot, Spec, Timeline, faded, line, numbers
 from heliowatch.processors import flags
@@ -18,32 +19,44 @@ from heliowatch.processors.sources import READ, SOURCES, Source
 
 _UNFILLED = (Source.MISSING, Source.MEASURED, Source.NIGHT)
 _CROSSES = 45  # along the whole axis, on a run of rejected readings
+_HEAVY = 2  # the line of the inverter that a plot is about, among its peers
 _MOST_MARKS = 5
 _NAMED_SHARE = 0.04  # of the axis
+_LIGHT, _SHARES, _WEATHER = (1, 1000), (3, 1), (2, 30)  # the decimals, and the least span that an axis may reach
 
 
 def channel_plot(
     trend: Trend, channel: str, clock: DisplayClock, sensors: Sequence[str], expected: bool = False
 ) -> Plot:
-    """`expected` adds what the references of the first of `sensors` say that it should read."""
+    """`expected` adds what the references of the first of `sensors` say that it should read.
+
+    Inverters are drawn for each kWp of theirs, as their channel is.
+    """
     timeline, row = Timeline(trend.grid, trend.site.step, clock), trend.channels.index(channel)
-    light, rain = quantity_of(channel) in IRRADIANCE, channel == "rain"
+    light, power, rain = quantity_of(channel) in IRRADIANCE, is_power(channel), channel == "rain"
     served = trend.served.total(row) if rain else trend.served[row]
-    decimals = 1 if light else 2
-    data = _areas(trend, row, timeline) if light else _ribbons(trend, row, served, timeline)
+    decimals, least_span = _LIGHT if light else _SHARES if power or channel == "albedo" else _WEATHER
+    data = _areas(trend, row, timeline, decimals) if light or power else _ribbons(trend, row, served, timeline)
     if channel not in ("rain", "wind_direction"):
         data += style.band("95 % band", timeline.x, trend.low[row], trend.high[row], faded(style.MUTED, 0.16), decimals)
-    if light and np.isfinite(clear := trend.clear_sky[row]).any():
+    if is_skylight(channel) and np.isfinite(clear := trend.clear_sky[row]).any():
         data.append(line("clear sky", style.MUTED, 1, "2px,3px", y=numbers(clear, 0), legendrank=3000, **timeline.x))
     hidden = {"showlegend": False, "text": _provenance(trend, row), "hovertemplate": "%{y} %{text}"}
     data.append(line("served", style.MEASURED, 0, y=numbers(served, decimals), **hidden, **timeline.x))
     places = [trend.sensors.index(name) for name in sensors]
-    if expected and places and np.isfinite(said := trend.expected[places[0]]).any():
-        data.append(line("its references", "#0060a8", 1.1, y=numbers(said, decimals), legendrank=20, **timeline.x))
-    readings = [trend.read.total(place) if rain else trend.read[place] for place in places]
+    sizes = [trend.site.sensors[trend.site.sensor_index[name]].capacity or 1 for name in sensors]
+    if expected and places and np.isfinite(said := trend.expected[places[0]] / sizes[0]).any():
+        name, dash = ("expected from the irradiance", "dash") if power else ("its references", "solid")
+        data.append(line(name, "#0060a8", 1.1, dash, y=numbers(said, decimals), legendrank=20, **timeline.x))
+    readings = [
+        trend.read.total(place) if rain else trend.read[place] / size for place, size in zip(places, sizes, strict=True)
+    ]
     for number in reversed(range(len(places))):  # the first on top
-        data += _sensor(trend, places[number], readings[number], number, timeline, decimals)
-    low, high = _reach(served, 1000 if light else 30)
+        traces = _sensor(trend, places[number], readings[number], number, timeline, decimals)
+        if power and expected and number == 0:
+            traces[0]["line"]["width"] = _HEAVY
+        data += traces
+    low, high = _reach(served, least_span)
     for number, (place, values) in enumerate(zip(places, readings, strict=True)):
         data += _rejections(
             trend, place, values.clip(low, high), timeline, legend=not trend.rejected[places[:number]].any()
@@ -63,7 +76,7 @@ def mark_alerts(plot: Plot, alerts: Sequence[Row], trend: Trend, clock: DisplayC
         position = (alert["since"] - grid.start) / (grid.end - grid.start)
         label = ""
         if all(abs(position - other) > 0.17 for other in labelled):
-            label = f"{alert['sensor'] or 'site'} {alert['kind']}"
+            label = f"{_subject(alert)} {alert['kind']}"
             labelled.append(position)
         side = "right" if position > 0.85 else "left"
         style.mark(plot.layout, clock.wall(alert["since"]), label, style.REJECTED, side)
@@ -81,6 +94,11 @@ def mark_periods(plot: Plot, events: Sequence[Row], trend: Trend, clock: Display
             style.shade(plot.layout, clock.wall(start), clock.wall(end), label)
 
 
+def _subject(alert: Row) -> str:
+    first, *others = about(alert) or ["site"]
+    return f"{first} +{len(others)}" if others else first
+
+
 def _reach(served: Floats, least_span: float) -> tuple[float, float]:
     """How far the axis may follow wild readings. Those beyond are marked at its edge, and flatten nothing."""
     if not len(known := served[np.isfinite(served)]):
@@ -95,18 +113,22 @@ def _filling(trend: Trend, row: int) -> list[int]:
     ]
 
 
-def _label(source: int) -> str:
-    return f"served: {SOURCES[source]}" if source in READ else f"filled: {SOURCES[source]}"
+def _label(channel: str, source: int) -> str:
+    if is_power(channel):
+        return "mean of the inverters"
+    return f"{'served' if source in READ else 'filled'}: {source_name(SOURCES[source])}"
 
 
-def _areas(trend: Trend, row: int, timeline: Timeline) -> list[Spec]:
+def _areas(trend: Trend, row: int, timeline: Timeline, decimals: int) -> list[Spec]:
     """The served series as an area, stacked by what each source gave to it."""
     traces, floor = [], np.zeros(trend.grid.count)
     for source in (Source.MEASURED, *_filling(trend, row)):
         if trend.steps_from[source, row].any():
             top = floor + trend.sum_from[source, row] / trend.served.count(row).clip(1)
             colour = faded(style.source_colour(SOURCES[source]), 0.55)
-            traces += style.band(_label(source), timeline.x, floor, top, colour, rank=1000)
+            traces += style.band(
+                _label(trend.channels[row], source), timeline.x, floor, top, colour, decimals, rank=1000
+            )
             floor = top
     return traces
 
@@ -119,7 +141,7 @@ def _ribbons(trend: Trend, row: int, served: Floats, timeline: Timeline) -> list
             here[1:] |= here[:-1].copy()  # join up with what follows
             colour = faded(style.source_colour(SOURCES[source]), 0.55)
             y = numbers(np.where(here, served, np.nan), 2)
-            traces.append(line(_label(source), colour, 5, y=y, hoverinfo="skip", **timeline.x))
+            traces.append(line(_label(trend.channels[row], source), colour, 5, y=y, hoverinfo="skip", **timeline.x))
     return traces
 
 
@@ -129,7 +151,7 @@ def _provenance(trend: Trend, row: int) -> list[str]:
     for source in _filling(trend, row):
         for n in np.flatnonzero(steps[source]).tolist():
             share = "" if steps[source, n] == totals[n] else f"{100 * steps[source, n] / totals[n]:.2g} % "
-            texts[n] += f" ({share}{SOURCES[source]})"
+            texts[n] += f" ({share}{source_name(SOURCES[source])})"
     return texts
 
 

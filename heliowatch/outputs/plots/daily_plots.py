@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from heliowatch.fleet.model import Sensor
 from heliowatch.outputs.display.columns import Row
 from heliowatch.outputs.display.display_clock import DAY, DisplayClock
 from heliowatch.outputs.display.trend import Trend
@@ -14,6 +15,8 @@ from heliowatch.processors.arrays import Floats
 
 _GROSS = 40  # %: a few days further off than this are left off the scale, or they would flatten a drift
 _RUNNING = "It is a running estimate, so it takes some nights to follow a change."
+_DIRT = "Dirt is a slow fall that rain or cleaning undoes; a change of calibration is a step."
+_PEERS = "Zero is its usual output against its peers. A lost string is a step down."
 _CARE = {"cleaned": "triangle-up", "maintenance": "square", "recalibrated": "diamond", "replaced": "circle"}
 
 
@@ -22,7 +25,12 @@ def is_known(value: float | None) -> bool:
 
 
 def drift_plot(
-    health: Sequence[Row], events: Sequence[Row], rain: Trend | None, clock: DisplayClock, column: str = "bias"
+    sensor: Sensor,
+    health: Sequence[Row],
+    events: Sequence[Row],
+    rain: Trend | None,
+    clock: DisplayClock,
+    column: str = "bias",
 ) -> Plot | None:
     """A sensor's daily `bias` or night `offset` from its health rows, with rain and what people did to it."""
     known = {row["date"]: row for row in health if is_known(row[column])}
@@ -32,7 +40,11 @@ def drift_plot(
     x = {"x0": f"{dates[0]} 12:00", "dx": 1000 * DAY}
     values = np.array([known.get(date, {}).get(column) for date in dates.tolist()], float)
     bias = column == "bias"
-    name, unit = ("difference from references", "%") if bias else ("night offset", "W/m²")
+    name, unit, reading = "night offset", "W/m²", _RUNNING
+    if bias and sensor.quantity == "power":
+        name, unit, reading = "difference from peers", "%", _PEERS
+    elif bias:
+        name, unit, reading = "difference from references", "%", _DIRT
     points = {"mode": "lines+markers", "marker": {"size": 5 if len(dates) < 120 else 3}, "connectgaps": True}
     data = [line(name, style.INK, 1.8, y=numbers(values, 2), hovertemplate=f"%{{y:+}} {unit}", **x) | points]
     mild = np.abs(values) <= _GROSS
@@ -57,9 +69,6 @@ def drift_plot(
             marker = {"symbol": symbol, "size": 11, "color": "#007a5a"}
             at = {"x": times, "y": [limits[1] - room / 3] * len(times), "hovertemplate": "logged"}
             data.append({"mode": "markers", "name": kind, "marker": marker, "cliponaxis": False, **at})
-    reading = (
-        "Dirt is a slow fall that rain or cleaning undoes; a change of calibration is a step." if bias else _RUNNING
-    )
     beyond = f", {off} of them off the scale" if (off := len(known) - scaled.sum()) else ""
     return Plot(data, figure, f"One point a day{beyond}. {reading}")
 
@@ -92,7 +101,9 @@ def availability_map(labels: Sequence[str], first_day: int, days_each: int, shar
     )
     trace = {"type": "heatmap", "z": numbers(100 * shares, 0), **cells, **colours, **hover}
     return Plot(
-        [trace], figure, "The share of steps that had a reading fit for use; for irradiance, of daylight steps."
+        [trace],
+        figure,
+        "The share of steps that had a reading fit for use; for irradiance and power, of daylight steps.",
     )
 
 

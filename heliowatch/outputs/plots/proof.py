@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from heliowatch.fleet.model import IRRADIANCE, Site
+from heliowatch.fleet.model import Sensor, Site
+from heliowatch.outputs.display.channel_roles import is_power, is_skylight, prominence
 from heliowatch.outputs.display.columns import Row
 from heliowatch.outputs.display.display_clock import DAY, HOUR, DisplayClock
 from heliowatch.outputs.display.trend import Grid, Trend
@@ -16,15 +17,21 @@ _MOST_PEERS = 3
 _LOOK_BACK, _LONGEST = 21 * DAY, 400 * DAY
 
 
+def _named(site: Site, alert: Row) -> list[Sensor]:
+    """The sensors that it names, and then those on the planes that it names."""
+    names = (alert["sensor"], *evidence(alert).get("sensors", ()))
+    planes = evidence(alert).get("planes", ())
+    on_planes = sorted((one for one in site.sensors if one.plane in planes), key=lambda one: prominence(one.channel))
+    return [*(site.sensors[site.sensor_index[name]] for name in names if name in site.sensor_index), *on_planes]
+
+
 class Proof:
-    """Says which rows the plot needs. Add them to `trends`, then call `plot`."""
+    """Says which rows the plot needs. Add them to `trends`, then call `plot`. The site must have a sensor."""
 
     def __init__(self, site: Site, alert: Row, clock: DisplayClock, latest: int, final: bool) -> None:
         self.alert, self.clock = alert, clock
-        named = [name for name in (alert["sensor"], *evidence(alert).get("sensors", ())) if name in site.sensor_index]
-        named += [sensor.id for sensor in site.sensors if sensor.plane in evidence(alert).get("planes", ())]
-        lit = next((sensor for sensor in site.sensors if sensor.quantity in IRRADIANCE), site.sensors[0])
-        self.sensor = site.sensors[site.sensor_index[named[0]]] if named else lit
+        named = _named(site, alert)
+        self.sensor = named[0] if named else min(site.sensors, key=lambda sensor: prominence(sensor.channel))
         self.kind = "tilt" if evidence(alert).get("pattern") == "tilt" else alert["kind"]  # also of a disagreement
         since, raised = alert["since"], alert["raised"]
         # Slow faults are shown from some weeks before their onset to a week after their end.
@@ -34,12 +41,10 @@ class Proof:
         self.end = clock.midnight(max(raised, last), 1)
         self.start = max(self.start, self.end - _LONGEST)
 
-        peers = [other.id for other in site.sensors if other.channel == self.sensor.channel and other != self.sensor]
-        peers = list(dict.fromkeys([*named[1:], *peers]))
         grid = Grid.fitting(*self._close_up(latest), site.step)
-        self.near = Trend(site, grid, [self.sensor.id, *peers[:_MOST_PEERS]], [self.sensor.channel], final)
+        self.near = Trend(site, grid, self._drawn(site, named), [self.sensor.channel], final)
         self.far: Trend | None = None
-        if self.kind in ("shading", "tilt"):
+        if self.kind == "tilt" or (self.kind == "shading" and is_skylight(self.sensor.channel)):
             grid = sun_plots.day_grid(
                 site, clock, self.start if self.kind == "tilt" else max(since, self.start), self.end, 60_000
             )
@@ -47,6 +52,17 @@ class Proof:
         elif _DRIFTS.get(self.kind) == "bias" and "rain" in site.channels:
             self.far = Trend(site, Grid.of(self.start, self.end, DAY), [], ["rain"], final)
         self.trends = [trend for trend in (self.near, self.far) if trend]
+
+    def _drawn(self, site: Site, named: Sequence[Sensor]) -> list[str]:
+        """The sensor, the others that are named and fit its axis, and its peers. Inverters leave room for a peer."""
+        own, power = self.sensor, is_power(self.sensor.channel)
+        fellows = list(dict.fromkeys(one.id for one in (own, *named) if is_power(one.channel) == power))
+        peers = [one.id for one in site.sensors if one.channel == own.channel and one.id not in fellows]
+        if power:
+            fellows = fellows[:_MOST_PEERS]
+            references = evidence(self.alert).get("references") or ()
+            peers.sort(key=lambda name: name not in references)
+        return [*fellows, *peers][: 1 + _MOST_PEERS]
 
     def _close_up(self, latest: int) -> tuple[int, int]:
         since, raised, midnight = self.alert["since"], self.alert["raised"], self.clock.midnight
@@ -73,7 +89,7 @@ class Proof:
         shown = [row["date"] for row in health if daily_plots.is_known(row[_DRIFTS[kind]])]
         if len(shown) < 3 or max(shown) < onset:
             return None
-        plot = daily_plots.drift_plot(health, events, self.far, self.clock, _DRIFTS[kind])
+        plot = daily_plots.drift_plot(self.sensor, health, events, self.far, self.clock, _DRIFTS[kind])
         if plot and (percent := evidence(self.alert).get("percent")) is not None:
             daily_plots.mark_size(plot, percent)
         return plot and self._with_moments(plot, self.start, self.end)
@@ -81,6 +97,8 @@ class Proof:
     def _readings(self) -> Plot:
         plot = channel_plots.channel_plot(self.near, self.sensor.channel, self.clock, self.near.sensors, expected=True)
         caption = f"What {self.sensor.id} read, against the series that was served."
+        if is_power(self.sensor.channel):
+            caption = f"What {self.sensor.id} gave for each kWp, against what the irradiance should give and its peers."
         return self._with_moments(replace(plot, caption=caption), self.near.grid.start, self.near.grid.end)
 
     def _with_moments(self, plot: Plot, start: int, end: int) -> Plot:

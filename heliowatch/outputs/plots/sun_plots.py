@@ -7,7 +7,7 @@ import numpy as np
 from heliowatch.fleet.model import Site
 from heliowatch.outputs.display.display_clock import DAY, HOUR, DisplayClock, offset_name
 from heliowatch.outputs.display.trend import Grid, Trend
-from heliowatch.outputs.display.words import unit_of
+from heliowatch.outputs.display.words import reading_unit
 from heliowatch.outputs.plots import style
 from heliowatch.outputs.plots.style import Plot, Spec, line, numbers
 from heliowatch.processors import flags
@@ -39,7 +39,7 @@ def heat_map(trend: Trend, sensor: str) -> Plot | None:
     )
     if not np.isfinite(values).any():
         return None
-    unit = unit_of(site.sensors[site.sensor_index[sensor]].channel)
+    unit = reading_unit(site.sensors[site.sensor_index[sensor]])
     offset = (-grid.start - round(site.longitude * 240) + DAY // 2) % DAY - DAY // 2 + round(site.longitude * 240)
     first = np.datetime64(grid.start + offset, "s")
     x = {"x0": str(first + np.timedelta64(12, "h")), "dx": 1000 * DAY}

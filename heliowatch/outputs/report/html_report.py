@@ -7,6 +7,7 @@ cases and says how many it leaves to the tables, so its size is bounded.
 import base64
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
@@ -16,14 +17,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from heliowatch.engine.tables import SCHEMAS
 from heliowatch.fleet.model import IRRADIANCE, Fleet, Site, duration_text
-from heliowatch.outputs.display.columns import Columns, Row, plain
+from heliowatch.outputs.display.channel_roles import fillable_channels, inverters, prominence
+from heliowatch.outputs.display.columns import Columns, Row, plain, widened
 from heliowatch.outputs.display.display_clock import DAY, DisplayClock
 from heliowatch.outputs.display.trend import SERIES_COLUMNS, Trend, reading_columns
 from heliowatch.outputs.display.words import SEVERITIES, flag_lines
 from heliowatch.outputs.plots import daily_plots, sun_plots
 from heliowatch.outputs.plots.proof import Proof
 from heliowatch.outputs.rendering import asset_path, render
+from heliowatch.outputs.report.performance_section import rated_planes
 from heliowatch.outputs.report.totals import Availability, FlagCounts, Monthly, Pairs
 from heliowatch.processors.thresholds import THRESHOLDS
 
@@ -53,13 +57,15 @@ def write_report(folder: Path, fleet: Fleet) -> Path:
         for alert in _varied(alerts)
         for site in [fleet.site(alert["site"])]
     ]
-    worst = np.argsort(np.nan_to_num(availability.usable, nan=2).round(3), kind="stable").tolist()
+    ranks = np.array([prominence(sensor.channel) for site in fleet.sites for sensor in site.sensors])
+    worst = np.lexsort((ranks, np.nan_to_num(availability.usable, nan=2).round(3))).tolist()
     maps = _heat_trends(fleet, [sensors.names[number] for number in worst], spans, first, last)
     counts = FlagCounts(sensors)
     _scan(folder, [trend for proof in proofs for trend in proof.trends], maps, counts)
 
     mapped = [number for number in worst[:_MAPPED_SENSORS] if np.isfinite(availability.usable[number])]
     labels = [_label(fleet, *sensors.names[number]) for number in mapped]
+    channels, daily = Pairs(fleet, "channel"), Columns(_read(folder, "daily"))
     shown = {proof.alert["id"] for proof in proofs}
     context = {
         "fleet": fleet,
@@ -83,7 +89,10 @@ def write_report(folder: Path, fleet: Fleet) -> Path:
         "readings": (total := int(counts.readings.sum())),
         "kept": 1 - int(counts.rejected.sum()) / total if total else None,
         "flags": flag_lines(counts.by_flag(), total),
-        **_irradiation(fleet, Columns(_read(folder, "daily"))),
+        "planes": rated_planes(channels, daily, partial(_label, fleet)),
+        "has_power": any(inverters(site) for site in fleet.sites),
+        "without_sensors": sum(not site.sensors for site in fleet.sites),
+        **_irradiation(fleet, channels, daily),
         **_settings(fleet),
     }
     return _write(folder / "report.html", context)
@@ -103,7 +112,7 @@ def _write(path: Path, context: dict[str, Any]) -> Path:
 
 def _read(folder: Path, table: str) -> pa.Table:
     with pq.ParquetFile(folder / f"{table}.parquet", read_dictionary=_NAMES[table]) as file:
-        return file.read()
+        return widened(file.read(), SCHEMAS[table])
 
 
 def _label(fleet: Fleet, site: str, name: str) -> str:
@@ -217,18 +226,22 @@ def _sensor_line(sensors: Pairs, number: int, availability: Availability, counts
     }
 
 
-def _irradiation(fleet: Fleet, daily: Columns) -> dict[str, Any]:
-    channels = Pairs(fleet, "channel")
+def _irradiation(fleet: Fleet, channels: Pairs, daily: Columns) -> dict[str, Any]:
+    """A channel with no sensor is all estimate, so it is neither among the worst nor in the fleet's filled share."""
+    measured = {(site.id, name) for site in fleet.sites for name in fillable_channels(site)}
+    has_sensor = np.array([pair in measured for pair in channels.names])
     monthly = Monthly.of(channels, daily)
     sums = monthly.measured + monthly.filled
     with np.errstate(invalid="ignore", divide="ignore"):
         shares, whole_shares = monthly.filled / sums, monthly.filled.sum(axis=1) / sums.sum(axis=1)
     order = np.flatnonzero((monthly.days + monthly.days_missing).any(axis=1))
     if len(order) > _MONTHLY_PLOTS:
-        order = order[np.argsort(-np.nan_to_num(whole_shares[order], nan=1).round(3), kind="stable")]
+        order = order[np.lexsort((-np.nan_to_num(whole_shares[order], nan=1).round(3), ~has_sensor[order]))]
+    watched = sums[has_sensor].sum()
     lines = [
         {
             "label": _label(fleet, *channels.names[n]),
+            "has_sensor": bool(has_sensor[n]),
             "total": float(sums[n].sum()),
             "filled": float(whole_shares[n]),
             "missing": int(monthly.days_missing[n].sum()),
@@ -243,7 +256,7 @@ def _irradiation(fleet: Fleet, daily: Columns) -> dict[str, Any]:
         "months": monthly.months,
         "irradiation": lines,
         "channel_count": len(order),
-        "filled": float(monthly.filled.sum() / sums.sum()) if sums.sum() > 0 else None,
+        "filled": float(monthly.filled[has_sensor].sum() / watched) if watched > 0 else None,
         "sum_methods": Counter(np.array(daily.names("method")[0])[daily.names("method")[1]].tolist()).most_common(),
     }
 

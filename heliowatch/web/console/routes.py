@@ -14,6 +14,7 @@ from heliowatch.outputs.rendering import render
 from heliowatch.web.backend import ServiceView
 from heliowatch.web.console import assets
 from heliowatch.web.console.download import download
+from heliowatch.web.console.neighbour_lists import NeighbourLists
 from heliowatch.web.console.pages import alert_pages, fleet_page, logbook_page, rejected_page, sensor_page, site_page
 from heliowatch.web.console.pages.visit import NotFoundError, Visit
 
@@ -35,11 +36,11 @@ _PAGES_AT_ONCE = 2  # so that readers never take all the threads from ingestion
 
 def add_routes(app: web.Application, service: ServiceView) -> None:
     """Serve the console from `app`."""
-    turns = asyncio.Semaphore(_PAGES_AT_ONCE)
+    turns, neighbours = asyncio.Semaphore(_PAGES_AT_ONCE), NeighbourLists()
 
     def handler(template: str, page: Page) -> Handler:
         async def handle(request: web.Request) -> web.Response:
-            visit = Visit(service, request)
+            visit = Visit(service, request, neighbours)
             if page is sensor_page.page:
                 await visit.fetch_shade()
             async with turns:
@@ -49,7 +50,7 @@ def add_routes(app: web.Application, service: ServiceView) -> None:
         return handle
 
     async def download_rows(request: web.Request) -> web.StreamResponse:
-        visit = Visit(service, request)
+        visit = Visit(service, request, neighbours)
         try:
             return await download(visit, request)
         except InputError as error:

@@ -5,6 +5,7 @@ from contextlib import AsyncExitStack
 
 import pyarrow.parquet as pq
 import pytest
+from aiohttp.test_utils import TestServer
 from playwright.async_api import expect
 
 from heliowatch.demo.playing import running_demo
@@ -12,7 +13,8 @@ from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.outputs.report.html_report import write_report
 from heliowatch.service.server import serving
 from heliowatch.service.settings import Settings
-from tests.outputs import plant
+from tests.outputs import plant, solar_farm
+from tests.web.consoles import application, save
 
 pytestmark = pytest.mark.browser
 NOTE = "<img src=x onerror=alert(1)> cable chewed through"
@@ -80,6 +82,23 @@ async def test_every_page_fits_a_phone_and_its_axes_are_named(condat, visitor):
             assert await fits(page), path
             for title in (".xtitle", ".ytitle"):
                 await expect(page.locator(title)).to_have_count(plots)
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+async def test_from_a_site_with_no_sensor_to_its_neighbour_s_ratio_and_inverters(visitor, tmp_path, width):
+    app = application(save(tmp_path, solar_farm.output()), solar_farm.fleet())
+    async with TestServer(app) as server, visitor(str(server.make_url("/site?site=village")), width) as page:
+        await drawn(page)
+        await page.locator("#no-sensor").get_by_role("link", name="farm").click()
+        await drawn(page, 8)
+        await expect(page.locator("#plot-ratio-roof .errorbar .yerror")).to_have_count(3)
+        assert await fits(page)
+        await page.locator("#inverters").get_by_role("link", name="Next").click()
+        await expect(page.locator("#inverters tbody th").first).to_have_text("inv21")
+        await page.get_by_role("link", name="inv7 gives too little power").click()
+        await drawn(page)
+        await expect(page.locator("#plot-proof .ytitle")).to_have_text("kW/kWp")
+        assert await fits(page)
 
 
 async def test_a_long_period_opens_at_once_and_its_plots_follow(condat, visitor):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from heliowatch.outputs.display.columns import plain
-from heliowatch.outputs.display.words import unit_of
+from heliowatch.outputs.display.words import about, reading_unit
 from heliowatch.outputs.plots.proof import Proof
 from heliowatch.web.console.pages.visit import NotFoundError, Visit
 
@@ -26,7 +26,7 @@ def page(visit: Visit) -> dict[str, Any]:
         raise NotFoundError(f"There is no alert {name[:200]!r}.")
     alert, clock = found[0], visit.clock(found[0]["site"])
     site = visit.fleet.site(alert["site"]) if alert["site"] in visit.fleet.site_index else None
-    if site and alert["sensor"] not in (None, *site.sensor_index):
+    if site and (not site.sensors or alert["sensor"] not in (None, *site.sensor_index)):
         site = None  # the sensor has left the fleet file
 
     def concerns(row: dict[str, Any]) -> bool:
@@ -35,7 +35,7 @@ def page(visit: Visit) -> dict[str, Any]:
     plot, unit = None, ""
     if site and (span := visit.span(site.id)):
         proof = Proof(site, alert, clock, span[1], final=visit.is_history(site.id, alert["raised"]))
-        unit = unit_of(proof.sensor.channel)
+        unit = reading_unit(proof.sensor)
         for trend in proof.trends:
             visit.fill(trend, expected=True)
         health = plain(store.read("health", site.id, [proof.sensor.id], proof.start, proof.end))
@@ -48,6 +48,7 @@ def page(visit: Visit) -> dict[str, Any]:
         "clock": clock,
         "plot": plot,
         "unit": unit,
+        "named": [name for name in about(alert) if site and name in site.sensor_index],
         "events": [event for event in events if event["alert"] in (None, name)][:20],
         "others": [other for other in others if other["id"] != name],
     }

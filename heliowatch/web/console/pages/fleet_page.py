@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from heliowatch.fleet.model import IRRADIANCE, Site
+from heliowatch.outputs.display.channel_roles import fillable_channels, is_skylight, main_channel
 from heliowatch.outputs.display.columns import Row, plain
 from heliowatch.outputs.display.display_clock import DAY
 from heliowatch.outputs.display.trend import Grid, Trend
@@ -48,6 +49,7 @@ class Standing:
     site: Site
     alerts: list[Row]  # open, the most urgent first
     shares: Shares
+    is_estimated: bool  # by design, as it has no sensor or only inverters; so it lacks nothing
     latest: Row | None = None
     history_until: int | None = None  # of a site that has never been served live
     spark: dict[str, str] = field(default_factory=dict)
@@ -62,7 +64,7 @@ class Standing:
         name = [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", self.site.id)]
         worst = urgency(self.paging[0])[2:4] if self.paging else (2, 0)
         lacking = 2 if self.shares.availability is None else round(1 - self.shares.availability, 3)
-        return worst, -len(self.paging), -lacking, -len(self.alerts), name
+        return worst, -len(self.paging), 0 if self.is_estimated else -lacking, -len(self.alerts), name
 
 
 def page(visit: Visit) -> dict[str, Any]:
@@ -71,13 +73,19 @@ def page(visit: Visit) -> dict[str, Any]:
         alerts[alert["site"]].append(alert)
     shares, whole = defaultdict[str, Shares](Shares), Shares()
     sources = visit.store.sources(start=((visit.now - 1) // DAY + 1 - DAYS) * DAY)
+    counted = {site.id: _counted_channels(site) for site in visit.fleet.sites}
+    served = set()
     for name, channel, source, steps in zip(*sources.to_pydict().values(), strict=True):
-        if name in visit.fleet.site_index and (
-            quantity_of(channel) in IRRADIANCE or channel == _main_channel(visit.fleet.site(name))
-        ):
+        served.add(name)
+        if channel in counted.get(name, ()):
             shares[name].add(source, steps)
             whole.add(source, steps)
-    standings = [Standing(site, alerts[site.id], shares[site.id]) for site in visit.fleet.sites]
+    standings = [
+        Standing(
+            site, alerts[site.id], shares[site.id], not counted[site.id] and (site.id in served or not site.sensors)
+        )
+        for site in visit.fleet.sites
+    ]
     standings.sort(key=lambda standing: standing.order)
     words = visit.query.get("q", "").casefold().split()
     shown = visit.paged([standing for standing in standings if _matches(standing, words)], _SITES_A_PAGE)
@@ -95,8 +103,10 @@ def page(visit: Visit) -> dict[str, Any]:
     }
 
 
-def _main_channel(site: Site) -> str:
-    return min(site.channels, key=lambda name: (name != "ghi", quantity_of(name) not in IRRADIANCE))
+def _counted_channels(site: Site) -> list[str]:
+    """Those that its availability is of: the irradiance that it measures, or else the first of its weather."""
+    measured = fillable_channels(site)
+    return [name for name in measured if quantity_of(name) in IRRADIANCE] or measured[:1]
 
 
 def _matches(standing: Standing, words: list[str]) -> bool:
@@ -107,11 +117,11 @@ def _matches(standing: Standing, words: list[str]) -> bool:
 
 def _add_recent(visit: Visit, standing: Standing) -> None:
     """The newest value of the main channel, and its last 24 hours as SVG paths."""
-    site, channel = standing.site, _main_channel(standing.site)
+    site, channel = standing.site, main_channel(standing.site)
     standing.latest = next((row for row in plain(visit.store.latest(site.id)) if row["channel"] == channel), None)
-    if standing.latest is None and (span := visit.store.span(site.id, "readings")):
+    if standing.latest is None and (span := visit.past_span(site.id)):
         standing.history_until = span[1]
-    if standing.latest is None or quantity_of(channel) not in IRRADIANCE:
+    if standing.latest is None or not is_skylight(channel):
         return
     width = next(width for width in (DAY // _SPARK_BINS, 1200, 1800, 3600) if width % site.step == 0)
     end = -(-standing.latest["time"] // width) * width

@@ -21,6 +21,7 @@ from heliowatch.outputs.display.words import about, urgency
 from heliowatch.outputs.json_rows import stamp
 from heliowatch.rebuilding.status import Status, statuses
 from heliowatch.web.backend import ServiceView
+from heliowatch.web.console.neighbour_lists import NeighbourLists
 from heliowatch.web.guard import READ_ONLY
 
 _T = TypeVar("_T")
@@ -58,10 +59,11 @@ class Paged(Generic[_T]):
     number: int
     pages: int
     total: int
+    parameter: str  # that chooses the page
 
 
 class Visit:
-    def __init__(self, service: ServiceView, request: web.Request) -> None:
+    def __init__(self, service: ServiceView, request: web.Request, neighbours: NeighbourLists) -> None:
         self.service, self.store, self.fleet, self.now = service, service.store, service.fleet, service.now
         self.query = {name: value for name, value in request.query.items() if value}
         self.path = request.path.lstrip("/")
@@ -70,6 +72,7 @@ class Visit:
         self.utc = self.query.get("tz") == "utc"
         self.read_only, self.troubles = request.get(READ_ONLY, False), service.troubles
         self.shade: list[tuple[float, float]] = []
+        self._neighbours = neighbours
         self._live_spans: dict[str, tuple[int, int] | None] = {}
 
     async def fetch_shade(self) -> None:
@@ -91,6 +94,10 @@ class Visit:
         if (name := self.query.get("sensor", "")) not in self.site.sensor_index:
             raise NotFoundError(f"The site {self.site.id} has no sensor {name[:64]!r}.")
         return self.site.sensors[self.site.sensor_index[name]]
+
+    @property
+    def neighbours(self) -> tuple[str, ...]:
+        return self._neighbours.of(self.fleet, self.site.id)
 
     @cached_property
     def open_alerts(self) -> list[Row]:
@@ -128,8 +135,12 @@ class Visit:
 
     def span(self, site: str) -> tuple[int, int] | None:
         """The first and last time of a site's rows. History has none in `live`."""
-        spans = [span for span in (self.live_span(site), self.store.span(site, "readings")) if span]
+        spans = [span for span in (self.live_span(site), self.past_span(site)) if span]
         return (min(first for first, _ in spans), max(last for _, last in spans)) if spans else None
+
+    def past_span(self, site: str) -> tuple[int, int] | None:
+        """That of its readings, or of its settled values if it has no sensor."""
+        return self.store.span(site, "readings" if self.fleet.site(site).sensors else "final")
 
     def is_history(self, site: str, time: int) -> bool:
         """Whether that time lies before the site was first served live."""
@@ -157,10 +168,10 @@ class Visit:
             raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {text[:40]!r}.")
         return int(text)
 
-    def paged(self, rows: Sequence[_T], size: int) -> Paged[_T]:
+    def paged(self, rows: Sequence[_T], size: int, parameter: str = "page") -> Paged[_T]:
         pages = max(1, math.ceil(len(rows) / size))
-        number = min(self.whole("page", 1), pages)
-        return Paged(rows[(number - 1) * size : number * size], number, pages, len(rows))
+        number = min(self.whole(parameter, 1), pages)
+        return Paged(rows[(number - 1) * size : number * size], number, pages, len(rows), parameter)
 
     def period(self, latest: int, days: int) -> Period:
         """What `from`, `to` and `days` ask for. A date alone as `to` includes that day."""
