@@ -9,9 +9,16 @@ import pandas as pd
 from heliowatch.fleet.model import IRRADIANCE, Site
 from heliowatch.inputs.files.grid import LEAST_COVER
 from heliowatch.inputs.files.table import Ints, Mask
+from heliowatch.outputs.display.yields import summed
+from heliowatch.processors.performance import Performance
 
 Period = int | Literal["day", "month"]  # seconds, or a calendar's
-_PVLIB_NAMES = {"poa": "poa_global", "tracker_angle": "tracker_theta", "rain": "precipitation"}
+_PVLIB_NAMES = {
+    "poa": "poa_global", "poa_rear": "poa_back", "rhi": "gri", "tracker_angle": "tracker_theta",
+    "rain": "precipitation", "power": "specific_power",  # our own: pvlib has no name for kW/kWp
+}  # fmt: skip
+_BY_DAYLIGHT = ("power", "albedo")  # which may have no value at night
+_LEAST_ALBEDO_COVER = 0.5  # of the daylight, as a low sun gives none
 
 
 class Line(NamedTuple):
@@ -53,7 +60,7 @@ def resampled(rows: pd.DataFrame, lines: list[Line], site: Site, period: Period,
 
     `rows` has `time`, `name`, `value` and `measured`. By day and month, irradiance is
     averaged apart for daylight and night, and the rule holds for the daylight too: otherwise a gap
-    at noon would be made up for with the dark.
+    at noon would be made up for with the dark. Power and albedo are judged by the daylight alone.
     """
     step = site.step
     middles = pd.DatetimeIndex(rows["time"]) - pd.Timedelta(seconds=step / 2)
@@ -72,6 +79,9 @@ def resampled(rows: pd.DataFrame, lines: list[Line], site: Site, period: Period,
         own = rows[rows["name"] == line.name].sort_values("time")
         by = own.groupby("label")
         enough = by["value"].count().reindex(labels) >= LEAST_COVER * seconds / step
+        if line.quantity in _BY_DAYLIGHT and not isinstance(period, int):
+            parts |= _by_daylight(own, line, daylight, seconds, step)
+            continue
         if line.quantity in IRRADIANCE and not isinstance(period, int):
             value = _by_day_and_night(own, daylight, seconds / step).where(enough)
             parts |= {line.column: value, f"{line.column}_irradiation": value * seconds / 3600}
@@ -114,8 +124,25 @@ def _by_day_and_night(own: pd.DataFrame, daylight: pd.Series, steps: pd.Series) 
     return ((by_day * daylight + by_night * (steps - daylight)) / steps).where(enough)
 
 
+def _by_daylight(
+    own: pd.DataFrame, line: Line, daylight: pd.Series, seconds: pd.Series, step: int
+) -> dict[str, pd.Series]:
+    """The mean albedo of the daylight; or mean power and its energy, with nothing where the night has no value."""
+    day = own[own["daylight"]].groupby("label")
+    mean, cover = day["value"].mean().reindex(daylight.index), day["value"].count().reindex(daylight.index) / daylight
+    measured = {f"{line.column}_measured": day["measured"].sum().reindex(daylight.index, fill_value=0) / daylight}
+    if line.quantity == "albedo":
+        return {line.column: mean.where(cover >= _LEAST_ALBEDO_COVER), **measured}
+    night = own[~own["daylight"]].groupby("label")["value"].sum().reindex(daylight.index, fill_value=0)
+    energy = ((mean.fillna(0) * daylight + night) * step / 3600).where((cover >= LEAST_COVER) | (daylight == 0))
+    return {line.column: energy * 3600 / seconds, f"{line.column}_energy": energy, **measured}
+
+
 def by_month(daily: pd.DataFrame) -> pd.DataFrame:
-    """Monthly irradiation from the daily table. A day without a sum counts as the mean of the others."""
+    """Monthly irradiation from the daily table. A day without a sum counts as the mean of the others.
+
+    The yields and performance ratios are of the `pr_days` that have one.
+    """
     months = daily.assign(date=pd.to_datetime(daily["date"]).dt.to_period("M").dt.start_time)
     months["measured"] = months["measured_share"] * months["irradiation"]
     by = months.groupby(["date", "site", "channel"], observed=True)
@@ -125,4 +152,8 @@ def by_month(daily: pd.DataFrame) -> pd.DataFrame:
     share = sums["days"] / sums["date"].dt.days_in_month
     sums["irradiation"] = (sums["total"] / share).where(share >= LEAST_COVER)
     sums["measured_share"] = (sums["measured"] / sums["total"] * share).where(sums["total"] > 0)
-    return sums[["date", "site", "channel", "irradiation", "measured_share", "days"]]
+    figures = {name: daily[name].to_numpy(float) for name in Performance._fields}
+    ratings = summed(figures, by.ngroup().to_numpy(), len(sums))
+    sums[list(Performance._fields)] = [rating.performance for rating in ratings]
+    sums["pr_days"] = [rating.days or None for rating in ratings]
+    return sums.drop(columns=["total", "measured"])

@@ -7,9 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from heliowatch.engine.tables import SCHEMAS
 from heliowatch.errors import InputError
 from heliowatch.fleet.loading import load_fleet
 from heliowatch.fleet.model import Fleet
+from heliowatch.outputs.display.columns import widened
 
 
 class Results(Protocol):
@@ -63,7 +65,7 @@ class ReplayFolder:
 
     def _read(self, table: str, wanted: pc.Expression | None) -> pa.Table:
         try:
-            return pq.read_table(self._folder / f"{table}.parquet", filters=wanted)
+            return widened(pq.read_table(self._folder / f"{table}.parquet", filters=wanted), SCHEMAS[table])
         except (pa.ArrowException, OSError) as error:
             raise self._unreadable(table, error) from None
 

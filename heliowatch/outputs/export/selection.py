@@ -15,6 +15,7 @@ from heliowatch.outputs.export import resampling
 from heliowatch.outputs.export.resampling import Line, Period
 from heliowatch.outputs.export.result_sources import Results
 from heliowatch.processors.flags import SUPERSEDED
+from heliowatch.processors.performance import Performance
 
 _SERIES = ("live", "final", "readings")
 
@@ -44,7 +45,9 @@ class Export:
         for name in set(request.sites) - fleet.site_index.keys():
             raise InputError(f"there is no site {name!r}{suggestion(name, fleet.site_index)}")
         self._sites = [fleet.site(name) for name in dict.fromkeys(request.sites)] or list(fleet.sites)
-        self._several_planes = any(sum(name.startswith("poa:") for name in one.channels) > 1 for one in self._sites)
+        self._several_planes = any(
+            len({name.partition(":")[2] for name in one.channels} - {""}) > 1 for one in self._sites
+        )
         for site in self._sites:
             self._edges(site)
             if isinstance(self._period, int) and self._period % site.step:
@@ -85,6 +88,7 @@ class Export:
     def _schema(self) -> pa.Schema:
         if self._table == "daily" and self._period == "month":
             kinds = {"irradiation": pa.float64(), "measured_share": pa.float64(), "days": pa.int32()}
+            kinds |= {**dict.fromkeys(Performance._fields, pa.float64()), "pr_days": pa.int32()}
             return pa.schema({"date": pa.date32(), "site": pa.string(), "channel": pa.string(), **kinds})
         if not self._wide:
             stored = self._results.rejected().schema if self._table == "rejected" else SCHEMAS[self._table]
