@@ -3,18 +3,25 @@ import gzip
 import json
 import socket
 import threading
+from types import SimpleNamespace
 
 import aiohttp
 import pytest
+from aiohttp import web
+from aiohttp.test_utils import TestClient, TestServer
 from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
 
 from heliowatch.engine.fleet_engine import FleetEngine
+from heliowatch.store import Store
 from heliowatch.web.api import writes
+from heliowatch.web.api.reads import Reads
 from heliowatch.web.app import make_app
 from tests.made_up import DAY, MIDNIGHT, NOON, entries, fleet_of, messages, site, values_at
+from tests.outputs import solar_farm
 from tests.service.harness import get, post, running
+from tests.web.consoles import save
 
 TWO = fleet_of(site(neighbours=[]), site("field", neighbours=[], satellite={"step": "15min"}))
 
@@ -138,6 +145,18 @@ async def test_a_bad_request_is_told_what_is_accepted(tmp_path):
             async with client.get(path) as response:
                 assert response.status == status, path
                 assert hint in (await response.json())["message"], path
+
+
+async def test_inverters_ratios_and_sites_with_no_sensor_are_read(tmp_path):
+    app = web.Application()
+    Reads(SimpleNamespace(fleet=solar_farm.fleet(1), store=Store(save(tmp_path, solar_farm.output(1))))).add_to(app)
+    async with TestClient(TestServer(app)) as client:
+        farm, village, *_ = await get(client, "/v1/sites")
+        assert farm["sensors"][0] == {"id": "inv1", "quantity": "power", "channel": "power:roof", "capacity": 10}
+        assert [sensor.get("instrument") for sensor in farm["sensors"][2:]] == [None, "reference_cell", "photodiode"]
+        assert (village["sensors"], village["channels"]) == ([], ["ghi"])
+        assert [row["pr"] for row in await get(client, "/v1/sites/farm/daily")] == [0.6, 0.9, 0.4, None]
+        assert await get(client, "/v1/sites/village/readings") == await get(client, "/v1/sites/village/health") == []
 
 
 async def test_the_influxdb_client_can_write(tmp_path):

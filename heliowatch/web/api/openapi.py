@@ -10,6 +10,7 @@ from heliowatch.engine.log import EventKind
 from heliowatch.engine.tables import KEYS, SCHEMAS
 from heliowatch.fleet.model import MAX_ID_LENGTH, MAX_SENSORS
 from heliowatch.inputs.event_messages import MAX_AUTHOR, MAX_NOTE
+from heliowatch.processors.sources import SOURCES
 from heliowatch.rebuilding.status import State
 from heliowatch.store.reader import EVENTS, REJECTED
 from heliowatch.web.api.reads import LARGEST_LIST_PAGE, LIST_PAGE, SERIES_PAGE
@@ -33,6 +34,29 @@ _REFUSALS = {
     429: "Busy; nothing was stored. Try again after Retry-After",
     503: "Not ready, with the reason",
     507: "The disk is full; nothing was stored. Try again after Retry-After",
+}
+_SERVED = {
+    "channel": "A quantity, with `:<plane>` after poa, poa_rear and power. It may have no sensor",
+    "value": "Irradiance in W/m²; albedo as a fraction; power in kW/kWp, over the inverters that report",
+    "source": f"One of {', '.join(SOURCES)}. `power` is irradiance inferred from the inverters. "
+    "Power itself is never filled, and may be `missing` all night",
+}
+_MEANINGS = {
+    "readings": {"value": "In the unit of its channel; but an inverter's is in kW, as is its `expected`"},
+    "live": _SERVED,
+    "final": _SERVED,
+    "alerts": {"sensor": "Null if it is about the whole site, or about the several in `evidence.sensors`"},
+    "health": {"bias": "% against its references; for an inverter, above its usual output against its peers"},
+    "daily": {
+        "irradiation": "Wh/m²",
+        "final_yield": "kWh/kWp. This and the columns after it are null but for the poa of a plane with power",
+        "reference_yield": "kWh/m² in the steps that have a power reading",
+        "pr": "The performance ratio of IEC 61724-1, as a share of 1. For several days, divide their summed yields",
+        "pr_low": "The ratio if the irradiance was at the high end of its interval",
+        "pr_high": "And at the low end; null if that is 0",
+        "pr_corrected": "The ratio at a module temperature of 25 °C; null without temperatures",
+        "pr_measured_share": "The share of the reference yield that was measured",
+    },
 }
 
 
@@ -109,7 +133,7 @@ def _reads() -> Json:
         "/v1/sites/{site}/latest": page("latest", "The newest live row of each channel", _named("live"), site),
         "/v1/sites/{site}/series": page("series", "Served values", either, channel, stage, *series),
         "/v1/sites/{site}/readings": page("readings", "Checked readings", _named("readings"), sensor, *series),
-        "/v1/sites/{site}/daily": page("daily", "Daily sums", _named("daily"), channel, *series),
+        "/v1/sites/{site}/daily": page("daily", "Daily sums and performance ratios", _named("daily"), channel, *series),
         "/v1/sites/{site}/health": page("health", "Each sensor's day", _named("health"), sensor, *series),
         "/v1/alerts": page("alerts", "Alerts, last raised first", _named("alerts"), sensor, state, *newest_first),
         "/v1/events": page("events", "The logbook, the latest first", _named("events"), *newest_first),
@@ -150,6 +174,10 @@ def _schemas() -> Json:
     note, optional = {**_TEXT, "maxLength": MAX_NOTE}, {"type": ["string", "null"]}
     rejection = _object(index=_WHOLE, site=optional, code=_TEXT, reason=_TEXT, item=_TEXT)
     sensor = _object(id=_ID, quantity=_TEXT, channel=_TEXT)
+    sensor["properties"] |= {
+        "capacity": {"type": "number", "description": "For power: kWp"},
+        "instrument": {**_TEXT, "description": "reference_cell or photodiode; absent for a pyranometer"},
+    }
     event = _object(site=_ID, time=_STAMP, event={"enum": get_args(EventKind)})
     event["properties"] |= {"sensor": _ID, "until": _STAMP, "note": note, "alert": _TEXT, "entry": _TEXT}
     event["properties"] |= {"factor": {"type": "number"}, "author": {"type": "string", "maxLength": MAX_AUTHOR}}
@@ -168,21 +196,22 @@ def _schemas() -> Json:
         "Site": _object(
             id=_ID, latitude={"type": "number"}, longitude={"type": "number"}, altitude={"type": ["number", "null"]},
             step=_TEXT, timezone=optional, channels={"type": "array", "items": _TEXT},
-            sensors={"type": "array", "items": sensor},
+            sensors={"type": "array", "items": sensor, "description": "Empty if the site is only served"},
         ),
-        **{name: _row(schema, KEYS[name]) for name, schema in SCHEMAS.items()},
+        **{name: _row(schema, KEYS[name], _MEANINGS.get(name)) for name, schema in SCHEMAS.items()},
         "rejected": _row(REJECTED, tuple(name for name in REJECTED.names if name != "site")),
     }  # fmt: skip
 
 
-def _row(schema: pa.Schema, never_null: tuple[str, ...]) -> Json:
+def _row(schema: pa.Schema, never_null: tuple[str, ...], meanings: dict[str, str] | None = None) -> Json:
     def column(field: pa.Field) -> Json:
         is_ = pa.types
         tests = {"integer": is_.is_integer, "number": is_.is_floating, "boolean": is_.is_boolean}
         kind = next((name for name, test in tests.items() if test(field.type)), "string")
         kind = "object" if field.name == "evidence" else kind
         form = {"format": "date" if is_.is_date(field.type) else "date-time"} if is_.is_temporal(field.type) else {}
-        return {"type": kind if field.name in never_null else [kind, "null"], **form}
+        meaning = {"description": meanings[field.name]} if meanings and field.name in meanings else {}
+        return {"type": kind if field.name in never_null else [kind, "null"], **form, **meaning}
 
     return _object(**{field.name: column(field) for field in schema})
 

@@ -24,7 +24,8 @@ class Query:
 
     def choice(self, name: str, choices: Collection[str]) -> str | None:
         if (value := self.text(name)) is not None and value not in choices:
-            raise RequestError(400, "invalid", f"`{name}` must be one of {', '.join(choices)}")
+            accepted = f"must be one of {', '.join(choices)}" if choices else "can't be given, as there is none here"
+            raise RequestError(400, "invalid", f"`{name}` {accepted}")
         return value
 
     def whole(self, name: str, most: int = 10**18) -> int | None:

@@ -12,7 +12,7 @@ import pyarrow as pa
 from aiohttp import web
 
 from heliowatch.engine.tables import EMPTY
-from heliowatch.fleet.model import Fleet, Site
+from heliowatch.fleet.model import Fleet, Sensor, Site
 from heliowatch.outputs import json_rows
 from heliowatch.store import blocks
 from heliowatch.store.blocks import DAY, NAME_COLUMN, SERIES
@@ -138,5 +138,10 @@ def _times(table: str, page: pa.Table) -> np.ndarray:
 
 def _describe(site: Site) -> dict[str, Any]:
     place = site.model_dump(mode="json", include={"id", "latitude", "longitude", "altitude", "timezone", "step"})
-    sensors = [{"id": sensor.id, "quantity": sensor.quantity, "channel": sensor.channel} for sensor in site.sensors]
-    return {**place, "channels": site.channels, "sensors": sensors}
+    return {**place, "channels": site.channels, "sensors": [_describe_sensor(sensor) for sensor in site.sensors]}
+
+
+def _describe_sensor(sensor: Sensor) -> dict[str, object]:
+    """With `capacity` and `instrument` only where the fleet file has them."""
+    more = sensor.model_dump(include={"capacity", "instrument"}, exclude_defaults=True)
+    return {"id": sensor.id, "quantity": sensor.quantity, "channel": sensor.channel, **more}
