@@ -13,6 +13,7 @@ from urllib.parse import urlencode
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Counter, Gauge, Histogram, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.process_collector import ProcessCollector
@@ -21,7 +22,9 @@ from prometheus_client.registry import Collector
 from heliowatch.engine.snoozes import Snooze
 from heliowatch.engine.tables import Output
 from heliowatch.fleet.regions import Layout
+from heliowatch.outputs.display.channel_roles import fillable_channels
 from heliowatch.outputs.display.words import about
+from heliowatch.processors.arrays import Bools
 from heliowatch.processors.flags import LATE
 
 LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30, 60, 300)  # seconds
@@ -100,6 +103,9 @@ class Metrics(Collector):
     def use(self, layout: Layout) -> None:
         """Take the sites' regions from another layout, after the fleet has changed."""
         self._home = {site: regions[0] for site, regions in layout.members.items()}
+        sites = layout.fleet.sites
+        names = [f"{site.id} {name}" for site in sites for name in {*site.channels} - {*fillable_channels(site)}]
+        self._never_filled = pa.array(names, pa.string())
 
     def follow(self, layout: Layout, open_alerts: pa.Table) -> None:
         """Export all of a fleet's regions and no others. One that stays keeps its counts."""
@@ -169,7 +175,9 @@ class Metrics(Collector):
         readings = CounterMetricFamily("heliowatch_readings", "Values checked live.", labels=[*by, "outcome"])
         served = CounterMetricFamily("heliowatch_served_values", "Live values served.", labels=[*by, "source"])
         filled = GaugeMetricFamily(
-            "heliowatch_filled_ratio", "Share of the last 15 minutes' live values that were estimates.", labels=by
+            "heliowatch_filled_ratio",
+            "Share of estimates in the last 15 minutes of the channels that have a sensor.",
+            labels=by,
         )
         watermark = GaugeMetricFamily(
             "heliowatch_watermark_age_seconds", "How far the engine's clock is behind the wall clock.", labels=by
@@ -232,7 +240,7 @@ class Metrics(Collector):
             region.readings.update(ok=int(ok.sum()), late=int(late.sum()), unfit=int((~ok & ~late).sum()))
 
     def _count_served(self, rows: pa.Table) -> None:
-        for region, own in self._by_region(rows.select(["site", "time", "source"])):
+        for region, own in self._by_region(rows.select(["site", "channel", "time", "source"])):
             names, codes = own["source"].dictionary.to_pylist(), own["source"].indices.to_numpy()
             times = own["time"].cast(pa.int64()).to_numpy() // 1_000_000
 
@@ -242,8 +250,15 @@ class Metrics(Collector):
             region.sources.update(tally(codes))
             since = max([int(times.max()), *region.recent]) - FILLED_WINDOW
             region.recent = {step: sources for step, sources in region.recent.items() if step > since}
-            for step in np.unique(times[times > since]).tolist():
-                region.recent.setdefault(step, Tally()).update(tally(codes[times == step]))
+            counted = (times > since) & self._is_fillable(own)
+            for step in np.unique(times[counted]).tolist():
+                region.recent.setdefault(step, Tally()).update(tally(codes[counted & (times == step)]))
+
+    def _is_fillable(self, rows: pa.Table) -> Bools:
+        if not len(self._never_filled):
+            return np.ones(len(rows), bool)
+        names = pc.binary_join_element_wise(rows["site"].cast(pa.string()), rows["channel"].cast(pa.string()), " ")
+        return ~np.asarray(pc.is_in(names, value_set=self._never_filled), bool)
 
     def _move_alerts(self, rows: pa.Table) -> None:
         for alert in rows.to_pylist():

@@ -3,6 +3,7 @@ from heliowatch.fleet.regions import Layout
 from heliowatch.outputs.metrics import Metrics
 from heliowatch.processors.flags import LATE
 from tests.made_up import NOON, alert, fleet_of, output, reading, served, site
+from tests.outputs import solar_farm
 
 HOME, AWAY = "5_0", "1_0"  # 8° map cells of 45° N and 10° N
 DEAD = {"site": "roof", "sensor": "ghi", "kind": "dead", "severity": "critical"}
@@ -32,6 +33,17 @@ def test_the_filled_share_is_of_recent_daytime_values():
     metrics.observe(output(live=[served(NOON + 60 * n, 1, source=source) for n, source in enumerate(sources)]))
     assert sample("heliowatch_filled_ratio", {"region": HOME}) == 0.25
     assert sample("heliowatch_served_values_total", {"region": HOME, "source": "corrected"}) == 1
+
+
+def test_it_leaves_out_power_and_the_channels_that_have_no_sensor():
+    metrics = Metrics(Layout(solar_farm.fleet(1)))
+    metrics.own(HOME, output().alerts)
+    sources = {"ghi": "measured", "poa:roof": "power", "power:roof": "missing", "dni": "separation"}
+    rows = [served(NOON, 1, "farm", channel, source) for channel, source in sources.items()]
+    metrics.observe(output(live=[*rows, served(NOON, 1, "village", source="neighbours")]))
+    sample = metrics.registry.get_sample_value
+    assert sample("heliowatch_filled_ratio", {"region": HOME}) == 0.5
+    assert sample("heliowatch_served_values_total", {"region": HOME, "source": "power"}) == 1
 
 
 def test_an_alert_is_exported_while_it_is_open():
