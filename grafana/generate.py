@@ -5,6 +5,7 @@ from pathlib import Path
 
 from grafana_foundation_sdk.builders.dashboard import AnnotationQuery, QueryVariable
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models.dashboard import VariableOption
 
 from grafana.panels import (
     InfluxQL,
@@ -30,6 +31,8 @@ FOLDER = Path(__file__).parent / "dashboards"
 SITE = '"site" =~ /^$site$/'
 CHANNEL = f'{SITE} AND "channel" =~ /^$channel$/'
 SENSOR = f'{SITE} AND "sensor" =~ /^$sensor$/'
+PLANE = f'{SITE} AND "channel" =~ /^poa:$plane$/'
+NOT_REFLECTED = '"channel" !~ /^(poa_rear:|rhi$)/'
 STEPS = "GROUP BY time($__interval)"
 # The least interval, in seconds. A shorter one would leave a null between any two steps, and so no line or band.
 SITE_STEP = "$step"
@@ -47,8 +50,8 @@ def holds(field: str) -> str:
     return f'"nulls" !~ /(^|,){field}(,|$)/'
 
 
-def sites():
-    return choice("site", 'SHOW TAG VALUES FROM "live" WITH KEY = "site"')
+def sites(table: str) -> QueryVariable:
+    return choice("site", f'SHOW TAG VALUES FROM "{table}" WITH KEY = "site"')
 
 
 def site_step() -> QueryVariable:
@@ -77,6 +80,9 @@ def fleet():
     def count(severity: str) -> str:
         return f'count(heliowatch_alert_active{{severity="{severity}"}}) or vector(0)'
 
+    yields = f"""SELECT "final_yield" AS "final", "reference_yield" AS "reference",
+                 "reference_yield" * "pr_measured_share" AS "lit" FROM "daily"
+                 WHERE {holds("pr")} AND $timeFilter GROUP BY "site", "channel" """
     values = "rate(heliowatch_readings_total%s[15m])"
     return board(
         "fleet", "Fleet overview", "2d",
@@ -86,7 +92,8 @@ def fleet():
                'count(count by (site) (heliowatch_alert_active{severity!="info"})) or vector(0)', red_from=1),
         number("Readings fit to use", "In the last 15 minutes.",
                f"""sum({values % '{outcome="ok"}'}) / sum({values % ""})""", "percentunit"),
-        number("Estimated values", "The share of the live feed that is filled, in the region with most.",
+        number("Estimated values",
+               "The share of the live feed that is filled where there is a sensor, in the region with most.",
                "max(heliowatch_filled_ratio)", "percentunit"),
         number("Feed behind by", "The slowest region's clock against the wall clock.",
                "max(heliowatch_watermark_age_seconds)", "s", red_from=180),
@@ -102,6 +109,11 @@ def fleet():
                         count("irradiation") AS "days" FROM "daily"
                         WHERE {holds("irradiation")} AND $timeFilter GROUP BY "site", "channel" """),
                 (24, 9), TO_SITE | {"^measured$": {"unit": "percentunit"}, "^Time$": {"custom.hidden": True}}),
+        listing("Performance ratio", "Of each plane with inverters: the ratio of the summed yields of the days shown.",
+                rows(f"""SELECT sum("final") / sum("reference") AS "ratio", sum("lit") / sum("reference") AS "measured",
+                         sum("final") AS "kWh/kWp", sum("reference") AS "kWh/m²", count("final") AS "days"
+                         FROM ({yields}) WHERE $timeFilter GROUP BY "site", "channel" """),
+                (24, 9), TO_SITE | {"^(ratio|measured)$": {"unit": "percentunit"}, "^Time$": {"custom.hidden": True}}),
     )  # fmt: skip
 
 
@@ -109,6 +121,9 @@ def site():
     def mean(field: str, table: str, alias: str, where: str = "") -> InfluxQL:
         where = f"{CHANNEL} AND {holds(field)} AND {where}$timeFilter"
         return InfluxQL(f'SELECT mean("{field}") FROM "{table}" WHERE {where} {STEPS} fill(null)', alias)
+
+    def rated(field: str, alias: str) -> InfluxQL:
+        return InfluxQL(f'SELECT "{field}" FROM "daily" WHERE {PLANE} AND {holds(field)} AND $timeFilter', alias)
 
     edge = {"custom.lineWidth": 0, "custom.showPoints": "never", **fixed("blue")}
     looks = {
@@ -118,10 +133,12 @@ def site():
         "^high$": edge | {"custom.fillBelowTo": "low", "custom.fillOpacity": 15},
         "^low$": edge,
     }
+    reading = "Orange shows where the value is an estimate. The band is the 95 % interval. Power is in kW/kWp."
     series = [
-        graph(title, f"{about} Orange shows where the value is an estimate. The band is the 95 % interval.", "none",
+        graph(title, f"{about} {reading}", "none",
               mean("value", table, "served"), mean("value", table, "measured", "\"source\" = 'measured' AND "),
-              mean("clear_sky", table, "clear sky"), mean("high", table, "high"), mean("low", table, "low"),
+              mean("clear_sky", table, "clear sky", f"{NOT_REFLECTED} AND "),
+              mean("high", table, "high"), mean("low", table, "low"),
               size=(24, 10), by=looks).interval(SITE_STEP)
         for table, title, about in (
             ("live", "$channel as served live", "What forecasters were given at the time."),
@@ -130,18 +147,21 @@ def site():
     ]  # fmt: skip
     palette = ("yellow", "purple", "light-green", "dark-orange", "super-light-blue", "dark-yellow", "light-purple")
     colours = {source: palette[place % len(palette)] for place, source in enumerate(SOURCES)}
-    colours |= {"measured": "blue", "night": "transparent", "missing": "red"}
+    colours |= {"measured": "blue", "night": "transparent", "missing": "red", "power": "dark-green"}
+    channels = f'SHOW TAG VALUES FROM "live" WITH KEY = "channel" WHERE {SITE}'
     return board(
         "site", "Site", "2d",
-        sites(),
-        choice("channel", f'SHOW TAG VALUES FROM "live" WITH KEY = "channel" WHERE {SITE}'),
+        sites("live"),
+        choice("channel", channels).current(VariableOption(text="ghi", value="ghi")),
+        choice("plane", f'{channels} AND "channel" =~ /^power:/').regex("/^power:(.+)$/"),
         site_step(),
         *alerts_as_marks("Sensor alerts", f"{SITE} AND \"sensor\" != ''", "sensor"),
         *alerts_as_marks("Site alerts", f"{SITE} AND \"sensor\" = ''"),
         series[0],
-        timeline("Fills by source", "How each live value was made.",
-                 InfluxQL(f"""SELECT last("source") FROM "live" WHERE {SITE} AND $timeFilter {STEPS}, "channel"
-                              fill(none)""", "$tag_channel"), colours, 7).interval(SITE_STEP),
+        timeline("Fills by source", "How each live value was made, but for power and albedo, which rest at night.",
+                 InfluxQL(f"""SELECT last("source") FROM "live" WHERE {SITE} AND "channel" !~ /^(power:|albedo$)/
+                              AND $timeFilter {STEPS}, "channel" fill(none)""", "$tag_channel"),
+                 colours, 7).interval(SITE_STEP),
         series[1],
         stacked(graph("Daily irradiation of $channel", "Wh/m² in each solar day.", "none",
                       InfluxQL(f"""SELECT "irradiation" FROM "daily"
@@ -150,6 +170,12 @@ def site():
         listing("Alerts", "Raised in the time shown.",
                 rows(f"""SELECT {ALERT_COLUMNS}, "cleared" FROM "alerts" WHERE {SITE} AND $timeFilter
                          ORDER BY time DESC LIMIT 200"""), (16, 8), TO_SENSOR | DATES),
+        graph("Performance ratio of $plane", "Of each solar day, for a plane with inverters. The band is the 95 % "
+              "interval of the irradiation.", "percentunit",
+              rated("pr", "ratio"), rated("pr_corrected", "at 25 °C"), rated("pr_high", "high"), rated("pr_low", "low"),
+              size=(16, 8), by=looks | {"^ratio$": looks["^measured$"], "^at 25": fixed("orange")}).time_from("30d"),
+        stacked(graph("Measured share of the ratio", "How much of the irradiation behind it was measured.",
+                      "percentunit", rated("pr_measured_share", "measured"), size=(8, 8))).time_from("30d"),
     )  # fmt: skip
 
 
@@ -164,7 +190,7 @@ def sensors():
 
     return board(
         "sensors", "Sensor health", "14d",
-        sites(),
+        sites("readings"),
         choice("sensor", f'SHOW TAG VALUES FROM "readings" WITH KEY = "sensor" WHERE {SITE}'),
         site_step(),
         *alerts_as_marks("Alerts", SENSOR, "sensor"),
@@ -177,11 +203,14 @@ def sensors():
               reading("value", "unfit", '"ok" = false AND '), size=(24, 10),
               by={"^reading$": fixed("blue"), "^expected$": fixed("gray"),
                   "^unfit$": fixed("red") | {"custom.drawStyle": "points", "custom.pointSize": 3}}).interval(SITE_STEP),
-        daily("Bias", "Against the sensor's references.", "bias", "percent"),
+        daily("Bias", "Against the sensor's references; for an inverter, against its peers.", "bias", "percent"),
         daily("U95", "The 95 % uncertainty against the references.", "u95", "percent"),
         daily("Night offset", "What it reads in the dark, in W/m².", "offset", "none"),
         daily("Availability", "The share of steps with a reading.", "availability", "percentunit").span(12),
         daily("Kept", "The share of readings that were fit to use.", "kept", "percentunit").span(12),
+        listing("Latest bias", "Of each sensor and inverter, in %. Sort by it to find the lowest of many.",
+                rows(f"""SELECT last("bias") AS "bias", "state", "site" FROM "health"
+                         WHERE {SITE} AND {holds("bias")} AND $timeFilter GROUP BY "sensor" """), (24, 9), TO_SENSOR),
     )  # fmt: skip
 
 

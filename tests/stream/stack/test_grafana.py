@@ -7,15 +7,17 @@ from urllib.parse import urlencode
 import pytest
 
 from deploy.local.stack import get
+from heliowatch.engine.tables import EMPTY, Output
 from heliowatch.outputs.influx import InfluxSettings, InfluxWriter
 from heliowatch.outputs.json_rows import stamp
 from tests.listener import listening
 from tests.made_up import NOON, alert, output, reading, served
+from tests.outputs import plant, solar_farm
 from tests.stream.boards import colour, dashboards, panels
 
 pytestmark = pytest.mark.stack
 HOURS = 6
-SHOWN = {"site": "roof", "channel": "ghi", "sensor": "ghi"}
+SHOWN = {"site": "roof", "channel": "ghi", "sensor": "ghi", "plane": "roof"}
 SHOWN["timeFilter"] = f"time >= {NOON}s and time < {NOON + HOURS * 3600}s"
 PIXEL_SECONDS = 20  # the interval that Grafana would choose for those hours, on a panel about 1000 points wide
 
@@ -25,8 +27,12 @@ def filled_in(text, **more):
 
 
 def store(deploy, **tables):
+    write(deploy, output(**tables))
+
+
+def write(deploy, rows):
     with InfluxWriter(InfluxSettings(deploy.stack.influx(deploy.name), deploy.name)) as writer:
-        assert not len(writer.write(output(**tables)))
+        assert not len(writer.write(rows))
 
 
 def marks(deploy, board):
@@ -87,6 +93,58 @@ def test_lines_and_bands_break_only_where_a_step_is_missing(deploy, step):
                 assert [time for time, value in series["values"] if value is None] == [stamp(times[2])], query
                 drawn += 1
     assert drawn == 2 * 5 + 3
+
+
+def answers(deploy, board, title, **more):
+    """The series of each query of a panel, or of a variable, over the farm's October."""
+    board = dashboards()[board]
+    queries = [one for panel in board["panels"] if panel["title"] == title for one in panel["targets"]]
+    queries += [one for one in board["templating"].get("list", ()) if one["name"] == title]
+    shown = {"site": "farm", "__interval": "1h", "timeFilter": f"time >= {plant.START}s and time < {plant.END}s"} | more
+    return {query.get("alias"): deploy.query(filled_in(query["query"], **shown)) for query in queries}
+
+
+def last_column(series):
+    return [row[-1] for one in series for row in one["values"]]
+
+
+def test_performance_ratios_are_of_summed_yields_and_only_of_days_that_have_one(deploy):
+    day = {"site": "farm", "channel": "poa:roof", "irradiation": 4000.0}
+    old = plant.table("daily", 1, date=solar_farm.DATES[0], **day)
+    taken_back = plant.table("daily", 1, **dict.fromkeys(solar_farm.RATED, 5.0) | day | {"date": solar_farm.DATES[-1]})
+    write(deploy, Output(**EMPTY | {"daily": old.drop_columns(list(solar_farm.RATED)[1:])}))
+    assert answers(deploy, "fleet", "Performance ratio") == {None: []}
+    write(deploy, Output(**EMPTY | {"daily": taken_back}))
+    write(deploy, Output(**EMPTY | {"daily": solar_farm.output(1).daily}))
+
+    daily = answers(deploy, "site", "Performance ratio of $plane") | answers(
+        deploy, "site", "Measured share of the ratio"
+    )
+    assert {alias: last_column(series) for alias, series in daily.items()} == {
+        "ratio": [0.9, 0.4], "at 25 °C": [0.96, 0.4], "high": [1, 0.8], "low": [0.8, 0.2], "measured": [1, 0.25]
+    }  # fmt: skip
+    [plane] = answers(deploy, "fleet", "Performance ratio")[None]
+    assert plane["tags"] == {"site": "farm", "channel": "poa:roof"}
+    assert plane["values"][0][1:] == pytest.approx([8 / 10, (8 + 2 / 4) / 10, 8, 10, 2])
+    sums = {one["tags"]["site"]: one["values"][0][1] for one in answers(deploy, "fleet", "Settled irradiation")[None]}
+    assert sums["farm"] == 4 * 4  # with the day from before there were ratios
+
+
+def test_inverters_at_night_and_sites_with_no_sensor_do_not_look_faulty(deploy):
+    write(deploy, solar_farm.output(9))
+    assert set(last_column(answers(deploy, "site", "Fills by source")["$tag_channel"])) == {
+        "measured",
+        "power",
+        "separation",
+    }
+    assert last_column(answers(deploy, "site", "plane")[None]) == ["power:roof"]
+    assert last_column(answers(deploy, "site", "site")[None]) == ["barn", "farm", "village"]
+    assert last_column(answers(deploy, "sensors", "site")[None]) == ["farm"]
+    village = answers(deploy, "site", "$channel as served live", site="village")
+    assert {alias for alias, series in village.items() if series} == {"served", "clear sky", "high", "low"}
+    assert not answers(deploy, "site", "$channel as served live", channel="poa_rear:roof")["clear sky"]
+    biases = {one["tags"]["sensor"]: one["values"][0][1:] for one in answers(deploy, "sensors", "Latest bias")[None]}
+    assert (len(biases), biases["inv7"]) == (4 + 9, [-25, "ok", "farm"])
 
 
 def test_no_figure_stays_green_once_heliowatch_has_died(deploy, stack):
