@@ -22,6 +22,7 @@ def folder(tmp_path_factory):
     many = json.dumps({"percent": -100, "sensors": [f"inv{number}" for number in range(11, 31)]})
     past = [
         plant.alert("output", "farm", id="many", sensor=None, evidence=many, cleared=plant.END),
+        plant.alert("range", "farm", id="wild", sensor=None, evidence=many, cleared=plant.END),
         plant.alert("silent", "farm", id="quiet", sensor=None, cleared=plant.END),
         plant.alert("silent", "village", id="left", sensor=None, cleared=plant.END),
     ]
@@ -94,6 +95,10 @@ async def test_an_output_alert_shows_its_inverters_against_the_expected_and_thei
     noon = {one["name"]: one["y"][288 + 143] for one in plots(page)["proof"]["data"]}  # of the day of the onset
     assert noon == lines | dict.fromkeys(("expected from the irradiance", "mean of the inverters", "served"), 0.48)
     assert f"{headline} too little power" in words(page)
+
+
+async def test_other_faults_of_several_inverters_name_them_too(get):
+    assert "inv13 and 17 more read impossible values" in words(await get("/alert?id=wild"))
 
 
 async def test_an_alert_on_the_whole_site_is_shown_by_its_skylight(get):

@@ -53,6 +53,8 @@ _OF_SEVERAL = {
     "intermittent": "keep failing and coming back",
     "swapped": "are swapped",
     "late": "send their readings late",
+    "range": "read impossible values",
+    "stuck": "are stuck on one value",
     "output": "give too little power",
 }
 _SOURCES = {"power": "inverter power"}
