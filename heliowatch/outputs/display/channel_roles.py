@@ -3,6 +3,8 @@
 from heliowatch.fleet.model import IRRADIANCE, REFLECTED, Sensor, Site
 from heliowatch.outputs.display.words import quantity_of
 
+BY_DAYLIGHT = ("power", "albedo")  # the quantities that may have no reading at night
+
 
 def is_skylight(channel: str) -> bool:
     """Irradiance from the sun and sky, which clear sky is a yardstick for. Light from the ground is not."""
@@ -31,9 +33,9 @@ def main_channel(site: Site) -> str:
 def fillable_channels(site: Site) -> list[str]:
     """Those in which a step that was not measured is a gap.
 
-    A channel with no sensor is an estimate at all times, and inverters may send nothing at night.
+    A channel with no sensor is an estimate at all times, and power and albedo have no reading at night.
     """
-    return list(dict.fromkeys(sensor.channel for sensor in site.sensors if sensor.quantity != "power"))
+    return list(dict.fromkeys(sensor.channel for sensor in site.sensors if sensor.quantity not in BY_DAYLIGHT))
 
 
 def inverters(site: Site) -> list[Sensor]:

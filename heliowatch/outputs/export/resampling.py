@@ -9,6 +9,7 @@ import pandas as pd
 from heliowatch.fleet.model import IRRADIANCE, Site
 from heliowatch.inputs.files.grid import LEAST_COVER
 from heliowatch.inputs.files.table import Ints, Mask
+from heliowatch.outputs.display.channel_roles import BY_DAYLIGHT
 from heliowatch.outputs.display.yields import summed
 from heliowatch.processors.performance import Performance
 
@@ -17,8 +18,7 @@ _PVLIB_NAMES = {
     "poa": "poa_global", "poa_rear": "poa_back", "rhi": "gri", "tracker_angle": "tracker_theta",
     "rain": "precipitation", "power": "specific_power",  # our own: pvlib has no name for kW/kWp
 }  # fmt: skip
-_BY_DAYLIGHT = ("power", "albedo")  # which may have no value at night
-_LEAST_ALBEDO_COVER = 0.5  # of the daylight, as a low sun gives none
+_LEAST_ALBEDO_COVER = 0.5  # of the daylight, as a low sun gives no reading
 
 
 class Line(NamedTuple):
@@ -79,7 +79,7 @@ def resampled(rows: pd.DataFrame, lines: list[Line], site: Site, period: Period,
         own = rows[rows["name"] == line.name].sort_values("time")
         by = own.groupby("label")
         enough = by["value"].count().reindex(labels) >= LEAST_COVER * seconds / step
-        if line.quantity in _BY_DAYLIGHT and not isinstance(period, int):
+        if line.quantity in BY_DAYLIGHT and not isinstance(period, int):
             parts |= _by_daylight(own, line, daylight, seconds, step)
             continue
         if line.quantity in IRRADIANCE and not isinstance(period, int):

@@ -36,7 +36,9 @@ def channel_plot(
     light, power, rain = quantity_of(channel) in IRRADIANCE, is_power(channel), channel == "rain"
     served = trend.served.total(row) if rain else trend.served[row]
     decimals, least_span = _LIGHT if light else _SHARES if power or channel == "albedo" else _WEATHER
-    data = _areas(trend, row, timeline, decimals) if light or power else _ribbons(trend, row, served, timeline)
+    data = (
+        _areas(trend, row, timeline, decimals) if light or power else _ribbons(trend, row, served, timeline, decimals)
+    )
     if channel not in ("rain", "wind_direction"):
         data += style.band("95 % band", timeline.x, trend.low[row], trend.high[row], faded(style.MUTED, 0.16), decimals)
     if is_skylight(channel) and np.isfinite(clear := trend.clear_sky[row]).any():
@@ -116,6 +118,8 @@ def _filling(trend: Trend, row: int) -> list[int]:
 def _label(channel: str, source: int) -> str:
     if is_power(channel):
         return "mean of the inverters"
+    if channel == "albedo" and source == Source.CLOSURE:
+        return "served: reflected over global"
     return f"{'served' if source in READ else 'filled'}: {source_name(SOURCES[source])}"
 
 
@@ -133,14 +137,14 @@ def _areas(trend: Trend, row: int, timeline: Timeline, decimals: int) -> list[Sp
     return traces
 
 
-def _ribbons(trend: Trend, row: int, served: Floats, timeline: Timeline) -> list[Spec]:
+def _ribbons(trend: Trend, row: int, served: Floats, timeline: Timeline, decimals: int) -> list[Spec]:
     """The served series as a broad line, coloured by the source of most of each bin."""
     main, traces = trend.steps_from[:, row].argmax(axis=0), []
     for source in (Source.MEASURED, *_filling(trend, row)):
         if (here := main == source).any():
             here[1:] |= here[:-1].copy()  # join up with what follows
             colour = faded(style.source_colour(SOURCES[source]), 0.55)
-            y = numbers(np.where(here, served, np.nan), 2)
+            y = numbers(np.where(here, served, np.nan), decimals)
             traces.append(line(_label(trend.channels[row], source), colour, 5, y=y, hoverinfo="skip", **timeline.x))
     return traces
 

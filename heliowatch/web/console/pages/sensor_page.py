@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from heliowatch.fleet.model import IRRADIANCE
-from heliowatch.outputs.display.channel_roles import is_skylight
+from heliowatch.outputs.display.channel_roles import BY_DAYLIGHT, is_skylight
 from heliowatch.outputs.display.columns import Columns, Row, plain
 from heliowatch.outputs.display.display_clock import DAY
 from heliowatch.outputs.display.trend import Grid, Trend, verdicts
@@ -50,18 +50,20 @@ def page(visit: Visit) -> dict[str, Any]:
     total = patterns.total()
     counts = {bit: sum(n for marks, n in patterns.items() if marks & bit) for bit in flags.MEANINGS}
     unfit = sum(n for marks, n in patterns.items() if marks & flags.REJECTING)
+    by_daylight = sensor.quantity in BY_DAYLIGHT
     availability = min(1, total * site.step / (end - start)) if end > start else None
     return context | {
         "period": period,
         "span": span,
         "light": light,
+        "by_daylight": by_daylight,
         "skylight": skylight,
         "heat": sun_plots.heat_map(trend, sensor.id),
         "drift": daily_plots.drift_plot(sensor, health, events, rain, clock),
         "shade": sun_plots.shade_map(trend, sensor.id, visit.shade) if skylight else None,
         "flags": flag_lines(counts, total),
         "received": total,
-        "availability": _by_daylight(trend, start, end) if sensor.quantity == "power" else availability,
+        "availability": _by_daylight(trend, start, end) if by_daylight else availability,
         "kept": 1 - unfit / total if total else None,
         "compared": next((row for row in reversed(health) if row["bias"] is not None), None),
         "events": events[:20],
@@ -78,7 +80,7 @@ def _alerts(visit: Visit) -> list[Row]:
 
 
 def _by_daylight(trend: Trend, start: int, end: int) -> float | None:
-    """The share of the daylight steps that have a reading: an inverter may send nothing at night."""
+    """The share of the daylight steps that have a reading."""
     site, grid, middles = trend.site, trend.grid, trend.grid.middles
     zenith = solar_position(middles.astype(float), site.latitude, site.longitude)[0]
     due = (zenith < _HORIZON) & (middles > start) & (middles <= end)
