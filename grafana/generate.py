@@ -158,8 +158,8 @@ def site():
         *alerts_as_marks("Sensor alerts", f"{SITE} AND \"sensor\" != ''", "sensor"),
         *alerts_as_marks("Site alerts", f"{SITE} AND \"sensor\" = ''"),
         series[0],
-        timeline("Fills by source", "How each live value was made, but for power and albedo, which rest at night.",
-                 InfluxQL(f"""SELECT last("source") FROM "live" WHERE {SITE} AND "channel" !~ /^(power:|albedo$)/
+        timeline("Fills by source", "How each live value was made, but for power, which is never filled.",
+                 InfluxQL(f"""SELECT last("source") FROM "live" WHERE {SITE} AND "channel" !~ /^power:/
                               AND $timeFilter {STEPS}, "channel" fill(none)""", "$tag_channel"),
                  colours, 7).interval(SITE_STEP),
         series[1],
