@@ -9,6 +9,7 @@ import pytest
 
 from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.state.packing import VERSION, unpack
+from heliowatch.fleet.model import Fleet
 from tests.releases import saved
 
 OLD = saved.chunks()
@@ -54,3 +55,20 @@ def test_the_alerts_and_the_progress_of_learning_are_kept(name):
             0,
         ]
     assert old["ledger"].items() <= new["ledger"].items() and old["ledger"]["days_learned"] > 0
+
+
+def test_it_opens_for_a_fleet_that_has_gained_inverters_and_a_site_with_no_sensor():
+    fleet = saved.fleet().model_dump(mode="json", exclude_defaults=True)
+    first = fleet["sites"][0]
+    first["planes"] = first.get("planes", {}) | {"new": {"tilt": 20, "azimuth": 180}}
+    first["sensors"] += [
+        {"id": "inverter", "quantity": "power", "plane": "new", "capacity": 100},
+        {"id": "rear", "quantity": "poa_rear", "plane": "new"},
+        {"id": "down", "quantity": "rhi"},
+    ]
+    place = {"latitude": first["latitude"], "longitude": first["longitude"], "step": first.get("step", "1min")}
+    fleet["sites"].append({"id": "nowhere", "sensors": [], "serve": ["ghi"], **place})
+    engine = FleetEngine(Fleet.model_validate(fleet), "data", OLD)
+    before = FleetEngine(saved.fleet(), "data", OLD).open_alerts()
+    assert len(before) and set(engine.open_alerts()["id"].to_pylist()) == set(before["id"].to_pylist())
+    assert {"power:new", "poa_rear:new", "rhi"} <= set(engine.finish().final["channel"].to_pylist())
