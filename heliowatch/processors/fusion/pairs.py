@@ -28,11 +28,11 @@ FEWEST_QUARTERS = 8  # from which a pair's noise is learned
 # By kind of reference: the standard deviation of a quarter hour's log ratio under each sky until it is learned,
 # the number of quarter hours that share one error, and the error that a whole day shares.
 PRIOR_NOISE = np.array([
-    [0.01, 0.05, 0.03], [0.01, 0.03, 0.03], [0.03, 0.10, 0.06], [0.03, 0.08, 0.08],
+    [0.01, 0.05, 0.03], [0.01, 0.03, 0.03], [0.03, 0.10, 0.06], [0.02, 0.05, 0.05],
     [0.03, 0.35, 0.35], [0.04, 0.35, 0.35], [0.03, 1, 1],
 ])  # fmt: skip
-_ALIKE = np.array([[3, 1, 2], [3, 2, 3], [6, 4, 6], [6, 3, 6], [4, 8, 12], [6, 8, 12], [8, 1e9, 1e9]], np.float64)
-DAY_NOISE = np.array([0.003, 0.008, 0.02, 0.012, 0.01, 0.025, 0.03])
+_ALIKE = np.array([[3, 1, 2], [3, 2, 3], [6, 4, 6], [4, 2, 4], [4, 8, 12], [6, 8, 12], [8, 1e9, 1e9]], np.float64)
+DAY_NOISE = np.array([0.003, 0.008, 0.02, 0.01, 0.01, 0.025, 0.03])
 
 
 class Pair(NamedTuple):

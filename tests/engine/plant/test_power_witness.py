@@ -56,7 +56,10 @@ def test_snow_on_the_modules_is_not_served_as_darkness():
 
 @pytest.mark.parametrize(("sensor", "size"), [("poa", 7), ("poa", -7), ("ghi", -12)])
 def test_a_lone_sensor_s_step_is_named_and_put_right(sensor, size):
-    tables = run(sensor, *LONE[1:], days=36, faults=[fault("gain", sensor, 25, size=size)])
+    fleet, frame = plant(sensor, *LONE[1:], days=38, faults=[fault("gain", sensor, 25, size=size)])
+    tables, truth = replay(fleet, frame), frame[sensor][days_of(frame) > 36] / (1 + size / 100)
+    rows = served(tables.live, "poa:array" if sensor == "poa" else sensor, truth)
+    assert rows.value.sum() == pytest.approx(truth.sum(), rel=0.025)
     alert = next(tables.alerts.query("severity != 'info'").itertuples())
     assert pages(tables.alerts) == [(sensor, "gain")] and days_after(alert, 25) <= 10
     evidence = json.loads(alert.evidence)
