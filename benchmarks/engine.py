@@ -121,7 +121,7 @@ def memory() -> None:
     layout = Layout(simulation.fleet)
     (region,) = playback.groups(layout)
     engine, marks = Engine(layout, region, "data", unsettled=False), [30, 365, 455]
-    for batch, done in batches(layout.fleet, playback.spans_of(region, simulation), simulation):
+    for batch, done in batches(layout.fleet, playback.spans_of(layout, region, simulation), simulation):
         engine.feed(batch)
         if marks and done * simulation.days >= marks[0]:
             chunks = {name: chunk for name, chunk in engine.snapshot().items() if "/synthetic-5/" in name}

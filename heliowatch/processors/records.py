@@ -59,7 +59,7 @@ class Lifetime(Enum):
     """For how long a field's value holds. A field that states none has that of the record around it."""
 
     FIXED = auto()  # from the fleet file or the open alerts; never stored
-    SCRATCH = auto()  # written anew at each step; never stored
+    SCRATCH = auto()  # written anew at each step; stored only while a step is half done
     RECENT = auto()  # carried from step to step, and started afresh when settlement takes a day again
     RUNNING = auto()  # carried from step to step; lost when the site's `step` is changed
     LASTING = auto()  # the same, but kept then

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heliowatch.engine.state.links import links_of
-from heliowatch.engine.state.neighbourhood import MOST_NEIGHBOURS, meet
+from heliowatch.engine.state.neighbourhood import meet
 from heliowatch.engine.state.region_state import EngineClock, RegionState, Rings, Workspace
 from heliowatch.engine.state.sensor_record import Channel, Sensor
 from heliowatch.engine.state.site_record import Feed, Site, Spec
@@ -18,6 +18,7 @@ from heliowatch.processors import atlas, clearsky
 from heliowatch.processors.filling import blend
 from heliowatch.processors.filling.memory import Memory
 from heliowatch.processors.filling.schwandt import LONGEST_GAP_DAYS
+from heliowatch.processors.filling.sky_field import MOST_NEIGHBOURS
 from heliowatch.processors.fusion import pairs
 from heliowatch.processors.fusion.references import Kind
 from heliowatch.processors.methods import Filler, Harmonizer
@@ -69,7 +70,7 @@ def build(layout: Layout, region: Region) -> tuple[RegionState, list[SiteState]]
             channels.take(len(config.channels)),
         )
         _give_rings(record, config, bool(near), readings, indices, satellite)
-        meet(record.neighbours, config, near, configs)
+        meet(record.neighbours, config, near, configs, layout.compared[config.id], record.reported)
         _describe_feed(record.feed, config)
     rings = Rings(
         np.full(readings.used, np.nan),
@@ -82,9 +83,10 @@ def build(layout: Layout, region: Region) -> tuple[RegionState, list[SiteState]]
     state = RegionState(
         blank(EngineClock, 1), records, blank(Sensor, sensors.used), blank(Channel, channels.used), rings, workspace
     )
+    counts = [record.neighbours.count for record in records]
     sites = [
-        SiteState(config, number, state, links_of(config, [configs[other].id for other in near]))
-        for number, (config, near) in enumerate(zip(configs, neighbours, strict=True))
+        SiteState(config, number, state, links_of(config, [configs[other].id for other in near[:compared]]))
+        for number, (config, near, compared) in enumerate(zip(configs, neighbours, counts, strict=True))
     ]
     for site, near in zip(sites, neighbours, strict=True):
         for other in near:

@@ -9,7 +9,8 @@ import numpy as np
 
 from heliowatch.engine.state.packing import Arrays, unpack
 from heliowatch.engine.state.site_state import SiteState
-from heliowatch.engine.state.snapshot import ARCHIVED, IN_HEAD, PART, Chunks, Head, fields_of, prefix_of, rings_of
+from heliowatch.engine.state.snapshot import ARCHIVED, IN_OWING_HEAD, PART, Chunks, Head, fields_of, prefix_of, rings_of
+from heliowatch.engine.state.timeline import take_back
 from heliowatch.errors import SnapshotError
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.fusion.references import References
@@ -97,7 +98,7 @@ def _restore_site(site: SiteState, prefix: str, chunks: Chunks) -> Restored:
     sensors = _match(head.sensors, [(sensor.id, sensor.channel) for sensor in site.config.sensors])
     kept, fresh = {site.names[s] for s in sensors.new}, joined([site.sensors])
 
-    stored, lifetimes = running | learned, (Lifetime.LEARNED, *(IN_HEAD if same_step else (Lifetime.LASTING,)))
+    stored, lifetimes = running | learned, (Lifetime.LEARNED, *(IN_OWING_HEAD if same_step else (Lifetime.LASTING,)))
     _load(fields_of("site", site.table, *lifetimes), stored, _Match([0], [0]))
     _load(fields_of("sensor", site.sensors, *lifetimes), stored, sensors)
     _load(fields_of("channel", site.channels, *lifetimes), stored, _match(head.channels, site.config.channels))
@@ -105,6 +106,8 @@ def _restore_site(site: SiteState, prefix: str, chunks: Chunks) -> Restored:
         {name.removeprefix(ARCHIVED): learned[name] for name in learned if name.startswith(ARCHIVED)}, kept
     )
     site.ledger = head.ledger
+    if head.channels != list(site.config.channels):
+        take_back(site.timeline)
 
     bereft = set()
     for was, s in zip(*sensors, strict=True):

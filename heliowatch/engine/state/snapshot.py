@@ -24,6 +24,7 @@ from heliowatch.processors.records import Lifetime, Record, Table, by_path
 Chunks = Mapping[str, bytes]
 PART = 800_000  # bytes: a longer chunk is cut, to fit a Kafka record
 IN_HEAD = (Lifetime.RECENT, Lifetime.RUNNING, Lifetime.LASTING)
+IN_OWING_HEAD = (*IN_HEAD, Lifetime.SCRATCH)  # while a closed step waits to be filled
 ARCHIVED = "array."  # before the name of each of the archive's arrays
 _R = TypeVar("_R", bound=Record)
 
@@ -133,5 +134,6 @@ def _head(site: SiteState, now: int, checksums: dict[str, int]) -> Arrays:
     links = [[link.name for link in links] for links in site.links]
     head = Head(now, site.step, sensors, list(site.config.channels), links, site.ledger, checksums)
     arrays: Arrays = {"head": np.frombuffer(msgspec.msgpack.encode(head), np.uint8)}
-    arrays |= fields_of("site", site.table, *IN_HEAD) | fields_of("sensor", site.sensors, *IN_HEAD)
-    return arrays | fields_of("channel", site.channels, *IN_HEAD) | fields_of("satellite", site.satellite_values)
+    kept = IN_OWING_HEAD if site.timeline.owed_step else IN_HEAD
+    arrays |= fields_of("site", site.table, *kept) | fields_of("sensor", site.sensors, *kept)
+    return arrays | fields_of("channel", site.channels, *kept) | fields_of("satellite", site.satellite_values)

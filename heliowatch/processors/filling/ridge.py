@@ -29,7 +29,7 @@ def shape(count: int) -> tuple[int, int]:
 
 
 @kernel
-def _cholesky(system: Floats) -> None:
+def solve_in_place(system: Floats) -> None:
     """Solve in place, leaving the weights in the last row. LAPACK's rounding would vary with its number of threads."""
     count = system.shape[1]
     for i in range(count + 1):
@@ -49,5 +49,5 @@ def solve(sums: Floats, prior: Floats, penalty: float) -> Floats:
     system, diagonal = sums.copy(), np.arange(len(prior))
     system[diagonal, diagonal] += penalty
     system[-1] += penalty * prior
-    _cholesky(system)
+    solve_in_place(system)
     return np.asarray(system[-1])
