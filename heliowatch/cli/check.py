@@ -27,6 +27,7 @@ def check(
 ) -> None:
     """Validate a fleet file, and show how files would be read."""
     from heliowatch.fleet.loading import fleet_schema, load_fleet
+    from heliowatch.fleet.regions import Layout
 
     if schema:
         return print(json.dumps(fleet_schema(), indent=2))
@@ -36,7 +37,7 @@ def check(
     from heliowatch.inputs.file_history import Loader, open_sources
 
     loaded = load_fleet(fleet)
-    lines = [f"{fleet} is valid.", *preview.describe_fleet(loaded)]
+    lines = [f"{fleet} is valid.", *preview.describe_fleet(loaded), *Layout(loaded).remarks()]
     if against:
         lines += ["", *_compared(loaded, against, prefix)]
     with TemporaryDirectory(prefix="heliowatch-") as spool:

@@ -16,7 +16,7 @@ from heliowatch.engine.live.loop import Pause
 from heliowatch.engine.log import PAUSE, SATELLITE_COLUMNS, Batch, EntryKind, Tick, log_records
 from heliowatch.engine.resting import put_to_rest
 from heliowatch.engine.settlement.diagnoses.shading_fault import shaded_places
-from heliowatch.engine.settlement.schedule import settle_due
+from heliowatch.engine.settlement.schedule import put_after_neighbours, settle_due
 from heliowatch.engine.state.buffers import UNSETTLED, ReadingRow, Reason, Refusal, new_buffers
 from heliowatch.engine.state.building import build
 from heliowatch.engine.state.restoring import restore
@@ -55,6 +55,7 @@ class Engine:
     ) -> None:
         self.fleet, self.region, self._unsettled = layout.fleet, region, unsettled
         self._state, self._sites = build(layout, region)
+        put_after_neighbours(self._sites)
         self._clock, self._rows = self._state.clock[0], Rows(self._sites)
         self._clock.follows_data = clock == "data"
         self._numbers = np.full(len(self.fleet.sites), -1)  # in the region, of each of the fleet's sites
@@ -101,8 +102,12 @@ class Engine:
         return self._rows.take()
 
     def finish(self) -> Output:
-        """End the history: close and settle every site up to its last reading."""
-        last = [(site.timeline.newest_step * site.step, self.fleet.site_index[site.id]) for site in self._sites]
+        """End the history: close and settle every site up to its last reading, or else its neighbours'."""
+        ends = {site.id: site.timeline.newest_step * site.step for site in self._sites}
+        for site in self._sites:
+            ends |= {reader.id: max(ends[reader.id], ends[site.id]) for reader in site.readers if not reader.names}
+        in_turn = sorted(self._sites, key=lambda site: not site.names)
+        last = [(ends[site.id], self.fleet.site_index[site.id]) for site in in_turn]
         return self.feed(Batch(log_records([(time, np.nan, site, 0, EntryKind.END) for time, site in last])))
 
     def rest(self, site: str) -> None:
@@ -133,6 +138,7 @@ class Engine:
             former = formers[site.id] = Former.of(site)
             takeover.adopt(site, handover, former, self.now)
             takeover.close_unfound(site, former, rebuilt.alerts, self.now)
+            self._clock.rescheduled = True
             after = max(handover.history_until, self.now - site.config.late_window)
             records = takeover.satellite_records(self.fleet.site_index[site.id], former, after)
             outputs.append(self.feed(Batch(log_records(records))))
@@ -145,7 +151,7 @@ class Engine:
             if former.record.timeline.started:
                 self._clock.fed_site = site.number  # which closes its complete steps
                 outputs.append(self.feed(Batch(log_records([]))))
-                site.timeline.open_step = max(site.timeline.open_step, former.record.timeline.open_step)
+                takeover.skip_served(site, former)
                 takeover.take_readings(site, former, handover.history_until)
         self._clock.rescheduled = True
         return takeover.without_repeats(Output.join(outputs), formers)

@@ -1,6 +1,6 @@
 """Recorded history as the log that it would have made, had it all come on time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ from heliowatch.processors.records import Table, column, joined, selected, zeroe
 from heliowatch.processors.sun import DAY
 
 BATCH_VALUES = 40_000
+LONGEST_SILENCE = 30 * DAY  # for which a site is followed after its input has ended; its alert stays open
 _ORDER = np.array([3, 2, 1, 0, 4])  # within one second, by kind: ticks, events, satellite, readings, the end
 
 
@@ -43,6 +44,17 @@ class Span(NamedTuple):
 
 Spans = Mapping[str, Sequence[Span]]  # by site, in order
 _Arriving = tuple[Table[LogRecord], Ints]  # records, and the times at which they arrive
+
+
+def together(spans: Iterable[Span]) -> list[Span]:
+    """Those of a site that is followed whenever any of several others is."""
+    merged: list[Span] = []
+    for span in sorted(spans, key=lambda each: each.first):
+        if not merged or (merged[-1].ending == Ending.PAUSE and span.first > merged[-1].last + LONGEST_SILENCE):
+            merged.append(span)
+        elif span.last > merged[-1].last or span.ending == Ending.NONE:
+            merged[-1] = span._replace(first=merged[-1].first)
+    return merged
 
 
 def _records(site: int, kind: EntryKind, rows: Rows) -> Table[LogRecord]:
@@ -115,6 +127,7 @@ def batches(
     every = [(id_, span) for id_, own in spans.items() for span in own]
     if not every:
         return
+    every.sort(key=lambda pair: not fleet.site(pair[0]).sensors)  # a site with no sensor ends after its neighbours
     begin, finish = min(span.first for _, span in every) - 1, max(span.last for _, span in every)
     rate = sum(max(1, len(fleet.site(id_).sensors)) / fleet.site(id_).step for id_ in spans)
     length = min(60 * DAY, max(3600, int(BATCH_VALUES / rate)))

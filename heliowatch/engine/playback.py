@@ -9,15 +9,14 @@ import pyarrow as pa
 from heliowatch.engine.arrow_rows import arrow_array
 from heliowatch.engine.engine import Engine
 from heliowatch.engine.history import History
-from heliowatch.engine.history_log import Span, Spans, batches
+from heliowatch.engine.history_log import LONGEST_SILENCE, Span, Spans, batches, together
 from heliowatch.engine.log import Batch, Event
 from heliowatch.engine.tables import KEYS, Output
-from heliowatch.fleet.regions import Layout, Region
+from heliowatch.fleet.regions import Layout, Region, measures_sky
 from heliowatch.processors.arrays import Ints
 from heliowatch.processors.sun import DAY
 
 SAME_END = DAY  # seconds: exports of one period end within this of each other, whatever their time zones
-LONGEST_SILENCE = 30 * DAY  # for which a site that ends sooner is followed; its alert stays open
 
 
 def groups(layout: Layout) -> list[Region]:
@@ -36,14 +35,23 @@ def groups(layout: Layout) -> list[Region]:
     return found
 
 
-def spans_of(region: Region, history: History) -> Spans:
-    """A site whose readings end well before the fleet's has gone silent, and is followed on as it would be live."""
+def spans_of(layout: Layout, region: Region, history: History) -> Spans:
+    """A site whose readings end well before the fleet's has gone silent, and is followed on as it would be live.
+
+    One that is served from its neighbours, and has no sensor or no file, is followed whenever they are.
+    """
     spans = {id_: span for id_ in (*region.sites, *region.halo) if (span := history.span(id_))}
     end = history.end()
-    return {
+    own = {
         id_: [Span(first, min(end, last + LONGEST_SILENCE) if end - last > SAME_END else last)]
         for id_, (first, last) in spans.items()
     }
+    borrowed = {
+        site.id: together(span for id_ in (site.id, *layout.neighbours[site.id]) for span in own.get(id_, ()))
+        for site in map(layout.fleet.site, region.sites)
+        if not site.sensors or (site.serve and site.id not in own and not measures_sky(site))
+    }
+    return own | {id_: found for id_, found in borrowed.items() if found}
 
 
 def _last_rows(name: str, table: pa.Table) -> Ints:
@@ -72,7 +80,7 @@ class Played(NamedTuple):
 
 def replay(layout: Layout, region: Region, history: History, events: Sequence[Event] = ()) -> Iterator[Played]:
     engine = Engine(layout, region, "data", unsettled=False)
-    return play(engine, batches(layout.fleet, spans_of(region, history), history, events))
+    return play(engine, batches(layout.fleet, spans_of(layout, region, history), history, events))
 
 
 def play(engine: Engine, log: Iterable[tuple[Batch, float]]) -> Iterator[Played]:

@@ -26,6 +26,7 @@ from heliowatch.engine.state.sensor_record import Sensor
 from heliowatch.engine.state.site_record import Site
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.engine.state.snapshot import Snapshots
+from heliowatch.engine.state.timeline import first_unserved, take_back
 from heliowatch.engine.tables import TIME, AlertRow, Output
 from heliowatch.processors.arrays import Floats, Int32s, Ints
 from heliowatch.processors.records import Table, joined
@@ -142,7 +143,8 @@ def adopt(site: SiteState, handover: Handover, former: Former, now: int) -> None
     if live.started:
         timeline = site.timeline
         intake.prepare(site.region.rings, site.region.clock[0], timeline, live.head_step, live.head_step)
-        timeline.open_step = min(timeline.open_step, live.open_step)
+        take_back(timeline)
+        timeline.open_step = min(timeline.open_step, first_unserved(live))
         timeline.newest_step = max(timeline.newest_step, live.newest_step)
         timeline.first_step = min(timeline.first_step, live.first_step)
         _take_arrivals(site, former)
@@ -154,6 +156,13 @@ def adopt(site: SiteState, handover: Handover, former: Former, now: int) -> None
             site.reopen(site.first_step(day) * site.step)
     site.reopened(now)
     restand(site)
+
+
+def skip_served(site: SiteState, former: Former) -> None:
+    """Have the rebuilt site go on with the first step that the live one had not served."""
+    timeline, unserved = site.timeline, first_unserved(former.record.timeline)
+    if first_unserved(timeline) < unserved:
+        timeline.open_step, timeline.owed_step = unserved, 0
 
 
 def take_readings(site: SiteState, former: Former, history_until: int) -> int | None:
@@ -186,11 +195,15 @@ def without_repeats(output: Output, formers: Mapping[str, Former]) -> Output:
     readings, live = output.readings, output.live
     for id_, former in formers.items():
         timeline = former.record.timeline
-        opening = pa.scalar(timeline.open_step * timeline.grid.step_seconds * MICROSECONDS, TIME)
-        repeated = (pc.field("site") == id_) & (pc.field("time") < opening)
-        readings = readings.filter(~(repeated & pc.field("flags_final").is_null()))
-        live = live.filter(~repeated)
+        seconds = timeline.grid.step_seconds
+        judged, served = _before(id_, timeline.open_step * seconds), _before(id_, first_unserved(timeline) * seconds)
+        readings = readings.filter(~(judged & pc.field("flags_final").is_null()))
+        live = live.filter(~served)
     return replace(output, readings=readings, live=live)
+
+
+def _before(site: str, time: int) -> pc.Expression:
+    return (pc.field("site") == site) & (pc.field("time") < pa.scalar(time * MICROSECONDS, TIME))
 
 
 def _take_arrivals(site: SiteState, former: Former) -> None:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from heliowatch.engine import playback
 from heliowatch.engine.borders import Border
 from heliowatch.engine.engine import Engine
-from heliowatch.engine.history_log import Spans, batches
+from heliowatch.engine.history_log import Spans, batches, together
 from heliowatch.engine.log import Event, in_force
 from heliowatch.engine.playback import Played
 from heliowatch.engine.tables import EMPTY, AlertRow, Output
@@ -58,6 +58,8 @@ def rebuild(job: Job) -> Iterator[Piece | Result]:
     )
     for number, region in enumerate(job.regions):
         spans = {id_: history.spans(fleet.site(id_), job.borders[id_].live) for id_ in (*region.sites, *region.halo)}
+        for id_ in (id_ for id_ in region.sites if not fleet.site(id_).sensors):
+            spans[id_] = together(span for each in (id_, *layout.neighbours[id_]) for span in spans[each])
         revisers = {id_: Reviser(store, fleet.site(id_)) for id_ in region.sites if spans[id_]}
         result.outcomes |= {id_: "It has no stored readings." for id_ in region.sites if not spans[id_]}
         if not revisers:

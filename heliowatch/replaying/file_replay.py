@@ -44,14 +44,15 @@ def replay_files(
     with scratch, progress_bar() as show:
         spool = Path(scratch.name)
         history = open_history(fleet, files, satellite, spool, lambda name, _: show(f"Reading {Path(name).name}", 0))
-        for remark in history.remarks():
+        layout = Layout(fleet)
+        for remark in (*layout.remarks(), *history.remarks()):
             print(remark, file=sys.stderr)
         if not is_compiled():
             print("Compiling the numerical kernels. This takes about a minute, and only once.", file=sys.stderr)
         with ParquetFolder(out) as folder:
             skipped = [RejectedRow(None, None, str(item), None) for item in history.skipped]
             folder.write({"rejected": small_table("rejected", skipped)})
-            for tables in processes.run(Layout(fleet), history, events, spool, lambda share: show("Replaying", share)):
+            for tables in processes.run(layout, history, events, spool, lambda share: show("Replaying", share)):
                 folder.write(tables)
                 summary.add(tables)
                 if sink and len(refused := sink(tables)):

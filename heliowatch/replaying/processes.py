@@ -25,7 +25,11 @@ def run(
     layout: Layout, history: History, events: Sequence[Event], spool: Path, progress: Callable[[float], None]
 ) -> Iterator[Tables]:
     """The tables of the whole fleet, in pieces. `progress` is told the share that is done."""
-    groups = [group for group in playback.groups(layout) if any(history.span(site) for site in group.sites)]
+    groups = [
+        group
+        for group in playback.groups(layout)
+        if playback.spans_of(layout, group, history).keys() & set(group.sites)
+    ]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if min(cores, len(groups)) < 2:
         for number, group in enumerate(groups):

@@ -131,6 +131,8 @@ class Runner:
 
     def _start(self, setup: Setup, chunks: snapshot_slots.Chunks | None) -> None:
         self._engine, self._setup = FleetEngine(setup.fleet, setup.clock, chunks), setup
+        for remark in self._engine.layout.remarks():
+            logger.warning("%s", remark)
 
     async def _advance(self) -> None:
         records = await self._writer.run(partial(input_log.read, after=self._fed, until=self._progress.logged))

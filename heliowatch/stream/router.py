@@ -172,6 +172,8 @@ class Router(Stage):
             if old := self._plan:
                 changes = await asyncio.to_thread(lambda: summary(old.fleet, plan.fleet))
                 log.info("routing by revision %d of the fleet: %s", plan.revision, changes)
+            for remark in plan.layout.remarks():
+                log.warning("%s", remark)
             self._plan, self._decoder = plan, Decoder(plan.fleet)
             ticks: list[Entry] = [Tick(self._sequencer.clock)] * bool(self._sequencer.clock)
             news = RoutedEntries(plan.revision, ticks, [TICKED] * len(ticks))

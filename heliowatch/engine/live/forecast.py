@@ -2,13 +2,15 @@
 
 import math
 
-from heliowatch.engine.state.region_state import Rings, Workspace
+from heliowatch.engine.live.hearing import hear_up_to
+from heliowatch.engine.state.region_state import RegionState, Rings
 from heliowatch.engine.state.site_record import Site
 from heliowatch.engine.state.timeline import slot
-from heliowatch.processors.arrays import Floats
-from heliowatch.processors.filling import blend, causal, memory
+from heliowatch.processors.arrays import Float32s, Floats
+from heliowatch.processors.filling import blend, causal, from_afar, memory
 from heliowatch.processors.filling.blend import Stage
-from heliowatch.processors.filling.witness import Witness
+from heliowatch.processors.filling.from_afar import Sighting
+from heliowatch.processors.filling.witness import Witness, index_at
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.methods import Filler
 from heliowatch.processors.satellite_index import newest_seen
@@ -37,8 +39,23 @@ def _published(rings: Rings, site: Site, sun: Sun, room: Floats) -> tuple[float,
 
 
 @kernel
-def forecast(rings: Rings, workspace: Workspace, site: Site, sun: Sun) -> Estimate:
-    """GHI of a live step that nothing on site measured."""
+def _sighting(ring: Float32s, site: Site, step: int, arrived: int) -> Sighting:
+    """The satellite's newest index, of those that are due by the step."""
+    minutes, half_an_interval = site.spec.pace.minutes, (site.feed.reach_steps - 1) / 2
+    for seen in range(arrived, step - int(from_afar.OLDEST_MINUTES / minutes) if len(ring) else arrived, -1):
+        index = index_at(ring, seen, math.nan)
+        if not math.isnan(index):
+            return Sighting(index, (step - seen + half_an_interval) * minutes)
+    return Sighting(math.nan, 0.0)
+
+
+@kernel
+def forecast(region: RegionState, site: Site, sun: Sun) -> Estimate:
+    """GHI of a live step that nothing on site measured. Its neighbours must be in, or no longer waited for."""
+    rings, workspace = region.rings, region.workspace
+    site.neighbours.kriged.index = math.nan
+    if site.neighbours.geometry.count:
+        hear_up_to(region, site, sun.step)
     own, feed, neighbours, features = site.timeline.rings, site.feed, site.neighbours, workspace.numbers
     measured = rings.indices[own.own_index.start : own.own_index.stop]
     by_satellite = rings.indices[own.satellite_index.start : own.satellite_index.stop]
@@ -46,11 +63,15 @@ def forecast(rings: Rings, workspace: Workspace, site: Site, sun: Sun) -> Estima
     arrived = newest_seen(sun.step, site.timeline.grid.step_seconds, feed.step_seconds, feed.delay_seconds)
     witnesses = (
         Witness(by_satellite if feed.is_live else by_satellite[:0], arrived, feed.reach_steps),
-        Witness(by_neighbours, sun.step - neighbours.delay_steps, neighbours.reach_steps),
+        Witness(by_neighbours, sun.step, neighbours.reach_steps),
     )
     before, after = site.sky.memory, workspace.no_memory[0]
     case = blend.describe(features, site.blend_model, before, after, sun, witnesses, measured, site.spec.pace.minutes)
     blended = blend.estimate(features, site.blend_model, Stage.LIVE, case, sun.clear_ghi)
+    if neighbours.is_sole_witness and from_afar.applies(blended.source):
+        seen = _sighting(by_satellite, site, sun.step, arrived)
+        band, field, geometry = neighbours.band, neighbours.field, neighbours.geometry
+        return from_afar.estimate(neighbours.kriged, seen, band, field, geometry, sun.model_ghi)
     if site.spec.methods.fill == Filler.AUTO:
         return blended
     ghi, source = _published(rings, site, sun, workspace.numbers)

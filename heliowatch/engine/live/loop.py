@@ -3,7 +3,7 @@
 import math
 
 from heliowatch.engine.alerts.watch import watch_arrivals, watch_sensor, watch_silence
-from heliowatch.engine.live import intake
+from heliowatch.engine.live import hearing, intake
 from heliowatch.engine.live.checks import take_late_weather
 from heliowatch.engine.live.fill import complete
 from heliowatch.engine.live.forecast import forecast
@@ -14,7 +14,7 @@ from heliowatch.engine.state.region_state import FLAG_BITS, REPORTED, VERSION_SH
 from heliowatch.engine.state.sensor_record import Channel, Sensor, marked_at
 from heliowatch.engine.state.site_record import Site
 from heliowatch.engine.state.timeline import NEVER, Grid, Timeline, count_edit, deadline, is_running, place_of
-from heliowatch.processors import flags
+from heliowatch.processors import flags, sunlight
 from heliowatch.processors.arrays import Ints
 from heliowatch.processors.faults.punctuality import FURTHEST_AHEAD
 from heliowatch.processors.jit import inlined_kernel, kernel
@@ -22,6 +22,7 @@ from heliowatch.processors.observation import Observation, verdict
 from heliowatch.processors.records import Code, Table
 from heliowatch.processors.served import Estimate, rounded
 from heliowatch.processors.sources import Source
+from heliowatch.processors.sun import Sun
 
 ROWS_A_SENSOR = 8  # the most that one step or one input adds to any buffer, for each sensor and for its site
 
@@ -36,21 +37,21 @@ class Pause(Code):
 
 
 @kernel
-def _has_room(out: Buffers, sensor_count: int) -> bool:
+def _has_room(out: Buffers, site: Site) -> bool:
     filled = out.filled[0]
-    fullest = max(filled.readings, filled.series, filled.refusals)
-    return not filled.notices and fullest + ROWS_A_SENSOR * (sensor_count + 1) <= len(out.readings)
+    fullest = max(filled.readings, filled.series + site.members.channel_count, filled.refusals)
+    return not filled.notices and fullest + ROWS_A_SENSOR * (site.members.sensor_count + 1) <= len(out.readings)
 
 
 @kernel
 def _all_reported(region: RegionState, site: Site) -> bool:
-    """Whether every sensor has reported for the open step."""
+    """Whether every sensor has reported for the open step. With none, only the clock closes it."""
     for s in range(site.members.sensor_count - 1, -1, -1):
         stamp = site.timeline.open_step + region.sensors[site.members.first_sensor + s].treatment.late_steps
         place = place_of(site.timeline, stamp, s)
         if place < 0 or not region.rings.marks[place]:
             return False
-    return True
+    return site.members.sensor_count > 0
 
 
 @kernel
@@ -86,9 +87,34 @@ def _live_flags(seen: Observation) -> int:
     return verdict(seen) & FLAG_BITS | (flags.SUSPECT if seen.flags & flags.FAULTY else 0)
 
 
+@kernel
+def _serve(region: RegionState, out: Buffers, site: Site, sun: Sun) -> None:
+    """Fill the step that was closed last, and write its series."""
+    sensors = region.sensors[site.members.first_sensor :][: site.members.sensor_count]
+    channels = region.channels[site.members.first_channel :][: site.members.channel_count]
+    estimate, filled = Estimate(0.0, 0.0, Source.MISSING), out.filled[0]
+    if math.isnan(site.ground.ghi) and sun.clear_ghi > 0:
+        estimate = forecast(region, site, sun)
+    complete(site, sensors, channels, sun, estimate)
+    for channel in channels:
+        write_series(out.series[filled.series], channel, site.sky, sun.step * site.timeline.grid.step_seconds)
+        filled.series += 1
+
+
+@inlined_kernel
+def _serve_owed(region: RegionState, out: Buffers, site: Site) -> None:
+    """Other sites have had the workspace since the step closed, so its sun is worked out again."""
+    timeline, grid, sun, clock = site.timeline, site.timeline.grid, region.workspace.sun[0], region.clock[0]
+    step, seconds, timeline.owed_step = timeline.owed_step, grid.step_seconds, 0
+    sun.step, sun.step_of_day = step, (step - 1 - grid.midnight_step) % grid.steps_per_day
+    sunlight.describe(sun, site.spec.place, site.envelope, step * seconds, seconds, region.workspace.ephemeris)
+    _serve(region, out, site, sun)
+    clock.due = min(clock.due, deadline(timeline))
+
+
 @inlined_kernel
 def _close(region: RegionState, out: Buffers, site: Site) -> None:
-    """Close a site's open step, and write its rows."""
+    """Close a site's open step, and write its rows. If its sky must come from the neighbours, its series are owed."""
     timeline, rings, clock, filled = site.timeline, region.rings, region.clock[0], out.filled[0]
     sensors = region.sensors[site.members.first_sensor :][: site.members.sensor_count]
     channels = region.channels[site.members.first_channel :][: site.members.channel_count]
@@ -118,39 +144,71 @@ def _close(region: RegionState, out: Buffers, site: Site) -> None:
                 count_edit(timeline, stamp)
     watch_silence(out.notices, filled, site, sensors, sun)
     watch_arrivals(out.notices, filled, site, sun, any_on_time)
-    if site.reported:
-        estimate = Estimate(0.0, 0.0, Source.MISSING)
-        if math.isnan(site.ground.ghi) and sun.clear_ghi > 0:
-            estimate = forecast(rings, region.workspace, site, sun)
-        complete(site, sensors, channels, sun, estimate)
-        for channel in channels:
-            write_series(out.series[filled.series], channel, site.sky, step * seconds)
-            filled.series += 1
+    if site.neighbours.geometry.count and math.isnan(site.ground.ghi) and sun.clear_ghi > 0:
+        timeline.owed_step = step
+    elif site.reported:
+        _serve(region, out, site, sun)
     count_edit(timeline, step)
-    count_edit(timeline, step - site.neighbours.delay_steps)
     timeline.open_step += 1
+    if site.neighbours.awaited:
+        site.neighbours.awaited, clock.stirred = False, True
 
 
 @kernel
-def _close_steps(region: RegionState, out: Buffers, number: int, moment: int) -> bool:
-    """Close a site's steps that are complete or overdue at `moment`. False if the buffers must be drained."""
+def _close_steps(region: RegionState, out: Buffers, number: int, moment: int, waited_until: int) -> bool:
+    """Close a site's steps that are complete or overdue at `moment`. False if the buffers must be drained.
+
+    An owed step comes first: once the neighbours are in, or if its wait has ended by `waited_until`.
+    """
     site = region.sites[number]
     timeline = site.timeline
-    while is_running(timeline) and (deadline(timeline) <= moment or _all_reported(region, site)):
-        if not _has_room(out, site.members.sensor_count):
+    while is_running(timeline):
+        if timeline.owed_step:
+            is_ready = hearing.end_of_wait(site) <= waited_until or hearing.are_in(region.sites, site)
+        else:
+            is_ready = deadline(timeline) <= moment or _all_reported(region, site)
+        if not is_ready:
+            break
+        if not _has_room(out, site):
+            region.clock[0].stirred |= timeline.owed_step != 0
             return False
-        _close(region, out, site)
+        if timeline.owed_step:
+            _serve_owed(region, out, site)
+        else:
+            _close(region, out, site)
     return not out.filled[0].notices
 
 
 @kernel
-def _next_due(sites: Table[Site]) -> int:
-    """The next moment at which a step is overdue, or a day is to be settled."""
-    due = NEVER
+def _wake(region: RegionState, out: Buffers, moment: int) -> bool:
+    """Go on with the sites that wait for their neighbours: to start, or to fill a step. False as `_close_steps` is."""
+    clock = region.clock[0]
+    clock.stirred = True
+    while clock.stirred:
+        clock.stirred = False
+        for number in range(len(region.sites)):
+            site = region.sites[number]
+            if site.timeline.owed_step:
+                if not _close_steps(region, out, number, moment, moment):
+                    clock.stirred = True
+                    return False
+            elif not (site.timeline.started or site.members.sensor_count):
+                step = hearing.step_to_start_at(region.sites, site)
+                if step:
+                    intake.prepare(region.rings, clock, site.timeline, step, step)
+    return True
+
+
+@kernel
+def _next_due(sites: Table[Site]) -> tuple[int, int]:
+    """The next moment at which a step is overdue, and the next at which a day is to be settled."""
+    step_due = day_due = NEVER
     for site in sites:
-        if is_running(site.timeline):
-            due = min(due, deadline(site.timeline), site.timeline.agenda.due_time)
-    return due
+        timeline = site.timeline
+        if is_running(timeline):
+            step_due = min(step_due, hearing.end_of_wait(site) if timeline.owed_step else deadline(timeline))
+            day_due = min(day_due, timeline.agenda.due_time)
+    return step_due, day_due
 
 
 @inlined_kernel
@@ -158,14 +216,17 @@ def _advance(region: RegionState, out: Buffers, target: int) -> Pause:
     """Move the clock to `target`, through every deadline on the way, for all sites in step."""
     clock = region.clock[0]
     while clock.due <= target:
-        clock.now = max(clock.now, clock.due)
+        moment, clock.now = clock.due, max(clock.now, clock.due)
         for number in range(len(region.sites)):
-            if not _close_steps(region, out, number, clock.due):
+            if not _close_steps(region, out, number, moment, -NEVER):
                 return Pause.FULL
-        due = _next_due(region.sites)
-        if due <= clock.due:  # no step is overdue any more, so it is a day
+        if not _wake(region, out, moment):
+            return Pause.FULL
+        step_due, day_due = _next_due(region.sites)
+        if day_due <= moment < step_due:
+            clock.due = moment
             return Pause.SETTLE
-        clock.due = due
+        clock.due = min(step_due, day_due)
     return Pause.DONE
 
 
@@ -187,11 +248,29 @@ def _last_moment(grid: Grid, time: int) -> int:
 
 
 @inlined_kernel
+def _close_to_the_end(region: RegionState, out: Buffers, number: int, time: int) -> bool:
+    """Close and serve a site's last steps. The clock won't close its neighbours' in time, so that is done first."""
+    site = region.sites[number]
+    last = -(-time // site.timeline.grid.step_seconds)
+    for n in range(site.neighbours.geometry.count if is_running(site.timeline) else 0):
+        other = region.sites[site.neighbours.sites[n]].timeline
+        step = min(other.newest_step, hearing.awaited_step(site, last, other.grid), time // other.grid.step_seconds)
+        moment = _last_moment(other.grid, step * other.grid.step_seconds)
+        if not _close_steps(region, out, site.neighbours.sites[n], moment, -NEVER):
+            return False
+    return _close_steps(region, out, number, _last_moment(site.timeline.grid, time), NEVER)
+
+
+@inlined_kernel
 def _take(region: RegionState, out: Buffers, site: Site, record: LogRecord) -> Reason:
     """Take in a reading or a satellite value, or say why not."""
     clock, timeline, is_reading = region.clock[0], site.timeline, record.kind == EntryKind.READING
     if intake.is_too_late(timeline, record.time, 0 if is_reading else site.feed.delay_seconds, clock.now):
         return Reason.TOO_LATE
+    if is_reading and not site.members.sensor_count:  # the empty report that starts it
+        step = record.time // timeline.grid.step_seconds
+        intake.prepare(region.rings, clock, timeline, step, step)
+        return Reason.NONE
     if is_reading:
         sensor = region.sensors[site.members.first_sensor + record.column]
         return intake.take_reading(region.rings, out, clock, timeline, sensor, record.time, record.value)
@@ -212,13 +291,15 @@ def run(region: RegionState, out: Buffers, records: Table[LogRecord], numbers: I
     """Take in `records` from `at`. Returns where it stopped, and why. `numbers` maps the fleet's sites to ours."""
     clock = region.clock[0]
     if clock.rescheduled:
-        clock.due, clock.rescheduled = _next_due(region.sites), False
+        clock.due, clock.rescheduled, clock.stirred = min(_next_due(region.sites)), False, True
     while True:
         fed = clock.fed_site
         ready = fed >= 0 and _all_reported(region, region.sites[fed])
-        if ready and not _close_steps(region, out, fed, -NEVER):
+        if ready and not _close_steps(region, out, fed, -NEVER, -NEVER):
             return at, Pause.FULL
         clock.fed_site = -1
+        if clock.stirred and not _wake(region, out, -NEVER):
+            return at, Pause.FULL
         if at == len(records):
             return at, Pause.DONE
         record = records[at]
@@ -231,11 +312,11 @@ def run(region: RegionState, out: Buffers, records: Table[LogRecord], numbers: I
         if number >= 0:
             site = region.sites[number]
             ends = record.kind == EntryKind.END
-            if ends and not _close_steps(region, out, number, _last_moment(site.timeline.grid, record.time)):
+            if ends and not _close_to_the_end(region, out, number, record.time):
                 return at, Pause.FULL
             if ends or record.kind == EntryKind.EVENT:
                 return at, Pause.OTHER
-            if not _has_room(out, site.members.sensor_count):
+            if not _has_room(out, site):
                 return at, Pause.FULL
             reason, clock.fed_site = _take(region, out, site, record), number
             if reason != Reason.NONE and site.reported and not math.isnan(record.value):

@@ -19,7 +19,7 @@ NEIGHBOUR_SECONDS = 480  # live, a neighbour's index is its mean over this long
 
 
 @kernel
-def _mean_index(indices: Float32s, other: Timeline, first: int, last: int) -> float:
+def mean_index(indices: Float32s, other: Timeline, first: int, last: int) -> float:
     """A site's mean measured index over its closed steps that end at the times from `first` to `last`."""
     total = count = 0.0
     seconds, ring = other.grid.step_seconds, other.rings.own_index
@@ -41,11 +41,10 @@ def read_neighbours(
     sun: Sun,
     hindsight: bool,
 ) -> None:
-    """Write each one's index into `around`, and their mean into the site's ring.
+    """Write each one's index into `around`, for the site's sensors to be compared with.
 
     Live, a neighbour is read far enough behind that the clock has closed its step, whoever reported first.
     """
-    total = count = 0.0
     seconds = timeline.grid.step_seconds
     for n in range(neighbours.count):
         other, index = sites[neighbours.sites[n]].timeline, math.nan
@@ -54,13 +53,8 @@ def read_neighbours(
             if not hindsight:
                 closed = last - other.grid.latency_seconds - NEIGHBOUR_SLACK
                 last, span = closed // other.grid.step_seconds * other.grid.step_seconds, max(span, NEIGHBOUR_SECONDS)
-            index = _mean_index(indices, other, last - span + 1, last)
+            index = mean_index(indices, other, last - span + 1, last)
         around.neighbours[n] = index
-        if not math.isnan(index):
-            total, count = total + index, count + 1
-    if neighbours.count:
-        step = sun.step if hindsight else sun.step - neighbours.delay_steps
-        indices[slot(timeline.rings.neighbour_index, step)] = total / count
 
 
 @inlined_kernel

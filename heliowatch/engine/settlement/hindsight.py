@@ -3,10 +3,11 @@
 import numpy as np
 
 from heliowatch.engine.settlement.settled_day import Day, measured_values, was_read
+from heliowatch.engine.settlement.survey import Survey
 from heliowatch.engine.state.buffers import SeriesRow
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats, Ints
-from heliowatch.processors.filling import blend, iea, library, memory, schwandt, training, weather
+from heliowatch.processors.filling import blend, from_afar, iea, library, memory, schwandt, training, weather
 from heliowatch.processors.filling.training import Evidence, Fill
 from heliowatch.processors.filling.witness import Witness
 from heliowatch.processors.harmonize.segmentation import segmentation
@@ -39,7 +40,6 @@ def evidence(day: Day, ground: Floats | None = None) -> Evidence:
         own=site.own_index,
         satellite_step_seconds=feed.step_seconds,
         satellite_delay_seconds=feed.delay_seconds,
-        neighbour_delay_steps=neighbours.delay_steps,
         minutes=site.minutes,
     )
 
@@ -65,7 +65,7 @@ def has_unfilled_steps(day: Day) -> bool:
     return bool((column(day.given.fills, Fill.source)[_gaps(day)] == Source.MISSING.plain).any())
 
 
-def estimate(day: Day) -> bool:
+def estimate(day: Day, survey: Survey) -> bool:
     """Give the day a GHI for each step at which nothing on site measured it. False if there is no such step."""
     record, suns = day.site.record, day.whole.suns
     wanted = _gaps(day)
@@ -73,13 +73,22 @@ def estimate(day: Day) -> bool:
         return False
     seen = evidence(day, day.whole.ground)
     training.estimate(record.blend_model, seen, suns, wanted, np.empty(blend.FEATURES), day.given.fills)
-    if record.spec.methods.fill not in (Filler.AUTO, Filler.SCHWANDT):
+    if record.neighbours.is_sole_witness:
+        _from_afar(day, survey)
+    elif record.spec.methods.fill not in (Filler.AUTO, Filler.SCHWANDT):
         published, source = _published(day, record.spec.methods.fill)
         known, fills = ~np.isnan(published), day.given.fills[day.rows]
         ghi, sigma = column(fills, Fill.ghi), column(fills, Fill.sigma)
         sigma[known] = np.hypot(sigma[known], published[known] - ghi[known])
         ghi[known], column(fills, Fill.source)[known] = published[known], source
     return True
+
+
+def _from_afar(day: Day, survey: Survey) -> None:
+    near, rows = day.site.record.neighbours, survey.rows
+    satellite, model = day.indices(day.site.satellite_index)[rows], np.ascontiguousarray(day.model_ghi[rows])
+    fills = day.given.fills[day.rows][rows]
+    from_afar.refill(fills, survey.kriged, satellite, near.band, near.field, near.geometry, model)
 
 
 def _published(day: Day, method: Filler) -> tuple[Floats, Source]:

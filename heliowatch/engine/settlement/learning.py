@@ -4,8 +4,10 @@ import numpy as np
 
 from heliowatch.engine.settlement.hindsight import evidence
 from heliowatch.engine.settlement.settled_day import Day
+from heliowatch.engine.settlement.survey import Survey
 from heliowatch.engine.state import checkpoints
 from heliowatch.engine.state.ledger import Ledger
+from heliowatch.engine.state.site_state import SiteState
 from heliowatch.fleet.model import SatelliteFeed
 from heliowatch.processors import flags, satellite_index
 from heliowatch.processors.filling import beam, blend, campaign, library, memory, training
@@ -19,23 +21,33 @@ DAILY_REFITS = 20  # a new site solves for new weights on each of its first days
 REFIT_DAYS = 4  # and after that, this often
 
 
-def learn(day: Day) -> None:
+def learn(day: Day, survey: Survey) -> None:
     day.site.ledger.days_learned += 1
     _learn_envelope(day)
     _learn_scatter(day)
     if day.site.reported:
-        _learn_blend(day, with_satellite=False)
+        _learn_blend(day, survey, with_satellite=False)
         _learn_beam(day)
         _keep_as_analog(day)
     checkpoints.take(day.site, day.number)
 
 
-def learn_satellite(day: Day, feed: SatelliteFeed) -> bool:
+def learn_neighbours(day: Day, survey: Survey) -> None:
+    """Learn how alike they are, whether or not the site itself measured anything."""
+    site, neighbours = day.site, day.site.record.neighbours
+    if day.number > neighbours.learned_day and survey.has_evidence():
+        if not (neighbours.learned_day or neighbours.is_sole_witness) and site.ledger.days_learned > 1:
+            _fade_neighbours(site)
+        neighbours.learned_day = day.number
+        survey.learn(refits=neighbours.is_sole_witness or _is_refit_day(site.ledger))
+
+
+def learn_satellite(day: Day, survey: Survey, feed: SatelliteFeed) -> bool:
     """Learn from the day's satellite values, if they have come. They may do so days after the ground's."""
     ledger, satellite = day.site.ledger, day.satellite(Quantity.GHI)[day.rows]
     if not campaign.has_arrived(satellite, day.cos_zenith):
         return False
-    _learn_blend(day, with_satellite=True)
+    _learn_blend(day, survey, with_satellite=True)
     hours = campaign.hours_of(day.start, satellite, day.ghi, day.suns)
     kept = day.site.archive.add_satellite_hours(hours)
     ledger.unfitted_hours += len(hours)
@@ -52,6 +64,13 @@ def prepare_tomorrow(day: Day) -> None:
     if site.config.satellite:
         table, noon, extra = site.record.feed.correction, day.end + DAY // 2, day.suns[0].dni_extra
         satellite_index.tabulate(table, site.ledger.adaptation, noon, day.cos_zenith, day.model_ghi, extra)
+
+
+def _fade_neighbours(site: SiteState) -> None:
+    """What the blend has learned before the neighbours were first weighed is of their plain mean, a step behind."""
+    for alone in (0, blend.SATELLITE) if site.config.satellite else (0,):
+        for stage in Stage:
+            training.fade(site.archive.blend_sums(stage, alone | blend.NEIGHBOURS))
 
 
 def _is_refit_day(ledger: Ledger) -> bool:
@@ -82,7 +101,7 @@ def _learn_scatter(day: Day) -> None:
             pairs.learn_scatter(scatter[j], ratio[j], own, day.references[s, j], day.conditions, site.minutes)
 
 
-def _learn_blend(day: Day, with_satellite: bool) -> None:
+def _learn_blend(day: Day, survey: Survey, with_satellite: bool) -> None:
     """Train the blend's patterns that have the satellite, or those that don't."""
     site, model = day.site, day.site.record.blend_model
     index = day.indices(site.own_index) * (day.model_ghi + memory.FLOOR) / (day.clear_ghi + memory.FLOOR)
@@ -95,7 +114,9 @@ def _learn_blend(day: Day, with_satellite: bool) -> None:
     patterns = (alone, alone | blend.NEIGHBOURS) if len(site.neighbour_index) else (alone,)
     too_late_for_live = with_satellite and not site.record.feed.is_live
     for stage in (Stage.FINAL,) if too_late_for_live else Stage:
-        lesson = training.hide(model, seen, day.suns, known, stage)
+        ring = survey.ring_as_live() if stage == Stage.LIVE else site.neighbour_index
+        shown = seen._replace(neighbours=seen.neighbours._replace(ring=ring))
+        lesson = training.hide(model, shown, day.suns, known, stage)
         for pattern in patterns:
             sums = site.archive.blend_sums(stage, pattern)
             training.absorb(model, lesson, index, day.suns, pattern, sums)

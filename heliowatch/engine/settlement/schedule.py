@@ -7,7 +7,18 @@ from heliowatch.engine.arrow_rows import Rows
 from heliowatch.engine.settlement.settling import settle
 from heliowatch.engine.state.marked_periods import forget_marks
 from heliowatch.engine.state.site_state import SiteState
-from heliowatch.engine.state.timeline import NEVER, settlement_time
+from heliowatch.engine.state.timeline import NEVER, is_running, settle_soon, settlement_time
+
+AFTER_NEIGHBOURS = 60  # seconds
+
+
+def put_after_neighbours(sites: list[SiteState]) -> None:
+    """A site with no sensor is settled after its neighbours, so that it has their late readings and final verdicts."""
+    for site in sites:
+        for reader in site.readers:
+            if not reader.names:
+                grid, theirs = reader.timeline.grid, site.timeline.grid.settle_lag_seconds
+                grid.settle_lag_seconds = max(grid.settle_lag_seconds, theirs + AFTER_NEIGHBOURS)
 
 
 def settle_due(site: SiteState, now: int, rows: Rows, to_the_end: bool = False) -> None:
@@ -16,7 +27,7 @@ def settle_due(site: SiteState, now: int, rows: Rows, to_the_end: bool = False) 
     with np.errstate(all="ignore"):
         _revise(site, now, rows)
         while agenda.settled_day < last and (to_the_end or settlement_time(site.timeline) <= now):
-            settle(site, agenda.settled_day + 1, now, rows)
+            _settle(site, agenda.settled_day + 1, now, rows)
             agenda.settled_day += 1
             _revise(site, now, rows)
     agenda.due_time = max(settlement_time(site.timeline), now + 1)
@@ -36,4 +47,22 @@ def _revise(site: SiteState, now: int, rows: Rows) -> None:
         days = range(max(agenda.first_changed_day, earliest), agenda.last_changed_day + 1)
         agenda.first_changed_day, agenda.last_changed_day = NEVER, -NEVER
         for number in days:
-            settle(site, number, now, rows)
+            _settle(site, number, now, rows)
+
+
+def _settle(site: SiteState, number: int, now: int, rows: Rows) -> None:
+    """Where that changes the site's sky, the sites that are served from it have their settled days settled again."""
+    readers = [each for each in site.readers if each.record.neighbours.is_sole_witness and is_running(each.timeline)]
+    before = site.own_index.copy() if readers else site.own_index
+    settle(site, number, now, rows)
+    if not readers:
+        return
+    steps = site.first_step(number) + np.arange(site.steps_per_day)
+    old, new = before[steps % len(before)], site.own_index[steps % len(before)]
+    times = steps[(old != new) & ~(np.isnan(old) & np.isnan(new))] * site.step
+    for reader in readers if len(times) else ():
+        agenda, first, last = reader.agenda, reader.day_at(int(times[0])), reader.day_at(int(times[-1]))
+        if first <= agenda.settled_day:
+            agenda.first_changed_day = min(agenda.first_changed_day, first)
+            agenda.last_changed_day = max(agenda.last_changed_day, min(last, agenda.settled_day))
+            settle_soon(agenda, now)

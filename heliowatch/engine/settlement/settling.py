@@ -10,6 +10,7 @@ from heliowatch.engine.arrow_rows import Rows
 from heliowatch.engine.settlement import hindsight, learning, stamped_readings, summaries
 from heliowatch.engine.settlement.diagnoses import DIAGNOSES
 from heliowatch.engine.settlement.settled_day import Day
+from heliowatch.engine.settlement.survey import Survey
 from heliowatch.engine.state.buffers import SeriesRow
 from heliowatch.engine.state.ledger import Slot
 from heliowatch.engine.state.site_state import MARGIN, SiteState
@@ -32,20 +33,23 @@ def settle(site: SiteState, number: int, now: int, rows: Rows) -> None:
     fresh = number > ledger.learned_day and _has_arrived(day)
     if fresh:
         _diagnose(day)
+    survey = Survey(day)
     if site.reported:
+        survey.write_ring()
         gaps = hindsight.weather_gaps(day)
         if not by_schwandt and any((column(day.series[:, c], SeriesRow.source) == Source.MISSING).any() for c in gaps):
             day = _judged(Day(site, number, now, WIDE_MARGIN))
-        _fill(day, gaps)
+        _fill(day, survey, gaps)
         _write(day, rows)
         unseen = number > ledger.satellite_day and (fresh or number <= ledger.learned_day)
-        if site.config.satellite and unseen and learning.learn_satellite(day, site.config.satellite):
+        if site.config.satellite and unseen and learning.learn_satellite(day, survey, site.config.satellite):
             ledger.satellite_day = number
     if fresh:
         if by_schwandt and number > ledger.learned_day + 1:
             site.reopen(site.first_step(ledger.learned_day + 1) * site.step)  # the end of a gap takes from this day
         ledger.learned_day = number
-        learning.learn(day)
+        learning.learn(day, survey)
+    learning.learn_neighbours(day, survey)
     if site.reported and number >= site.agenda.settled_day:
         learning.prepare_tomorrow(day)
     for touched in range(site.day_at(day.first * site.step), site.day_at(day.stop * site.step) + 1):
@@ -87,15 +91,15 @@ def _diagnose(day: Day) -> None:
         day.run()
 
 
-def _fill(day: Day, weather_gaps: list[int]) -> None:
+def _fill(day: Day, survey: Survey, weather_gaps: list[int]) -> None:
     methods = day.site.record.spec.methods
     chosen = methods.harmonize == Harmonizer.SEGMENTATION and hindsight.choose_sensors(day)
-    if hindsight.estimate(day) or chosen:
+    if hindsight.estimate(day, survey) or chosen:
         day.run()
         if hindsight.has_unfilled_steps(day):  # a shadow or an offset learned just now has rejected more
-            hindsight.estimate(day)
+            hindsight.estimate(day, survey)
             day.run()
-    if methods.fill == Filler.SCHWANDT:
+    if methods.fill == Filler.SCHWANDT and not day.site.record.neighbours.is_sole_witness:
         hindsight.fill_schwandt(day)
     for c in weather_gaps:
         hindsight.fill_weather(day, c)

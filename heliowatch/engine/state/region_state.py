@@ -23,6 +23,7 @@ class EngineClock(Record):
     now: int = 0
     due: int = NEVER  # the next moment at which a step is overdue, or a day is to be settled
     rescheduled: bool = False  # an event or a restore may have moved that moment
+    stirred: bool = False  # a site that waits for its neighbours may be able to go on
     follows_data: bool = False  # each reading is a tick as well
     fed_site: int = -1  # the site of the last input, whose step may now be complete
 

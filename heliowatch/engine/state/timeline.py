@@ -37,7 +37,7 @@ class Ring(Record):
 class SiteRings(Record):
     readings: Ring  # in `values` and `marks`: a row for each step, with a place for each sensor
     own_index: Ring  # in `indices`: the site's measured clear-sky index
-    neighbour_index: Ring  # its neighbours' mean
+    neighbour_index: Ring  # as its neighbours give it
     satellite_index: Ring  # its satellite's, corrected
     satellite_values: Ring  # in `satellite`: a row for each of the feed's intervals
 
@@ -61,6 +61,7 @@ class Timeline(Record):
     ended: bool = False  # its history is over
     first_step: int = 0
     open_step: int = 0  # the next to close
+    owed_step: int = 0  # closed, but its series wait for the neighbours; 0 if there is none
     head_step: int = 0  # the newest for which its rings have been emptied
     newest_step: int = 0  # with a reading
     oldest_held_step: int = -NEVER  # in its rings, if they have been made longer
@@ -94,6 +95,15 @@ def is_running(timeline: Timeline) -> bool:
 def deadline(timeline: Timeline) -> int:
     """The first second at which the open step has waited long enough."""
     return timeline.open_step * timeline.grid.step_seconds + timeline.grid.latency_seconds + 1
+
+
+def first_unserved(timeline: Timeline) -> int:
+    return timeline.owed_step or timeline.open_step
+
+
+def take_back(timeline: Timeline) -> None:
+    """Have an owed step closed again, as what was made of it no longer fits."""
+    timeline.open_step, timeline.owed_step = first_unserved(timeline), 0
 
 
 @kernel

@@ -25,6 +25,7 @@ ENDLESS = 0.1  # share of the samples that see no measurement at all
 PENALTY = 10.0  # samples in full sun that the prior is worth
 FULL_SUN = 700.0  # W/m² of clear-sky GHI
 KEEP = 1 - 1 / 500  # for each day learned
+FADED = 0.05  # share of the lessons that is kept when their witness has changed
 LOWEST_SUN = 0.08  # cosine of the zenith under which nothing is learned
 FEWEST_MINUTES = 120  # measured, for a day to be learned from
 OUTSIDE_SHARE, BAND_RATE = 0.05, 0.04  # of the errors that the band should miss, and how fast it follows them
@@ -45,7 +46,6 @@ class Evidence(NamedTuple):
     own: Float32s  # the site's ring of indices
     satellite_step_seconds: int
     satellite_delay_seconds: int
-    neighbour_delay_steps: int  # by which they are read behind, live
     minutes: float
 
 
@@ -104,7 +104,7 @@ def _describe(x: Floats, model: Model, evidence: Evidence, sun: Sun, stage: Stag
         seconds = int(60 * evidence.minutes)
         arrived = newest_seen(sun.step, seconds, evidence.satellite_step_seconds, evidence.satellite_delay_seconds)
         satellite = Witness(satellite.ring, arrived, satellite.reach)
-        neighbours = Witness(neighbours.ring, sun.step - evidence.neighbour_delay_steps, neighbours.reach)
+        neighbours = Witness(neighbours.ring, sun.step, neighbours.reach)
     return blend.describe(x, model, before, after, sun, (satellite, neighbours), evidence.own, evidence.minutes)
 
 
@@ -173,6 +173,11 @@ def absorb(model: Model, lesson: Lesson, index: Floats, suns: Table[Sun], patter
     """Add the samples that have the witnesses of `pattern` to its `sums`, and fit its band to their errors."""
     sums *= KEEP
     _absorb(model, lesson, index, suns, pattern, COLUMNS[pattern], sums, np.empty(len(sums)))
+
+
+def fade(sums: Floats) -> None:
+    """Let the next days outweigh the lessons so far, which were of another witness."""
+    sums *= FADED
 
 
 def refit(model: Model, stage: Stage, pattern: int, sums: Floats) -> None:

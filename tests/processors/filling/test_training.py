@@ -29,7 +29,7 @@ def evidence(index, satellite=_, delay_seconds=0):
     index = np.where(LIT, index, np.nan)
     before, after = training.memories(index, DAY.ghi, 960, PACE)
     witnesses = Witness(ring(satellite), 960 + 95, 1), Witness(np.empty(0, np.float32), 960 + 95, 1)
-    return Evidence(960, before, after, *witnesses, ring(index), 900, delay_seconds, 0, DAY.minutes)
+    return Evidence(960, before, after, *witnesses, ring(index), 900, delay_seconds, DAY.minutes)
 
 
 def filled(model, seen, wanted):
