@@ -83,7 +83,7 @@ def restand(site: SiteState) -> None:
             sensor.treatment.waived &= ~flags.SUSPECT
         barred = episodes.bars_sensor(sensor.episodes, sensor.quantity.plain, site.limits.recovery_minutes)
         sensor.standing.suspect = sensor.standing.diagnosed or barred
-    latest = max(sensor.treatment.late_steps for sensor in site.sensors)
+    latest = max((sensor.treatment.late_steps for sensor in site.sensors), default=0)
     site.timeline.grid.stamp_lag_seconds = max(0, latest) * site.step
     if setup != working_setup(site):
         locate(site.record.spec.place, setup.latitude, setup.longitude, site.config.altitude)

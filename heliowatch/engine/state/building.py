@@ -137,6 +137,7 @@ def _give_rings(
     seconds = window + config.latency + (feed.delay if feed else 0) + DAY + MARGIN + SETTLE_SLACK
     readings.give(rings.readings, seconds // step, len(config.sensors))
     indices.give(rings.own_index, (seconds + DAY) // step)
+    indices.give(rings.doubted_index, (seconds + DAY) // step)
     if has_neighbours:
         indices.give(rings.neighbour_index, (seconds + DAY) // step)
     if feed:

@@ -55,6 +55,7 @@ class SiteState:
         self.values = region.rings.values[_stretch(rings.readings)].reshape(rings.readings.length, len(self.names))
         self.marks = region.rings.marks[_stretch(rings.readings)].reshape(rings.readings.length, len(self.names))
         self.own_index = region.rings.indices[_stretch(rings.own_index)]
+        self.doubted_index = region.rings.indices[_stretch(rings.doubted_index)]
         self.neighbour_index = region.rings.indices[_stretch(rings.neighbour_index)]
         self.satellite_index = region.rings.indices[_stretch(rings.satellite_index)]
         self.satellite_values = region.rings.satellite[_stretch(rings.satellite_values)]
@@ -80,7 +81,7 @@ class SiteState:
 
     def empty_rings(self) -> None:
         self.values[:], self.marks[:] = np.nan, 0
-        self.own_index[:] = self.neighbour_index[:] = self.satellite_index[:] = np.nan
+        self.own_index[:] = self.doubted_index[:] = self.neighbour_index[:] = self.satellite_index[:] = np.nan
         column(self.satellite_values, SatelliteValue.time)[:] = 0
 
     def reopen(self, since: int) -> None:

@@ -87,6 +87,7 @@ def rings_of(site: SiteState) -> dict[str, NDArray[np.generic]]:
         "values": site.values,
         "marks": site.marks,
         "sky": site.own_index,
+        "doubted": site.doubted_index,
         "around": site.neighbour_index,
         "adapted": site.satellite_index,
     }
