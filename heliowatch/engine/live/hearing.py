@@ -10,7 +10,6 @@ from heliowatch.engine.live.surroundings import mean_index
 from heliowatch.engine.state.region_state import RegionState
 from heliowatch.engine.state.site_record import Site
 from heliowatch.engine.state.timeline import Grid, count_edit, is_running, slot
-from heliowatch.processors.arrays import Floats
 from heliowatch.processors.filling import kriging
 from heliowatch.processors.filling.kriging import Told
 from heliowatch.processors.filling.sky_field import HERE
@@ -56,23 +55,25 @@ def step_to_start_at(sites: Table[Site], site: Site) -> int:
 
 
 @kernel
-def _read(region: RegionState, site: Site, step: int, hindsight: bool, indices: Floats, lags: Floats) -> None:
-    """Write each one's index for a step of the site, and the minutes by which it is older than that."""
-    seconds = site.timeline.grid.step_seconds
+def _read(region: RegionState, site: Site, step: int, hindsight: bool, told: Told, row: int) -> None:
+    """Write what each says of a step of the site into a row of `told`."""
+    seconds, indices = site.timeline.grid.step_seconds, region.rings.indices
     for n in range(site.neighbours.geometry.count):
         other, end, lag = region.sites[site.neighbours.sites[n]].timeline, step * seconds, 0.0
         if not hindsight:
             end = awaited_step(site, step, other.grid) * other.grid.step_seconds
             lag = step * seconds - end + max(0, other.grid.step_seconds - seconds) / 2
-        index = mean_index(region.rings.indices, other, end - seconds + 1, end) if other.started else math.nan
-        indices[n], lags[n] = index, lag / 60
+        sound, doubted = mean_index(indices, other, other.rings.own_index, end - seconds + 1, end), math.nan
+        if math.isnan(sound):
+            doubted = mean_index(indices, other, other.rings.doubted_index, end - seconds + 1, end)
+        told.indices[row, n], told.doubted[row, n], told.lags[row, n] = sound, doubted, lag / 60
 
 
 @kernel
 def read_steps(region: RegionState, number: int, first: int, hindsight: bool, told: Told) -> None:
     """Write a row of `told` for each step from `first`: with hindsight, or from the steps that are read live."""
     for row in range(len(told.indices)):
-        _read(region, region.sites[number], first + row, hindsight, told.indices[row], told.lags[row])
+        _read(region, region.sites[number], first + row, hindsight, told, row)
 
 
 @kernel
@@ -82,13 +83,14 @@ def hear_up_to(region: RegionState, site: Site, last: int) -> None:
     panel, geometry, kriged = neighbours.panel, neighbours.geometry, neighbours.kriged
     unsettled = grid.midnight_step + (timeline.agenda.settled_day + 1) * grid.steps_per_day + 1
     first = min(last, max(neighbours.heard_step + 1, unsettled - grid.steps_per_day))
+    told = Told(neighbours.told[0], neighbours.told[1], neighbours.told[2])
     kriging.aim(panel, geometry, HERE)
     if first > neighbours.heard_step + 1:
         kriging.forget(panel)
         first = min(last, unsettled)
     for step in range(first, last + 1):
-        _read(region, site, step, False, neighbours.indices[:], neighbours.lags[:])
-        kriging.hear(panel, geometry, neighbours.indices[:], neighbours.lags[:])
+        _read(region, site, step, False, told, 0)
+        kriging.hear(panel, geometry, told, 0)
         if step >= unsettled or step == last:
             kriging.estimate(kriged, panel, neighbours.field, geometry)
             index = kriged.index if kriged.is_fresh else math.nan

@@ -46,7 +46,7 @@ def prepare(rings: Rings, clock: EngineClock, timeline: Timeline, first: int, la
         row = slot(own.readings, step)
         for place in range(row, row + own.readings.width):
             rings.values[place], rings.marks[place] = math.nan, 0
-        for ring in (own.own_index, own.neighbour_index, own.satellite_index):
+        for ring in (own.own_index, own.doubted_index, own.neighbour_index, own.satellite_index):
             if ring.length:
                 rings.indices[slot(ring, step)] = math.nan
     timeline.head_step = max(timeline.head_step, last)

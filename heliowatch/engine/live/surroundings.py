@@ -5,9 +5,9 @@ import math
 from heliowatch.engine.state.neighbourhood import NEIGHBOUR_SLACK, Around, Neighbours
 from heliowatch.engine.state.region_state import RegionState
 from heliowatch.engine.state.site_record import Feed, Site
-from heliowatch.engine.state.timeline import Timeline, slot
+from heliowatch.engine.state.timeline import Ring, Timeline, slot
 from heliowatch.processors.arrays import Float32s
-from heliowatch.processors.filling import memory
+from heliowatch.processors.filling import kriging, memory
 from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.quantities import Quantity
 from heliowatch.processors.records import Table
@@ -19,10 +19,10 @@ NEIGHBOUR_SECONDS = 480  # live, a neighbour's index is its mean over this long
 
 
 @kernel
-def mean_index(indices: Float32s, other: Timeline, first: int, last: int) -> float:
-    """A site's mean measured index over its closed steps that end at the times from `first` to `last`."""
+def mean_index(indices: Float32s, other: Timeline, ring: Ring, first: int, last: int) -> float:
+    """The mean in one of a site's rings, over its closed steps that end at the times from `first` to `last`."""
     total = count = 0.0
-    seconds, ring = other.grid.step_seconds, other.rings.own_index
+    seconds = other.grid.step_seconds
     oldest = max(-(-first // seconds), other.head_step - ring.length + 1)
     for step in range(oldest, min(-(-last // seconds), other.open_step - 1) + 1):
         index = indices[slot(ring, step)]
@@ -53,7 +53,7 @@ def read_neighbours(
             if not hindsight:
                 closed = last - other.grid.latency_seconds - NEIGHBOUR_SLACK
                 last, span = closed // other.grid.step_seconds * other.grid.step_seconds, max(span, NEIGHBOUR_SECONDS)
-            index = mean_index(indices, other, last - span + 1, last)
+            index = mean_index(indices, other, other.rings.own_index, last - span + 1, last)
         around.neighbours[n] = index
 
 
@@ -77,9 +77,11 @@ def look_around(region: RegionState, site: Site, sun: Sun) -> None:
 
 @inlined_kernel
 def show_index(indices: Float32s, site: Site, sun: Sun) -> None:
-    """Neighbours see only measured GHI, unless the site has no sensor for it; and none that is in doubt."""
+    """Neighbours see only measured GHI, unless the site has no sensor for it; and what is in doubt, apart."""
     ground = site.ground
     measured = ground.source == Source.MEASURED or site.spec.roles.components[Quantity.GHI] < 0
-    fit_to_show = measured and ground.sound and site.sky.memory.step == sun.step
-    index = ground.ghi / (sun.model_ghi + memory.FLOOR) if fit_to_show else math.nan
-    indices[slot(site.timeline.rings.own_index, sun.step)] = index
+    fit_to_show = measured and ground.source != Source.POWER and site.sky.memory.step == sun.step
+    index, rings = ground.ghi / (sun.model_ghi + memory.FLOOR) if fit_to_show else math.nan, site.timeline.rings
+    is_doubted = not ground.sound and kriging.is_worth_hearing(ground.ghi, ground.sigma)
+    indices[slot(rings.own_index, sun.step)] = index if ground.sound else math.nan
+    indices[slot(rings.doubted_index, sun.step)] = index if is_doubted else math.nan

@@ -40,6 +40,8 @@ def learn_neighbours(day: Day, survey: Survey) -> None:
             _fade_neighbours(site)
         neighbours.learned_day = day.number
         survey.learn(refits=neighbours.is_sole_witness or _is_refit_day(site.ledger))
+        if np.isnan(day.indices(site.own_index)).all():
+            training.borrow_typical(site.record.blend_model, survey.typical_index())
 
 
 def learn_satellite(day: Day, survey: Survey, feed: SatelliteFeed) -> bool:
@@ -121,7 +123,7 @@ def _learn_blend(day: Day, survey: Survey, with_satellite: bool) -> None:
             sums = site.archive.blend_sums(stage, pattern)
             training.absorb(model, lesson, index, day.suns, pattern, sums)
             if _is_refit_day(site.ledger):
-                training.refit(model, stage, pattern, sums)
+                training.refit(model, stage, pattern, sums, training.penalty_for(pattern, site.minutes))
     if not with_satellite:
         training.learn_typical(model, index, known, day.clear_ghi, day.cos_zenith, site.ledger.days_learned)
 

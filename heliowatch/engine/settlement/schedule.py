@@ -53,12 +53,12 @@ def _revise(site: SiteState, now: int, rows: Rows) -> None:
 def _settle(site: SiteState, number: int, now: int, rows: Rows) -> None:
     """Where that changes the site's sky, the sites that are served from it have their settled days settled again."""
     readers = [each for each in site.readers if each.record.neighbours.is_sole_witness and is_running(each.timeline)]
-    before = site.own_index.copy() if readers else site.own_index
-    settle(site, number, now, rows)
     if not readers:
-        return
+        return settle(site, number, now, rows)
+    before = np.fmax(site.own_index, site.doubted_index)
+    settle(site, number, now, rows)
     steps = site.first_step(number) + np.arange(site.steps_per_day)
-    old, new = before[steps % len(before)], site.own_index[steps % len(before)]
+    old, new = before[steps % len(before)], np.fmax(site.own_index, site.doubted_index)[steps % len(before)]
     times = steps[(old != new) & ~(np.isnan(old) & np.isnan(new))] * site.step
     for reader in readers if len(times) else ():
         agenda, first, last = reader.agenda, reader.day_at(int(times[0])), reader.day_at(int(times[-1]))

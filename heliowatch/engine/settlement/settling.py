@@ -41,6 +41,7 @@ def settle(site: SiteState, number: int, now: int, rows: Rows) -> None:
             day = _judged(Day(site, number, now, WIDE_MARGIN))
         _fill(day, survey, gaps)
         _write(day, rows)
+        survey.strike_doubted()
         unseen = number > ledger.satellite_day and (fresh or number <= ledger.learned_day)
         if site.config.satellite and unseen and learning.learn_satellite(day, survey, site.config.satellite):
             ledger.satellite_day = number

@@ -33,6 +33,16 @@ class Survey:
         if self._geometry.count:
             self._write(self._site.neighbour_index, self.kriged)
 
+    def strike_doubted(self) -> None:
+        """Once the day is filled, take out of the ring what nothing may be learned from."""
+        if self._geometry.count and not np.isnan(self._measured.doubted).all():
+            sound = kriging.without_doubted(self._measured)
+            self._write(self._site.neighbour_index, kriging.from_both_sides(self._field, self._geometry, sound))
+
+    def typical_index(self) -> float:
+        """That of the season around the site, against its own clear sky. The day must have had some sun."""
+        return self._field.typical * float(self._clear.sum() / self._day.clear_ghi.sum())
+
     def ring_as_live(self) -> Float32s:
         """A copy of the ring, in which each step of the day knows only what it could live."""
         ring = self._site.neighbour_index.copy()
@@ -69,10 +79,11 @@ class Survey:
 
     @cached_property
     def _as_live(self) -> Told:
-        return self._read(hindsight=False)
+        return kriging.without_doubted(self._read(hindsight=False))
 
     def _read(self, hindsight: bool) -> Told:
-        told = Told(np.full((len(self._steps), PLACES), np.nan), np.zeros((len(self._steps), PLACES)))
+        shape = len(self._steps), PLACES
+        told = Told(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape))
         if len(self._steps) and self._geometry.count:
             read_steps(self._site.region, self._site.number, int(self._steps[0]), hindsight, told)
         return told

@@ -12,7 +12,7 @@ from heliowatch.fleet.regions import measures_sky, points, serves_light
 from heliowatch.processors import atlas
 from heliowatch.processors.arrays import Floats, Ints
 from heliowatch.processors.filling import sky_field
-from heliowatch.processors.filling.kriging import Kriged, Panel
+from heliowatch.processors.filling.kriging import Kriged, Panel, Told
 from heliowatch.processors.filling.left_out import Band
 from heliowatch.processors.filling.sky_field import HERE, MOST_NEIGHBOURS, Field, Geometry
 from heliowatch.processors.records import Learned, Record, Running, Scratch
@@ -36,8 +36,7 @@ class Neighbours(Record):
     panel: Running[Panel]
     heard_step: Running[int] = 0  # the last that went into that
     awaited: Scratch[bool] = False  # another site goes on when this one closes a step
-    indices: Scratch[Floats] = np.zeros(MOST_NEIGHBOURS)  # room for a row of `kriging.Told`
-    lags: Scratch[Floats] = np.zeros(MOST_NEIGHBOURS)
+    told: Scratch[Floats] = np.zeros((len(Told._fields), 1, MOST_NEIGHBOURS))  # room for one step of a `Told`
     kriged: Scratch[Kriged]
 
 

@@ -37,6 +37,7 @@ class Ring(Record):
 class SiteRings(Record):
     readings: Ring  # in `values` and `marks`: a row for each step, with a place for each sensor
     own_index: Ring  # in `indices`: the site's measured clear-sky index
+    doubted_index: Ring  # or else that of a sensor in slight doubt, which fills others' gaps and teaches nothing
     neighbour_index: Ring  # as its neighbours give it
     satellite_index: Ring  # its satellite's, corrected
     satellite_values: Ring  # in `satellite`: a row for each of the feed's intervals

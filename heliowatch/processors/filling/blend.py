@@ -68,9 +68,11 @@ def _prior() -> Floats:
         present = [place for place in range(WITNESSES) if pattern >> place & 1]
         for place in present:
             first = GROUND + place * witness.FEATURES
-            for stage, trust in ((Stage.LIVE, 0.7), (Stage.FINAL, 0.9)):
+            # The neighbours are of the very step, and kriging has smoothed them already.
+            live = (0.95, 1.0) if 1 << place == NEIGHBOURS else (0.7, 0.7)
+            for stage, (trust, now) in ((Stage.LIVE, live), (Stage.FINAL, (0.9, 0.7))):
                 share = trust / len(present)
-                weights[stage, pattern, first : first + 2] = 0.7 * share, 0.3 * share
+                weights[stage, pattern, first : first + 2] = now * share, (1 - now) * share
                 weights[stage, pattern, first + AT_EDGE : first + SHAPE] = -share * np.array([0.1, 0.25, 0.35, 0.3])
     return weights
 

@@ -27,7 +27,8 @@ FORGOTTEN_MINUTES = 720.0  # after which an index says nothing
 FIRST_AGE, AGE_RATIO = 2.0, 1.5  # minutes: ages are rounded to a geometric series, so that weights can be kept
 FEWEST_TO_OUTVOTE = 3
 ASTRAY_SPREADS, ASTRAY_FLOOR = 5.0, 0.1  # a level may lie so far out: in mean gaps between the others', and in index
-ASTRAY_GRAIN, ASTRAY_WEIGHT = 0.05, 3.0  # the rest is rounded up to grains, and counts as this many times its error
+ASTRAY_GRAIN, ASTRAY_WEIGHT = 0.02, 3.0  # the rest is rounded up to grains, and counts as this many times its error
+SLIGHT_DOUBT, DOUBT_FLOOR = 0.1, 2.0  # share of its GHI, and W/m²: a sensor in no more doubt is a grain astray
 UNKNOWN_MEAN = 100.0  # a variance that all places share, which makes the weights add up to one
 FADING_KM = 350.0  # from the nearest neighbour, at which a departure from the typical sky is halved
 DISCORD = 0.5  # share of that departure that is given up for each unit of deviation among the neighbours
@@ -48,9 +49,10 @@ class Kriged(Record):
 
 
 class Told(NamedTuple):
-    """The neighbours' indices over a run of steps. Both are steps × places."""
+    """The neighbours' indices over a run of steps. All are steps × places."""
 
-    indices: Floats  # NaN where one has none
+    indices: Floats  # NaN where one has none that is sound
+    doubted: Floats  # there, that of a sensor in slight doubt, or NaN
     lags: Floats  # minutes by which each is older than the step
 
 
@@ -75,12 +77,19 @@ class Panel(Record):
     level: Floats = np.zeros(MOST_NEIGHBOURS)  # and over the last hours
     level_weight: Floats = np.zeros(MOST_NEIGHBOURS)
     age: Floats = np.full(MOST_NEIGHBOURS, np.inf)  # minutes
+    doubts: Ints = np.zeros(MOST_NEIGHBOURS, np.int64)  # 1 if its last index was in doubt
     silence: float = math.inf  # minutes since any had an index
     solution: Scratch[Solution]
     keeps: Scratch[Floats] = np.zeros(MOST_NEIGHBOURS)  # of `recent`, in a step
     ranked: Scratch[Floats] = np.zeros(MOST_NEIGHBOURS)  # room
     place: Scratch[int] = HERE  # that the estimates are for
     is_solved: Scratch[bool] = False
+
+
+@kernel
+def is_worth_hearing(ghi: float, sigma: float) -> bool:
+    """Whether a GHI that is in doubt still says more of the sky nearby than the other neighbours leave open."""
+    return sigma <= SLIGHT_DOUBT * ghi + DOUBT_FLOOR
 
 
 @kernel
@@ -102,20 +111,21 @@ def aim(panel: Panel, geometry: Geometry, place: int) -> None:
 
 
 @kernel
-def hear(panel: Panel, geometry: Geometry, indices: Floats, lags: Floats) -> None:
-    """Move on by a step, in which each neighbour has an index that is `lags` minutes old, or NaN."""
+def hear(panel: Panel, geometry: Geometry, told: Told, row: int) -> None:
+    """Move on by the step in this row."""
     level_keep = LEVEL_MINUTES / (LEVEL_MINUTES + geometry.minutes)
     panel.silence += geometry.minutes
     for n in range(geometry.count):
-        index, unheard = indices[n], panel.age[n] - lags[n]
+        is_doubted, lag = math.isnan(told.indices[row, n]), told.lags[row, n]
+        index, unheard = told.doubted[row, n] if is_doubted else told.indices[row, n], panel.age[n] - lag
         if math.isnan(index) or n == panel.place:
             panel.age[n] += geometry.minutes
             continue
         if unheard > LEVEL_MINUTES:
             panel.level_weight[n] = panel.level[n] = 0.0
         keep = panel.keeps[n] if unheard < LONGEST_TRAIL else 0.0
-        panel.recent[n], panel.age[n] = index + keep * (panel.recent[n] - index), lags[n]
-        panel.silence = 0.0
+        panel.recent[n], panel.age[n] = index + keep * (panel.recent[n] - index), lag
+        panel.silence, panel.doubts[n] = 0.0, is_doubted
         panel.level_weight[n] = level_keep * panel.level_weight[n] + 1
         panel.level[n] += (index - panel.level[n]) / panel.level_weight[n]
 
@@ -152,7 +162,8 @@ def _classify(panel: Panel, count: int) -> None:
         minutes, age, stray = panel.age[n], ABSENT, 0
         if minutes < FORGOTTEN_MINUTES:
             age = 0 if minutes < FIRST_AGE else 1 + int(math.log(minutes / FIRST_AGE) / math.log(AGE_RATIO))
-            stray = math.ceil(max(0.0, lowest - panel.level[n], panel.level[n] - highest) / ASTRAY_GRAIN)
+            beyond = max(0.0, lowest - panel.level[n], panel.level[n] - highest)
+            stray = math.ceil(beyond / ASTRAY_GRAIN) + panel.doubts[n]
         if age != solution.ages[n] or stray != solution.strays[n]:
             solution.ages[n], solution.strays[n], panel.is_solved = age, stray, False
 
@@ -249,8 +260,13 @@ def estimate(kriged: Kriged, panel: Panel, field: Field, geometry: Geometry) -> 
 def _sweep(kriged: Table[Kriged], panel: Panel, field: Field, geometry: Geometry, told: Told, backwards: bool) -> None:
     for turn in range(len(kriged)):
         row = len(kriged) - 1 - turn if backwards else turn
-        hear(panel, geometry, told.indices[row], told.lags[row])
+        hear(panel, geometry, told, row)
         estimate(kriged[row], panel, field, geometry)
+
+
+def without_doubted(told: Told) -> Told:
+    """What may be learned from."""
+    return told._replace(doubted=np.full_like(told.doubted, np.nan))
 
 
 def sweep(field: Field, geometry: Geometry, told: Told, place: int = HERE, backwards: bool = False) -> Table[Kriged]:

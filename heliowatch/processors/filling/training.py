@@ -23,6 +23,8 @@ SAMPLES = 192  # hidden for each stage and day
 LONGEST_GAP = 1800.0  # minutes
 ENDLESS = 0.1  # share of the samples that see no measurement at all
 PENALTY = 10.0  # samples in full sun that the prior is worth
+REPEATING_MINUTES = 6.0  # at a longer step, a day has too few steps for its samples
+BORROWED_RATE = 0.2  # a day, at which a site that measures nothing sound takes on its neighbours' typical index
 FULL_SUN = 700.0  # W/m² of clear-sky GHI
 KEEP = 1 - 1 / 500  # for each day learned
 FADED = 0.05  # share of the lessons that is kept when their witness has changed
@@ -180,9 +182,19 @@ def fade(sums: Floats) -> None:
     sums *= FADED
 
 
-def refit(model: Model, stage: Stage, pattern: int, sums: Floats) -> None:
+def penalty_for(pattern: int, minutes: float) -> float:
+    """Kriged neighbours are a good prior by themselves, and at long steps a day's samples are mostly repeats."""
+    return PENALTY * max(1.0, minutes / REPEATING_MINUTES) if pattern == blend.NEIGHBOURS else PENALTY
+
+
+def refit(model: Model, stage: Stage, pattern: int, sums: Floats, penalty: float = PENALTY) -> None:
     columns = COLUMNS[pattern]
-    model.weights[stage, pattern, columns] = ridge.solve(sums, blend.PRIOR[stage, pattern, columns], PENALTY)
+    model.weights[stage, pattern, columns] = ridge.solve(sums, blend.PRIOR[stage, pattern, columns], penalty)
+
+
+def borrow_typical(model: Model, typical: float) -> None:
+    """Follow the season by the neighbours' `typical` index, after a day on which the site could learn nothing."""
+    model.typical_index += BORROWED_RATE * (typical - model.typical_index)
 
 
 def learn_typical(model: Model, index: Floats, known: Ints, clear: Floats, cos_zenith: Floats, days: int) -> None:
