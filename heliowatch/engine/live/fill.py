@@ -6,7 +6,7 @@ from heliowatch.engine.live.merge import corrected
 from heliowatch.engine.state.sensor_record import Channel, Sensor, components_doubt, measured_components
 from heliowatch.engine.state.site_record import Site, Spec
 from heliowatch.processors.arrays import Ints
-from heliowatch.processors.filling import beam, completion, transposition, weather
+from heliowatch.processors.filling import beam, completion, from_afar, transposition, weather
 from heliowatch.processors.filling.completion import Completed
 from heliowatch.processors.filling.recent_sky import RecentSky
 from heliowatch.processors.jit import inlined_kernel, kernel
@@ -40,6 +40,8 @@ def _components(
         dni = completion.dni_by_separation(ghi, sample, model, sun, spec.pace.minutes)
     else:
         dni = completion.dni_of_a_mixed_sky(ghi, sky.memory, sky.beam_index, sun, spec.pace.minutes)
+        if spec.roles.components[Quantity.DNI] < 0:
+            dni = from_afar.with_unknown_haze(dni)
     return completion.with_neither(ghi, on_site, dni, sun)
 
 
