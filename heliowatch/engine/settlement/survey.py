@@ -26,7 +26,7 @@ class Survey:
     @cached_property
     def kriged(self) -> Table[Kriged]:
         """The site's index as they give it, with hindsight."""
-        return kriging.from_both_sides(self._field, self._geometry, self._measured)
+        return kriging.from_both_sides(self._field, self._geometry, self._measured, self._forwards)
 
     def write_ring(self) -> None:
         """Give the blend that index as its witness."""
@@ -37,7 +37,8 @@ class Survey:
         """Once the day is filled, take out of the ring what nothing may be learned from."""
         if self._geometry.count and not np.isnan(self._measured.doubted).all():
             sound = kriging.without_doubted(self._measured)
-            self._write(self._site.neighbour_index, kriging.from_both_sides(self._field, self._geometry, sound))
+            kriged = kriging.from_both_sides(self._field, self._geometry, sound, self._sweep(sound))
+            self._write(self._site.neighbour_index, kriged)
 
     def typical_index(self) -> float:
         """That of the season around the site, against its own clear sky. The day must have had some sun."""
@@ -47,7 +48,9 @@ class Survey:
         """A copy of the ring, in which each step of the day knows only what it could live."""
         ring = self._site.neighbour_index.copy()
         if self._geometry.count:
-            self._write(ring, kriging.sweep(self._field, self._geometry, self._as_live))
+            live = self._as_live
+            is_the_same = not live.lags.any() and np.isnan(self._measured.doubted).all()
+            self._write(ring, self._forwards if is_the_same else self._sweep(live))
         return ring
 
     def learn(self, refits: bool) -> None:
@@ -80,6 +83,13 @@ class Survey:
     @cached_property
     def _as_live(self) -> Told:
         return kriging.without_doubted(self._read(hindsight=False))
+
+    @cached_property
+    def _forwards(self) -> Table[Kriged]:
+        return self._sweep(self._measured)
+
+    def _sweep(self, told: Told) -> Table[Kriged]:
+        return kriging.sweep(self._field, self._geometry, told)
 
     def _read(self, hindsight: bool) -> Told:
         shape = len(self._steps), PLACES

@@ -8,7 +8,7 @@ from heliowatch.processors.filling import left_out
 from heliowatch.processors.filling.kriging import Kriged
 from heliowatch.processors.filling.left_out import Band
 from heliowatch.processors.filling.memory import FLOOR
-from heliowatch.processors.filling.sky_field import Field, Geometry, cloud_variance, covariance
+from heliowatch.processors.filling.sky_field import KM_A_MINUTE, Field, Geometry, cloud_variance, covariance
 from heliowatch.processors.filling.training import Fill
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.records import Table
@@ -17,7 +17,9 @@ from heliowatch.processors.sources import Source
 
 SATELLITE_SIGMA = 0.13  # of an unadapted satellite's index, beside the single clouds that it can't see
 STALE_MINUTES = 160.0  # at this age, half of the satellite's departure from the typical sky is left
+DRIFT_SHARE = 0.7  # of the change at one place in that time, by which a satellite's wider view goes out of date
 OLDEST_MINUTES = 360  # after which its value says nothing
+UNKNOWN_HAZE = 0.1  # share of the DNI: the deviation of the atlas's clear beam from a day's
 SHARED_ERROR = 0.5  # correlation of its error with the neighbours', as neither sees the clouds right overhead
 
 
@@ -39,7 +41,8 @@ def _by_satellite(seen: Sighting, field: Field, minutes: float) -> tuple[float, 
     """Its index and the deviation of that."""
     kept = 1 / (1 + (seen.minutes_old / STALE_MINUTES) ** 2)
     fresh, stale = SATELLITE_SIGMA**2 + cloud_variance(minutes), covariance(field, 0.0, minutes)
-    variance = fresh + (1 - kept**2) * max(0.0, stale - fresh)
+    drifted = DRIFT_SHARE * (stale - covariance(field, KM_A_MINUTE * seen.minutes_old, minutes))
+    variance = fresh + max(drifted, (1 - kept**2) * (stale - fresh))
     return field.typical + kept * (seen.clear_sky_index - field.typical), math.sqrt(variance)
 
 
@@ -61,7 +64,8 @@ def estimate(
         source = Source.NEIGHBOURS if kriged.is_fresh else Source.PERSISTENCE
     if not math.isnan(seen.clear_sky_index):
         other, other_sigma = _by_satellite(seen, field, geometry.minutes)
-        share = 0.0 if source == Source.CLIMATOLOGY else _share(sigma, other_sigma)
+        usual = min(sigma, math.sqrt(kriged.near_variance + kriged.far_variance))  # broken cloud upsets both alike
+        share = 0.0 if source == Source.CLIMATOLOGY else _share(usual, other_sigma)
         ours, theirs = share * sigma, (1 - share) * other_sigma
         index, sigma = (
             other + share * (index - other),
@@ -69,6 +73,12 @@ def estimate(
         )
         source = source if share > 1 - share else Source.SATELLITE
     return Estimate(index * (model_ghi + min(FLOOR, model_ghi)), sigma * (model_ghi + FLOOR), source)
+
+
+@kernel
+def with_unknown_haze(dni: Estimate) -> Estimate:
+    """A filled DNI at a site that has never measured its clear beam."""
+    return Estimate(dni.value, math.hypot(dni.sigma, UNKNOWN_HAZE * dni.value), dni.source)
 
 
 @kernel

@@ -26,7 +26,7 @@ FRESH_MINUTES = 15.0  # for which the neighbours are still a witness after their
 FORGOTTEN_MINUTES = 720.0  # after which an index says nothing
 FIRST_AGE, AGE_RATIO = 2.0, 1.5  # minutes: ages are rounded to a geometric series, so that weights can be kept
 FEWEST_TO_OUTVOTE = 3
-ASTRAY_SPREADS, ASTRAY_FLOOR = 5.0, 0.1  # a level may lie so far out: in mean gaps between the others', and in index
+ASTRAY_SPREADS, ASTRAY_FLOOR = 5.0, 0.14  # a level may lie so far out: in mean gaps between the others', and in index
 ASTRAY_GRAIN, ASTRAY_WEIGHT = 0.02, 3.0  # the rest is rounded up to grains, and counts as this many times its error
 SLIGHT_DOUBT, DOUBT_FLOOR = 0.1, 2.0  # share of its GHI, and W/m²: a sensor in no more doubt is a grain astray
 UNKNOWN_MEAN = 100.0  # a variance that all places share, which makes the weights add up to one
@@ -107,6 +107,7 @@ def aim(panel: Panel, geometry: Geometry, place: int) -> None:
     panel.key, panel.place, panel.is_solved = geometry.key, place, False
     for n in range(geometry.count):
         trail = min(LONGEST_TRAIL, TRAIL * geometry.km[place, n] / KM_A_MINUTE)
+        trail -= geometry.their_minutes[n] - geometry.minutes  # a longer step is an average already
         panel.keeps[n] = math.exp(-geometry.minutes / trail) if trail > 0 else 0.0
 
 
@@ -277,10 +278,10 @@ def sweep(field: Field, geometry: Geometry, told: Told, place: int = HERE, backw
     return kriged
 
 
-def from_both_sides(field: Field, geometry: Geometry, told: Told) -> Table[Kriged]:
-    """An estimate for each step, from the steps before and after it too."""
-    kriged = sweep(field, geometry, told)
-    _join(kriged, sweep(field, geometry, told, backwards=True))
+def from_both_sides(field: Field, geometry: Geometry, told: Told, forwards: Table[Kriged]) -> Table[Kriged]:
+    """The estimates of a sweep `forwards`, joined with those from the steps after each."""
+    kriged = sweep(field, geometry, told, backwards=True)
+    _join(kriged, forwards)
     return kriged
 
 

@@ -17,6 +17,7 @@ SPREADS = (0.05, 0.3, 1.0)  # between the classes of how far the neighbours diff
 INDICES = (0.35, 0.6, 0.85)  # and of how bright they are
 SAMPLE_MINUTES = 20  # between the errors that are counted
 ASTRAY_SHARE = 0.6  # of its day outside the band, from which the fault is taken to be the station's
+FIRST_RATE, FIRST_SAMPLES = 0.3, 60  # a factor moves so fast at first, and half as fast after so many errors
 LEAST_SIGMA = 0.01  # of the index
 NARROWEST, WIDEST = 0.05, 4.0  # of a factor
 _STARTING = np.array([[0.7, 1.1, 0.9, 0.5], [0.9, 1.15, 1.1, 0.9], [1.2, 1.3, 1.25, 1.2], [1.3, 1.45, 1.45, 1.45]])
@@ -27,6 +28,8 @@ class Band(Record):
 
     near: Floats = _STARTING  # by spread and index
     far: float = 1.15
+    near_samples: Floats = np.zeros(_STARTING.shape)
+    far_samples: float = 0.0
 
 
 @kernel
@@ -58,6 +61,12 @@ def _is_outside(band: Band, kriged: Kriged, truth: float) -> bool:
 
 
 @kernel
+def _moved(factor: float, samples: float, is_outside: bool) -> float:
+    rate = max(BAND_RATE, FIRST_RATE / (1 + samples / FIRST_SAMPLES))
+    return min(WIDEST, max(NARROWEST, factor * math.exp(rate * (is_outside - OUTSIDE_SHARE))))
+
+
+@kernel
 def _follow(band: Band, kriged: Table[Kriged], truth: Floats, rows: Ints) -> None:
     """Widen the band for each error outside it and narrow it for each inside, so that it settles at 95 %."""
     known = outside = 0
@@ -70,11 +79,13 @@ def _follow(band: Band, kriged: Table[Kriged], truth: Floats, rows: Ints) -> Non
         one = kriged[row]
         if math.isnan(truth[row] + one.index):
             continue
-        change = math.exp(BAND_RATE * (_is_outside(band, one, truth[row]) - OUTSIDE_SHARE))
+        is_outside, sky = _is_outside(band, one, truth[row]), _sky_class(one)
         if one.near_variance > one.far_variance:
-            band.near[_sky_class(one)] = min(WIDEST, max(NARROWEST, band.near[_sky_class(one)] * change))
+            band.near[sky] = _moved(band.near[sky], band.near_samples[sky], is_outside)
+            band.near_samples[sky] += 1
         else:
-            band.far = min(WIDEST, max(NARROWEST, band.far * change))
+            band.far = _moved(band.far, band.far_samples, is_outside)
+            band.far_samples += 1
 
 
 def calibrate(band: Band, field: Field, geometry: Geometry, told: Told, truths: Floats, sunny: Ints) -> None:
