@@ -23,8 +23,11 @@ SAMPLES = 192  # hidden for each stage and day
 LONGEST_GAP = 1800.0  # minutes
 ENDLESS = 0.1  # share of the samples that see no measurement at all
 PENALTY = 10.0  # samples in full sun that the prior is worth
+REPEATING_MINUTES = 6.0  # at a longer step, a day has too few steps for its samples
+BORROWED_RATE = 0.2  # a day, at which a site that measures nothing sound takes on its neighbours' typical index
 FULL_SUN = 700.0  # W/m² of clear-sky GHI
 KEEP = 1 - 1 / 500  # for each day learned
+FADED = 0.05  # share of the lessons that is kept when their witness has changed
 LOWEST_SUN = 0.08  # cosine of the zenith under which nothing is learned
 FEWEST_MINUTES = 120  # measured, for a day to be learned from
 OUTSIDE_SHARE, BAND_RATE = 0.05, 0.04  # of the errors that the band should miss, and how fast it follows them
@@ -45,7 +48,6 @@ class Evidence(NamedTuple):
     own: Float32s  # the site's ring of indices
     satellite_step_seconds: int
     satellite_delay_seconds: int
-    neighbour_delay_steps: int  # by which they are read behind, live
     minutes: float
 
 
@@ -104,7 +106,7 @@ def _describe(x: Floats, model: Model, evidence: Evidence, sun: Sun, stage: Stag
         seconds = int(60 * evidence.minutes)
         arrived = newest_seen(sun.step, seconds, evidence.satellite_step_seconds, evidence.satellite_delay_seconds)
         satellite = Witness(satellite.ring, arrived, satellite.reach)
-        neighbours = Witness(neighbours.ring, sun.step - evidence.neighbour_delay_steps, neighbours.reach)
+        neighbours = Witness(neighbours.ring, sun.step, neighbours.reach)
     return blend.describe(x, model, before, after, sun, (satellite, neighbours), evidence.own, evidence.minutes)
 
 
@@ -175,9 +177,24 @@ def absorb(model: Model, lesson: Lesson, index: Floats, suns: Table[Sun], patter
     _absorb(model, lesson, index, suns, pattern, COLUMNS[pattern], sums, np.empty(len(sums)))
 
 
-def refit(model: Model, stage: Stage, pattern: int, sums: Floats) -> None:
+def fade(sums: Floats) -> None:
+    """Let the next days outweigh the lessons so far, which were of another witness."""
+    sums *= FADED
+
+
+def penalty_for(pattern: int, minutes: float) -> float:
+    """Kriged neighbours are a good prior by themselves, and at long steps a day's samples are mostly repeats."""
+    return PENALTY * max(1.0, minutes / REPEATING_MINUTES) if pattern == blend.NEIGHBOURS else PENALTY
+
+
+def refit(model: Model, stage: Stage, pattern: int, sums: Floats, penalty: float = PENALTY) -> None:
     columns = COLUMNS[pattern]
-    model.weights[stage, pattern, columns] = ridge.solve(sums, blend.PRIOR[stage, pattern, columns], PENALTY)
+    model.weights[stage, pattern, columns] = ridge.solve(sums, blend.PRIOR[stage, pattern, columns], penalty)
+
+
+def borrow_typical(model: Model, typical: float) -> None:
+    """Follow the season by the neighbours' `typical` index, after a day on which the site could learn nothing."""
+    model.typical_index += BORROWED_RATE * (typical - model.typical_index)
 
 
 def learn_typical(model: Model, index: Floats, known: Ints, clear: Floats, cos_zenith: Floats, days: int) -> None:
