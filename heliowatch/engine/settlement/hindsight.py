@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from heliowatch.engine.settlement.neighbours_day import NeighboursDay
 from heliowatch.engine.settlement.settled_day import Day, measured_values, was_read
-from heliowatch.engine.settlement.survey import Survey
 from heliowatch.engine.state.buffers import SeriesRow
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats, Ints
@@ -17,7 +17,7 @@ from heliowatch.processors.records import column
 from heliowatch.processors.sources import Source
 from heliowatch.processors.sun import Sun
 
-_NOT_INTERPOLATED = (*IRRADIANCES, Quantity.RAIN, Quantity.TRACKER_ANGLE)
+_NOT_INTERPOLATED = (*IRRADIANCES, Quantity.RAIN, Quantity.TRACKER_ANGLE, Quantity.POWER, Quantity.ALBEDO)
 
 
 def evidence(day: Day, ground: Floats | None = None) -> Evidence:
@@ -65,7 +65,7 @@ def has_unfilled_steps(day: Day) -> bool:
     return bool((column(day.given.fills, Fill.source)[_gaps(day)] == Source.MISSING.plain).any())
 
 
-def estimate(day: Day, survey: Survey) -> bool:
+def estimate(day: Day, around: NeighboursDay) -> bool:
     """Give the day a GHI for each step at which nothing on site measured it. False if there is no such step."""
     record, suns = day.site.record, day.whole.suns
     wanted = _gaps(day)
@@ -74,7 +74,7 @@ def estimate(day: Day, survey: Survey) -> bool:
     seen = evidence(day, day.whole.ground)
     training.estimate(record.blend_model, seen, suns, wanted, np.empty(blend.FEATURES), day.given.fills)
     if record.neighbours.is_sole_witness:
-        _from_afar(day, survey)
+        _from_afar(day, around)
     elif record.spec.methods.fill not in (Filler.AUTO, Filler.SCHWANDT):
         published, source = _published(day, record.spec.methods.fill)
         known, fills = ~np.isnan(published), day.given.fills[day.rows]
@@ -84,11 +84,11 @@ def estimate(day: Day, survey: Survey) -> bool:
     return True
 
 
-def _from_afar(day: Day, survey: Survey) -> None:
-    near, rows = day.site.record.neighbours, survey.rows
+def _from_afar(day: Day, around: NeighboursDay) -> None:
+    near, rows = day.site.record.neighbours, around.rows
     satellite, model = day.indices(day.site.satellite_index)[rows], np.ascontiguousarray(day.model_ghi[rows])
     fills = day.given.fills[day.rows][rows]
-    from_afar.refill(fills, survey.kriged, satellite, near.band, near.field, near.geometry, model)
+    from_afar.refill(fills, around.kriged, satellite, near.band, near.field, near.geometry, model)
 
 
 def _published(day: Day, method: Filler) -> tuple[Floats, Source]:

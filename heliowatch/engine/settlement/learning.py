@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from heliowatch.engine.settlement import plant_learning
 from heliowatch.engine.settlement.hindsight import evidence
+from heliowatch.engine.settlement.neighbours_day import NeighboursDay
 from heliowatch.engine.settlement.settled_day import Day
-from heliowatch.engine.settlement.survey import Survey
 from heliowatch.engine.state import checkpoints
 from heliowatch.engine.state.ledger import Ledger
 from heliowatch.engine.state.site_state import SiteState
@@ -21,35 +22,36 @@ DAILY_REFITS = 20  # a new site solves for new weights on each of its first days
 REFIT_DAYS = 4  # and after that, this often
 
 
-def learn(day: Day, survey: Survey) -> None:
+def learn(day: Day, around: NeighboursDay) -> None:
     day.site.ledger.days_learned += 1
     _learn_envelope(day)
     _learn_scatter(day)
+    plant_learning.learn(day)
     if day.site.reported:
-        _learn_blend(day, survey, with_satellite=False)
+        _learn_blend(day, around, with_satellite=False)
         _learn_beam(day)
         _keep_as_analog(day)
     checkpoints.take(day.site, day.number)
 
 
-def learn_neighbours(day: Day, survey: Survey) -> None:
+def learn_neighbours(day: Day, around: NeighboursDay) -> None:
     """Learn how alike they are, whether or not the site itself measured anything."""
     site, neighbours = day.site, day.site.record.neighbours
-    if day.number > neighbours.learned_day and survey.has_evidence():
+    if day.number > neighbours.learned_day and around.has_evidence():
         if not (neighbours.learned_day or neighbours.is_sole_witness) and site.ledger.days_learned > 1:
             _fade_neighbours(site)
         neighbours.learned_day = day.number
-        survey.learn(refits=neighbours.is_sole_witness or _is_refit_day(site.ledger))
+        around.learn(refits=neighbours.is_sole_witness or _is_refit_day(site.ledger))
         if np.isnan(day.indices(site.own_index)).all():
-            training.borrow_typical(site.record.blend_model, survey.typical_index())
+            training.borrow_typical(site.record.blend_model, around.typical_index())
 
 
-def learn_satellite(day: Day, survey: Survey, feed: SatelliteFeed) -> bool:
+def learn_satellite(day: Day, around: NeighboursDay, feed: SatelliteFeed) -> bool:
     """Learn from the day's satellite values, if they have come. They may do so days after the ground's."""
     ledger, satellite = day.site.ledger, day.satellite(Quantity.GHI)[day.rows]
     if not campaign.has_arrived(satellite, day.cos_zenith):
         return False
-    _learn_blend(day, survey, with_satellite=True)
+    _learn_blend(day, around, with_satellite=True)
     hours = campaign.hours_of(day.start, satellite, day.ghi, day.suns)
     kept = day.site.archive.add_satellite_hours(hours)
     ledger.unfitted_hours += len(hours)
@@ -103,7 +105,7 @@ def _learn_scatter(day: Day) -> None:
             pairs.learn_scatter(scatter[j], ratio[j], own, day.references[s, j], day.conditions, site.minutes)
 
 
-def _learn_blend(day: Day, survey: Survey, with_satellite: bool) -> None:
+def _learn_blend(day: Day, around: NeighboursDay, with_satellite: bool) -> None:
     """Train the blend's patterns that have the satellite, or those that don't."""
     site, model = day.site, day.site.record.blend_model
     index = day.indices(site.own_index) * (day.model_ghi + memory.FLOOR) / (day.clear_ghi + memory.FLOOR)
@@ -116,7 +118,7 @@ def _learn_blend(day: Day, survey: Survey, with_satellite: bool) -> None:
     patterns = (alone, alone | blend.NEIGHBOURS) if len(site.neighbour_index) else (alone,)
     too_late_for_live = with_satellite and not site.record.feed.is_live
     for stage in (Stage.FINAL,) if too_late_for_live else Stage:
-        ring = survey.ring_as_live() if stage == Stage.LIVE else site.neighbour_index
+        ring = around.ring_as_live() if stage == Stage.LIVE else site.neighbour_index
         shown = seen._replace(neighbours=seen.neighbours._replace(ring=ring))
         lesson = training.hide(model, shown, day.suns, known, stage)
         for pattern in patterns:

@@ -9,8 +9,8 @@ from heliowatch.engine.alerts.standings import restand
 from heliowatch.engine.arrow_rows import Rows
 from heliowatch.engine.settlement import hindsight, learning, stamped_readings, summaries
 from heliowatch.engine.settlement.diagnoses import DIAGNOSES
+from heliowatch.engine.settlement.neighbours_day import NeighboursDay
 from heliowatch.engine.settlement.settled_day import Day
-from heliowatch.engine.settlement.survey import Survey
 from heliowatch.engine.state.buffers import SeriesRow
 from heliowatch.engine.state.ledger import Slot
 from heliowatch.engine.state.site_state import MARGIN, SiteState
@@ -33,24 +33,24 @@ def settle(site: SiteState, number: int, now: int, rows: Rows) -> None:
     fresh = number > ledger.learned_day and _has_arrived(day)
     if fresh:
         _diagnose(day)
-    survey = Survey(day)
+    around = NeighboursDay(day)
     if site.reported:
-        survey.write_ring()
+        around.write_ring()
         gaps = hindsight.weather_gaps(day)
         if not by_schwandt and any((column(day.series[:, c], SeriesRow.source) == Source.MISSING).any() for c in gaps):
             day = _judged(Day(site, number, now, WIDE_MARGIN))
-        _fill(day, survey, gaps)
+        _fill(day, around, gaps)
         _write(day, rows)
-        survey.strike_doubted()
+        around.strike_doubted()
         unseen = number > ledger.satellite_day and (fresh or number <= ledger.learned_day)
-        if site.config.satellite and unseen and learning.learn_satellite(day, survey, site.config.satellite):
+        if site.config.satellite and unseen and learning.learn_satellite(day, around, site.config.satellite):
             ledger.satellite_day = number
     if fresh:
         if by_schwandt and number > ledger.learned_day + 1:
             site.reopen(site.first_step(ledger.learned_day + 1) * site.step)  # the end of a gap takes from this day
         ledger.learned_day = number
-        learning.learn(day, survey)
-    learning.learn_neighbours(day, survey)
+        learning.learn(day, around)
+    learning.learn_neighbours(day, around)
     if site.reported and number >= site.agenda.settled_day:
         learning.prepare_tomorrow(day)
     for touched in range(site.day_at(day.first * site.step), site.day_at(day.stop * site.step) + 1):
@@ -92,13 +92,13 @@ def _diagnose(day: Day) -> None:
         day.run()
 
 
-def _fill(day: Day, survey: Survey, weather_gaps: list[int]) -> None:
+def _fill(day: Day, around: NeighboursDay, weather_gaps: list[int]) -> None:
     methods = day.site.record.spec.methods
     chosen = methods.harmonize == Harmonizer.SEGMENTATION and hindsight.choose_sensors(day)
-    if hindsight.estimate(day, survey) or chosen:
+    if hindsight.estimate(day, around) or chosen:
         day.run()
         if hindsight.has_unfilled_steps(day):  # a shadow or an offset learned just now has rejected more
-            hindsight.estimate(day, survey)
+            hindsight.estimate(day, around)
             day.run()
     if methods.fill == Filler.SCHWANDT and not day.site.record.neighbours.is_sole_witness:
         hindsight.fill_schwandt(day)

@@ -3,7 +3,6 @@
 Their rules and numbers are in `processors.diagnosis`. Here is what they look at, and their words.
 """
 
-from heliowatch.engine.settlement import plant_learning
 from heliowatch.engine.settlement.diagnoses import (
     clock_fault,
     drift_fault,
@@ -29,5 +28,4 @@ DIAGNOSES = (
     drift_fault.diagnose,
     temperature_fault.diagnose,
     lingering_faults.diagnose,
-    plant_learning.learn,
 )

@@ -13,7 +13,7 @@ from heliowatch.processors.filling.sky_field import HERE, PLACES
 from heliowatch.processors.records import Table, column
 
 
-class Survey:
+class NeighboursDay:
     """Its arrays hold the day's `rows` from the first in daylight to the last."""
 
     def __init__(self, day: Day) -> None:
