@@ -119,8 +119,9 @@ def departures(found, expected):
     """How rows that were carried on from the release's state fall short of the release's own, whose rules differed.
 
     Every reading is there as it came. Every step is served, within the band that the release gave it; and before the
-    first settlement to within 1 %, as only what the release had learned can give. The alerts that were open at the kill
-    end when they did. The last step may still be waiting for a sensor whose clock is now put right.
+    first settlement to within 1 %, as only what the release had learned can give, but for the fills for which it read
+    the neighbours a step behind. The alerts that were open at the kill end when they did. The last step may still be
+    waiting for a sensor whose clock is now put right.
     """
     wrong, last = [], max(time for time, *_ in expected["live"])
     for name in ("readings", "live", "final"):
@@ -139,7 +140,8 @@ def departures(found, expected):
 def _agrees(name, got, wanted):
     if name == "readings" or wanted["value"] is None or got["value"] is None:
         return got["value"] == wanted["value"]
-    if name == "live" and wanted["time"] < _FIRST_SETTLEMENT and wanted["site"] != _LATE_SITE:
+    by_the_same_rules = wanted["site"] != _LATE_SITE and wanted["source"] != "neighbours"
+    if name == "live" and wanted["time"] < _FIRST_SETTLEMENT and by_the_same_rules:
         return (
             got["source"] == wanted["source"]
             and abs(got["value"] - wanted["value"]) <= 0.01 * abs(wanted["value"]) + 0.5

@@ -5,7 +5,7 @@ import pytest
 from heliowatch.processors.fusion.references import ClosureSky, Condition, Kind, closure_applies, expect, span
 from tests.processors.made_up import references_of
 
-TWIN, CLOSURE, PLANE, NEIGHBOUR, SATELLITE, ENVELOPE = Kind
+TWIN, CLOSURE, PLANE, POWER, NEIGHBOUR, SATELLITE, ENVELOPE = Kind
 
 
 @pytest.mark.parametrize(
