@@ -1,6 +1,6 @@
 """The engine on one core, with all checks, fusion, filling and settlement on, each measure beside its baseline.
 
-python -m benchmarks.engine [replay] [live] [memory] [start] [--station FILE LAT LON ALT]
+python -m benchmarks.engine [replay] [live] [memory] [inverters] [start] [--station FILE LAT LON ALT]
 """
 
 import argparse
@@ -35,6 +35,7 @@ from heliowatch.processors.records import dtype_of
 
 COMPONENTS = ("ghi", "dni", "dhi")
 COMMAND = [sys.executable, "-m", "heliowatch"]
+PLANT_DAYS = 30
 FIRST_ROW = """
 from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.warm_up import warm_up
@@ -115,6 +116,10 @@ def live(sites: int) -> None:
     print(f"cost per site, larger over smaller fleet: {rates[0] / rates[1]:.2f}")
 
 
+def state_bytes(chunks: dict[str, bytes]) -> int:
+    return sum(array.nbytes for name, chunk in chunks.items() for array in unpack(name, chunk).values())
+
+
 def memory() -> None:
     """Everything that a site with four neighbours holds, measured as its snapshot unpacked."""
     simulation = Simulation(sites=9, spacing=37, days=460, start="2024-01-01")
@@ -125,11 +130,29 @@ def memory() -> None:
         engine.feed(batch)
         if marks and done * simulation.days >= marks[0]:
             chunks = {name: chunk for name, chunk in engine.snapshot().items() if "/synthetic-5/" in name}
-            held = sum(array.nbytes for name, chunk in chunks.items() for array in unpack(name, chunk).values())
-            packed = sum(map(len, chunks.values()))
+            held, packed = state_bytes(chunks), sum(map(len, chunks.values()))
             print(
                 f"state of one site after {marks.pop(0)} days: {held / 1e6:.3f} MB; its snapshot {packed / 1e6:.3f} MB"
             )
+
+
+def plant_cost(count: int) -> tuple[float, float]:
+    """Seconds and MB that a month of one plant takes the engine, live and settled."""
+    warm_up()
+    simulation = Simulation(sensors=("poa", "temp_module", *["power"] * count), days=PLANT_DAYS)
+    layout = Layout(simulation.fleet)
+    (region,) = playback.groups(layout)
+    log = [batch for batch, _ in batches(layout.fleet, playback.spans_of(layout, region, simulation), simulation)]
+    engine, began = Engine(layout, region, "data", unsettled=False), time.perf_counter()
+    for batch in log:
+        engine.feed(batch)
+    return time.perf_counter() - began, state_bytes(engine.snapshot()) / 1e6
+
+
+def inverters() -> None:
+    for count in (20, 200):
+        spent, megabytes = plant_cost(count)
+        print(f"a plant of {count} inverters: {spent / PLANT_DAYS * 1e3:.0f} ms a day; its state {megabytes:.1f} MB")
 
 
 def start(folder: Path) -> None:
@@ -140,7 +163,7 @@ def start(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("measures", nargs="*", default=["replay", "live", "memory", "start"])
+    parser.add_argument("measures", nargs="*", default=["replay", "live", "memory", "inverters", "start"])
     parser.add_argument("--station", nargs=4, metavar=("FILE", "LAT", "LON", "ALT"))
     parser.add_argument("--sites", type=int, default=7000)
     parser.add_argument("--core", type=int, default=max(os.sched_getaffinity(0)))
@@ -154,6 +177,7 @@ def main() -> None:
             "replay": lambda: station_year(options.station, Path(scratch)),
             "live": lambda: live(options.sites),
             "memory": memory,
+            "inverters": inverters,
             "start": lambda: start(Path(scratch)),
         }
         for name in options.measures:

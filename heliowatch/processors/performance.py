@@ -34,6 +34,17 @@ class Performance(NamedTuple):
     pr_measured_share: float = math.nan  # of the reference yield
 
 
+def over_their_intervals(kilowatts: Floats) -> Floats:
+    """Inverters × steps, with each reading of one that reports less often also in the steps of its usual interval."""
+    spread, steps = kilowatts.copy(), np.arange(kilowatts.shape[1])
+    for row in spread:
+        sent = np.flatnonzero(~np.isnan(row))
+        if len(sent) > 1 and (usual := np.median(np.diff(sent))) > 1:
+            following = sent[np.minimum(np.searchsorted(sent, steps), len(sent) - 1)]
+            row[:] = np.where((following >= steps) & (following - steps < usual), row[following], np.nan)
+    return spread
+
+
 def of_day(kilowatts: Floats, capacities: Floats, heat_factors: Floats, light: Sunlight, hours: float) -> Performance:
     """`kilowatts` and `heat_factors` are inverters × steps of `hours`, and NaN where unknown.
 

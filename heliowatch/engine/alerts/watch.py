@@ -221,9 +221,10 @@ def watch_silence(notices: Table[Notice], filled: Filled, site: Site, sensors: T
         _listen(notices, filled, site, WHOLE_SITE, site.silence, sun, only_inverters, minutes)
     if heard:
         for sensor in sensors:
-            if sensor.silence.heard or not (is_serviced(sensor.windows, time) or _may_sleep(site, sensor)):
+            if sensor.silence.heard or not is_serviced(sensor.windows, time):
                 late_riser = sensor.quantity in (Quantity.POWER, Quantity.ALBEDO)
-                _listen(notices, filled, site, sensor.address.place, sensor.silence, sun, late_riser, waited)
+                missed = 0.0 if _may_sleep(site, sensor) else waited
+                _listen(notices, filled, site, sensor.address.place, sensor.silence, sun, late_riser, missed)
 
 
 @inlined_kernel

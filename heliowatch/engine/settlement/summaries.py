@@ -65,7 +65,7 @@ def _performance(day: Day, front: int) -> dict[str, float]:
     celsius = column(day.whole.planes[front][day.rows], PlaneStep.celsius)
     heat = 1 + coefficients[:, None] * (celsius - RATED_CELSIUS)
     kilowatts = np.where(day.flags[places] & flags.REJECTING, np.nan, day.values[places])
-    found = performance.of_day(kilowatts, capacities, heat, light, site.minutes / 60)
+    found = performance.of_day(performance.over_their_intervals(kilowatts), capacities, heat, light, site.minutes / 60)
     return {name: round(figure, 4) for name, figure in found._asdict().items()}
 
 

@@ -15,6 +15,7 @@ from tests.engine.made_up import by_time, entries, feed, pages, stored
 from tests.engine.plant.plants import DAY, INVERTERS, START, days_of, error, fault, plant, run, served, without
 
 LONE = ("poa", "temp_module", "temp_air", *INVERTERS)
+POWERS = ["power", "power2", "power3", "power4"]
 
 
 def days_after(alert, day):
@@ -122,6 +123,31 @@ def test_an_inverter_is_silent_by_day_but_may_sleep_at_night():
     assert pages(tables.alerts) == [("power3", "silent")]
 
 
+@pytest.mark.parametrize(
+    ("moved", "wanted"),
+    [(POWERS, (None, "warning")), (["poa"], ("poa", "critical")), (["poa", *POWERS], (None, "critical"))],
+    ids=["the inverters", "the sensor", "both"],
+)
+def test_summer_time_on_one_logger_or_both_is_one_clock_alert(moved, wanted):
+    fleet, frame = plant("poa", *INVERTERS, days=20)
+    summer = (days_of(frame) > 10) & (days_of(frame) < 16)
+    frame.loc[summer, moved] = frame[moved].shift(4)[summer]
+    (alert,) = replay(fleet, frame).alerts.replace({np.nan: None}).itertuples()
+    assert (alert.kind, alert.sensor, alert.severity) == ("clock", *wanted)
+    assert json.loads(alert.evidence)["minutes"] == 60 and 16 < (alert.cleared - START) / DAY < 20
+
+
+def test_inverters_that_report_less_often_are_not_silent_and_have_their_ratio():
+    fleet, frame = plant("poa", *INVERTERS, days=4, step=60, start="2024-06-12")
+    lit = frame[frame.poa >= 20]
+    wanted = lit[POWERS].sum(axis=None) / lit.poa.sum()  # of 1,000 kWp
+    frame[POWERS] = frame[POWERS].rolling(15).mean()
+    tables = replay(fleet, without(frame, POWERS, frame.index.minute % 15 > 0))
+    days = tables.daily.dropna(subset="pr")
+    assert len(days) == 4 and days.final_yield.sum() / days.reference_yield.sum() == pytest.approx(wanted, rel=0.01)
+    assert (tables.alerts.raised < frame.index[0] + DAY).all()
+
+
 def test_inverters_alone_serve_their_plane():
     fleet, frame = plant("poa", *INVERTERS, days=3, weather="clear")
     del fleet["sites"][0]["sensors"][0]
@@ -134,7 +160,7 @@ def test_inverters_alone_serve_their_plane():
 def test_the_daily_performance_ratio_is_the_standard_s():
     fleet, frame = plant(*LONE, days=2, weather="clear")
     row, lit = replay(fleet, frame).daily.iloc[1], frame[(days_of(frame) > 1) & (frame.poa >= 20)]
-    specific = lit[["power", "power2", "power3", "power4"]].sum(axis=1) / 1000
+    specific = lit[POWERS].sum(axis=1) / 1000
     suns, heat = lit.poa / 1000, 1 - 0.004 * (lit.temp_module - 25)
     assert (row.final_yield, row.pr) == pytest.approx((specific.sum() / 4, specific.sum() / suns.sum()), rel=2e-3)
     assert row.pr_corrected == pytest.approx(specific.sum() / (suns * heat).sum(), rel=5e-3)

@@ -40,6 +40,16 @@ def test_a_clear_noon_is_no_plateau():
     assert not capped(0.9 * ARC, Plateau()).any()
 
 
+@pytest.mark.parametrize(
+    "shown", [np.round(0.9 * ARC / 0.02) * 0.02, np.repeat(0.9 * ARC[::4], 4)[: len(ARC)]], ids=["rounded", "stale"]
+)
+def test_a_coarse_or_slow_source_is_no_plateau_but_can_still_show_one(shown):
+    plateau = Plateau()
+    capped(shown, plateau)
+    assert not capped(shown, plateau).any()
+    assert capped(np.minimum(shown, 0.5), plateau)[40:80].all()
+
+
 def test_a_limit_is_found_in_ten_minutes_is_known_the_next_day_and_goes_when_exceeded():
     plateau, held = Plateau(), ARC >= 0.5
     first, second = (capped(np.minimum(ARC, 0.5), plateau) for _ in range(2))

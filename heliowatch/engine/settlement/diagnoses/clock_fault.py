@@ -12,6 +12,7 @@ from heliowatch.engine.alerts import clock_alerts
 from heliowatch.engine.alerts.wording import named_day
 from heliowatch.engine.settlement import unlearning
 from heliowatch.engine.settlement.diagnoses import setup_fault
+from heliowatch.engine.settlement.plant_learning import lag_of_inverters
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import Alert, AlertKind, Evidence, Finding, Severity, Shared, Slot
 from heliowatch.engine.state.site_state import SiteState
@@ -176,10 +177,21 @@ def _report_two_clocks(day: Day, name: str, other: str, shift: float) -> None:
         day.book.report(slot, None, finding, day.now)
 
 
+def _moves_with_the_inverters(day: Day, s: int, shift: float) -> bool:
+    """A plant's only irradiance sensor is taken to share their clock, unless they show that it has slipped alone."""
+    site = day.site
+    if site.irradiance != [s] or not site.inverters or _corrected(day, site.names[s]):
+        return False
+    light = day.whole.levels[s, day.rows]
+    lags = [lag_of_inverters(day, front, light) for front in site.inverters]
+    return not any(clock_shift.is_undone(shift, lag) for lag in lags)
+
+
 def _report(day: Day, s: int | None, shift: float, days: int, witnesses: list[str]) -> None:
     site, since = day.site, day.start - (days - 1) * DAY + day.site.step
     if witnesses == [THE_SUN] and setup_fault.takes_shift(day, shift):
         return
+    s = None if s is not None and _moves_with_the_inverters(day, s, shift) else s
     shift = clock_shift.likely_shift(shift) if witnesses == [THE_SUN] else shift
     shift = round(shift / site.minutes) * site.minutes
     if not clock_alerts.shift(site, s, shift, since, witnesses, day.now):

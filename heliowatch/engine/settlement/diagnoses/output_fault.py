@@ -50,8 +50,8 @@ def diagnose(day: Day) -> None:
 def _explains(day: Day, alert: Alert) -> bool:
     """Whether the power is at odds with the sun because of a wrong clock or place, or a logger that froze."""
     on_the_day = (alert.until or day.end) > day.start and not alert.dismissed
-    theirs = alert.slot.startswith(Shared.INVERTERS)
-    return on_the_day and not theirs and alert.finding.kind in (AlertKind.CLOCK, AlertKind.SETUP, AlertKind.STUCK)
+    frozen = alert.finding.kind == AlertKind.STUCK and not alert.slot.startswith(Shared.INVERTERS)
+    return on_the_day and (frozen or alert.finding.kind in (AlertKind.CLOCK, AlertKind.SETUP))
 
 
 def _compare(day: Day, front: int, places: list[int]) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from heliowatch.engine.alerts.slow_faults import drop_live_fault
 from heliowatch.engine.alerts.wording import moment, named_day
+from heliowatch.engine.settlement.diagnoses import inverter_clock_fault
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severity, Slot
 from heliowatch.engine.state.links import sees_the_sky
@@ -33,6 +34,7 @@ def shaded_places(site: SiteState, s: int) -> list[tuple[float, float]]:
 def diagnose(day: Day) -> None:
     site, threshold = day.site, day.site.limits.shading_evidence
     today, tomorrow = shading.row_of(day.number), shading.row_of(day.number + 1)
+    farthest = Kind.POWER if inverter_clock_fault.keep_time(day) else Kind.PLANE
     for s in site.irradiance:
         if site.quantities[s] == Quantity.DHI or not sees_the_sky(site.config, site.config.sensors[s]):
             continue
@@ -40,7 +42,7 @@ def diagnose(day: Day) -> None:
         # An erratic or covered sensor may only be in a shadow; one that is dead or stuck can't tell.
         dark = np.zeros(shading.CELLS, bool)
         if not (day.is_broken(s) or any(found.masks and found.kind not in MISTAKABLE for found in day.live_faults(s))):
-            on_site = sum(link.kind <= Kind.POWER for link in site.links[s])
+            on_site = sum(link.kind <= farthest for link in site.links[s])
             witness = np.fmin.reduce(day.references[s, :on_site], initial=np.nan)
             blind = (day.flags[s] & flags.DEAD > 0) | (day.cos_incidence[s] < shading.GRAZING)
             own = np.where(blind, np.nan, day.levels[s])
