@@ -116,10 +116,6 @@ def live(sites: int) -> None:
     print(f"cost per site, larger over smaller fleet: {rates[0] / rates[1]:.2f}")
 
 
-def state_bytes(chunks: dict[str, bytes]) -> int:
-    return sum(array.nbytes for name, chunk in chunks.items() for array in unpack(name, chunk).values())
-
-
 def memory() -> None:
     """Everything that a site with four neighbours holds, measured as its snapshot unpacked."""
     simulation = Simulation(sites=9, spacing=37, days=460, start="2024-01-01")
@@ -130,14 +126,15 @@ def memory() -> None:
         engine.feed(batch)
         if marks and done * simulation.days >= marks[0]:
             chunks = {name: chunk for name, chunk in engine.snapshot().items() if "/synthetic-5/" in name}
-            held, packed = state_bytes(chunks), sum(map(len, chunks.values()))
+            held = sum(array.nbytes for name, chunk in chunks.items() for array in unpack(name, chunk).values())
+            packed = sum(map(len, chunks.values()))
             print(
                 f"state of one site after {marks.pop(0)} days: {held / 1e6:.3f} MB; its snapshot {packed / 1e6:.3f} MB"
             )
 
 
 def plant_cost(count: int) -> tuple[float, float]:
-    """Seconds and MB that a month of one plant takes the engine, live and settled."""
+    """The seconds that a month of one plant takes the engine, live and settled, and the MB of its snapshot."""
     warm_up()
     simulation = Simulation(sensors=("poa", "temp_module", *["power"] * count), days=PLANT_DAYS)
     layout = Layout(simulation.fleet)
@@ -146,13 +143,13 @@ def plant_cost(count: int) -> tuple[float, float]:
     engine, began = Engine(layout, region, "data", unsettled=False), time.perf_counter()
     for batch in log:
         engine.feed(batch)
-    return time.perf_counter() - began, state_bytes(engine.snapshot()) / 1e6
+    return time.perf_counter() - began, sum(map(len, engine.snapshot().values())) / 1e6
 
 
 def inverters() -> None:
     for count in (20, 200):
         spent, megabytes = plant_cost(count)
-        print(f"a plant of {count} inverters: {spent / PLANT_DAYS * 1e3:.0f} ms a day; its state {megabytes:.1f} MB")
+        print(f"a plant of {count} inverters: {spent / PLANT_DAYS * 1e3:.0f} ms a day; its snapshot {megabytes:.1f} MB")
 
 
 def start(folder: Path) -> None:

@@ -38,9 +38,8 @@ class Summary:
         lines = [f"Replayed {readings:,} readings in {seconds:.1f} s; {kept:.1%} were fit to use."]
         # A channel that has no sensor was never missed.
         if energy := sum(self.energy[key] for key, measured in self.measured.items() if measured):
-            lines.append(
-                f"{1 - sum(self.measured.values()) / energy:.1%} of the irradiation was filled in or corrected."
-            )
+            filled = 1 - sum(self.measured.values()) / energy
+            lines.append(f"{filled:.1%} of the irradiation was filled in or corrected.")
         if self.counts["rejected"]:
             lines.append(f"{self.counts['rejected']:,} items were rejected: see rejected.parquet.")
         lines.append(f"{len(self.alerts)} alert{'s' * (len(self.alerts) != 1)}{':' if self.alerts else '.'}")
