@@ -7,7 +7,7 @@ from heliowatch.engine.state.region_state import RegionState, Rings
 from heliowatch.engine.state.site_record import Site
 from heliowatch.engine.state.timeline import slot
 from heliowatch.processors.arrays import Float32s, Floats
-from heliowatch.processors.filling import blend, causal, from_afar, memory
+from heliowatch.processors.filling import blend, causal, from_afar, gap_edges, memory
 from heliowatch.processors.filling.blend import Stage
 from heliowatch.processors.filling.from_afar import Sighting
 from heliowatch.processors.filling.witness import Witness, index_at
@@ -68,6 +68,7 @@ def forecast(region: RegionState, site: Site, sun: Sun) -> Estimate:
     before, after = site.sky.memory, workspace.no_memory[0]
     case = blend.describe(features, site.blend_model, before, after, sun, witnesses, measured, site.spec.pace.minutes)
     blended = blend.estimate(features, site.blend_model, Stage.LIVE, case, sun.clear_ghi)
+    blended = gap_edges.joined_on(blended, before, after, sun, site.spec.pace.minutes)
     if neighbours.is_sole_witness and from_afar.applies(blended.source):
         seen = _sighting(by_satellite, site, sun.step, arrived)
         band, field, geometry = neighbours.band, neighbours.field, neighbours.geometry

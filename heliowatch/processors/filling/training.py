@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heliowatch.processors.arrays import Float32s, Floats, Ints
-from heliowatch.processors.filling import blend, ridge, witness
+from heliowatch.processors.filling import blend, gap_edges, ridge, witness
 from heliowatch.processors.filling.blend import Case, EdgeSky, Model, Stage
 from heliowatch.processors.filling.library import SEASON_DAYS
 from heliowatch.processors.filling.memory import Memory, remember
@@ -96,11 +96,16 @@ def memories(index: Floats, clear: Floats, first_step: int, pace: Pace) -> tuple
 
 
 @kernel
-def _describe(x: Floats, model: Model, evidence: Evidence, sun: Sun, stage: Stage, gap: tuple[int, int]) -> Case:
-    """Features of a step whose measurements stop `gap[0]` steps before it and resume `gap[1]` steps after."""
+def _edges(evidence: Evidence, sun: Sun, stage: Stage, gap: tuple[int, int]) -> tuple[Memory, Memory]:
+    """Those of a step whose measurements stop `gap[0]` steps before it and resume `gap[1]` steps after."""
     row, (back, ahead) = sun.step - evidence.first_step + 1, gap
     before = evidence.before[max(0, row - back)]
-    after = evidence.after[row + ahead if stage == Stage.FINAL and row + ahead < len(evidence.after) else 0]
+    return before, evidence.after[row + ahead if stage == Stage.FINAL and row + ahead < len(evidence.after) else 0]
+
+
+@kernel
+def _describe(x: Floats, model: Model, evidence: Evidence, sun: Sun, stage: Stage, gap: tuple[int, int]) -> Case:
+    before, after = _edges(evidence, sun, stage, gap)
     satellite, neighbours = evidence.satellite, evidence.neighbours
     if stage == Stage.LIVE:
         seconds = int(60 * evidence.minutes)
@@ -115,7 +120,10 @@ def estimate(model: Model, evidence: Evidence, suns: Table[Sun], wanted: Ints, x
     """Write the `wanted` rows of `fills`, from both sides of their gaps. `x` is room for the features."""
     for i in wanted:
         case = _describe(x, model, evidence, suns[i], Stage.FINAL, (1, 1))
-        fills[i].ghi, fills[i].sigma, fills[i].source = blend.estimate(x, model, Stage.FINAL, case, suns[i].clear_ghi)
+        before, after = _edges(evidence, suns[i], Stage.FINAL, (1, 1))
+        blended = blend.estimate(x, model, Stage.FINAL, case, suns[i].clear_ghi)
+        joined = gap_edges.joined_on(blended, before, after, suns[i], evidence.minutes)
+        fills[i].ghi, fills[i].sigma, fills[i].source = joined
 
 
 def telling_steps(index: Floats, cos_zenith: Floats, minutes: float) -> Ints:
