@@ -1,9 +1,9 @@
-"""`heliowatch export`: a table of results as CSV or Parquet."""
+"""`heliowatch export`: a table of results as CSV, Parquet or an Excel workbook."""
 
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 from typer import Argument, Option
 
@@ -21,27 +21,28 @@ def export(
     long: Annotated[bool, Option("--long", help="The stored rows, in place of a column for each channel.")] = False,
     intervals: Annotated[bool, Option("--intervals", help="Add each value's 95 % interval.")] = False,
     measured_only: Annotated[bool, Option("--measured-only", help="Leave out filled values.")] = False,
-    format_: Annotated[str | None, Option("--format", help="csv or parquet; by default as --out ends.")] = None,
+    format_: Annotated[str | None, Option("--format", help="csv, parquet or xlsx; else as --out ends.")] = None,
     out: Annotated[Path | None, Option("--out", "-o", help="The file to write; else standard output.")] = None,
 ) -> None:
-    """Write a table of results as CSV or Parquet, at any step."""
+    """Write a table of results as CSV, Parquet or xlsx, at any step."""
     from heliowatch.outputs.export.result_sources import ReplayFolder, Results
     from heliowatch.outputs.export.selection import Export, Request
-    from heliowatch.outputs.export.table_files import write_table
+    from heliowatch.outputs.export.table_files import Format, write_table
     from heliowatch.store import Store
 
+    formats: dict[str, Format] = {"": "csv", "txt": "csv", "pq": "parquet", **{name: name for name in get_args(Format)}}
     ending = out.suffix.lower().removeprefix(".") if out else ""
-    format_ = format_ or {"": "csv", "txt": "csv", "pq": "parquet"}.get(ending, ending)
-    if format_ not in ("csv", "parquet"):
-        raise InputError("export writes csv or parquet; end --out with one, or give --format")
-    if out is None and format_ == "parquet" and sys.stdout.isatty():
-        raise InputError("Parquet isn't text; name a file with --out")
+    if (form := formats.get(format_ or ending)) is None:
+        raise InputError("export writes csv, parquet or xlsx; end --out with one, or give --format")
+    if out is None and form != "csv" and sys.stdout.isatty():
+        raise InputError(f"{form} isn't text; name a file with --out")
     results: Results = Store(folder) if Store.exists(folder) else ReplayFolder(folder)
-    if out and (out.is_dir() or (out.parent.resolve() == folder.resolve() and out.exists() and ending != "csv")):
+    among_results = out and out.parent.resolve() == folder.resolve() and out.exists() and ending not in ("csv", "xlsx")
+    if among_results or (out and out.is_dir()):
         raise InputError(f"--out {out} is a folder or one of the results themselves; name another file")
     chosen = Export(results, Request(table, site or (), start, end, step, timezone, long, intervals, measured_only))
     try:
-        rows = write_table(chosen.pieces(), chosen.schema, out, format_ == "parquet")
+        rows = write_table(chosen.pieces(), chosen.schema, out, form, table)
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return

@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -31,8 +32,20 @@ COMMANDS: list[str] = [
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"heliowatch {version('heliowatch')}")
+        raise typer.Exit
+
+
 @app.callback()
-def heliowatch() -> None:
+def heliowatch(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
     """Watch solar irradiance sensors: check readings, find faults, fill gaps."""
 
 

@@ -1,19 +1,22 @@
 import csv
 import io
+import tomllib
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from openpyxl import load_workbook
 from typer.testing import CliRunner
 
 from heliowatch.cli.main import app
 from heliowatch.engine.tables import SCHEMAS
 from heliowatch.errors import InputError
 from heliowatch.fleet.loading import dump_fleet, parse_fleet
-from heliowatch.processors.flags import SUPERSEDED
+from heliowatch.processors.flags import FAULTY, STUCK, SUPERSEDED
 from tests.inputs.helpers import site_keys
 
 # At the equator and 0°, the sun is up from about 06:00 to 18:00 UTC.
@@ -23,6 +26,8 @@ FLEET = [
     site_keys(SENSORS, planes={"p": {"tilt": 9, "azimuth": 0}}, **KEYS),
     site_keys(("temp_air",), id="-shed", **KEYS),
 ]
+DERIVED = {"readings": ("flag_names", "flag_names_final")}
+DERIVED |= dict.fromkeys(("live", "final"), ("clear_sky_index", "zenith"))
 TIMES = pd.date_range("2024-03-31 00:15", "2024-05-02", freq="15min", tz="UTC")
 GHI = pd.Series(np.where((TIMES - pd.Timedelta("1min")).hour.isin(range(6, 18)), 400.0, 0), TIMES)
 GHI["2024-04-02 10:15":"2024-04-02 10:15"] = GHI["2024-04-02 11:15":"2024-04-02 12:30"] = np.nan
@@ -42,7 +47,8 @@ def results(tmp_path_factory):
     readings = {
         "time": TIMES[[0, 0, 1, 2, 3]], "site": "roof", "sensor": "-poa", "value": [99, 1, 2, 3, 99],
         "ok": True, "ok_final": [False, True, None, True, False],
-        "flags": [SUPERSEDED, 0, 0, 0, 0], "version": [0, 1, 0, 0, 0],
+        "flags": [SUPERSEDED, 0, 0, 0, 0], "flags_final": [SUPERSEDED, 0, None, 0, STUCK | FAULTY],
+        "version": [0, 1, 0, 0, 0],
     }  # fmt: skip
     alerts = {
         "id": ["a", "b"], "site": "roof", "since": TIMES[[0, 900]], "raised": TIMES[[1, 901]],
@@ -97,8 +103,12 @@ def test_a_day_is_judged_by_its_daylight(results):
 
 
 def test_months_and_days_in_another_zone(results):
-    rows = table(results, "--site roof --step month")
-    np.testing.assert_array_equal(rows.precipitation, [np.nan, 30 * 48, np.nan])
+    rows = table(results, "--site roof --step month --timezone UTC")
+    assert rows.precipitation.tolist() == [48, 30 * 48, 48]
+    assert (rows.precipitation_days.tolist(), rows.ghi_days.tolist()) == ([1, 30, 1], [1, 29, 1])
+    assert rows.ghi_irradiation.tolist() == pytest.approx([4800, 29 * 4800, 4800], rel=0.001)
+    assert rows.iloc[1][["ghi", "wind_direction"]].tolist() == pytest.approx([200, 10], rel=0.001)
+    assert rows.partial.all()  # April too: its 3rd has no GHI
     rows = table(results, "--site roof --step day --timezone Australia/Sydney --start 2024-04-06 --end 2024-04-07")
     assert rows.precipitation.to_dict() == {"2024-04-06": 48, "2024-04-07": 50}  # the clocks go back
 
@@ -112,9 +122,32 @@ def test_readings_as_stored_or_as_means_of_those_that_were_kept(results):
     assert table(results, "--table readings --step 60min")["'-poa"].tolist() == [2]
 
 
+def test_flags_come_with_their_names(results, tmp_path):
+    text(results, f"--table readings --out {tmp_path}/a.parquet")
+    rows = pq.read_table(tmp_path / "a.parquet").to_pydict()
+    assert rows["flag_names"] == ["superseded", "", "", "", ""]
+    assert rows["flag_names_final"] == ["superseded", "", None, "", "stuck faulty"]
+
+
+def test_a_workbook_has_numbers_and_times_that_say_their_zone(results, tmp_path):
+    text(results, f"--end 2024-03-31 --timezone UTC --out {tmp_path}/a.xlsx")
+    rows, plain = pd.read_excel(tmp_path / "a.xlsx", "final"), table(results, "--end 2024-03-31")
+    assert rows.time.dt.strftime("%Y-%m-%dT%H:%M:%SZ").tolist() == plain.index.tolist()
+    np.testing.assert_array_equal(rows.ghi, plain.ghi)
+    assert rows.site.iloc[-1] == "-shed"
+    assert load_workbook(tmp_path / "a.xlsx").active["A2"].number_format.endswith('"UTC"')
+
+
+def test_the_version_is_the_package_s():
+    declared = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]["version"]
+    result = CliRunner().invoke(app, ["--version"])
+    assert (result.exit_code, result.stdout) == (0, f"heliowatch {declared}\n")
+
+
 def test_monthly_sums_of_the_daily_table(results):
     rows = table(results, "--table daily --step month")
-    np.testing.assert_allclose(rows[["irradiation", "days"]], [[30 * 5000, 25], [np.nan, 1]])
+    np.testing.assert_allclose(rows[["irradiation", "days", "measured_share"]], [[25 * 5000, 25, 0.9], [5000, 1, 0.9]])
+    assert rows.partial.tolist() == [True, True]
     assert len(table(results, "--table daily --start 2024-04-24 --end 2024-04-30")) == 2
 
 
@@ -128,7 +161,7 @@ def test_no_text_becomes_a_formula_in_csv_and_none_is_changed_in_parquet(results
 @pytest.mark.parametrize("name", SCHEMAS)
 def test_a_period_without_rows_gives_the_header(results, name):
     assert text(results, f"--table {name} --long --end 2020-01-01").replace('"', "").split() == [
-        ",".join(SCHEMAS[name].names)
+        ",".join([*SCHEMAS[name].names, *DERIVED.get(name, ())])
     ]
 
 
@@ -143,7 +176,7 @@ def test_a_period_without_rows_gives_the_header(results, name):
         ("--start 1/4/2024", "like 2024-05-01"),
         ("--start 2024-05-02 --end 2024-05-01", "before --end"),
         ("--timezone Mars", "not a time zone"),
-        ("--out a.xlsx", "csv or parquet"),
+        ("--out a.xls", "csv, parquet or xlsx"),
         ("--out {}/final.parquet", "results themselves"),
         ("--out {}/no/a.csv", "can't be written"),
     ],

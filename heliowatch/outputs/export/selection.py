@@ -11,8 +11,9 @@ from heliowatch.engine.tables import KEYS, SCHEMAS, TIME
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Site, duration_text, seconds, suggestion, zone
 from heliowatch.inputs.stamps import LATEST, offset_name
+from heliowatch.outputs.derived_columns import for_export
 from heliowatch.outputs.export import resampling
-from heliowatch.outputs.export.resampling import Line, Period
+from heliowatch.outputs.export.resampling import PARTIAL, DaySums, Line, Period
 from heliowatch.outputs.export.result_sources import Results
 from heliowatch.processors.flags import SUPERSEDED
 from heliowatch.processors.performance import Performance
@@ -41,7 +42,7 @@ class Export:
     def __init__(self, results: Results, request: Request) -> None:
         self._results, self._request, self._table = results, request, request.table
         self._period = _period(request)
-        fleet = results.fleet()
+        fleet = self._fleet = results.fleet()
         for name in set(request.sites) - fleet.site_index.keys():
             raise InputError(f"there is no site {name!r}{suggestion(name, fleet.site_index)}")
         self._sites = [fleet.site(name) for name in dict.fromkeys(request.sites)] or list(fleet.sites)
@@ -88,20 +89,23 @@ class Export:
     def _schema(self) -> pa.Schema:
         if self._table == "daily" and self._period == "month":
             kinds = {"irradiation": pa.float64(), "measured_share": pa.float64(), "days": pa.int32()}
-            kinds |= {**dict.fromkeys(Performance._fields, pa.float64()), "pr_days": pa.int32()}
+            kinds |= {**dict.fromkeys(Performance._fields, pa.float64()), "pr_days": pa.int32(), PARTIAL: pa.bool_()}
             return pa.schema({"date": pa.date32(), "site": pa.string(), "channel": pa.string(), **kinds})
         if not self._wide:
-            stored = self._results.rejected().schema if self._table == "rejected" else SCHEMAS[self._table]
+            rows = self._results.rejected() if self._table == "rejected" else SCHEMAS[self._table].empty_table()
+            stored = for_export(self._table, rows, self._fleet).schema
             return pa.schema(
                 {one.name: pa.string() if pa.types.is_dictionary(one.type) else one.type for one in stored}
             )
         lines = list({line.column: line for site in self._sites for line in self._lines(site)}.values())
         nothing = SCHEMAS[self._table].empty_table()
-        first, *others = self._shaped(self._sites[0], nothing, lines).columns
+        first, *others = self._shaped(self._sites[0], nothing, lines, {}).columns
         values = [line.column for line in lines]
         kinds = {
             name: pa.string() if name.endswith("_source") and not self._period else pa.float64() for name in others
         }
+        if self._period == "month":
+            kinds |= {PARTIAL: pa.bool_(), **{f"{name}_days": pa.int32() for name in values}}
         ordered = {name: kinds[name] for name in (*values, *others)}
         return pa.schema({first: TIME if first == "time" else pa.date32(), "site": pa.string(), **ordered})
 
@@ -121,14 +125,25 @@ class Export:
         start, end = self._edges(site)
         start, end = max(start, span[0] - 1), min(end, span[1])
         clock = self._zone(site) if self._period in ("day", "month") else UTC
+        sums = self._settled_sums(site)
         for after, until in _months(start, end, site.step, clock):
             rows = self._results.read(self._table, site.id, start=after, end=until)
             if self._wide:
-                yield self._shaped(site, rows, self._lines(site)).assign(site=site.id)
+                yield self._shaped(site, rows, self._lines(site), sums).assign(site=site.id)
             else:
-                yield rows.to_pandas().sort_values(list(KEYS[self._table]), key=_as_text)
+                explained = for_export(self._table, rows, self._fleet)
+                yield explained.to_pandas().sort_values(list(KEYS[self._table]), key=_as_text)
 
-    def _shaped(self, site: Site, table: pa.Table, lines: list[Line]) -> pd.DataFrame:
+    def _settled_sums(self, site: Site) -> DaySums:
+        """Months of `final` are of the days in `daily`, as the report's are, unless others are asked for."""
+        if (self._table, self._period) != ("final", "month") or self._request.timezone or self._request.measured_only:
+            return {}
+        daily = self._results.read("daily", site.id).to_pandas()
+        daily = daily.drop_duplicates(["date", "channel"], keep="last")
+        sums = daily["irradiation"].set_axis(pd.DatetimeIndex(daily["date"]))
+        return {str(channel): own for channel, own in sums.groupby(daily["channel"].to_numpy())}
+
+    def _shaped(self, site: Site, table: pa.Table, lines: list[Line], sums: DaySums) -> pd.DataFrame:
         rows = table.to_pandas().rename(columns={"channel": "name", "sensor": "name"})
         if self._table == "readings":
             flags, ok = (
@@ -148,7 +163,7 @@ class Export:
         if not self._period:
             return resampling.at_own_step(rows, lines, self._request.intervals)
         rows = rows.assign(measured=rows["source"].eq("measured"))
-        return resampling.resampled(rows, lines, site, self._period, self._zone(site))
+        return resampling.resampled(rows, lines, site, self._period, self._zone(site), sums)
 
     def _days(self, site: Site) -> pd.DataFrame:
         rows = self._results.read(self._table, site.id).to_pandas()

@@ -7,6 +7,7 @@ import numpy as np
 
 from heliowatch.fleet.model import Fleet
 from heliowatch.outputs.display.columns import Columns
+from heliowatch.outputs.display.month_sums import MonthSums, calendar_days, is_partial
 from heliowatch.outputs.display.trend import verdicts
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats, Ints
@@ -87,7 +88,7 @@ class Availability:
 
 
 class Monthly(NamedTuple):
-    """Arrays are (channel, month); irradiation is in kWh/m²."""
+    """Arrays are (channel, month); irradiation is in kWh/m². Wherever a month is shown, its `notes` must be too."""
 
     months: list[str]
     measured: Floats
@@ -97,20 +98,20 @@ class Monthly(NamedTuple):
 
     @classmethod
     def of(cls, channels: Pairs, daily: Columns) -> "Monthly":
-        months, column = np.unique(
-            daily.integers("date").astype("datetime64[D]").astype("datetime64[M]"), return_inverse=True
+        dates, series = daily.integers("date").astype("datetime64[D]"), channels.of(daily)
+        energy, share = daily.floats("irradiation") / 1000, np.nan_to_num(daily.floats("measured_share"))
+        measured, filled, missing = (
+            MonthSums.of(dates, part, series, len(channels))
+            for part in (energy * share, energy * (1 - share), np.where(np.isnan(energy), 1.0, np.nan))
         )
-        cells, shape = channels.of(daily) * len(months) + column, (len(channels), len(months))
-        known = np.isfinite(daily.floats("irradiation"))
-        energy, share = (
-            np.where(known, daily.floats("irradiation"), 0) / 1000,
-            np.nan_to_num(daily.floats("measured_share")),
-        )
-        parts = (energy * share, energy * (1 - share), known, ~known)
-        measured, filled, days, missing = (
-            np.bincount(cells, part, shape[0] * shape[1]).reshape(shape).astype(np.float64) for part in parts
-        )
-        return cls([str(month) for month in months], measured, filled, days, missing)
+        sums = np.nan_to_num(measured.sums), np.nan_to_num(filled.sums)
+        return cls(measured.months, *sums, measured.days.astype(np.float64), missing.days.astype(np.float64))
+
+    def notes(self, channel: int) -> list[str]:
+        """For each month: like `6 of 30 days` if its sum is partial; empty if it is whole, or there is none."""
+        days = self.days[channel]
+        months = zip(days, calendar_days(self.months), is_partial(self.months, days) & (days > 0), strict=True)
+        return [f"{summed:.0f} of {whole} days" if partial else "" for summed, whole, partial in months]
 
 
 def _means(groups: Ints, values: Floats, count: int) -> Floats:

@@ -1,52 +1,61 @@
-"""A site's rows as CSV, streamed a day at a time."""
+"""A site's rows as a file: CSV, streamed a day at a time, or an Excel workbook."""
 
 import asyncio
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+from itertools import takewhile
+from tempfile import TemporaryFile
 
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
 from aiohttp import web
 
 from heliowatch.engine.tables import EMPTY
+from heliowatch.errors import InputError
+from heliowatch.outputs.derived_columns import for_export
+from heliowatch.outputs.export.table_files import csv_pieces, write_pieces
 from heliowatch.web.console.pages.visit import Visit
+from heliowatch.web.streamed_files import CSV, send_pieces
+
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+WORKBOOK_ROWS = 250_000  # more would keep the browser waiting, and the service busy, for minutes
+_PIECE_BYTES = 1 << 18
+_WORKBOOKS = ThreadPoolExecutor(1, "workbook")
 
 
 async def download(visit: Visit, request: web.Request) -> web.StreamResponse:
     site, table = visit.site.id, visit.choice("table", ("live", "final", "readings", "daily"))
+    format_ = visit.choice("format", ("csv", "xlsx"))
     span = await asyncio.to_thread(visit.span, site)
     period, clock = visit.period(span[1] if span else visit.now, days=3), visit.clock(site)
-    name = f"{site}-{table}-{clock.wall(period.start)[:10]}-{clock.wall(period.end - 1)[:10]}.csv"
-    response = web.StreamResponse(headers={"Content-Disposition": f'attachment; filename="{name}"'})
-    response.content_type, response.charset = "text/csv", "utf-8"
-    await response.prepare(request)
-
-    def pieces() -> Iterator[bytes]:
-        yield _csv(EMPTY[table], header=True)
-        for rows in visit.store.blocks(table, site, None, period.start, period.end):
-            yield _csv(rows, header=False)
-
-    remaining = pieces()
-    try:
-        while piece := await asyncio.to_thread(next, remaining, b""):
-            await response.write(piece)
-        await response.write_eof()
-    except ConnectionError:
-        pass  # the reader cancelled the download
-    return response
+    name = f"{site}-{table}-{clock.wall(period.start)[:10]}-{clock.wall(period.end - 1)[:10]}.{format_}"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    blocks = partial(visit.store.blocks, table, site, None, period.start, period.end)
+    schema = (await asyncio.to_thread(for_export, table, EMPTY[table], visit.fleet)).schema
+    pieces = (for_export(table, rows, visit.fleet) for rows in blocks())
+    if format_ == "csv":
+        return await send_pieces(request, csv_pieces(pieces, schema), headers | {"Content-Type": CSV})
+    if (count := await asyncio.to_thread(sum, map(len, blocks(["site"])))) > WORKBOOK_ROWS:
+        raise InputError(
+            f"This period has {count:,} rows, and the console makes workbooks of up to {WORKBOOK_ROWS:,}. "
+            "Choose a shorter period or CSV, or run heliowatch export."
+        )
+    return await _send_workbook(request, pieces, schema, table, headers)
 
 
-def _csv(rows: pa.Table, header: bool) -> bytes:
-    sink = pa.BufferOutputStream()
-    texts = pa.table([_cells(column) for column in rows.columns], names=rows.column_names)
-    pyarrow.csv.write_csv(texts, sink, pyarrow.csv.WriteOptions(include_header=header))
-    return bytes(sink.getvalue())
-
-
-def _cells(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    if pa.types.is_timestamp(column.type):
-        return pc.strftime(column.cast(pa.timestamp("s")), "%Y-%m-%dT%H:%M:%SZ")
-    if pa.types.is_dictionary(column.type) or pa.types.is_string(column.type):
-        # An id may start with a minus sign, which a spreadsheet would take for a formula.
-        return pc.replace_substring_regex(column.cast(pa.string()), r"^([-+=@])", r"'\1")
-    return column
+async def _send_workbook(
+    request: web.Request, pieces: Iterator[pa.Table], schema: pa.Schema, title: str, headers: dict[str, str]
+) -> web.StreamResponse:
+    """One is made at a time, and no further once its reader has gone."""
+    wanted = takewhile(lambda _: request.transport is not None, pieces)
+    loop = asyncio.get_running_loop()
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(TemporaryFile())
+            await loop.run_in_executor(_WORKBOOKS, write_pieces, wanted, schema, file, "xlsx", title)
+        except OSError as error:
+            raise InputError(f"The workbook can't be made in the temporary folder: {error.strerror}.") from None
+        headers = headers | {"Content-Type": XLSX, "Content-Length": str(file.tell())}
+        file.seek(0)
+        return await send_pieces(request, iter(partial(file.read, _PIECE_BYTES), b""), headers)
