@@ -107,13 +107,17 @@ def availability_map(labels: Sequence[str], first_day: int, days_each: int, shar
     )
 
 
-def monthly_plot(months: Sequence[str], measured: Floats, filled: Floats) -> Plot:
-    """Irradiation in kWh/m² by month (`2024-06`), split by where it came from."""
-    x = {"x": list(months), "type": "bar"}
+def monthly_plot(months: Sequence[str], measured: Floats, filled: Floats, notes: Sequence[str] = ()) -> Plot:
+    """Irradiation in kWh/m² by month (`2024-06`), split by where it came from. One with a note is partial."""
+    x: style.Spec = {"x": list(months), "type": "bar"}
     hatched = {"color": style.FILLED, "pattern": {"shape": "/", "fgcolor": "#fff", "bgcolor": style.FILLED, "size": 6}}
     data = [
         x | {"name": "measured", "y": numbers(measured), "marker": {"color": style.MEASURED}},
         x | {"name": "filled", "y": numbers(filled), "marker": hatched},
     ]
+    if any(notes):
+        pale = {"opacity": [0.45 if note else 1 for note in notes]}
+        data = [trace | {"marker": trace["marker"] | pale, "hovertext": list(notes)} for trace in data]
+        data[-1] |= {"text": [note and "partial" for note in notes], "textposition": "outside", "cliponaxis": False}
     months_axis = style.axis("Month", type="category", showgrid=False, tickangle=0, nticks=5)
     return Plot(data, style.layout(months_axis, style.axis("kWh/m²"), barmode="stack", bargap=0.25), "")

@@ -246,7 +246,8 @@ def _irradiation(fleet: Fleet, channels: Pairs, daily: Columns) -> dict[str, Any
             "filled": float(whole_shares[n]),
             "missing": int(monthly.days_missing[n].sum()),
             "months": np.c_[np.where(monthly.days[n] > 0, sums[n], np.nan), shares[n]].tolist(),
-            "plot": daily_plots.monthly_plot(monthly.months, monthly.measured[n], monthly.filled[n])
+            "notes": monthly.notes(n),
+            "plot": daily_plots.monthly_plot(monthly.months, monthly.measured[n], monthly.filled[n], monthly.notes(n))
             if place < _MONTHLY_PLOTS
             else None,
         }
