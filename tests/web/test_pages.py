@@ -116,7 +116,7 @@ async def test_every_link_opens_and_text_stays_text(get):
     pages = [await get(address) for address in starts]
     links = {html.unescape(link) for page in pages for link in re.findall(r'(?:href|src)="([^"]+)"', page)}
     assert not [link for link in links if link.startswith(("/", "http"))]
-    pages += [await get(f"/{link}") for link in links if not re.search(r"site-\d", link)]
+    pages += [await get(f"/{link}") for link in links if not re.search(r"site-\d|format=xlsx", link)]
     pages.append(await get(f"/site?site={MARKUP}", 404))
     assert not [page for page in pages if "<img src=x" in page]
     assert words(pages[3]).count("&lt;img src=x") == 3  # the message, the note and the notice
@@ -150,6 +150,15 @@ async def test_a_download_has_every_step_and_no_formulas(get):
     assert len(rows) == 3 * 288
     assert (rows[0]["time"], rows[0]["site"]) == ("2024-10-27T23:05:00Z", "'-kinds")
     assert max(float(row["value"]) for row in rows) == 600
+
+
+async def test_a_download_names_the_flags(get):
+    rows = csv.DictReader(io.StringIO(await get("/download?site=-kinds&table=readings&from=2024-10-28&to=2024-10-28")))
+    assert {(row["flags"], row["flag_names"]) for row in rows} == {
+        ("0", ""),
+        (str(2**19), "untested_closure"),
+        (str(2**9 + 2**19), "stuck untested_closure"),
+    }
 
 
 async def test_an_empty_service_says_how_to_send_the_first_reading(tmp_path):
