@@ -111,9 +111,15 @@ class Store:
             first, last = (blocks.seconds(read_day(db, table, site, day, ["time"])) for day in (days[0], days[-1]))
         return int(first[0]), int(last[-1])
 
-    def latest(self, site: str | None = None) -> pa.Table:
-        """The newest live row of each channel."""
-        return blocks.from_json("live", self._select("row FROM latest", {"site = ?": site}, "ORDER BY site, channel"))
+    def latest(self, site: str | Collection[str] | None = None, channels: Collection[str] | None = None) -> pa.Table:
+        """The newest live row of each channel, of one site, several or all."""
+        chosen = {"site": [site] if isinstance(site, str) else site, "channel": channels}
+        where = {
+            f"{column} IN ({', '.join('?' * len(names))})": tuple(names)
+            for column, names in chosen.items()
+            if names is not None
+        }
+        return blocks.from_json("live", self._select("row FROM latest", where, "ORDER BY site, channel"))
 
     def sources(self, start: int | None = None, end: int | None = None, site: str | None = None) -> pa.Table:
         """How many live steps of each channel came from each source, in the UTC days that the period touches."""

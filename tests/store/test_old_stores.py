@@ -7,7 +7,7 @@ import pytest
 
 from heliowatch.store import Store, database
 from tests.made_up import DAY, MIDNIGHT
-from tests.service.harness import running
+from tests.service.harness import get, running
 from tests.store.fixtures.make_store import FLEET, LOGGED, STEP, STORED, readings
 
 
@@ -29,8 +29,12 @@ async def test_it_opens_and_carries_on_from_its_snapshot_and_log(tmp_path, versi
     assert (dead["sensor"], dead["kind"]) == ("ghi", "dead")
 
     end = LOGGED + DAY
-    async with running(tmp_path, FLEET) as (service, _):
+    async with running(tmp_path, FLEET) as (service, client):
         assert service.progress.queued == 1
+        final = await get(client, f"/v1/sites/{FLEET.sites[0].id}/series", stage="final", channel="ghi")
+        noon = min(final, key=lambda row: row["zenith"])
+        assert noon["zenith"] == pytest.approx(FLEET.sites[0].latitude - 23.44, abs=0.3)  # at the solstice
+        assert noon["clear_sky_index"] == pytest.approx(noon["value"] / noon["clear_sky"], abs=1e-4)
         await service.submit(readings(LOGGED, end))
     assert not caplog.records
     assert store.read("readings", names=["ghi"])["value"].to_pylist() == ghi(readings(MIDNIGHT, end))

@@ -10,10 +10,14 @@ from heliowatch.engine.log import EventKind
 from heliowatch.engine.tables import KEYS, SCHEMAS
 from heliowatch.fleet.model import MAX_ID_LENGTH, MAX_SENSORS
 from heliowatch.inputs.event_messages import MAX_AUTHOR, MAX_NOTE
+from heliowatch.outputs.feed_schemas import STAGES, feed_schema
+from heliowatch.processors.filling.memory import LOWEST_CLEAR
 from heliowatch.processors.sources import SOURCES
 from heliowatch.rebuilding.status import State
 from heliowatch.store.reader import EVENTS, REJECTED
-from heliowatch.web.api.reads import LARGEST_LIST_PAGE, LIST_PAGE, SERIES_PAGE
+from heliowatch.web.api.query import FORMATS
+from heliowatch.web.api.reads import LARGEST_LIST_PAGE, LIST_PAGE
+from heliowatch.web.api.site_rows import SERIES_PAGE
 from heliowatch.web.api.writes import PRECISIONS
 
 Json = dict[str, Any]
@@ -22,6 +26,18 @@ _WHOLE: Json = {"type": "integer"}
 _ID: Json = {"type": "string", "maxLength": MAX_ID_LENGTH}
 _STAMP: Json = {"type": ["string", "number"], "description": "ISO 8601, or seconds since 1970"}
 _SITE: Json = {"name": "site", "in": "path", "required": True, "schema": _ID}
+_SEVERAL: Json = {"in": "query", "schema": {"type": "array", "items": _TEXT}}
+_SITES = _SEVERAL | {"name": "site", "description": "Repeated, or with commas; all by default"}
+_CHANNELS = _SEVERAL | {
+    "name": "channel",
+    "description": "Repeated, or with commas; all by default. A quantity such as poa stands for all its planes",
+}
+_FORMAT: Json = {
+    "name": "format",
+    "in": "query",
+    "description": "By default as the Accept header says. CSV comes whole, unless `limit` is given",
+    "schema": {"enum": FORMATS},
+}
 _REFUSALS = {
     400: "A parameter or the body can't be used",
     401: "The token is missing or wrong",
@@ -40,6 +56,14 @@ _SERVED = {
     "value": "Irradiance in W/m²; albedo as a fraction; power in kW/kWp, over the inverters that report",
     "source": f"One of {', '.join(SOURCES)}. `power` is irradiance inferred from the inverters. "
     "Power itself is never filled, and may be `missing` all night",
+    "clear_sky_index": f"`value` over `clear_sky`; null where that is null or under {LOWEST_CLEAR:g} W/m²",
+    "zenith": "The sun's, in degrees and unrefracted, at the middle of the interval",
+}
+_STEPPED = _SERVED | {
+    "value": "The mean, the sum of rain or the vector mean of wind direction; null if `cover` is under 0.75",
+    "source": "The commonest kind of estimate among its steps; `measured` only if there was none",
+    "cover": "The share of its steps that have a value",
+    "measured_share": "The share of its steps that were measured",
 }
 _MEANINGS = {
     "readings": {"value": "In the unit of its channel; but an inverter's is in kW, as is its `expected`"},
@@ -112,9 +136,12 @@ def _writes() -> Json:
 
 
 def _reads() -> Json:
-    def page(name: str, summary: str, rows: Json, *parameters: Json) -> Json:
-        link = {"Link": {"description": 'The next page, as rel="next", if there is one', "schema": _TEXT}}
-        answer = {**_answer("A page of rows", {"type": "array", "items": rows}), "headers": link}
+    def page(name: str, summary: str, rows: Json, *parameters: Json, paged: bool = True) -> Json:
+        answer = _answer("A page of rows" if paged else "All the rows", {"type": "array", "items": rows})
+        if paged:
+            answer["headers"] = {"Link": {"description": 'The next page, as rel="next", if any', "schema": _TEXT}}
+        if _FORMAT in parameters:
+            answer["content"]["text/csv"] = {"schema": _TEXT}
         return {"get": _operation(f"get_{name}", summary, list(parameters), {"200": answer}, 400, 404)}
 
     def limit(default: int, most: int) -> Json:
@@ -122,16 +149,19 @@ def _reads() -> Json:
 
     site, forms = _SITE, "A time with its zone, a date in UTC, or seconds since 1970"
     period = _parameter("start", f"Exclusive. {forms}"), _parameter("end", f"Inclusive. {forms}")
-    channel, sensor = _parameter("channel", "All by default"), _parameter("sensor", "All by default")
-    series, listed = (site, *period, limit(SERIES_PAGE, SERIES_PAGE)), limit(LIST_PAGE, LARGEST_LIST_PAGE)
+    channel, sensor = _CHANNELS, _parameter("sensor", "All by default")
+    step = _parameter("step", "Like 15min or 1h: a multiple of the site's step that divides a day")
+    series, listed = (site, *period, limit(SERIES_PAGE, SERIES_PAGE), _FORMAT), limit(LIST_PAGE, LARGEST_LIST_PAGE)
     newest_first = (_parameter("site", "All by default"), *period, _parameter("before", "From the Link header"), listed)
     stage = _parameter("stage", "As served at the time, or settled", {"enum": ["live", "final"], "default": "live"})
     state = _parameter("state", "Both by default", {"enum": ["open", "cleared"]})
-    either = {"anyOf": [_named("live"), _named("final")]}
+    either = {"anyOf": [_named(name + ending) for ending in ("", "_stepped") for name in STAGES]}
+    newest, live = "The newest live row of each channel", _named("live")
     return {
         "/v1/sites": page("sites", "The fleet", _named("Site"), _parameter("after", "From the Link header"), listed),
-        "/v1/sites/{site}/latest": page("latest", "The newest live row of each channel", _named("live"), site),
-        "/v1/sites/{site}/series": page("series", "Served values", either, channel, stage, *series),
+        "/v1/latest": page("fleet_latest", f"{newest} of every site", live, _SITES, channel, _FORMAT, paged=False),
+        "/v1/sites/{site}/latest": page("latest", newest, live, site, channel, _FORMAT, paged=False),
+        "/v1/sites/{site}/series": page("series", "Served values", either, channel, stage, step, *series),
         "/v1/sites/{site}/readings": page("readings", "Checked readings", _named("readings"), sensor, *series),
         "/v1/sites/{site}/daily": page("daily", "Daily sums and performance ratios", _named("daily"), channel, *series),
         "/v1/sites/{site}/health": page("health", "Each sensor's day", _named("health"), sensor, *series),
@@ -148,7 +178,8 @@ def _others() -> Json:
         return {"get": _operation(f"get_{name}", summary, list(parameters), {"200": answer}, *refusals)}
 
     streamed = (
-        _parameter("site", "All by default"),
+        _SITES,
+        _CHANNELS | {"description": f"Of `live` events. {_CHANNELS['description']}"},
         _parameter("tables", "Which events", {"enum": ["live", "alerts", "live,alerts"]}),
         _parameter("after", "The id to resume after, for clients that can't set a header", _WHOLE),
         {"name": "Last-Event-ID", "in": "header", "schema": _WHOLE},
@@ -198,7 +229,8 @@ def _schemas() -> Json:
             step=_TEXT, timezone=optional, channels={"type": "array", "items": _TEXT},
             sensors={"type": "array", "items": sensor, "description": "Empty if the site is only served"},
         ),
-        **{name: _row(schema, KEYS[name], _MEANINGS.get(name)) for name, schema in SCHEMAS.items()},
+        **{name: _row(feed_schema(name), KEYS[name], _MEANINGS.get(name)) for name in SCHEMAS},
+        **{f"{name}_stepped": _row(feed_schema(name, stepped=True), KEYS[name], _STEPPED) for name in STAGES},
         "rejected": _row(REJECTED, tuple(name for name in REJECTED.names if name != "site")),
     }  # fmt: skip
 

@@ -2,12 +2,19 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from datetime import UTC, datetime
 
 from aiohttp import web
 
-from heliowatch.fleet.model import Fleet, Site, suggestion
+from heliowatch.fleet.model import Fleet, Site, duration_text, seconds, suggestion
+from heliowatch.outputs.display.words import quantity_of
+from heliowatch.outputs.feed_schemas import is_named
+from heliowatch.store.blocks import DAY
 from heliowatch.web.replies import RequestError
+
+FORMATS = ("json", "csv")
+_NAMES_TOLD = 40
 
 
 class Query:
@@ -27,6 +34,33 @@ class Query:
             accepted = f"must be one of {', '.join(choices)}" if choices else "can't be given, as there is none here"
             raise RequestError(400, "invalid", f"`{name}` {accepted}")
         return value
+
+    def names(self, name: str) -> list[str]:
+        """Those of a parameter that may be repeated, or list several with commas."""
+        listed = ",".join(self._request.query.getall(name, ())).split(",")
+        return list(dict.fromkeys(filter(None, map(str.strip, listed))))
+
+    def sites(self, fleet: Fleet) -> list[str] | None:
+        return [self.site(fleet, name).id for name in self.names("site")] or None
+
+    def channels(self, fleet: Fleet, sites: Collection[str] | None) -> list[str] | None:
+        """The channels that those sites, or all, have under the names asked for. `poa` stands for every plane's."""
+        if not (asked := self.names("channel")):
+            return None
+        known = dict.fromkeys(name for site in map(fleet.site, sites or fleet.site_index) for name in site.channels)
+        if not set(asked) <= {*known, *map(quantity_of, known)}:
+            listed = ", ".join(list(known)[:_NAMES_TOLD]) + (" and more" if len(known) > _NAMES_TOLD else "")
+            raise RequestError(400, "invalid", f"`channel` must be one of {listed}")
+        return [name for name in known if is_named(name, asked)]
+
+    def step(self, site: Site) -> int | None:
+        if (value := self.text("step")) is None:
+            return None
+        with suppress(ValueError):
+            if (step := seconds(value)) and not step % site.step and not DAY % step:
+                return step
+        own = f"a multiple of {duration_text(site.step)}, the step of site {site.id}"
+        raise RequestError(400, "invalid", f"`step` must be written like 15min or 1h, divide a day, and be {own}")
 
     def whole(self, name: str, most: int = 10**18) -> int | None:
         if (value := self.text(name)) is None:
@@ -65,3 +99,12 @@ class Query:
             pass
         forms = "a time with its zone, like 2024-05-01T10:30:00Z, a date in UTC, or seconds since 1970"
         raise RequestError(400, "invalid", f"`{name}` must be {forms}")
+
+
+def wants_csv(request: web.Request) -> bool:
+    """By `format`, or else by the first type in the Accept header."""
+    if not (chosen := request.query.get("format")):
+        return request.headers.get("Accept", "").strip().lower().startswith("text/csv")
+    if chosen not in FORMATS:
+        raise RequestError(400, "invalid", f"`format` must be one of {', '.join(FORMATS)}")
+    return chosen == "csv"

@@ -1,29 +1,27 @@
-"""The routes that give rows. Each answers with a JSON array, and with a `Link` header if more follow."""
+"""The routes that give rows. Each answers with a JSON array or CSV, and with a `Link` header if more follow."""
 
 import asyncio
 import re
 from collections.abc import Callable, Mapping
-from contextlib import closing
 from functools import partial
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
 from aiohttp import web
 
-from heliowatch.engine.tables import EMPTY
 from heliowatch.fleet.model import Fleet, Sensor, Site
 from heliowatch.outputs import json_rows
-from heliowatch.store import blocks
-from heliowatch.store.blocks import DAY, NAME_COLUMN, SERIES
-from heliowatch.web.api.query import Query
+from heliowatch.outputs.derived_columns import with_sun
+from heliowatch.outputs.export.table_files import csv_pieces
+from heliowatch.web.api.query import Query, wants_csv
+from heliowatch.web.api.site_rows import Page, SiteRows
 from heliowatch.web.backend import ServiceView
 from heliowatch.web.replies import JSON, RequestError, reply
+from heliowatch.web.streamed_files import CSV, send_pieces
 
-SERIES_PAGE = 50_000  # rows
 LIST_PAGE, LARGEST_LIST_PAGE = 1000, 10_000
 AT_ONCE = 4  # pages being built, which bounds their memory
-Page = tuple[pa.Table, Mapping[str, str] | None]
+Pager = Callable[[web.Request], Page]
+_VARY = {"Vary": "Accept"}
 
 
 class Reads:
@@ -38,25 +36,28 @@ class Reads:
     def add_to(self, app: web.Application) -> None:
         app.router.add_get("/v1/sites", self._sites)
         app.router.add_get("/v1/fleet", self._fleet_file)
-        pages: dict[str, Callable[[web.Request], Page]] = {
-            "/v1/sites/{site}/latest": self._latest,
-            "/v1/sites/{site}/series": partial(self._table, None),
-            **{f"/v1/sites/{{site}}/{name}": partial(self._table, name) for name in ("readings", "daily", "health")},
-            "/v1/alerts": self._alerts,
-            "/v1/events": self._events,
-            "/v1/rejected": self._rejected,
-        }
-        for path, page in pages.items():
-            app.router.add_get(path, partial(self._answer, page))
+        for path in ("/v1/latest", "/v1/sites/{site}/latest"):
+            app.router.add_get(path, partial(self._answer_as_asked, self._latest))
+        for name, table in {"series": None, "readings": "readings", "daily": "daily", "health": "health"}.items():
+            app.router.add_get(f"/v1/sites/{{site}}/{name}", partial(self._table, table))
+        for name, page in {"alerts": self._alerts, "events": self._events, "rejected": self._rejected}.items():
+            app.router.add_get(f"/v1/{name}", partial(self._answer, page))
 
-    async def _answer(self, page: Callable[[web.Request], Page], request: web.Request) -> web.Response:
+    async def _answer(self, page: Pager, request: web.Request, as_csv: bool = False) -> web.Response:
         def build() -> tuple[bytes, Mapping[str, str] | None]:
             table, headers = page(request)
+            if as_csv:
+                return b"".join(csv_pieces([table], table.schema)), headers
             return b"[" + b",\n".join(json_rows.encode(table)) + b"]\n", headers
 
         async with self._turns:
             body, headers = await asyncio.to_thread(build)
-        return web.Response(body=body, headers=headers, content_type=JSON)
+        return web.Response(body=body, headers={**(headers or {}), "Content-Type": CSV if as_csv else JSON})
+
+    async def _answer_as_asked(self, page: Pager, request: web.Request) -> web.Response:
+        response = await self._answer(page, request, wants_csv(request))
+        response.headers.update(_VARY)
+        return response
 
     async def _fleet_file(self, request: web.Request) -> web.Response:
         Query(request)  # which refuses any parameter
@@ -72,31 +73,17 @@ class Reads:
         return reply([_describe(site) for site in sites], headers=query.next_page(after=sites[-1].id) if more else None)
 
     def _latest(self, request: web.Request) -> Page:
-        return self._store.latest(Query(request).site(self._fleet, request.match_info["site"]).id), None
+        fleet, site = self._fleet, request.match_info.get("site")
+        query = Query(request, *(() if site else ("site",)), "channel", "format")
+        sites = [query.site(fleet, site).id] if site else query.sites(fleet)
+        return with_sun(self._store.latest(sites, query.channels(fleet, sites)), fleet), None
 
-    def _table(self, table: str | None, request: web.Request) -> Page:
-        """A page ends with a whole step, so that the next can begin after its time."""
-        by = NAME_COLUMN[table or "live"]
-        query = Query(request, by, *(() if table else ("stage",)), "start", "end", "limit")
-        table = table or query.choice("stage", ("live", "final")) or "live"
-        site = query.site(self._fleet, request.match_info["site"])
-        name = query.choice(by, site.channels if by == "channel" else site.sensor_index)
-        limit = query.whole("limit", SERIES_PAGE) or SERIES_PAGE
-        found, count = [EMPTY[table]], 0
-        with closing(self._store.blocks(table, site.id, [name] if name else None, *query.period())) as days:
-            for day in days:
-                found.append(day)
-                count += len(day)
-                if count > limit and _times(table, found[1])[0] < _times(table, day)[-1]:
-                    break
-        page = pa.concat_tables(found)
-        if count <= limit:
-            return page, None
-        times = _times(table, page)
-        size = int(np.searchsorted(times, times[limit]) or np.searchsorted(times, times[0], side="right"))
-        return page.slice(0, size), query.next_page(
-            start=json_rows.stamp(int(times[size - 1]))
-        ) if size < count else None
+    async def _table(self, table: str | None, request: web.Request) -> web.StreamResponse:
+        """CSV comes whole unless `limit` is given, as a spreadsheet or `read_csv` would never ask for a second page."""
+        rows = SiteRows(self._fleet, self._store, request, table)
+        if wants_csv(request) and not rows.query.text("limit"):
+            return await send_pieces(request, csv_pieces(rows.days(), rows.schema), {"Content-Type": CSV, **_VARY})
+        return await self._answer_as_asked(lambda _: rows.page(), request)
 
     def _alerts(self, request: web.Request) -> Page:
         query = Query(request, "site", "sensor", "state", "start", "end", "before", "limit")
@@ -126,14 +113,6 @@ class Reads:
         found = self._store.rejected(query.text("site"), *query.period(), query.whole("before"), limit + 1)
         more = len(found) > limit
         return found.slice(0, limit), query.next_page(before=found["id"][limit - 1].as_py()) if more else None
-
-
-def _times(table: str, page: pa.Table) -> np.ndarray:
-    """Seconds; for a date, the noon by which periods choose it."""
-    if table in SERIES:
-        return blocks.seconds(page)
-    noons: np.ndarray = page["date"].cast(pa.int32()).to_numpy().astype(np.int64) * DAY + DAY // 2
-    return noons
 
 
 def _describe(site: Site) -> dict[str, Any]:
