@@ -67,8 +67,9 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 def figure(title: str, x: str, y: str) -> go.Figure:
     layout = {
         "template": "simple_white", "height": 380, "colorway": COLOURS, "font": {"family": "system-ui, sans-serif"},
-        "title": {"text": title, "font": {"size": 15}, "x": 0.01}, "margin": {"l": 60, "r": 10, "t": 40, "b": 100},
-        "legend": {"orientation": "h", "y": -0.22, "yanchor": "top"},
+        "title": {"text": title, "font": {"size": 15}, "x": 0.01}, "margin": {"l": 60, "r": 10, "t": 40, "b": 40},
+        # At the foot of the whole figure, where Plotly keeps room for it under the axis's labels, however tall.
+        "legend": {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom"},
         "xaxis": {"title": x}, "yaxis": {"title": y, "showgrid": True},
     }  # fmt: skip
     return go.Figure(layout=layout)
