@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from heliowatch.api import Tables, replay
+    from heliowatch.client.service_client import Client
     from heliowatch.errors import InputError
     from heliowatch.processors.flags import describe as describe_flags
 
-__all__ = ["InputError", "Tables", "describe_flags", "replay"]
+__all__ = ["Client", "InputError", "Tables", "describe_flags", "replay"]
 _HOMES = {
+    "Client": ("client.service_client", "Client"),
     "InputError": ("errors", "InputError"),
     "Tables": ("api", "Tables"),
     "describe_flags": ("processors.flags", "describe"),

@@ -41,7 +41,7 @@ def test_no_module_has_a_public_name():
 def test_the_public_names_hold_in_any_order_of_import(imports):
     same = "print(replay is heliowatch.replay is heliowatch.api.replay)"
     kinds = "print(*(type(getattr(heliowatch, name)).__name__ for name in heliowatch.__all__))"
-    assert printed_by(*imports, same, kinds) == ["True", "type", "type", "function", "function"]
+    assert printed_by(*imports, same, kinds) == ["True", "type", "type", "type", "function", "function"]
 
 
 @pytest.mark.parametrize("module", ["replaying.parquet_folder", "store", "stream.worker_process"])
@@ -55,6 +55,7 @@ def test_arrow_s_functions_are_registered_before_any_thread_can_look_one_up(modu
         ("cli.main", {"numpy", "pydantic", "asyncio"}),
         ("replaying.file_replay", {"aiohttp", "faust", "influxdb_client", "pandas", "plotly", "prometheus_client"}),
         ("service.server", {"aiokafka", "faust", "influxdb_client"}),
+        ("client.service_client", {"numpy", "pandas", "pyarrow", "aiohttp", "pydantic"}),
         ("store", {"aiohttp", "prometheus_client"}),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -151,7 +151,7 @@ def _follow(
 ) -> None:
     from heliowatch.inputs.file_history import split_argument
     from heliowatch.inputs.following import Follower
-    from heliowatch.inputs.sending import UnreachableError
+    from heliowatch.inputs.http_link import UnreachableError
     from heliowatch.outputs.progress_bar import progress_bar
 
     down: tuple[type[Exception], ...] = (UnreachableError,)

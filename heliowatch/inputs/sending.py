@@ -1,13 +1,9 @@
 """Sending messages to `serve` over HTTP, and turning history into messages."""
 
-import http.client
-import os
-import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
-from typing import Any, Protocol, Self, TypeVar
-from urllib.parse import urlsplit
+from typing import Any, Protocol, Self
 
 import msgspec
 import numpy as np
@@ -18,14 +14,11 @@ from heliowatch.fleet.loading import parse_fleet
 from heliowatch.fleet.model import Fleet, Site
 from heliowatch.inputs.file_history import FileHistory
 from heliowatch.inputs.files.matching import sensors_of
+from heliowatch.inputs.http_link import BATCH_MESSAGES, HttpLink
 from heliowatch.inputs.messages import Kind
 
 Message = dict[str, Any]
-_T = TypeVar("_T")
 _HELD_VALUES = 400_000
-_BATCH_MESSAGES = 4000
-_REQUEST_BYTES = 1 << 20
-_BUSY = (429, 502, 503, 504, 507)
 
 
 class Sender(Protocol):
@@ -33,21 +26,6 @@ class Sender(Protocol):
         """Return once the messages are safely stored."""
 
     def close(self) -> None: ...
-
-
-class UnreachableError(InputError):
-    """The service doesn't answer, or can't take messages for now."""
-
-
-class _Rejected(msgspec.Struct):
-    code: str = ""
-    reason: str = ""
-
-
-class _Answer(msgspec.Struct):
-    accepted: int
-    history: int = 0
-    rejected: list[_Rejected] = []
 
 
 class RebuildState(msgspec.Struct):
@@ -58,25 +36,12 @@ class RebuildState(msgspec.Struct):
 
 
 class HttpSender:
-    """Posts to `serve` at `url`, with the token in HELIOWATCH_TOKEN if there is one.
-
-    It slows down when asked to. A service that has answered before is given `patience` seconds to come back.
-    """
+    """The commands' side of an `HttpLink`: it keeps count of what became of the messages."""
 
     def __init__(self, url: str, patience: float = 60) -> None:
-        try:
-            parts = urlsplit(url)
-            if parts.scheme not in ("http", "https") or not parts.hostname or parts.username or not url.isascii():
-                raise ValueError
-            connection = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
-            self._connection = connection(parts.hostname, parts.port, timeout=120)
-        except (ValueError, http.client.InvalidURL):
-            raise InputError("the address must be like http://127.0.0.1:8765 or kafka://127.0.0.1:9092") from None
-        self._url, self._path = url, parts.path.rstrip("/").removesuffix("/v1/readings")
-        self._headers = {"Content-Type": "application/json"}
-        if token := os.environ.get("HELIOWATCH_TOKEN", "").strip():
-            self._headers["Authorization"] = f"Bearer {token}"
-        self._patience, self._answered = patience, False
+        if not url.lower().startswith(("http://", "https://")):
+            raise InputError("the address must be like http://127.0.0.1:8765 or kafka://127.0.0.1:9092")
+        self._link = HttpLink(url, patience=patience)
         self.accepted = self.history = 0
         self.rejected: Counter[str] = Counter()  # by code
         self.reasons: dict[str, str] = {}  # the first for each code
@@ -88,73 +53,23 @@ class HttpSender:
         self.close()
 
     def close(self) -> None:
-        self._connection.close()
+        """Each request has closed its own connection."""
 
     def send(self, kind: Kind, messages: Iterable[Mapping[str, Any]]) -> None:
-        messages = iter(messages)
-        while some := list(islice(messages, _BATCH_MESSAGES)):
-            self._send(kind, some)
-
-    def _send(self, kind: Kind, messages: list[Mapping[str, Any]]) -> None:
-        body = msgspec.json.encode(messages)
-        if len(body) > _REQUEST_BYTES and len(messages) > 1:
-            self._send(kind, messages[: len(messages) // 2])
-            return self._send(kind, messages[len(messages) // 2 :])
-        answer = self._decoded(self._request("POST", f"/v1/{kind}", body), _Answer)
-        self.accepted, self.history = self.accepted + answer.accepted, self.history + answer.history
-        for one in answer.rejected:
-            self.rejected[one.code] += 1
-            self.reasons.setdefault(one.code, one.reason)
+        for receipt in self._link.post(f"/v1/{kind}", messages):
+            self.accepted, self.history = self.accepted + receipt.accepted, self.history + receipt.history
+            for one in receipt.rejected:
+                self.rejected[one.code] += 1
+                self.reasons.setdefault(one.code, one.reason)
 
     def reprocess(self, site: str, fingerprint: str) -> None:
-        self._request("POST", f"/v1/sites/{site}/reprocess?fingerprint={fingerprint}", b"")
+        self._link.request("POST", f"/v1/sites/{site}/reprocess?fingerprint={fingerprint}", b"")
 
     def fleet(self) -> Fleet:
-        return parse_fleet(self._decoded(self._request("GET", "/v1/fleet", None), dict[str, object]))
+        return parse_fleet(self._link.get("/v1/fleet", dict[str, object]))
 
     def rebuilds(self) -> list[RebuildState]:
-        return self._decoded(self._request("GET", "/v1/rebuilds", None), list[RebuildState])
-
-    def _decoded(self, content: bytes, shape: type[_T]) -> _T:
-        try:
-            return msgspec.json.decode(content, type=shape)
-        except msgspec.DecodeError:
-            raise InputError(f"{self._url} doesn't answer like Heliowatch; check the address") from None
-
-    def _request(self, method: str, path: str, body: bytes | None) -> bytes:
-        deadline, pause = time.monotonic() + self._patience, 0.05
-        while True:
-            try:
-                self._connection.request(method, self._path + path, body, self._headers)
-                response = self._connection.getresponse()
-                content = response.read(16 << 20)
-            except (OSError, http.client.HTTPException) as error:
-                self._connection.close()
-                fault = f"doesn't answer ({getattr(error, 'strerror', None) or error}); is `heliowatch serve` running?"
-                wait = pause
-            else:
-                self._answered = True
-                if response.status < 300:
-                    return content
-                fault = f"answered {response.status} {_complaint(content)}"
-                if response.status not in _BUSY and response.status < 500:
-                    hint = "; set HELIOWATCH_TOKEN to the service's token" if response.status == 401 else ""
-                    raise InputError(f"{self._url} {fault}{hint}")
-                asked = response.getheader("Retry-After", "")
-                wait = min(float(asked), 60) if asked.isdecimal() else pause
-                if response.status == 429:  # it is working through a backlog, however long that takes
-                    deadline = time.monotonic() + wait + self._patience
-            if not self._answered or time.monotonic() + wait > deadline:
-                raise UnreachableError(f"{self._url} {fault}")
-            time.sleep(wait)
-            pause = min(2 * pause, 5)
-
-
-def _complaint(content: bytes) -> str:
-    try:
-        return str(msgspec.json.decode(content, type=dict)["message"])[:300]
-    except (msgspec.DecodeError, UnicodeError, KeyError):
-        return content[:300].decode(errors="replace").strip()
+        return self._link.get("/v1/rebuilds", list[RebuildState])
 
 
 def row_messages(site: Site, satellite: bool, columns: Sequence[int], rows: Rows) -> list[Message]:
@@ -197,5 +112,5 @@ def history_messages(fleet: Fleet, history: FileHistory) -> Iterator[tuple[Kind,
                 due += [(at + delay, kind, one) for at, one in zip(rows.times.tolist(), messages, strict=True)]
         due.sort(key=lambda one: (one[0], one[1] == "readings"))
         for kind, run in groupby(due, key=lambda one: one[1]):
-            while batch := list(islice(run, _BATCH_MESSAGES)):
+            while batch := list(islice(run, BATCH_MESSAGES)):
                 yield kind, [message for _, _, message in batch], (batch[-1][0] - begin) / (end - begin)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from heliowatch.errors import InputError, NewerFormatError
 from heliowatch.inputs.following import Follower
-from heliowatch.inputs.sending import UnreachableError
+from heliowatch.inputs.http_link import UnreachableError
 from tests.inputs.helpers import at, fleet_of
 
 NOON = at("2024-05-13T12:00")

@@ -1,0 +1,1 @@
+"""`heliowatch.Client`. Importing it loads neither pandas nor the engine."""
