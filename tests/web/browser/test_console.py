@@ -152,6 +152,7 @@ async def test_period_stage_zone_zoom_and_download(condat, visitor):
         async with page.expect_download() as download:
             await page.get_by_role("link", name="Final series").click()
         lines = (await (await download.value).path()).read_text().splitlines()
+        await page.get_by_text("Download").click()
         async with page.expect_download() as download:
             await page.get_by_role("link", name="Excel workbook of the daily table").click()
         assert (await download.value).suggested_filename == "condat-daily-2020-10-08-2020-10-08.xlsx"
