@@ -101,6 +101,7 @@ def _environment(folder: Path) -> jinja2.Environment:
         plot_json=_plot_json,
         length_text=length_text,
         interval=interval_text,
+        place=words.place_text,
         headline=words.headline,
         evidence=words.evidence,
         channel_title=words.channel_title,

@@ -1,11 +1,12 @@
 """What things are called on the pages, and the order in which alerts matter."""
 
+import re
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import msgspec
 
-from heliowatch.fleet.model import Sensor
+from heliowatch.fleet.model import Sensor, Site
 from heliowatch.fleet.units import UNITS
 from heliowatch.outputs.display.columns import Row
 from heliowatch.processors import flags
@@ -81,6 +82,20 @@ def reading_unit(sensor: Sensor) -> str:
 
 def source_name(source: str) -> str:
     return _SOURCES.get(source, source)
+
+
+def place_text(site: Site) -> str:
+    north, east = "N" if site.latitude >= 0 else "S", "E" if site.longitude >= 0 else "W"
+    return f"{abs(site.latitude):.3f}°{north}, {abs(site.longitude):.3f}°{east}"
+
+
+def natural_order(name: str) -> list[str]:
+    """Sorts site-2 before site-10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+
+
+def kind_title(kind: str) -> str:
+    return f"{kind}: {_HEADLINES[kind]}"
 
 
 def headline(alert: Row) -> str:
