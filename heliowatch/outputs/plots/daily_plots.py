@@ -117,3 +117,11 @@ def monthly_plot(months: Sequence[str], measured: Floats, filled: Floats) -> Plo
     ]
     months_axis = style.axis("Month", type="category", showgrid=False, tickangle=0, nticks=5)
     return Plot(data, style.layout(months_axis, style.axis("kWh/m²"), barmode="stack", bargap=0.25), "")
+
+
+def days_plot(month: str, measured: Floats, filled: Floats) -> Plot:
+    """The same for each day of one month."""
+    plot = monthly_plot([str(day + 1) for day in range(len(measured))], measured, filled)
+    plot.layout["xaxis"] = style.axis(f"Day of {month}", type="linear", showgrid=False, tick0=0, dtick=5)
+    plot.layout["xaxis"]["range"] = [0.5, len(measured) + 0.5]
+    return plot

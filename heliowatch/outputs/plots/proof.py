@@ -25,8 +25,13 @@ def _named(site: Site, alert: Row) -> list[Sensor]:
     return [*(site.sensors[site.sensor_index[name]] for name in names if name in site.sensor_index), *on_planes]
 
 
+def can_prove(site: Site, alert: Row) -> bool:
+    """Not if its sensor has left the fleet file."""
+    return bool(site.sensors) and alert["sensor"] in (None, *site.sensor_index)
+
+
 class Proof:
-    """Says which rows the plot needs. Add them to `trends`, then call `plot`. The site must have a sensor."""
+    """Says which rows the plot needs. Add them to `trends`, then call `plot`. The alert must pass `can_prove`."""
 
     def __init__(self, site: Site, alert: Row, clock: DisplayClock, latest: int, final: bool) -> None:
         self.alert, self.clock = alert, clock

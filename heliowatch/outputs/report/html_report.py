@@ -1,33 +1,32 @@
-"""report.html: the findings of a replay in one file that needs nothing else.
+"""The report: the findings of a replay, or of a site's month, in one file that needs nothing else.
 
-Each long table is read once, a piece at a time. The report of a large fleet plots and lists the worst
-cases and says how many it leaves to the tables, so its size is bounded.
+The report of a large fleet plots and lists the worst cases and says how many it leaves to the tables, so its size is
+bounded.
 """
 
 import base64
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
 from functools import partial
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
-from heliowatch.engine.tables import SCHEMAS
 from heliowatch.fleet.model import IRRADIANCE, Fleet, Site, duration_text
 from heliowatch.outputs.display.channel_roles import fillable_channels, inverters, prominence
-from heliowatch.outputs.display.columns import Columns, Row, plain, widened
+from heliowatch.outputs.display.columns import Columns, Row
 from heliowatch.outputs.display.display_clock import DAY, DisplayClock
-from heliowatch.outputs.display.trend import SERIES_COLUMNS, Trend, reading_columns
+from heliowatch.outputs.display.report_month import Month
+from heliowatch.outputs.display.trend import Trend
 from heliowatch.outputs.display.words import SEVERITIES, flag_lines
 from heliowatch.outputs.plots import daily_plots, sun_plots
-from heliowatch.outputs.plots.proof import Proof
+from heliowatch.outputs.plots.proof import Proof, can_prove
+from heliowatch.outputs.plots.style import Plot
 from heliowatch.outputs.rendering import asset_path, render
 from heliowatch.outputs.report.performance_section import rated_planes
+from heliowatch.outputs.report.report_rows import ReplayRows, ReportRows
 from heliowatch.outputs.report.totals import Availability, FlagCounts, Monthly, Pairs
 from heliowatch.processors.thresholds import THRESHOLDS
 
@@ -38,45 +37,70 @@ _HEAT_CELLS = 27_000
 _MONTHLY_PLOTS = 6
 _MAPPED_SENSORS = 30
 _TABLE_ROWS = 300
-_NAMES = {"alerts": None, "health": ["site", "sensor"], "daily": ["site", "channel", "method"]}
-_ROWS_AT_ONCE = 1 << 18
+SCRIPTS = ("plotly.min.js", "plots.js")
+
+
+class Navigation(NamedTuple):
+    """The addresses in a report that is shown as a page of the console."""
+
+    site: str
+    earlier: str | None
+    later: str | None
+    download: str
+    scripts: list[str]
 
 
 def write_report(folder: Path, fleet: Fleet) -> Path:
     """Write `folder`/report.html from the Parquet tables in `folder`."""
-    sensors = Pairs(fleet, "sensor")
-    health = Columns(_read(folder, "health"))
+    path = folder / "report.html"
+    path.write_bytes(standing_alone(report_page(ReplayRows(folder), fleet).encode()))
+    return path
+
+
+def standing_alone(page: bytes) -> bytes:
+    """A page with no `Navigation`, finished. The scripts come last, so that the text shows while they load."""
+    scripts = (b"<script>%b</script>\n" % asset_path(name).read_bytes() for name in SCRIPTS)
+    return b"".join([page, *scripts, b"</body>\n</html>\n"])
+
+
+def report_page(
+    rows: ReportRows, fleet: Fleet, month: Month | None = None, utc: bool = False, navigation: Navigation | None = None
+) -> str:
+    """If the rows are those of one `month`, irradiation is plotted by day."""
+    sensors, health = Pairs(fleet, "sensor"), rows.health
     availability = Availability(sensors, health)
     spans = _spans(fleet, health)
-    first, last = _time_range(pq.read_metadata(folder / "final.parquet")) or (0, 0)
+    first, last = rows.period
 
-    alerts = plain(_read(folder, "alerts"))
-    alerts.sort(key=lambda alert: _weight(alert, last))
+    alerts = sorted(rows.alerts, key=lambda alert: _weight(alert, last))
     proofs = [
-        Proof(site, alert, DisplayClock.of(site), min(last, spans.get(site.id, (0, last))[1]), final=True)
-        for alert in _varied(alerts)
+        Proof(site, alert, DisplayClock.of(site, utc), min(last, spans.get(site.id, (0, last))[1]), final=True)
+        for alert in _varied([alert for alert in alerts if can_prove(fleet.site(alert["site"]), alert)])
         for site in [fleet.site(alert["site"])]
     ]
     ranks = np.array([prominence(sensor.channel) for site in fleet.sites for sensor in site.sensors])
     worst = np.lexsort((ranks, np.nan_to_num(availability.usable, nan=2).round(3))).tolist()
-    maps = _heat_trends(fleet, [sensors.names[number] for number in worst], spans, first, last)
+    maps = _heat_trends(fleet, [sensors.names[number] for number in worst], spans, (first, last), utc)
     counts = FlagCounts(sensors)
-    _scan(folder, [trend for proof in proofs for trend in proof.trends], maps, counts)
+    rows.scan([trend for proof in proofs for trend in proof.trends], maps, counts)
 
     mapped = [number for number in worst[:_MAPPED_SENSORS] if np.isfinite(availability.usable[number])]
     labels = [_label(fleet, *sensors.names[number]) for number in mapped]
-    channels, daily = Pairs(fleet, "channel"), Columns(_read(folder, "daily"))
+    channels, daily = Pairs(fleet, "channel"), rows.daily
     shown = {proof.alert["id"] for proof in proofs}
     context = {
         "fleet": fleet,
+        "month": month,
+        "navigation": navigation,
+        "settled_days": len(np.union1d(health.integers("date"), daily.integers("date"))),
         "first": first,
         "last": last,
-        "clock": DisplayClock.of(fleet.sites[0] if len(fleet.sites) == 1 else None),
-        "clock_of": lambda name: DisplayClock.of(fleet.site(name)),
+        "clock": DisplayClock.of(fleet.sites[0] if len(fleet.sites) == 1 else None, utc),
+        "clock_of": lambda name: DisplayClock.of(fleet.site(name), utc),
         "alerts": alerts,
         "severities": dict.fromkeys(SEVERITIES, 0) | Counter(alert["severity"] for alert in alerts),
         "kinds": Counter(alert["kind"] for alert in alerts).most_common(),
-        "proofs": [(proof.alert, proof.plot(_health_of(proof, health))) for proof in proofs],
+        "proofs": [(proof.alert, proof.plot(rows.health_of(proof))) for proof in proofs],
         "others": [alert for alert in alerts if alert["id"] not in shown],
         "most_rows": _TABLE_ROWS,
         "sensor_count": len(sensors),
@@ -93,38 +117,16 @@ def write_report(folder: Path, fleet: Fleet) -> Path:
         "has_power": any(inverters(site) for site in fleet.sites),
         "without_sensors": sum(not site.sensors for site in fleet.sites),
         **_irradiation(fleet, channels, daily),
+        "days": _by_day(fleet.sites[0], daily, month) if month else {},
         **_settings(fleet),
     }
-    return _write(folder / "report.html", context)
-
-
-def _write(path: Path, context: dict[str, Any]) -> Path:
     icon = base64.b64encode(asset_path("icon.svg").read_bytes()).decode()
     style = asset_path("console.css").read_text("utf-8")
-    page = render(_TEMPLATE, version=version("heliowatch"), icon=icon, style=style, **context)
-    with path.open("wb") as file:
-        file.write(page.encode())
-        for script in ("plotly.min.js", "plots.js"):  # last, so that the text shows while they load
-            file.writelines([b"<script>", asset_path(script).read_bytes(), b"</script>\n"])
-        file.write(b"</body>\n</html>\n")
-    return path
-
-
-def _read(folder: Path, table: str) -> pa.Table:
-    with pq.ParquetFile(folder / f"{table}.parquet", read_dictionary=_NAMES[table]) as file:
-        return widened(file.read(), SCHEMAS[table])
+    return render(_TEMPLATE, version=version("heliowatch"), icon=icon, style=style, **context)
 
 
 def _label(fleet: Fleet, site: str, name: str) -> str:
     return name if len(fleet.sites) == 1 else f"{site} / {name}"
-
-
-def _time_range(metadata: pq.FileMetaData, groups: Sequence[int] | None = None) -> tuple[int, int] | None:
-    """The first and last time in some row groups, from their statistics."""
-    column = metadata.schema.names.index("time")
-    chosen = range(metadata.num_row_groups) if groups is None else groups
-    known = [s for n in chosen if (s := metadata.row_group(n).column(column).statistics) and s.has_min_max]
-    return (min(s.min_raw for s in known) // 10**6, max(s.max_raw for s in known) // 10**6) if known else None
 
 
 def _spans(fleet: Fleet, health: Columns) -> dict[str, tuple[int, int]]:
@@ -160,7 +162,7 @@ def _varied(alerts: list[Row]) -> list[Row]:
 
 
 def _heat_trends(
-    fleet: Fleet, worst: list[tuple[str, str]], spans: dict[str, tuple[int, int]], first: int, last: int
+    fleet: Fleet, worst: list[tuple[str, str]], spans: dict[str, tuple[int, int]], period: tuple[int, int], utc: bool
 ) -> list[Trend]:
     lit = (
         (name, sensor)
@@ -170,48 +172,12 @@ def _heat_trends(
     chosen: dict[str, list[str]] = defaultdict(list)
     for name, sensor in islice(lit, _HEAT_MAPS):
         chosen[name].append(sensor)
-    trends = []
+    trends, (first, last) = [], period
     for name, sensors in chosen.items():
         site, start, end = fleet.site(name), max(first - 1, spans[name][0]), min(last, spans[name][1])
-        trends.append(
-            Trend(site, sun_plots.day_grid(site, DisplayClock.of(site), start, end, _HEAT_CELLS), sensors, [], True)
-        )
+        grid = sun_plots.day_grid(site, DisplayClock.of(site, utc), start, end, _HEAT_CELLS)
+        trends.append(Trend(site, grid, sensors, [], True))
     return trends
-
-
-def _scan(folder: Path, proofs: list[Trend], maps: list[Trend], counts: FlagCounts) -> None:
-    with pq.ParquetFile(folder / "readings.parquet") as file:
-        for group in range(file.num_row_groups):
-            near = _overlapping(proofs, file, group)
-            for rows in _pieces(file, group, reading_columns(final=True, expected=bool(near))):
-                counts.add(rows)
-                for trend in near + maps:
-                    trend.add_readings(rows)
-    with pq.ParquetFile(folder / "final.parquet") as file:
-        for group in range(file.num_row_groups):
-            if near := _overlapping(proofs, file, group):
-                for rows in _pieces(file, group, SERIES_COLUMNS):
-                    for trend in near:
-                        trend.add_series(rows)
-
-
-def _overlapping(trends: list[Trend], file: pq.ParquetFile, group: int) -> list[Trend]:
-    span = _time_range(file.metadata, [group])
-    return [trend for trend in trends if span is None or (trend.grid.start < span[1] and span[0] <= trend.grid.end)]
-
-
-def _pieces(file: pq.ParquetFile, group: int, columns: Sequence[str]) -> Iterator[Columns]:
-    for batch in file.iter_batches(_ROWS_AT_ONCE, [group], ["site", *columns]):
-        yield Columns(pa.Table.from_batches([batch]))
-
-
-def _health_of(proof: Proof, columns: Columns) -> list[Row]:
-    noons = columns.integers("date").astype(np.int64) * DAY + DAY // 2
-    own = (columns.places("site", [proof.alert["site"]]) == 0) & (columns.places("sensor", [proof.sensor.id]) == 0)
-    rows = np.flatnonzero(own & (noons > proof.start) & (noons <= proof.end))
-    found = {name: columns.floats(name)[rows].tolist() for name in ("bias", "offset")}
-    found["date"] = columns.integers("date")[rows].astype("datetime64[D]").tolist()
-    return [dict(zip(found, row, strict=True)) for row in zip(*found.values(), strict=True)]
 
 
 def _sensor_line(sensors: Pairs, number: int, availability: Availability, counts: FlagCounts) -> Row:
@@ -259,6 +225,15 @@ def _irradiation(fleet: Fleet, channels: Pairs, daily: Columns) -> dict[str, Any
         "filled": float(monthly.filled[has_sensor].sum() / watched) if watched > 0 else None,
         "sum_methods": Counter(np.array(daily.names("method")[0])[daily.names("method")[1]].tolist()).most_common(),
     }
+
+
+def _by_day(site: Site, daily: Columns, month: Month) -> dict[str, Plot]:
+    """Each channel's irradiation on the days of the month."""
+    where = daily.places("channel", site.channels), daily.integers("date") - month.dates.start
+    energy, share = daily.floats("irradiation") / 1000, np.nan_to_num(daily.floats("measured_share"))
+    measured, filled = np.full((2, len(site.channels), len(month.dates)), np.nan)
+    measured[where], filled[where] = energy * share, energy * (1 - share)
+    return {name: daily_plots.days_plot(month.name, measured[n], filled[n]) for n, name in enumerate(site.channels)}
 
 
 def _settings(fleet: Fleet) -> dict[str, Any]:
