@@ -119,7 +119,7 @@ async def test_sites_and_channels_with_no_sensor_lack_nothing(get):
     assert sites_of(page) == ["farm", "barn", "island", "village"]
     assert "Availability 91.7 %" in words(page)  # one of four measured channels, for two days of six
     assert re.findall(r"W/m² ([\w:]+),", words(page)) == ["ghi", "poa:roof", "ghi"]
-    assert words(page).count("no sensor") == 2
+    assert page.count(">no sensor</span>") == 2
     assert "no readings" not in page
 
 

@@ -12,6 +12,8 @@ CONTENT_TYPES = {
     "plots.js": "text/javascript",
     "console.js": "text/javascript",
     "logbook.js": "text/javascript",
+    "map.css": "text/css",
+    "map.js": "text/javascript",
     "plotly.min.js": "text/javascript",
     "icon.svg": "image/svg+xml",
 }

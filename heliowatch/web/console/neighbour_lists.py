@@ -8,8 +8,8 @@ class NeighbourLists:
     def __init__(self) -> None:
         self._layout: Layout | None = None
 
-    def of(self, fleet: Fleet, site: str) -> tuple[str, ...]:
+    def of(self, fleet: Fleet) -> Layout:
         layout = self._layout
         if layout is None or layout.fleet is not fleet:
             layout = self._layout = Layout(fleet)
-        return layout.neighbours[site]
+        return layout

@@ -1,4 +1,4 @@
-"""A site: each channel through a period, its performance ratio, and the state of its sensors."""
+"""A site: each channel through a period, its performance ratio, its months, and the state of its sensors."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from heliowatch.outputs.plots.channel_plots import channel_plot, mark_alerts, ma
 from heliowatch.outputs.plots.performance_plot import performance_plot
 from heliowatch.outputs.plots.style import Plot
 from heliowatch.web.console.pages.sensor_states import SensorState, sensor_states
+from heliowatch.web.console.pages.site_months import site_months
 from heliowatch.web.console.pages.visit import Period, Visit
 
 _DAYS = 3
@@ -52,7 +53,7 @@ def page(visit: Visit) -> dict[str, Any]:
     alerts = [alert for alert in visit.open_alerts if alert["site"] == site.id]
     context: dict[str, Any] = {"site": site, "clock": clock, "stage": stage, "alerts": alerts}
     if (span := visit.span(site.id)) is None:
-        return context | {"period": None}
+        return context | {"period": None, "monthly": site_months(visit, None, site.channels)}
     period, settled = visit.period(span[1], _DAYS), store.span(site.id, "final")
     if "stage" not in visit.query and settled and visit.is_history(site.id, max(period.start, settled[0]) + DAY // 2):
         stage = "final"
@@ -77,6 +78,7 @@ def page(visit: Visit) -> dict[str, Any]:
         "settled": settled and settled[1],
         "latest": {row["channel"]: row for row in plain(store.latest(site.id))},
         "rated": [_rated(visit, name, period) for name in rated_channels(site) if name in on_page],
+        "monthly": site_months(visit, span, on_page),
         "sensors": [each for each in states if each.sensor.quantity != "power"],
         "inverters": visit.paged(inverters, _INVERTERS_A_PAGE, "inverters"),
         "events": plain(store.events(site.id, limit=8)),

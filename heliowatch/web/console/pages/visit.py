@@ -14,8 +14,11 @@ from aiohttp import web
 from heliowatch.engine.snoozes import Snooze
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Sensor, Site
+from heliowatch.fleet.regions import Layout
+from heliowatch.outputs.display.alert_line import AlertLine
 from heliowatch.outputs.display.columns import Columns, Row, plain
 from heliowatch.outputs.display.display_clock import DAY, DisplayClock
+from heliowatch.outputs.display.text_search import Search
 from heliowatch.outputs.display.trend import SERIES_COLUMNS, Trend, reading_columns
 from heliowatch.outputs.display.words import about, urgency
 from heliowatch.outputs.json_rows import stamp
@@ -74,6 +77,7 @@ class Visit:
         self.shade: list[tuple[float, float]] = []
         self._neighbours = neighbours
         self._live_spans: dict[str, tuple[int, int] | None] = {}
+        self._clocks: dict[str | None, DisplayClock] = {}
 
     async def fetch_shade(self) -> None:
         """Ask the engine for the sensor's shade map, which the page's own thread can't."""
@@ -96,8 +100,16 @@ class Visit:
         return self.site.sensors[self.site.sensor_index[name]]
 
     @property
+    def layout(self) -> Layout:
+        return self._neighbours.of(self.fleet)
+
+    @property
     def neighbours(self) -> tuple[str, ...]:
-        return self._neighbours.of(self.fleet, self.site.id)
+        return self.layout.neighbours[self.site.id]
+
+    @cached_property
+    def search(self) -> Search:
+        return Search(self.query.get("q", ""))
 
     @cached_property
     def open_alerts(self) -> list[Row]:
@@ -128,6 +140,9 @@ class Visit:
         snoozes = self._snoozes if alert["cleared"] is None else ()
         return next((each.until for each in snoozes if each.covers(alert["site"], alert["id"], about(alert))), None)
 
+    def alert_line(self, alert: Row) -> AlertLine:
+        return AlertLine(alert, self.clock(alert["site"]), self.now, self.snoozed_until(alert) is not None)
+
     def live_span(self, site: str) -> tuple[int, int] | None:
         if site not in self._live_spans:
             self._live_spans[site] = self.store.span(site)
@@ -138,9 +153,12 @@ class Visit:
         spans = [span for span in (self.live_span(site), self.past_span(site)) if span]
         return (min(first for first, _ in spans), max(last for _, last in spans)) if spans else None
 
+    def past_table(self, site: str) -> str:
+        """The table that has all of a site's past: its readings, or its settled values if it has no sensor."""
+        return "readings" if self.fleet.site(site).sensors else "final"
+
     def past_span(self, site: str) -> tuple[int, int] | None:
-        """That of its readings, or of its settled values if it has no sensor."""
-        return self.store.span(site, "readings" if self.fleet.site(site).sensors else "final")
+        return self.store.span(site, self.past_table(site))
 
     def is_history(self, site: str, time: int) -> bool:
         """Whether that time lies before the site was first served live."""
@@ -148,7 +166,10 @@ class Visit:
         return span is None or time < span[0]
 
     def clock(self, site: str | None) -> DisplayClock:
-        return DisplayClock.of(self.fleet.site(site) if site and site in self.fleet.site_index else None, self.utc)
+        if site not in self._clocks:
+            known = self.fleet.site(site) if site and site in self.fleet.site_index else None
+            self._clocks[site] = DisplayClock.of(known, self.utc)
+        return self._clocks[site]
 
     @cached_property
     def common_clock(self) -> DisplayClock:
@@ -229,13 +250,17 @@ class Visit:
     def link(self, page: str, /, **query: object) -> str:
         """The address of a page, on the same clock as this one."""
         chosen = {name: value for name, value in ({"tz": self.query.get("tz")} | query).items() if value is not None}
-        return (page or "./") + (f"?{urlencode(chosen, safe=':')}" if chosen else "")
+        return _address(page, chosen)
 
     def changed(self, /, **changes: object) -> str:
         """This page's address with some choices changed, or dropped by None."""
         query: dict[str, object] = {**self.query, **changes}
         kept = {name: value for name, value in query.items() if value is not None}
-        return (self.path or "./") + (f"?{urlencode(kept, safe=':')}" if kept else "")
+        return _address(self.path, kept)
+
+
+def _address(page: str, query: dict[str, object]) -> str:
+    return (page or "./") + (f"?{urlencode(query, safe=':,')}" if query else "")
 
 
 def _pieces(blocks: Iterator[pa.Table]) -> Iterator[Columns]:

@@ -4,11 +4,13 @@
 const Page = (() => {
   const SHORTEST_PAUSE = 2000; // ms
   const PAUSE_PER_COST = 10; // so that the service spends a tenth of its time on an open page at most
+  const PAUSE_AFTER = { search: 250, "select-one": 100 }; // ms; a date or a name takes longer to type
   const page = document.getElementById("page");
   const trouble = document.getElementById("trouble");
   let timer = 0;
   let newest = 0; // answers to older requests are dropped
   let pressed = false;
+  let typing = 0;
 
   const alike = (a, b) => a.nodeName === b.nodeName && a.id === b.id;
 
@@ -26,6 +28,7 @@ const Page = (() => {
       if (old.getAttribute(name) === value) continue;
       old.setAttribute(name, value);
       if (name === "value" && old !== document.activeElement) old.value = value;
+      if (name === "selected") old.selected = true;
     }
     let here = old.firstChild;
     const wanted = new Set([...fresh.children].map((child) => child.id));
@@ -54,8 +57,8 @@ const Page = (() => {
     trouble.hidden = !text;
   }
 
-  // Shows `address`, as a new step of the history if `push`.
-  async function show(address = location.href, push = false) {
+  // Shows `address`, as a new step of the history if `push`. Calls `patched` once it is there.
+  async function show(address = location.href, push = false, patched = () => {}) {
     const mine = ++newest;
     const started = performance.now();
     let cost = 0;
@@ -70,9 +73,12 @@ const Page = (() => {
       if (!fresh.getElementById("page")) throw new Error(`HTTP ${response.status}`);
       if (push && !response.ok) return alert(fresh.getElementById("problem").textContent);
       if (push) history.pushState(null, "", address);
+      const focused = document.activeElement;
       if (push || !pressed) patch(page, fresh.getElementById("page"));
+      if (!focused.isConnected && focused.id) document.getElementById(focused.id)?.focus({ preventScroll: true });
       document.title = fresh.title;
       complain("");
+      patched();
       document.dispatchEvent(new Event("patched"));
       await Plots.update();
     } catch {
@@ -90,7 +96,16 @@ const Page = (() => {
     timer = setTimeout(() => document.hidden || show(), wait);
   }
 
+  // After a link or the browser's Back, the fields must say what the address does, whatever was typed in them.
+  async function follow(address, push = true) {
+    clearTimeout(typing);
+    await show(address, push, () => {
+      for (const form of document.forms) if (form.method === "get") form.reset();
+    });
+  }
+
   function query(form) {
+    clearTimeout(typing);
     const fields = [...new FormData(form)].filter(([, value]) => value);
     if (form.checkValidity()) show(`${form.action}?${new URLSearchParams(fields)}`, true);
   }
@@ -101,11 +116,10 @@ const Page = (() => {
     query(event.target);
   });
 
-  let typing = 0;
   document.addEventListener("input", ({ target }) => {
     if (target.form?.method !== "get") return;
     clearTimeout(typing);
-    typing = setTimeout(() => query(target.form), target.type === "search" ? 250 : 900);
+    typing = setTimeout(() => query(target.form), PAUSE_AFTER[target.type] ?? 900);
   });
 
   // Other views of the same page are patched in, so the plots stay where they are.
@@ -116,7 +130,7 @@ const Page = (() => {
     const link = event.target.closest(".toolbar a[href], .switch a[href]");
     if (!link || link.pathname !== location.pathname || event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();
-    show(link.href, true);
+    follow(link.href);
   });
 
   // Dragging across a plot asks for that period, at the detail that it allows; or marks it.
@@ -135,7 +149,7 @@ const Page = (() => {
     document.addEventListener(name, (event) => { pressed = event.buttons > 0; }, true);
   }
   document.addEventListener("visibilitychange", () => document.hidden || show());
-  addEventListener("popstate", () => show());
+  addEventListener("popstate", () => follow(location.href, false));
   const [arrival] = performance.getEntriesByType("navigation");
   if (document.getElementById("pending")) {
     show();
@@ -143,5 +157,5 @@ const Page = (() => {
   } else {
     pause(arrival ? arrival.responseStart - arrival.requestStart : 0);
   }
-  return { show, marking: false };
+  return { show, follow, marking: false };
 })();

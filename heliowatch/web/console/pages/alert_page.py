@@ -1,23 +1,11 @@
-"""The list of alerts, and one alert with its proof."""
+"""One alert, with its proof."""
 
 from typing import Any
 
 from heliowatch.outputs.display.columns import plain
 from heliowatch.outputs.display.words import about, reading_unit
-from heliowatch.outputs.plots.proof import Proof
+from heliowatch.outputs.plots.proof import Proof, can_prove
 from heliowatch.web.console.pages.visit import NotFoundError, Visit
-
-_ALERTS_A_PAGE = 50
-
-
-def list_page(visit: Visit) -> dict[str, Any]:
-    state, site = visit.choice("state", ("open", "cleared")), visit.query.get("site")
-    if state == "open":
-        alerts = visit.paged([row for row in visit.open_alerts if site in (None, row["site"])], _ALERTS_A_PAGE)
-    else:  # a page more than is shown tells whether there are older ones
-        limit = (visit.whole("page", 1, 10_000) + 1) * _ALERTS_A_PAGE
-        alerts = visit.paged(plain(visit.store.alerts(site, state="cleared", limit=limit)), _ALERTS_A_PAGE)
-    return {"alerts": alerts, "state": state, "site": site}
 
 
 def page(visit: Visit) -> dict[str, Any]:
@@ -26,8 +14,8 @@ def page(visit: Visit) -> dict[str, Any]:
         raise NotFoundError(f"There is no alert {name[:200]!r}.")
     alert, clock = found[0], visit.clock(found[0]["site"])
     site = visit.fleet.site(alert["site"]) if alert["site"] in visit.fleet.site_index else None
-    if site and (not site.sensors or alert["sensor"] not in (None, *site.sensor_index)):
-        site = None  # the sensor has left the fleet file
+    if site and not can_prove(site, alert):
+        site = None
 
     def concerns(row: dict[str, Any]) -> bool:
         return alert["sensor"] is None or row["sensor"] in (None, alert["sensor"])
