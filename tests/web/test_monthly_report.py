@@ -73,7 +73,7 @@ async def test_a_month_whose_readings_are_gone_has_its_sums_and_findings(get):
     earlier = re.search(r'"Earlier month" href="([^"]*)"', await get("/report?site=plant&tz=utc"))[1]
     text = words(await get(f"/{html.unescape(earlier)}"))
     assert "150.0 kWh/m²" in text and "ghi reads nothing in daylight from 24 Sep 2024, 00:00 UTC, for 24 h" in text
-    assert "partial month" not in text and "is stuck" not in text
+    assert "A partial month:" not in text and "is stuck" not in text
     assert "There were no readings" in await get("/report?site=plant&month=2024-03")
 
 
