@@ -6,9 +6,7 @@ from heliowatch.engine.settlement.second_pass import PlaneStep
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.buffers import SeriesRow
 from heliowatch.processors.arrays import Floats
-from heliowatch.processors.diagnosis import clock_shift
 from heliowatch.processors.filling import reflection
-from heliowatch.processors.performance import REFERENCE_IRRADIANCE
 from heliowatch.processors.power import array_light, inverter_model, nameplate, peer_group
 from heliowatch.processors.quantities import REFLECTED, Quantity
 from heliowatch.processors.records import column
@@ -39,15 +37,6 @@ def light_on(day: Day, front: int) -> Floats:
     sound = not any(map(day.is_doubted, site.irradiance))
     transposed = column(series, SeriesRow.source) == Source.TRANSPOSITION.plain
     return np.where(transposed & sound, column(series, SeriesRow.value), np.nan)
-
-
-def lag_of_inverters(day: Day, front: int, light: Floats) -> float:
-    """Minutes by which a plane's power trails this light: 0 if they are in step, NaN if the day doesn't tell."""
-    site, places = day.site, day.site.inverters[front]
-    capacities = np.array([site.sensors[s].inverter.capacity for s in places])
-    power = np.fmax.reduce(day.values[places] / capacities[:, None])
-    own = clock_shift.log_changes(REFERENCE_IRRADIANCE * power, day.zenith, site.minutes)
-    return clock_shift.lag_behind(own, clock_shift.log_changes(light, day.zenith, site.minutes), site.minutes)
 
 
 def _learn_ranks(day: Day, front: int, places: list[int]) -> None:

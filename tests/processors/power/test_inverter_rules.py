@@ -8,7 +8,7 @@ from scipy.stats import truncnorm
 from heliowatch.processors import flags
 from heliowatch.processors.filling.completion import knowing_least
 from heliowatch.processors.harmonize.averaging import sort
-from heliowatch.processors.power import array_light, inverter, nameplate, peer_group
+from heliowatch.processors.power import array_light, inverter, nameplate, peer_group, timing
 from heliowatch.processors.power.peer_group import Rank, Showing
 from heliowatch.processors.power.plateau import Plateau, is_capped
 from heliowatch.processors.served import Estimate
@@ -72,6 +72,15 @@ def test_a_limit_is_found_in_ten_minutes_is_known_the_next_day_and_goes_when_exc
 def test_limits_of_power(power, repeats, clear, wanted):
     sun = Sun(highest_cos=0.8, clear_ghi=float(clear))
     assert inverter.limits(float(power), repeats, 1.0, float(clear), sun) == wanted
+
+
+def test_power_trails_the_light_by_its_clock_but_not_because_the_sensor_is_in_a_shadow():
+    light = np.pad(800 * np.sin(np.linspace(0, np.pi, 41)), 20)  # quarter hours
+    zenith, shaded = np.full(len(light), 60.0), light.copy()
+    shaded[52:] = np.minimum(shaded[52:], np.pad([230, 110, 40, 30, 30, 25, 25, 25], (0, len(light) - 60)))
+    assert timing.lag_behind(light / 1100, light, zenith, 15.0) == 0
+    assert timing.lag_behind(np.roll(light, -4) / 1100, light, zenith, 15.0) == -60
+    assert not timing.lag_behind(light / 1100, shaded, zenith, 15.0) > 0
 
 
 def test_a_bound_cuts_an_estimate_as_it_would_a_normal_distribution():

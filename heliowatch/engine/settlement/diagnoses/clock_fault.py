@@ -12,16 +12,17 @@ from heliowatch.engine.alerts import clock_alerts
 from heliowatch.engine.alerts.wording import named_day
 from heliowatch.engine.settlement import unlearning
 from heliowatch.engine.settlement.diagnoses import setup_fault
-from heliowatch.engine.settlement.plant_learning import lag_of_inverters
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import Alert, AlertKind, Evidence, Finding, Severity, Shared, Slot
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors import flags
+from heliowatch.processors.arrays import Floats
 from heliowatch.processors.diagnosis import clock_shift
 from heliowatch.processors.diagnosis.clock_shift import SunShift
 from heliowatch.processors.diagnosis.comparisons import SUNNY_DNI
 from heliowatch.processors.faults.verdicts import MAY_BE_DARK
 from heliowatch.processors.fusion.references import Kind
+from heliowatch.processors.power import timing
 from heliowatch.processors.quantities import Quantity
 from heliowatch.processors.sun import DAY
 
@@ -175,6 +176,13 @@ def _report_two_clocks(day: Day, name: str, other: str, shift: float) -> None:
         action = "Check both loggers' clocks."
         finding = Finding(AlertKind.DISAGREEMENT, Severity.WARNING, day.start, message, action, evidence)
         day.book.report(slot, None, finding, day.now)
+
+
+def lag_of_inverters(day: Day, front: int, light: Floats) -> float:
+    """Minutes by which a plane's power trails this light: 0 if they are in step, NaN if the day doesn't tell."""
+    site, places = day.site, day.site.inverters[front]
+    capacities = np.array([site.sensors[s].inverter.capacity for s in places])
+    return timing.lag_behind(np.fmax.reduce(day.values[places] / capacities[:, None]), light, day.zenith, site.minutes)
 
 
 def _moves_with_the_inverters(day: Day, s: int, shift: float) -> bool:

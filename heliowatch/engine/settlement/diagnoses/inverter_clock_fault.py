@@ -6,8 +6,8 @@ import numpy as np
 
 from heliowatch.engine.alerts.standings import restand
 from heliowatch.engine.alerts.wording import named_day
-from heliowatch.engine.settlement.diagnoses.clock_fault import dawn_shifts
-from heliowatch.engine.settlement.plant_learning import lag_of_inverters, light_on
+from heliowatch.engine.settlement.diagnoses.clock_fault import dawn_shifts, lag_of_inverters
+from heliowatch.engine.settlement.plant_learning import light_on
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severity, Shared
 from heliowatch.processors.diagnosis import clock_shift
@@ -49,11 +49,10 @@ def _may_be_a_sensors(day: Day, lag: float) -> bool:
 
 def _finding(day: Day, places: list[int], lag: float) -> Finding:
     site, since = day.site, day.start - (PROOF_DAYS - 1) * DAY + day.site.step
-    who = f"the {len(places)} inverters" if places[1:] else site.names[places[0]]
+    who = f"the inverters on plane {site.config.sensors[places[0]].plane}" if places[1:] else site.names[places[0]]
     message = (
-        f"The power of {who} on plane {site.config.sensors[places[0]].plane} has been stamped {abs(lag):.0f} minutes "
-        f"{'later' if lag > 0 else 'earlier'} than the irradiance since {named_day(site.day_at(since))}. "
-        "It is not used to fill or check that."
+        f"Each reading of {who} has been stamped {abs(lag):.0f} minutes {'later' if lag > 0 else 'earlier'} than the "
+        f"irradiance since {named_day(site.day_at(since))}. Power is not used to fill or check that meanwhile."
     )
     evidence: Evidence = {"minutes": lag} | ({"sensors": [site.names[s] for s in places]} if places[1:] else {})
     return Finding(AlertKind.CLOCK, Severity.WARNING, since, message, ACTION, evidence)
