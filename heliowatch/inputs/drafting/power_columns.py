@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from heliowatch.fleet.units import UNITS, Unit, find_unit
-from heliowatch.inputs.conversion import POSITIVE_MARKERS
+from heliowatch.inputs.conversion import POSITIVE_MARKERS, SCALED_MARKERS
 from heliowatch.inputs.drafting.content import Sky
 from heliowatch.inputs.drafting.outline import Found
 from heliowatch.inputs.drafting.power_names import outranked
@@ -27,8 +27,8 @@ def peak(values: Floats) -> float:
 
 def tidy(one: Found) -> None:
     """Take out the markers that are no readings, and turn round a meter that counts export as negative."""
-    marked = np.isin(one.values, list(POSITIVE_MARKERS))
-    one.values = np.where(marked & (one.values > _MARKER_MARGIN * peak(one.values[~marked])), np.nan, one.values)
+    size, marked = np.abs(one.values), np.isin(one.values, list(POSITIVE_MARKERS | SCALED_MARKERS))
+    one.values = np.where(marked & (size > _MARKER_MARGIN * peak(size[~marked])), np.nan, one.values)
     if peak(-one.values) * _MOST_AT_TWILIGHT > abs(peak(one.values)):
         one.values = -one.values
         one.keys["scale"] = -1
