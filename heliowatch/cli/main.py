@@ -7,6 +7,7 @@ from importlib import import_module
 
 import typer
 
+from heliowatch.cli.terminal import allow_any_character
 from heliowatch.errors import InputError
 
 # Each is the function of that name in the module of that name.
@@ -45,6 +46,7 @@ def main() -> None:
     # The matrices here are tiny: more threads would only spin. Work is shared out by region instead.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000, 20, 20)  # importing Numba alone sets off a hundred needless collections
+    allow_any_character()
     try:
         app(prog_name="heliowatch")
     except InputError as error:
