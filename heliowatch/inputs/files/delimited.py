@@ -81,6 +81,7 @@ class Rows:
         self._places: dict[int, int | None] = {place: place for place in wanted}
         self._width = len(header.columns)
         self._cells = len(split_line(head[header.start], header.separator)) if header.start < len(head) else 0
+        self._first_cells = self._cells
         self._above = {line.strip() for line in head[: header.start] if re.search(r"\w", line)}
         self._names = [] if header.names is None else header_cells(head[header.names], header.separator)
         self._known = {fold(name) for name in self._names if re.search(r"[^\W\d]", name)}
@@ -146,7 +147,7 @@ class Rows:
         columns: dict[int, list[str | None]] = {place: [] for place in self._places}
         faults: dict[str, list[int]] = {}
         for number, line, cells in self._records(first, block.split("\n")[:-1]):
-            if line.strip() in self._above or self._is_header(line):
+            if self._is_header(line) or line.strip() in self._above:
                 faults.setdefault("a repeated header row", []).append(number)
             elif line.startswith("#"):
                 continue
@@ -179,7 +180,7 @@ class Rows:
                         if len(split_line(whole, separator)) == self._cells:
                             line, taken = whole, end + 1
                         break
-            yield first + place, line, split_line(line, separator)
+            yield first + place, line, self._header.cells(line)
 
     def _is_header(self, line: str) -> bool:
         """Whether the line names the columns again. If so, they are followed to their new places."""
@@ -191,6 +192,7 @@ class Rows:
         old = [fold(name) for name in self._names]
         if names[: filled_width(names)] == old[: filled_width(old)]:
             self._places, self._width = {place: place for place in self._places}, len(self._header.columns)
+            self._cells = self._first_cells
         else:
             self._remarks.note(f"{self._name}: the columns change within the file, and are followed by name")
             old += [""] * len(self._header.columns)

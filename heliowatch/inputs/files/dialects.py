@@ -6,11 +6,20 @@ from typing import Any, NamedTuple
 
 from heliowatch.errors import InputError
 from heliowatch.inputs.files.header import SEPARATORS, Header, find_header, header_cells, split_line
-from heliowatch.inputs.files.numbers import is_number, parse_number
-from heliowatch.inputs.files.table import Column, Place, fold
+from heliowatch.inputs.files.numbers import is_number
+from heliowatch.inputs.files.stated_places import checked_place, listed_places, number_in, stated_place
+from heliowatch.inputs.files.table import Column, fold
 from heliowatch.inputs.stamps import offset_name
 
 _TITLE_ROWS = 8  # that someone may have put above a format's own first line
+_LEGEND_ROWS = 200
+_KNMI_TIME = {"YYYYMMDD": "date", "HH": "hour", "H": "hour"}
+_KNMI = {
+    "Q": Column("Q", ("J/cm²",), meaning="ghi"),
+    "T": Column("T", meaning="air temperature", scale=0.1),
+    "FH": Column("FH", meaning="wind speed", scale=0.1),
+    "U": Column("U", meaning="humidity"),
+}
 
 
 class Dialect(NamedTuple):
@@ -28,37 +37,13 @@ def recognise(name: str, lines: list[str], separator: str) -> Dialect:
             if dialect := reader(name, lines, filled[titles:], separator):
                 return dialect
     header = find_header(name, lines, separator)
-    place = _stated_place(lines[: header.start]) or _tabled_place(lines[: header.start], separator)
-    return Dialect(f"text separated by {SEPARATORS[separator]}", header, {"place": place})
+    return Dialect(f"text separated by {SEPARATORS[separator]}", header, _places(lines[: header.start], separator))
 
 
-def _number(text: str) -> float:
-    return parse_number(text, "," if "." not in text else ".") or 0.0
-
-
-def _place(latitude: float, longitude: float, altitude: float | None = None) -> Place | None:
-    return Place(latitude, longitude, altitude) if abs(latitude) <= 90 and abs(longitude) <= 180 else None
-
-
-def _stated_place(lines: list[str]) -> Place | None:
-    """The place in title lines such as `Latitude: 45.1` or `Longitude (deg), 1.2 W`."""
-    text = "\n".join(line[:500] for line in lines[:200]).lower().replace('"', "")
-    found = []
-    for word in ("lat(?:itude)?", "lon(?:g|gitude)?", "(?:altitude|elevation)"):
-        match = re.search(
-            rf"\b{word}\b ?(?:[(\[][^)\]\n]*[)\]])?[ \t:=,;]+(-?\d+(?:\.\d+|,\d+(?=[;\s]))?) ?°? ?([sw]\b)?", text
-        )
-        found.append(_number(match[1]) * (-1 if match[2] else 1) if match else None)
-    return None if found[0] is None or found[1] is None else _place(found[0], found[1], found[2])
-
-
-def _tabled_place(lines: list[str], separator: str) -> Place | None:
-    """The place in a first row of keys and a second of values."""
-    keys, values = (header_cells(line, separator) for line in [*lines, "", ""][:2])
-    about = {fold(key): _number(value) for key, value in zip(keys, values, strict=False) if is_number(value)}
-    if not {"latitude", "longitude"} <= about.keys():
-        return None
-    return _place(about["latitude"], about["longitude"], about.get("elevation"))
+def _places(titles: list[str], separator: str) -> dict[str, object]:
+    listed = listed_places(titles, separator)
+    only = next(iter(listed.values())) if len(listed) == 1 else None
+    return {"place": only if listed else stated_place(titles, separator), "places": listed}
 
 
 def _toa5(name: str, lines: list[str], filled: list[int], separator: str) -> Dialect | None:
@@ -85,10 +70,10 @@ def _nsrdb(name: str, lines: list[str], filled: list[int], separator: str) -> Di
     about = dict(zip(keys, header_cells(lines[filled[1]], separator), strict=False))
     if not is_number(about.get("time zone", "")):
         raise InputError(f"{name}, line {filled[1] + 1}: an NSRDB file's Time Zone must be a number of hours")
-    place = _tabled_place([lines[at] for at in filled[:2]], separator)
+    place = _places([lines[at] for at in filled[:2]], separator)["place"]
     header = find_header(name, lines, separator, names=filled[2])
     columns = [Column(one.name, (about.get(f"{fold(one.name)} units", ""),)) for one in header.columns]
-    facts = {"stamp": "middle", "zone": offset_name(_number(about["time zone"])), "place": place, "modelled": True}
+    facts = {"stamp": "middle", "zone": offset_name(number_in(about["time zone"])), "place": place, "modelled": True}
     return Dialect("NSRDB", header._replace(columns=columns), {**facts, "fixed_units": True})
 
 
@@ -105,7 +90,7 @@ def _cams(name: str, lines: list[str], filled: list[int], separator: str) -> Dia
         Column(one.name, ("Wh/m²", *["dni"] * (fold(one.name) == "bni"))) if energy.fullmatch(fold(one.name)) else one
         for one in header.columns
     ]
-    facts = {"zone": "UTC", "place": _stated_place(lines[:names]), "modelled": True, "fixed_units": True}
+    facts = {"zone": "UTC", "place": stated_place(lines[:names]), "modelled": True, "fixed_units": True}
     return Dialect("CAMS Radiation", header._replace(columns=columns), facts)
 
 
@@ -117,7 +102,7 @@ def _noaa(name: str, lines: list[str], filled: list[int], separator: str) -> Dia
         return None
     from pvlib.iotools import solrad, surfrad
 
-    latitude, longitude, altitude = map(_number, about[:3])
+    latitude, longitude, altitude = map(number_in, about[:3])
     if about[3] == "m":
         title, names = "SURFRAD", surfrad.SURFRAD_COLUMNS
         columns = [Column(surfrad.VARIABLE_MAP.get(one, one), (one,)) for one in names]
@@ -127,7 +112,7 @@ def _noaa(name: str, lines: list[str], filled: list[int], separator: str) -> Dia
         columns = [Column(one) for one in names]
     facts = {
         "stamp": "end", "zone": "UTC", "fixed_units": True, "station": lines[filled[0]].strip(f" {separator}"),
-        "place": _place(latitude, -abs(longitude), altitude),  # every station is in the west, however it is signed
+        "place": checked_place(latitude, -abs(longitude), altitude),  # all are in the west, however signed
         "time_roles": {"year": 0, "doy": 1, "hour": 4, "minute": 5},
     }  # fmt: skip
     return Dialect(f"NOAA {title}", Header(separator, columns, filled[2]), facts)
@@ -151,6 +136,29 @@ def _srml(name: str, lines: list[str], filled: list[int], separator: str) -> Dia
     return Dialect("UO SRML", Header(separator, columns, filled[1]), facts)
 
 
+def _knmi(name: str, lines: list[str], filled: list[int], separator: str) -> Dialect | None:
+    """Hourly rows of numbered stations, in UT. A table of the stations and a legend may stand above them."""
+    rows = ((at, header_cells(lines[at], separator)) for at in filled[:_LEGEND_ROWS] if "STN" in lines[at])
+    names = next((at for at, row in rows if "STN" in row and any(cell.startswith("YYYYMMDD") for cell in row)), None)
+    if names is None:
+        return None
+    header = find_header(name, lines, separator, names=names)
+    columns = [_KNMI.get(one.name) or Column(one.name, meaning="code") for one in header.columns]
+    facts = {"zone": "UTC", **_places(lines[:names], separator)}
+    roles = {_KNMI_TIME[one.name]: at for at, one in enumerate(columns) if one.name in _KNMI_TIME}
+    if roles.keys() == {"date", "hour"}:  # a stamp that a script has put together may mark anything
+        facts |= {"stamp": "end", "time_roles": roles}
+    return Dialect("KNMI", header._replace(columns=columns), facts)
+
+
+def _influx(name: str, lines: list[str], filled: list[int], separator: str) -> Dialect | None:
+    """The answer to a Flux query. Its annotations are no part of the names."""
+    names = next((at for at in filled[:_TITLE_ROWS] if not lines[at].lstrip('"').startswith("#")), filled[0])
+    if not {"table", "_time"} <= {*header_cells(lines[names], separator)}:
+        return None
+    return Dialect("InfluxDB CSV", find_header(name, lines, separator, names=names), {})
+
+
 _READERS: tuple[Callable[[str, list[str], list[int], str], Dialect | None], ...] = (
-    _toa5, _midc, _nsrdb, _cams, _noaa, _srml,
+    _toa5, _midc, _nsrdb, _cams, _noaa, _srml, _knmi, _influx,
 )  # fmt: skip

@@ -3,10 +3,13 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from heliowatch.errors import InputError
 from heliowatch.fleet.units import UNITS, find_unit
+from heliowatch.inputs.files import fixed_width
+from heliowatch.inputs.files.fixed_width import Span
 from heliowatch.inputs.files.numbers import is_missing, is_number
 from heliowatch.inputs.files.remarks import NothingToUse
 from heliowatch.inputs.files.table import Column, fold
@@ -18,7 +21,9 @@ SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", SPACE
 MAX_COLUMNS = 20_000
 _HEADER_ROWS = 8
 _JUDGED_ROWS, _JUDGED_CELLS = 24, 60
-_SPACED = re.compile(r'"([^"]*)"|(\S+)')
+_ALIGNED_ROWS, _ALIGNED_COLUMNS = 400, 500
+_UPPER_ROWS = 2
+_FRAGMENT = re.compile(r"[^\W\d]{1,6}\.?(?: [^\W\d]{1,6}\.?)?")  # the upper half of a name that was too wide
 
 
 class Header(NamedTuple):
@@ -28,11 +33,16 @@ class Header(NamedTuple):
     columns: list[Column]
     start: int
     names: int | None = None
+    spans: Sequence[Span] = ()  # of columns of fixed width
+
+    def cells(self, line: str) -> list[str]:
+        cells = split_line(line, self.separator)
+        return (len(cells) < len(self.spans) and fixed_width.cells_in(self.spans, line)) or cells
 
 
 def split_line(line: str, separator: str) -> list[str]:
     if separator == SPACES:
-        return [quoted or bare for quoted, bare in _SPACED.findall(line)] if '"' in line else line.split()
+        return fixed_width.split_at_spaces(line)
     if '"' in line:
         try:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
@@ -123,7 +133,7 @@ def find_header(name: str, lines: list[str], separator: str, names: int | None =
         raise InputError(f"{name}: has more than {MAX_COLUMNS:,} columns")
     later_rows = set(data) & {following.get(number) for number in data}  # such as a night's, with only their times
     filled_above = (number for number in range(start) if filled_width(rows[number]) and number not in later_rows)
-    above = {number: header_cells(lines[number], separator) for number in filled_above}
+    above = {number: header_cells(lines[number], separator) for number in filled_above if not _is_rule(lines[number])}
     above = {number: above[number] for number in list(above)[-_HEADER_ROWS:] if number >= (names or 0)}
     if names is None:
         names = _names_row({number: row for number, row in above.items() if number not in data}, width, rows[start])
@@ -132,12 +142,55 @@ def find_header(name: str, lines: list[str], separator: str, names: int | None =
     start = next(
         (number for number, row in above.items() if number > names and (number in data or _numeric(row))), start
     )
-    if separator == SPACES and len(apart := re.split(r"\s{2,}", lines[names].strip("# "))) in (width, width - 1):
-        above[names] = above[names] if len(above[names]) == width else apart  # names with spaces, in fixed columns
-    header = [_aligned(name, above[names], rows[start], width, separator)]
-    header += [row for number, row in above.items() if names < number < start]
-    header += [row for number, row in above.items() if number < names and 1 < filled_width(row) <= len(header[0])][-3:]
-    return Header(separator, _columns(header), start, names)
+    spans: list[Span] = []
+    if separator == SPACES and width <= _ALIGNED_COLUMNS:
+        spans = _spans([lines[number] for number in data if start <= number < stop][:_ALIGNED_ROWS], lines[names])
+    if spans:
+        above = {
+            number: row if len(row) == len(spans) else fixed_width.names_over(spans, lines[number])
+            for number, row in above.items()
+            if number >= names or _is_over_columns(lines[number], names - number)
+        }
+        above[names] = fixed_width.names_over(spans, lines[names])
+    else:
+        if separator == SPACES and len(apart := re.split(r"\s{2,}", lines[names].strip("# "))) in (width, width - 1):
+            above[names] = above[names] if len(above[names]) == width else apart  # names with spaces in them
+        above[names] = _aligned(name, above[names], rows[start], width, separator)
+    below = [row for number, row in above.items() if names < number < start]
+    over = [row for number, row in above.items() if number < names and 1 < filled_width(row) <= len(above[names])]
+    if separator == SPACES:  # words that can't be placed would land on the wrong columns
+        below, over = ([row for row in part if len(row) == len(above[names])] for part in (below, over))
+    stacked = bool(over) and over[-1] is above.get(names - 1) and _is_upper_half(over[-1], above[names])
+    return Header(separator, _columns([above[names], *below, *over[-3:]], stacked), start, names, spans)
+
+
+def _is_rule(line: str) -> bool:
+    """Whether it is a line drawn under the names."""
+    return not line.strip("-=_+|,;# \t") and any(mark * 4 in line for mark in "-=_")
+
+
+def _is_over_columns(line: str, distance: int) -> bool:
+    """Whether a line that far above the names is laid out as they are, and no title."""
+    return distance <= _UPPER_ROWS and len(re.split(r"\s{2,}", line.strip())) > 1
+
+
+def _spans(data: list[str], names: str) -> list[Span]:
+    """The columns, if they have a fixed width and the names stand over them."""
+    if any("\t" in line for line in (names, *data)) or not (spans := fixed_width.spans_of(data)):
+        return []
+    spans = fixed_width.under_names(spans, names)
+    if len(spans) > _ALIGNED_COLUMNS:
+        return []
+    first = fixed_width.cells_in(spans, data[0]) or [""] * len(spans)
+    over = fixed_width.names_over(spans, names)
+    return spans if all(name or kind_of(cell) for name, cell in zip(over, first, strict=True)) else []
+
+
+def _is_upper_half(row: list[str], names: list[str]) -> bool:
+    """Whether each name is broken over two rows, as `Hi Solar` over `Rad.` is."""
+    filled = [cell for cell in row if cell]
+    fragments = sum(bool(_FRAGMENT.fullmatch(cell)) and not _is_unit(cell) for cell in filled)
+    return not row[0] and 2 * len(filled) > len(names) and 4 * fragments >= 3 * len(filled)
 
 
 def _no_rows(name: str, lines: list[str]) -> str:
@@ -181,6 +234,9 @@ def _aligned(name: str, names: list[str], first: list[str], width: int, separato
         for word in names:
             joined += [f"{joined.pop()} {word}" if joined and word[:1] in ("(", "[") else word]
         names = joined
+        timed = [place for place, cell in enumerate(first) if " " in cell and kind_of(cell) == "clock"]
+        if timed and len(names) == width + 1:  # the word after the time of day has a name of its own
+            del names[timed[0] + 1]
     if len(names) == width - 1 and width > 1 and len(first) > 1:
         if separator == SPACES and (kind_of(first[0]), kind_of(first[1])) == ("date", "clock"):
             return [names[0], "", *names[1:]]
@@ -197,7 +253,7 @@ def _aligned(name: str, names: list[str], first: list[str], width: int, separato
     return names[: max(width, filled_width(names))]
 
 
-def _columns(header: list[list[str]]) -> list[Column]:
+def _columns(header: list[list[str]], stacked: bool) -> list[Column]:
     """Columns from the row of names and the other header rows. A name that isn't enough takes in the one above."""
     names, columns = header[0], []
     counts = Counter(map(fold, names))
@@ -205,7 +261,9 @@ def _columns(header: list[list[str]]) -> list[Column]:
     for place, name in enumerate(names):
         others = tuple(row[place] for row in header[1:] if place < len(row) and row[place])
         group = header[-1][place] or group if len(header) > 1 and place < len(header[-1]) else ""
-        if name and counts[fold(name)] > 1 and group:
+        if name and stacked and place < len(header[-1]) and header[-1][place]:
+            name, others = f"{group} {name}", (name, *others[:-1])
+        elif name and counts[fold(name)] > 1 and group:
             name, others = f"{group} {name}", (name, *others)
         columns.append(Column(name or f"#{place + 1}", others))
     return columns

@@ -18,7 +18,7 @@ from heliowatch.fleet.model import FileSettings
 from heliowatch.inputs.files import typed, workbook
 from heliowatch.inputs.files.delimited import DAMAGE, Opener, Rows, first_lines
 from heliowatch.inputs.files.dialects import recognise
-from heliowatch.inputs.files.header import find_separator, split_line, with_whole_names
+from heliowatch.inputs.files.header import find_separator, with_whole_names
 from heliowatch.inputs.files.numbers import decimal_mark
 from heliowatch.inputs.files.remarks import Remarks
 from heliowatch.inputs.files.table import SAMPLE_ROWS, Chunk, Table
@@ -120,9 +120,7 @@ def text_table(
     format_, header, facts = recognise(name, lines, separator)
     data = [line for line in lines[header.start :] if line.strip() and not line.startswith("#")]
     kept = max(8, min(SAMPLE_ROWS, 20_000 // len(header.columns)))
-    rows = [
-        split_line(line, header.separator) for line in data[: kept // 2] + data[kept // 2 :: 2 * len(data) // kept + 1]
-    ]
+    rows = [header.cells(line) for line in data[: kept // 2] + data[kept // 2 :: 2 * len(data) // kept + 1]]
 
     def read(wanted: Sequence[int], remarks: Remarks) -> Iterator[Chunk]:
         return Rows(name, header, lines, wanted, remarks).chunks(opener, first)

@@ -33,6 +33,8 @@ class Column:
 
     name: str
     others: tuple[str, ...] = ()
+    meaning: str = ""  # in words, where the format's own name for it is a code
+    scale: float = 1.0  # of its numbers, such as 0.1 for tenths
 
     def unit(self, quantity: str) -> Unit | None:
         """The unit of that quantity that the header states, in a row of its own or in brackets."""
@@ -71,6 +73,7 @@ class Table:
     date_order: str | None = None
     decimal: str | None = None
     place: Place | None = None
+    places: dict[str, Place] = field(default_factory=dict)  # of the stations that it has rows for
     station: str | None = None
     header_lines: int = 0
     fixed_units: bool = False

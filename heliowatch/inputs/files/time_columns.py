@@ -1,33 +1,45 @@
 """Finding the columns that hold the time.
 
 The answer gives each one a role: a whole `stamp`; or a day (`date`; `year` with `doy`; `year`, `month`
-and `day`) with a time of day (`clock`; `hhmm`; `hour` and perhaps `minute` and `second`).
+and `day`) with a time of day (`clock`; `hour`, `minute` and perhaps `second`; or one number, as in
+clock_numbers).
 """
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import suggestion, zone
-from heliowatch.inputs.files.numbers import is_missing, is_number
+from heliowatch.inputs.files.clock_numbers import clock_role
+from heliowatch.inputs.files.numbers import is_missing, is_number, parse_number
 from heliowatch.inputs.files.table import Column, Table, fold
 from heliowatch.inputs.files.time_text import kind_of, parse_stamp, period_length
+from heliowatch.inputs.files.times import distinct_numbers
 
 _NAMES = {
     "year": "year|yr|yyyy|yy|jahr|année|annee|año|ano|anno|jaar",
     "month": "month|mon|mo|monat|mois|mes|mese|maand",
     "doy": "doy|jday|yday|julian ?day|julian|day of year|dayofyear|jd|ddd",
     "day": "day|dd|dy|dom|tag|jour|día|dia|giorno|dag",
-    "hour": "hour|hours|hr|hh|stunde|uur|hour ending",
+    "hour": "hour|hours|hr|hh|stunde|uur|hour ending|hour of day|decimal (?:hour|time)",
     "minute": "minute|minutes|min|mn|mi|minuto|minuut",
     "second": "second|seconds|sec|ss|sekunde",
     "hhmm": "hhmm|hhmmss|hrmn|hrmin|hour ?minute",
+    "day_minute": "(?:minutes?|min) (?:of (?:the )?day|(?:since|after|from) midnight)|day ?min(?:ute)?|minofday",
+    "day_second": "(?:seconds?|sec) (?:of (?:the )?day|(?:since|after|from) midnight)|day ?sec(?:ond)?|sod",
 }
 _TIME_NAME = re.compile(
     r"time|date|stamp|yymmdd|epoch|unix|zeit|datum|fecha|hora|heure|\b(?:ts|t|utc|ora|data|tijd|period)\b"
 )
+_FIRST_CELLS = 30
+_DAY_ROLES = ("date", "year", "month", "day", "doy")
+_CLOCKS = (
+    ("clock",), ("hour", "minute", "second"), ("hour", "minute"), ("hhmm",), ("day_minute",), ("day_second",),
+    ("hour",), ("minute",), ("second",),
+)  # fmt: skip
 # MIDC names its time column after the station's standard time.
 _STANDARD_TIMES = {"hst": -10, "akst": -9, "pst": -8, "mst": -7, "cst": -6, "est": -5}
 _STATED_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?([+-] ?\d\d?(?::?\d\d|\.\d+)?)?")
@@ -46,6 +58,8 @@ def with_time_columns(table: Table, chosen: Sequence[str] = ()) -> Table:
             f"{table.name}: no column holds a date with a time of day (the first are {first}); "
             "write times like 2024-05-01 10:30, or name the columns in the site's `files: {time_column: ...}`"
         )
+    if roles is not table.time_roles:
+        roles = _by_their_values(table, roles)
     named = [table.columns[place] for place in roles.values()]
     stated = next(filter(None, map(_zone, named)), None)
     table = replace(table, time_roles=roles, zone=table.zone or stated)
@@ -55,6 +69,21 @@ def with_time_columns(table: Table, chosen: Sequence[str] = ()) -> Table:
         if length := next(filter(None, map(period_length, table.sample(roles["stamp"])[:3])), None):
             table.stamp, table.interval = "end", length if 0 < length <= 3600 else table.interval
     return table
+
+
+def _by_their_values(table: Table, roles: dict[str, int]) -> dict[str, int]:
+    """The roles, with a time of day that is one number told from the others that it could be."""
+    lone = [role for role in roles if role not in _DAY_ROLES]
+    if len(lone) != 1 or lone[0] in ("stamp", "clock"):
+        return roles
+    place = roles[lone[0]]
+    named = _part(table.columns[place].name) or lone[0]
+    named = {"minute": "day_minute", "second": "day_second"}.get(named, named)
+    if re.match(r"hora\b|heure\b", fold(table.columns[place].name)):  # the word for both hour and time
+        named = "hour"
+    days = {role: at for role, at in roles.items() if role in _DAY_ROLES}
+    several_days = any(len(set(table.sample(at))) > 1 for at in days.values())
+    return {**days, clock_role(named, distinct_numbers(table, place), several_days): place}
 
 
 def _words(name: str) -> str:
@@ -125,23 +154,24 @@ def _roles(table: Table, places: Sequence[int]) -> dict[str, int]:
             kind = role or _numeric_role(name, kind, table.sample(place))
         found.setdefault(kind, []).append(place)
     first = {role: places[0] for role, places in found.items() if role}
+    if "hour" not in first and "minute" in first and not _counts_evenly(table.sample(first["minute"])):
+        del first["minute"]  # a minimum
 
     def preference(place: int) -> tuple[bool, ...]:
         column = table.columns[place]
         offset = any((parse_stamp(cell, "ymd") or (0, False))[1] for cell in table.sample(place)[:2])
         ends = "end" in _words(column.name).split()
         varies = len(set(table.sample(place))) > 1
-        return varies, fold(column.name) == "time", offset or bool(_zone(column)), ends, is_time_name(column.name)
+        return varies, _words(column.name) == "time", offset or bool(_zone(column)), ends, is_time_name(column.name)
 
     stamps = found.get("stamp", []) + found.get("count", [])
     # A spreadsheet's date column is midnight of each day, with the time of day in the next.
-    if stamps and first.keys() & {"clock", "hhmm", "hour"} and _all_midnight(table.sample(stamps[0])):
+    if stamps and first.keys() & {roles[0] for roles in _CLOCKS} and _all_midnight(table.sample(stamps[0])):
         first.setdefault("date", stamps.pop(0))
     if stamps:
         return {"stamp": max(stamps, key=preference)}
     days = (("date",), ("year", "month", "day"), ("year", "doy"))
-    clocks = (("clock",), ("hour", "minute", "second"), ("hour", "minute"), ("hhmm",), ("hour",))
-    day, clock = (next((roles for roles in forms if first.keys() >= {*roles}), ()) for forms in (days, clocks))
+    day, clock = (next((roles for roles in forms if first.keys() >= {*roles}), ()) for forms in (days, _CLOCKS))
     if day and clock:
         return {role: first[role] for role in (*day, *clock)}
     return {"stamp": first["unnamed count"]} if "unnamed count" in first else {}
@@ -154,6 +184,13 @@ def _numeric_role(name: str, kind: str, cells: list[str]) -> str | None:
     times = [moment.time for cell in cells if (moment := parse_stamp(cell, "ymd"))] if kind == "count" else []
     gaps = [abs(later - earlier) for earlier, later in zip(times, times[1:], strict=False)]  # noqa: RUF007
     return "unnamed count" if gaps and 2 * sum(0 < gap <= 3_600_000 for gap in gaps) > len(gaps) else None
+
+
+def _counts_evenly(cells: list[str]) -> bool:
+    """Whether the first cells mostly rise by the same amount."""
+    numbers = [number for cell in cells[:_FIRST_CELLS] if (number := parse_number(cell, ".")) is not None]
+    rises = Counter(later - earlier for earlier, later in pairwise(numbers) if later != earlier)
+    return any(rise > 0 and 2 * count > rises.total() for rise, count in rises.most_common(1))
 
 
 def _all_midnight(cells: list[str]) -> bool:

@@ -29,6 +29,12 @@ _CLOCK = re.compile(
     r"(?:\s*(?P<half>[ap])(?:\.? ?m\.?)?(?![a-z]))?(?: uhr| h)?" + _OFFSET + r"(?:\s*\[[\w/+-]+\]|\s+[a-z]{3,4})?",
     re.ASCII,
 )
+_ZONE_WORD = rf"(?:{'|'.join(ZONES)}|lst|lt|hrs|(?!watt|volt)[a-z]{{2,3}}t)"
+# Digits alone may be any number, but a zone after them makes them a time of day: 0930 UTC, 930Z, 09 GMT.
+_PACKED_CLOCK = re.compile(rf"(\d\d??)(?:(\d\d)(\d\d)?)? ?({_ZONE_WORD}(?: ?[+-][\d:]+)?)", re.ASCII)
+_PACKED_STAMP = re.compile(rf"(.{{6,}}?)[ t_]((\d{{4}}|\d{{6}}|\d\d(?= ?[a-z]))(?: ?{_ZONE_WORD})?)", re.ASCII)
+# The words that belong to the time of day before them, where spaces separate the cells.
+CLOCK_WORDS = re.compile(rf"(?i)[ap]\.?m?\.?|{_ZONE_WORD}(?:[+-][\d:]+)?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t _:-]?(\d\d):?(\d\d)?:?(\d\d)?(?:\.0+)?(z|[+-][\d:]+)?)?", re.ASCII)
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([./ -]) ?(\d\d?)[./ -] ?(\d{1,4})\.?", re.ASCII)
 _CLOCK_START = re.compile(
@@ -51,8 +57,11 @@ def tidy(text: str) -> str:
 
 
 def parse_clock(text: str) -> Moment | None:
-    """A time of day such as `9:05`, `24:00`, `1:30:00 PM` or `10:30:00.5+02:00`."""
-    match = _CLOCK.fullmatch(tidy(text))
+    """A time of day such as `9:05`, `24:00`, `1:30:00 PM`, `0930 UTC` or `10:30:00.5+02:00`."""
+    text = tidy(text)
+    if packed := _PACKED_CLOCK.fullmatch(text):
+        text = f"{packed[1]}:{packed[2] or 0}:{packed[3] or 0} {packed[4]}"
+    match = _CLOCK.fullmatch(text)
     if not match:
         return None
     hour, minute, second = (int(match[part] or 0) for part in "hms")
@@ -110,6 +119,10 @@ def split_stamp(text: str) -> tuple[str, str]:
     start = _CLOCK_START.search(text)
     clock = _CLOCK.match(text, start.start()) if start else None
     if not clock:
+        packed = _PACKED_STAMP.fullmatch(text)
+        if packed and any(parse_date(packed[1], order) is not None for order in ("dmy", "mdy")):
+            digits = packed[3].ljust(6, "0")
+            return packed[1], f"{digits[:2]}:{digits[2:4]}:{digits[4:]}{packed[2].removeprefix(packed[3])}"
         return text, ""
     before = re.sub(r"(?<=\d)t$", "", text[: clock.start()]).strip(" ,_@-")
     return f"{before} {text[clock.end() :]}".strip(" ,"), clock[0]
@@ -153,7 +166,7 @@ def kind_of(text: str) -> str | None:
     text = tidy(text)
     if not re.search(r"\d", text) or re.fullmatch(r"[+-]?\d*[.,]?\d*(?:e[+-]?\d+)?", text):
         return None
-    if (":" in text or "h" in text) and parse_clock(text):
+    if (":" in text or "h" in text or _PACKED_CLOCK.fullmatch(text)) and parse_clock(text):
         return "clock"
     if not any(parse_stamp(text, order) for order in ("dmy", "mdy", "ymd")):
         return None

@@ -1,6 +1,5 @@
 """A chunk's time cells as milliseconds. Each different date and time of day is parsed once."""
 
-import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -8,6 +7,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from heliowatch.inputs.files.clock_numbers import SECONDS
 from heliowatch.inputs.files.numbers import NumberReader, UnclearDecimal
 from heliowatch.inputs.files.remarks import Remarks
 from heliowatch.inputs.files.table import Chunk, Floats, Mask, Table, as_numpy, distinct
@@ -23,6 +23,7 @@ from heliowatch.inputs.files.time_text import (
 
 _SPLIT = r"^(?P<date>[^:]*[0-9a-zA-Z])[T ](?P<clock>\d\d?:.*)$"
 _PER_MILLISECOND = {"s": 0.001, "ms": 1, "us": 1000, "ns": 1_000_000}
+_ENOUGH_NUMBERS = 1000
 _Times = tuple[Floats, Mask]  # NaN where unreadable; whether each is UTC and not a local clock's
 
 
@@ -38,8 +39,7 @@ def read_times(table: Table, chunk: Chunk, order: str) -> _Times:
     if "clock" in cells:
         clock, absolute = _each(cells["clock"], parse_clock)
         return days + clock, absolute
-    digits = 6 if "hhmm" in cells and any(re.fullmatch(r"\d{5,6}", cell) for cell in _hhmm_sample(table)) else 4
-    return days + _time_of_day(parts, digits), np.zeros(len(days), bool)
+    return days + _time_of_day(parts), np.zeros(len(days), bool)
 
 
 def unordered_dates(table: Table) -> Iterator[str]:
@@ -53,8 +53,14 @@ def unordered_dates(table: Table) -> Iterator[str]:
         yield from filter(needs_order, texts)
 
 
-def _hhmm_sample(table: Table) -> list[str]:
-    return table.sample(table.time_roles["hhmm"])
+def distinct_numbers(table: Table, place: int) -> Floats:
+    """The different numbers in a column that holds a part of the time."""
+    found = np.empty(0)
+    for chunk in table.read([place], Remarks()):
+        values = _numbers(chunk.cells[place])
+        if len(found := np.union1d(found, values[~np.isnan(values)])) > _ENOUGH_NUMBERS:
+            break
+    return found
 
 
 def _stamps(cells: pa.Array, order: str) -> _Times:
@@ -113,13 +119,12 @@ def _days(year: Floats, parts: dict[str, Floats]) -> Floats:
     return np.where(~np.isnan(months) & (first + day <= after), (first + day - 1) * DAY, np.nan)
 
 
-def _time_of_day(parts: dict[str, Floats], digits: int) -> Floats:
+def _time_of_day(parts: dict[str, Floats]) -> Floats:
     zero = np.zeros(1)
-    hour, minute, second = (parts.get(role, zero) for role in ("hour", "minute", "second"))
-    if "hhmm" in parts:
-        packed = parts["hhmm"] * (100 if digits == 4 else 1)
-        hour, minute, second = packed // 10_000, packed // 100 % 100, packed % 100
-        if (parts["hhmm"] % 1 > 0).any():  # a spreadsheet's fraction of a day
-            hour, minute, second = _within(parts["hhmm"], 0, 1, whole=False) * 24, zero, zero
-    seconds = np.round(hour * 3600) + _within(minute, 0, 60) * 60 + _within(second, 0, 60, whole=False)
+    seconds = np.round(sum((parts[role] * size for role, size in SECONDS.items() if role in parts), zero))
+    minute, second = parts.get("minute", zero), parts.get("second", zero)
+    if parts.keys() & {"hhmm", "hhmmss"}:
+        packed = _within(parts["hhmm"] * 100 if "hhmm" in parts else parts["hhmmss"], 0, 240_000)
+        seconds, minute, second = packed // 10_000 * 3600, packed // 100 % 100, packed % 100
+    seconds = seconds + _within(minute, 0, 60) * 60 + _within(second, 0, 60, whole=False)
     return _within(seconds, 0, 86_400, whole=False) * 1000
