@@ -13,8 +13,8 @@ import numpy as np
 from heliowatch.engine.log import Event
 from heliowatch.errors import InputError
 from heliowatch.fleet.loading import dump_fleet, load_fleet, parse_fleet
-from heliowatch.inputs.drafting.draft import Given
 from heliowatch.inputs.drafting.fleet_text import draft_fleet
+from heliowatch.inputs.drafting.outline import Given
 from heliowatch.inputs.event_files import read_events
 from heliowatch.inputs.file_history import open_history
 from heliowatch.inputs.following import Follower

@@ -12,7 +12,9 @@ from heliowatch.errors import InputError
 
 def init(
     files: Annotated[list[str], Argument(metavar="[SITE=]FILE...", help="Logger files or exports.")],
-    latitude: Annotated[float | None, Option("--latitude", "--lat", min=-90, max=90, help="Degrees north.")] = None,
+    latitude: Annotated[
+        float | None, Option("--latitude", "--lat", min=-90, max=90, help="Degrees north, if the file doesn't say.")
+    ] = None,
     longitude: Annotated[float | None, Option("--longitude", "--lon", min=-180, max=180, help="Degrees east.")] = None,
     altitude: Annotated[float | None, Option(min=-450, max=9000, help="Metres.")] = None,
     timezone: Annotated[str | None, Option(help="Of stamps without an offset: Europe/Paris, UTC-7.")] = None,
@@ -28,6 +30,9 @@ def init(
     encoding: Annotated[str | None, Option(help="The code page, such as cp1251.")] = None,
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
     out: Annotated[Path | None, Option("--out", "-o", help="A new file to write; else standard output.")] = None,
+    sensor_column: Annotated[list[str] | None, Option(help="In a long table, a column that names the sensor.")] = None,
+    value_column: Annotated[str | None, Option(help="In a long table, the column of readings.")] = None,
+    station_column: Annotated[str | None, Option(help="The column that names each row's station.")] = None,
 ) -> None:
     """Draft a commented fleet file from data files."""
     from heliowatch.fleet.loading import parse_fleet
@@ -40,6 +45,7 @@ def init(
     if azimuth is not None and tilt is None:
         raise InputError("--azimuth needs --tilt")
     settings = {"time_column": time_column or [], "date_order": date_order, "decimal": decimal, "encoding": encoding}
+    settings |= {"sensor_column": sensor_column or [], "value_column": value_column, "station_column": station_column}
     # The options are the fleet file's keys, so a site made of them is checked in the same words.
     keys = {"id": site or "site", "timezone": timezone, "step": step or "1min", "files": {**settings, "sheet": sheet}}
     probe = parse_fleet(
@@ -71,4 +77,6 @@ def init(
                 file.write(text)
         except OSError as error:
             raise InputError(f"{out}: {error.strerror}; name a new file for the draft") from None
-    print(*remarks, *[f"Wrote {out}."] * bool(out), sep="\n", file=sys.stderr)
+    loud = [remark for remark in remarks if remark.startswith("WARNING")]
+    quiet = [remark for remark in remarks if remark not in loud]
+    print(*quiet, *[f"Wrote {out}."] * bool(out), *loud, sep="\n", file=sys.stderr)

@@ -284,6 +284,16 @@ class FileSettings(_Model):
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark")
     encoding: str | None = Field(default=None, description="The code page of text that isn't Unicode, such as cp1251")
     sheet: str | None = Field(default=None, description="The sheet of a workbook")
+    sensor_column: Names = Field(default=(), description="In a long table: the column, or columns, naming the sensor")
+    value_column: str | None = Field(default=None, min_length=1, description="In a long table: that of the readings")
+    station_column: str | None = Field(default=None, min_length=1, description="The column that names the station")
+    station: Names = Field(default=(), description="The site's name, or names, in that column; its id by default")
+
+    @model_validator(mode="after")
+    def _keyed(self) -> Self:
+        if self.value_column and not self.sensor_column:
+            raise ValueError("value_column needs sensor_column, the column that names each row's sensor")
+        return self
 
     @field_validator("encoding")
     @classmethod

@@ -15,12 +15,13 @@ from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet, Site, duration_text, suggestion
 from heliowatch.inputs.files import grid
 from heliowatch.inputs.files.date_order import WORDS, UnclearOrder, decide_order
+from heliowatch.inputs.files.joined_series import joined
 from heliowatch.inputs.files.logger_rows import HOUR, LoggerRows
 from heliowatch.inputs.files.matching import Match, sensors_of
 from heliowatch.inputs.files.opening import exists, matching_files, open_table
 from heliowatch.inputs.files.remarks import NothingToUse, Remarks, Skipped
-from heliowatch.inputs.files.spool import Spool, Spooled, in_order
-from heliowatch.inputs.files.table import Table, distinct, fold
+from heliowatch.inputs.files.spool import Spool, Spooled
+from heliowatch.inputs.files.stations import sites_of
 from heliowatch.inputs.files.table_pass import Source, TablePass
 from heliowatch.inputs.files.time_columns import with_time_columns
 from heliowatch.inputs.files.times import unordered_dates
@@ -28,9 +29,10 @@ from heliowatch.inputs.files.typed import frame_table
 from heliowatch.inputs.stamps import LATEST, iso_text
 
 Progress = Callable[[str, int], None]  # a file's name, and how many more of its rows were read
+EVERY_SITE = "the fleet"  # which is no site's id
 _WINDOW_CELLS = 1 << 19
 _MAX_HOUR_CELLS = 1 << 22
-_MAX_NAMES = 100_000  # different dates or site names that a first look at a file keeps
+_MAX_NAMES = 100_000  # different dates that a first look at a file keeps
 _LONG_GAP = 366 * 24  # hours
 
 
@@ -87,13 +89,18 @@ def open_history(
 def frames_history(
     fleet: Fleet, readings: Mapping[str, Any], satellite: Mapping[str, Any] | None = None
 ) -> FileHistory:
-    """The same for each site's DataFrame, held in memory. The time is its index or one of its columns."""
+    """The same for each site's DataFrame, held in memory. The time is its index or one of its columns.
+
+    A frame given for EVERY_SITE has a column that names each row's station.
+    """
     sources = []
     for is_satellite, frames in ((False, readings), (True, satellite or {})):
         for name, frame in frames.items():
-            site = _site(fleet, name)
+            site = None if name == EVERY_SITE else _site(fleet, name)
             table = frame_table(f"the {'satellite data' if is_satellite else 'readings'} of {name}", frame)
-            sources.append(Source(with_time_columns(table, site.files.time_column), site, is_satellite))
+            sources.append(
+                Source(with_time_columns(table, (site or fleet.sites[0]).files.time_column), site, is_satellite)
+            )
     return Loader(fleet, None).load(sources)
 
 
@@ -175,8 +182,9 @@ class Loader:
             if self._progress:
                 self._progress(source.table.name, rows)
 
+        sites = sites_of(self._fleet, source, self.remarks)
         one_pass = TablePass(self._fleet, source, self._series_for, self.remarks, self._now)
-        self.matches += [(source, site, matches) for site, matches in one_pass.run(self._sites(source), advance)]
+        self.matches += [(source, site, matches) for site, matches in one_pass.run(sites, advance)]
 
     def _settle_date_orders(self, sources: Sequence[Source]) -> None:
         """Each file's own dates decide; where they can't, those of all the site's files do."""
@@ -196,26 +204,6 @@ class Loader:
             source.date_order = source.date_order or order
             if order and guess:
                 self.remarks.note(f"{name}: dates are read {WORDS[order]}, since {guess}; `files.date_order` sets it")
-
-    def _sites(self, source: Source) -> list[Site]:
-        """The sites that a source has rows for. A `site` column that has just one name yields to `SITE=`."""
-        table = source.table
-        column = site_column(table)
-        names = site_names(table, column) if column is not None else set()
-        if source.site and len(names) <= 1:
-            return [source.site]
-        if column is None:
-            raise InputError(
-                f"{table.name}: say which site it is for, as SITE={table.name}, or give it a `site` column"
-            )
-        source.site_column = column
-        wanted = [source.site] if source.site else self._fleet.sites
-        if not (sites := [site for site in wanted if site.id in names]):
-            listed = ", ".join(repr(name[:64]) for name in sorted(names)[:5])
-            raise InputError(
-                f"{table.name}: its `site` column has {listed}, but not the id of a site such as {wanted[0].id}"
-            )
-        return sites
 
     def _series_for(self, source: Source, site: Site, matches: list[Match]) -> LoggerRows:
         table, satellite = source.table, source.satellite
@@ -239,12 +227,7 @@ class Loader:
             self._check_interval(site, satellite, one)
         for start, end in self._windows(series, width):
             parts = [one.on_step(start, end, self.remarks) for one in series]
-            times = np.concatenate([part_times for part_times, _ in parts])
-            values, done = np.full((len(times), width), np.nan), 0
-            for one, (_, part) in zip(series, parts, strict=True):
-                values[done : done + len(part), one.targets] = part
-                done += len(part)
-            times, values, _ = grid.versions(*in_order(times, values))
+            times, values, _ = grid.versions(*joined(parts, [one.targets for one in series], width))
             rows.add(times // 1000, values)
             repeated = times[1:][times[1:] == times[:-1]]
             corrections, since = corrections + len(repeated), since or int(repeated[:1].sum()) // 1000
@@ -272,12 +255,14 @@ class Loader:
     def _windows(self, series: list[LoggerRows], width: int) -> Iterator[tuple[int, int]]:
         """Stretches of time that together cover the series, each with few enough rows to hold."""
         counts: Counter[int] = Counter()
+        own: Counter[int] = Counter()  # cells, before the series are joined
         for one in series:
             counts.update(one.hours)
+            own.update({hour: rows * (len(one.targets) + 2) for hour, rows in one.hours.items()})
         hours = sorted(counts)
         start, cells = hours[0] - 2, 0
         for hour, following in zip(hours, [*hours[1:], hours[-1] + 4], strict=True):
-            cells += counts[hour] * (width + 2)
+            cells += max(own[hour], min(counts[hour], HOUR // 1000) * width)
             if cells > _MAX_HOUR_CELLS:
                 crowd = f"{counts[hour]:,} rows in the hour from {iso_text(hour * 3600)}"
                 raise InputError(f"{series[0].files[0]}: has {crowd}; is its time column right?")
@@ -288,15 +273,3 @@ class Loader:
                 end = hour + (4 if hour == hours[-1] else 1)
                 yield start * HOUR, end * HOUR
                 start, cells = end, 0
-
-
-def site_column(table: Table) -> int | None:
-    return next((place for place, column in enumerate(table.columns) if fold(column.name) == "site"), None)
-
-
-def site_names(table: Table, column: int) -> set[str]:
-    names: set[str] = set()
-    for chunk in table.read([column], Remarks()):
-        if len(names) < _MAX_NAMES:
-            names.update(text.strip()[:70] for text in distinct(chunk.cells[column])[0])
-    return {name for name in names if name and fold(name) != "site"}

@@ -25,7 +25,7 @@ from heliowatch.inputs.files.opening import matching_files, open_table, text_enc
 from heliowatch.inputs.files.remarks import NothingToUse, Remarks
 from heliowatch.inputs.files.table import Table
 from heliowatch.inputs.files.table_pass import Source
-from heliowatch.inputs.files.times import unordered_dates
+from heliowatch.inputs.files.times import read_times, unordered_dates
 from heliowatch.inputs.messages import Kind
 from heliowatch.inputs.sending import Message, row_messages
 from heliowatch.inputs.stamps import LATEST
@@ -70,6 +70,7 @@ class Follower:
         self._told: set[str] = set()
         self._idle: dict[str, tuple[_Status, bool]] = {}  # how each file was when it had nothing new
         self._state = self._load()
+        self._opening: Table | None = None  # the start of the file in hand
         self.share = 0.0  # of the file in hand that has been read
 
     def poll(self, deliver: _Deliver) -> int:
@@ -133,7 +134,8 @@ class Follower:
         if position.mark.endswith("\r".encode(encoding)) and whole.startswith("\n".encode(encoding)):
             lines = lines[1:]  # the second half of a line end
         try:
-            above = self._table(path, head, 1).header_lines
+            self._opening = self._table(path, head, 1)
+            above = self._opening.header_lines
         except NothingToUse as fault:
             self._once(f"{fault}; waiting for some")
             return None
@@ -160,6 +162,8 @@ class Follower:
         try:
             table = self._table(path, lines, first)
             self._state.decimal = table.decimal = table.decimal or self._state.decimal
+            if self._opening and {*self._opening.time_roles.values()} == {*table.time_roles.values()}:
+                table.time_roles = self._opening.time_roles  # a few lines can't tell hhmm from a minute of the day
             source = Source(table, self._site, self._satellite, date_order=self._date_order(path))
             history = Loader(self._fleet, None, remarks).load([source])
         except NothingToUse as fault:
@@ -194,7 +198,22 @@ class Follower:
             old = {msgspec.json.encode(message) for message in self._closed(before, key)}
             messages += [message for message in self._closed(after, key) if msgspec.json.encode(message) not in old]
             lines += (3600 + 2 * site.step) // max(feed.interval, 1)
+        if after and (self._settings.sensor_column or self._settings.station_column or self._site is None):
+            lines = max(lines, _LEAST_KEPT + self._recent_lines(path, header, (kept + data)[-_MOST_KEPT:]))
         return sorted(messages, key=lambda message: message["time"]), min(max(lines, 1), _MOST_KEPT)
+
+    def _recent_lines(self, path: Path, header: list[str], lines: list[str]) -> int:
+        """How many of the last lines later ones may bear on, where several sensors or stations each have their own."""
+        reach = (3600 + 2 * max(site.step for site in ([self._site] if self._site else self._fleet.sites))) * 1000
+        with suppress(NothingToUse):
+            table = self._table(path, header + lines, 1)
+            chunks = [chunk for chunk in table.read([*table.time_roles.values()], Remarks()) if len(chunk.lines)]
+            times = np.concatenate(
+                [[], *(read_times(table, one, self._state.date_order or "dmy")[0] for one in chunks)]
+            )
+            if len(times := times[~np.isnan(times)]):
+                return len(times) - int(np.argmax(times > times[-1] - reach))
+        return 0
 
     def _closed(self, history: FileHistory | None, key: tuple[str, bool]) -> list[Message]:
         """The messages of the steps that have all their rows."""

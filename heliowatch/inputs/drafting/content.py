@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heliowatch.inputs.conversion import POSITIVE_MARKERS, SCALED_MARKERS
 from heliowatch.inputs.files.table import Floats, Ints, Place
 from heliowatch.processors.clearsky import clear_sky
 from heliowatch.processors.sun import solar_position
@@ -19,6 +20,8 @@ _UNCLIPPED = 0.95  # share of an inverter's highest power
 _DIM = 0.2  # share of it below which power is far from proportional to light
 _SUN_BANDS = (0, 45, 65)  # degrees of zenith from which the sun's positions are told apart
 _LEAST_ROWS = 12
+_LEVEL_BY_CHANCE, _LEVEL_BY_NAME = 1.15, 3.0  # how much better another kind must fit, for a column not to be GHI
+_MARKER_MARGIN = 1.2  # times the largest other value
 _PRESSURES = ((1.2, "bar"), (35, "inHg"), (120, "kPa"), (1200, None), (120_000, "Pa"))
 
 
@@ -34,6 +37,14 @@ def guess_unit(quantity: str, values: Floats) -> str | None:
     if quantity == "pressure":
         return next((unit for limit, unit in _PRESSURES if middle < limit), None)
     return None
+
+
+def without_markers(values: Floats) -> Floats:
+    """Before the unit is known, a marker is told by lying far outside the other values."""
+    marked = np.isin(values, list(POSITIVE_MARKERS | SCALED_MARKERS))
+    if not marked.any() or np.isnan(others := values[~marked]).all():
+        return values
+    return np.where(marked & (np.abs(values) > _MARKER_MARGIN * np.nanpercentile(np.abs(others), 99.5)), np.nan, values)
 
 
 def is_in_kilowatts(values: Floats, sky: "Sky", reflected: bool = False) -> bool:
@@ -81,11 +92,13 @@ class Sky:
         day = np.flatnonzero(self.zenith < 78)
         self._rows = day[:: len(day) // _ROWS + 1]
         self._clear = clear_sky(moments[self._rows], place.latitude, place.longitude, place.altitude or 0, "ineichen")
+        self.cells = 2 * np.digitize(self.zenith, _SUN_BANDS) + (self.azimuth < 180)  # parts of the sky
         self.equator = 180 if place.latitude >= 0 else 0
 
-    def kind(self, values: Floats) -> str | None:
+    def kind(self, values: Floats, is_usually_level: bool = False) -> str | None:
         """`ghi`, `dni` or `poa`, whichever clear sky the values follow most often."""
-        shares = {"ghi": 1.15 * self._share(values, self._clear[0]), "dni": self._share(values, self._clear[1])}
+        favour = _LEVEL_BY_NAME if is_usually_level else _LEVEL_BY_CHANCE
+        shares = {"ghi": favour * self._share(values, self._clear[0]), "dni": self._share(values, self._clear[1])}
         shares["poa"] = max(share for facing, share in self._planes(values).items() if facing.tilt not in (5, 10))
         best = max(shares, key=shares.__getitem__)
         return best if shares[best] > _LEAST_SHARE else None
@@ -113,10 +126,21 @@ class Sky:
     def unlikeness(self, values: Floats, other: Floats) -> float:
         """How far the log of two columns' ratio moves with the sun: east or west, high or low. 0 if nothing tells."""
         own, others = _unclipped(values[self._rows]), _unclipped(other[self._rows])
-        cells = 2 * np.digitize(self.zenith[self._rows], _SUN_BANDS) + (self.azimuth[self._rows] < 180)
+        cells = self.cells[self._rows]
         both = (own > _DIM * _top(own)) & (others > _DIM * _top(others))
         chosen = [rows for cell in np.unique(cells) if (rows := both & (cells == cell)).sum() >= _LEAST_ROWS]
         return float(np.ptp(np.log([own[rows].sum() / others[rows].sum() for rows in chosen]))) if chosen else 0.0
+
+    def share_of_clear(self, values: Floats) -> float | None:
+        """Its best hours over those of a clear sky's GHI; None with too little daylight."""
+        known = ~np.isnan(own := values[self._rows])
+        if known.sum() < _LEAST_ROWS:
+            return None
+        return float(np.percentile(own[known], 95) / np.percentile(self._clear[0][known], 95))
+
+    def fit(self, values: Floats, facing: Facing) -> float:
+        """The share of the readings that lie on that plane's clear-sky curve."""
+        return self._share(values, self._on_plane(facing))
 
     def is_as_bright_as_the_sky(self, values: Floats) -> bool:
         index = values[self._rows] / np.maximum(self._clear[0], 1)

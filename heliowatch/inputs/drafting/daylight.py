@@ -13,7 +13,8 @@ from heliowatch.processors.sun import solar_position
 TOLERANCE = 2400  # seconds; hills, and a sensor's own shade, move first and last light
 _LIT, _LIT_ZENITH = 10.0, 88.5  # W/m², and where the sun is when a sky gives about that
 _SHIFTS = np.arange(-12 * 3600, 12 * 3600, 600)
-_ROWS = 2000
+_ROWS, _LEAST_ROWS = 2000, 24
+_DAY_LENGTH = 7200  # seconds by which cloud and hills may shorten a day
 _FULL_SUN = 1000.0  # W/m²
 _NIGHTS = (4 * 3600, 20 * 3600)  # the shortest and longest gap between rows that is taken for one
 _ODD_OFFSETS = (-3.5, 3.5, 4.5, 5.5, 5.75, 6.5, 9.5, 10.5)
@@ -73,6 +74,31 @@ def clock_warning(times: Ints, light: Floats, place: Place) -> str | None:
     if abs((hours - place.longitude / 7.5 + 12) % 24 - 12) < 0.7 and abs(place.longitude) > 12:
         return f"{told}; check the sign of the longitude (west is negative)"
     return f"{told}; check the time zone and the longitude"
+
+
+def latitude_warning(times: Ints, light: Floats, place: Place, interval: float) -> str | None:
+    """What is wrong, if the days are much too long or too short for the latitude, whatever the clock."""
+    rows = np.random.default_rng(0).permutation(np.flatnonzero(~np.isnan(light)))[:_ROWS]
+    lit, moments = light[rows] > _LIT, times[rows].astype(np.float64)
+    if len(rows) < _LEAST_ROWS or not lit.any():
+        return None
+
+    def misfit(latitude: float) -> float:
+        return float(((solar_position(moments, latitude, place.longitude)[0] < _LIT_ZENITH) != lit).mean())
+
+    misfits = {latitude: misfit(latitude) for latitude in range(-70, 71, 5)}
+    best, own = min(misfits, key=misfits.__getitem__), misfit(place.latitude)
+    if own - misfits[best] < (_DAY_LENGTH + interval) / 86_400 or own < 3 * misfits[best]:
+        return None
+    return f"the length of the days fits a latitude of about {best}, not {place.latitude:g}; check it"
+
+
+def is_used_near(name: str, place: Place) -> bool:
+    """Whether a zone is UTC, or within an hour of one of those nearby."""
+    winter_and_summer = np.array([1_704_067_200, 1_719_792_000]) * 1000
+    own = zone_offsets(name, winter_and_summer)[0]
+    nearby = (zone_offsets(other, winter_and_summer)[0] for other in _nearby_zones(place))
+    return not own.any() or any(np.abs(own - offsets).min() <= 3_600_000 for offsets in nearby)
 
 
 def guess_zone(clock: Ints, light: Floats, place: Place) -> str | None:

@@ -5,134 +5,167 @@ from collections import Counter
 import numpy as np
 
 from heliowatch.errors import InputError
-from heliowatch.fleet.model import IRRADIANCE, MAX_SENSORS, REFLECTED, duration_text, suggestion
+from heliowatch.fleet.model import IRRADIANCE, REFLECTED, duration_text, suggestion
 from heliowatch.fleet.units import UNITS, find_unit
 from heliowatch.inputs.drafting import content
-from heliowatch.inputs.drafting.daylight import clock_warning, guess_zone, light_of_power
-from heliowatch.inputs.drafting.fit_check import likely_mistakes
-from heliowatch.inputs.drafting.names import LIGHT, UP_OR_DOWN, Guess, guess_column, instrument_of
+from heliowatch.inputs.drafting.column_choice import SKY_LIGHT
+from heliowatch.inputs.drafting.data_file import Portion
+from heliowatch.inputs.drafting.daylight import latitude_warning
+from heliowatch.inputs.drafting.fit_check import light_warning, likely_mistakes
+from heliowatch.inputs.drafting.holds import add_hold
+from heliowatch.inputs.drafting.names import LIGHT, UP_OR_DOWN, Guess, instrument_of, is_usually_level
 from heliowatch.inputs.drafting.outline import Draft, Found, Given, Line
-from heliowatch.inputs.drafting.power_columns import peak, settle_power, tidy
-from heliowatch.inputs.drafting.power_names import is_electrical, outranked
+from heliowatch.inputs.drafting.power_columns import settle_power, tidy
 from heliowatch.inputs.drafting.sensor_lines import add_sensors
-from heliowatch.inputs.drafting.survey import Survey, survey
+from heliowatch.inputs.drafting.site_clock import settle_clock
+from heliowatch.inputs.drafting.survey import Survey
+from heliowatch.inputs.drafting.twins import settle_twins
 from heliowatch.inputs.files.date_order import WORDS
-from heliowatch.inputs.files.local_time import zone_offsets
-from heliowatch.inputs.files.table import Floats, Ints, Place, Table
+from heliowatch.inputs.files.table import Ints, Place, Table
 from heliowatch.processors.diagnosis.plausibility import Instrument, Setup
 from heliowatch.processors.quantities import Quantity
 
-_MAX_UNNAMED = 40  # columns that are judged by their values alone
-_MAX_POWERS = 100  # columns of power up to which a device's second best are read too, in case its best is empty
-_MOST_IN_THE_DARK = 0.05  # share of its peak, for power to tell day from night
-_SKY_LIGHT = (*(quantity for quantity in IRRADIANCE if quantity not in REFLECTED), LIGHT)
+_OTHER_PLACE = 0.5  # degrees
 
 
-def draft_site(id_: str, ground: list[Table], satellite: list[Table], given: Given) -> Draft:
+def draft_site(id_: str, ground: list[Portion], satellite: list[Portion], given: Given) -> Draft:
     """A site with satellite files alone takes their columns as its sensors."""
-    draft = Draft(id_, [f"{table.name} ({table.format})" for table in (*ground, *satellite)])
-    tables = ground or satellite
+    draft = Draft(id_, [f"{one.table.name} ({one.table.format})" for one in (*ground, *satellite)])
+    portions = ground or satellite
     place = _place(draft, [*ground, *satellite], given)
-    surveys, found = _columns(draft, tables, given)
-    _step(draft, min(one.interval for one in surveys), given)
+    tables, surveys = [one.table for one in portions], [one.survey for one in portions]
+    found = _columns(draft, portions, given)
+    step = _step(draft, min(one.interval for one in surveys), given)
     powers = [one for one in found if one.guess.quantity == "power"]
     for one in powers:
         tidy(one)
-    middles = _utc(draft, tables, surveys, found, place, given)
+    middles = settle_clock(draft, tables, surveys, found, place, given)
     skies = [content.Sky(times, place) for times in middles]
     for one in found:
         if one.guess.quantity != "power":
-            _from_content(one, skies[one.file], tables[one.file])
+            _from_content(one, skies[one.file], tables[one.file], surveys[one.file].interval)
+        add_hold(one, step)
     for file, sky in enumerate(skies):
         settle_power([one for one in powers if one.file == file], sky, surveys[file].interval)
+        settle_twins([one for one in found if one.file == file], sky, surveys[file])
     draft.unused += [one.name for one in found if one.guess.quantity == ""]
     add_sensors(draft, [one for one in found if one.guess.quantity], skies, given)
-    for file, table in enumerate(ground):
-        own = [one for one in found if one.file == file]
-        draft.warnings += [
-            f"{table.name}: {words}" for words in _mistakes(own, middles[file], surveys[file], place, given)
-        ]
+    for file, table in enumerate(tables if ground else ()):
+        own = [one for one in found if one.file == file and one.guess.quantity in SKY_LIGHT and one.is_used]
+        doubts = _mistakes(own, middles[file], surveys[file], place, given, skies[file])
+        draft.warnings += [f"{table.name}: {words}" for words in doubts]
+    draft.has_irradiance = any(one.guess.quantity in SKY_LIGHT and one.is_used for one in found)
     if satellite:
-        step = _whole_step(survey(satellite[0]).interval, satellite[0].name)
-        draft.keys["satellite"] = Line({"step": duration_text(step)}, f"give {satellite[0].name} as --satellite")
-    if settings := given.files.model_dump(mode="json", exclude_defaults=True):
+        name, every = satellite[0].table.name, satellite[0].survey.interval
+        draft.keys["satellite"] = Line({"step": duration_text(_whole_step(every, name))}, f"give {name} as --satellite")
+    if settings := _file_settings(id_, ground, satellite, given):
         draft.keys["files"] = Line(settings)
     return draft
 
 
-def _mistakes(found: list[Found], middles: Ints, seen: Survey, place: Place, given: Given) -> list[str]:
+def _file_settings(id_: str, ground: list[Portion], satellite: list[Portion], given: Given) -> dict[str, object]:
+    """Those that were given, and the key columns of all the site's files."""
+    settings: dict[str, object] = given.files.model_dump(mode="json", exclude_defaults=True)
+    for one in (*ground, *satellite):
+        own = one.file.settings.model_dump(mode="json", exclude_defaults=True)
+        if not one.file.needs_station:
+            own.pop("station_column", None)
+        if key := next((key for key in own if settings.get(key, own[key]) != own[key]), None):
+            raise InputError(
+                f"{one.table.name}: needs `{key}: {own[key]}`, but another file of site {id_} needs {settings[key]}; "
+                "give the columns the same names, or the files to different sites"
+            )
+        settings |= own
+    stations = dict.fromkeys(one.station for one in (*ground, *satellite) if one.file.needs_station)
+    if stations.keys() - {id_}:
+        settings["station"] = list(stations)
+    return {
+        key: one[0] if key != "time_column" and isinstance(one, list) and len(one) == 1 else one
+        for key, one in settings.items()
+    }
+
+
+def _mistakes(
+    used: list[Found], middles: Ints, seen: Survey, place: Place, given: Given, sky: content.Sky
+) -> list[str]:
     """Whether the light fits the place, its columns' names, and a plane that was given."""
-    used = [one for one in found if one.guess.quantity in _SKY_LIGHT and one.is_used]
-    instruments = [
-        Instrument(one.name, Quantity.named(one.guess.quantity), "array" * (one.guess.quantity == "poa"))
-        for one in used
-    ]
-    planes = {"array": (given.tilt, given.azimuth)} if given.tilt is not None and given.azimuth is not None else {}
+    instruments = [Instrument(one.name, Quantity.named(one.guess.quantity), one.plane) for one in used]
+    facing = (
+        None
+        if given.tilt is None
+        else content.Facing(given.tilt, sky.equator if given.azimuth is None else given.azimuth)
+    )
+    planes = {"array": (given.tilt, facing.azimuth)} if facing and given.tilt is not None else {}
     setup = Setup(place.latitude, place.longitude, planes, tuple(range(len(used))))
     values = np.array([one.values for one in used]).reshape(len(used), len(middles))
-    return likely_mistakes(setup, instruments, middles.astype(float), values, max(60, int(seen.interval)))
+    if proven := likely_mistakes(setup, instruments, middles.astype(float), values, max(60, int(seen.interval))):
+        return proven
+    level = next((one for one in used if one.guess.quantity in ("ghi", "dhi", "poa")), None)
+    doubts = [latitude_warning(middles, level.values, place, seen.interval) if level else None]
+    doubts += [light_warning(one, sky, facing) for one in used]
+    return list(filter(None, doubts))
 
 
-def _place(draft: Draft, tables: list[Table], given: Given) -> Place:
-    source = next((table for table in tables if table.place), None)
+def _place(draft: Draft, portions: list[Portion], given: Given) -> Place:
+    """What was given comes first, but for a file that states the places of several stations."""
+    source = next((one for one in portions if one.place), None)
     stated = source.place if source and source.place else (None, None, None)
+    shared = next((one for one in portions if len(one.file.stations) > 1), None)
+    told = (None, None, None) if source and source is shared else given[:3]
     known = []
-    for key, own, read in zip(Place._fields, given[:3], stated, strict=True):
+    for key, own, read in zip(Place._fields, told, stated, strict=True):
         if (value := read if own is None else own) is not None:
             known.append(value)
-            draft.keys[key] = Line(read, f"from {source and source.name}") if own is None else Line(own)
+            draft.keys[key] = Line(read, f"from {source and source.table.name}") if own is None else Line(own)
+            if shared and own is not None and key != "altitude":
+                draft.keys[key] = Line(own, "given for all the file's stations; enter this one's", guess=True)
     if not {"latitude", "longitude"} <= draft.keys.keys():
         raise InputError(
-            f"{tables[0].name}: doesn't say where it was measured; add --latitude and --longitude, "
-            "in degrees north and east"
+            f"{_nowhere(shared or portions[0])}; add --latitude and --longitude, in degrees north and east"
         )
-    return Place(*known)
+    place = Place(*known)
+    if source and source.place and source.place.degrees_from(place) > _OTHER_PLACE:
+        draft.warnings.append(f"{source.table.name}: states another place, {stated[0]:g}, {stated[1]:g}")
+    return place
 
 
-def _guesses(table: Table, places: list[int], given: Given) -> dict[int, Guess]:
-    """The columns worth reading, by their place. Power comes last, as there may be more than a site can have."""
-    guesses = {place: guess for place in places if (guess := guess_column(table.columns[place]))}
-    if table.modelled:
-        guesses = {place: guess for place, guess in guesses.items() if guess.quantity != "albedo"}
-    guesses |= {
-        place: _told(guess, table, place) for name, guess in given.columns if (place := table.find(name)) is not None
-    }
-    if not any(guess.quantity in _SKY_LIGHT for guess in guesses.values()) and not table.fixed_units:
-        unnamed = [place for place in places if not is_electrical(table.columns[place])][:_MAX_UNNAMED]
-        guesses |= {place: Guess("", None) for place in unnamed if place not in guesses}
-    powers = {place: guess.power for place, guess in guesses.items() if guess.power}
-    needless = outranked(powers) if len(powers) > _MAX_POWERS else set()
-    return {place: guesses[place] for place in sorted(guesses, key=powers.__contains__) if place not in needless}
+def _nowhere(portion: Portion) -> str:
+    file = portion.file
+    if len(file.stations) <= 1 or file.station_column is None:
+        return f"{file.table.name}: doesn't say where it was measured"
+    column = file.table.columns[file.station_column].name
+    return (
+        f"{file.table.name}: its column {column!r} names {len(file.stations)} stations, which each become a site, "
+        f"but it doesn't say where {portion.station[:64]} is"
+    )
 
 
-def _told(guess: Guess, table: Table, place: int) -> Guess:
-    """Power that is told without a unit has the header's, since its capacity depends on that."""
-    return guess._replace(unit=guess.unit or table.columns[place].unit("power")) if guess.quantity == "power" else guess
-
-
-def _columns(draft: Draft, tables: list[Table], given: Given) -> tuple[list[Survey], list[Found]]:
-    surveys: list[Survey] = []
+def _columns(draft: Draft, portions: list[Portion], given: Given) -> list[Found]:
     found: dict[str, Found] = {}
-    for number, table in enumerate(tables):
-        places = [place for place in range(len(table.columns)) if place not in table.time_roles.values()]
-        guesses = _guesses(table, places, given)
-        surveys.append(survey(table, list(guesses)[:MAX_SENSORS], given.files.date_order, given.files.decimal))
-        if (order := surveys[-1].order).order and order.guess:
-            draft.warnings.append(f"{table.name}: dates are read {WORDS[order.order]}, since {order.guess}")
+    unused: dict[str, None] = {}
+    for number, portion in enumerate(portions):
+        file, table, survey = portion.file, portion.table, portion.survey
+        if file.order.order and file.order.guess:
+            draft.warnings.append(f"{table.name}: dates are read {WORDS[file.order.order]}, since {file.order.guess}")
+        told = {table.find(name) for name, _ in given.columns}
         repeated = Counter(column.name for column in table.columns)
-        for place in places:
-            name = table.columns[place].name
-            name = name if repeated[name] == 1 else f"#{place + 1}"
-            if place in surveys[-1].values and not np.isnan(values := surveys[-1].values[place]).all():
-                found.setdefault(name, Found(name, guesses[place], values, number, instrument_of(table.columns[place])))
-            elif name not in draft.unused:
-                draft.unused.append(name)
+        for place in file.readings:
+            column = table.columns[place]
+            name = column.name if repeated[column.name] == 1 or table.key_columns else f"#{place + 1}"
+            if place in survey.values and not np.isnan(values := survey.values[place]).all():
+                one = Found(name, file.guesses[place], values, number, instrument_of(column), place in told)
+                one.beat = survey.beats.get(place)
+                if column.scale != 1:
+                    one.values, one.keys["scale"] = values * column.scale, column.scale
+                found.setdefault(name, one)
+            else:
+                unused[name] = None
     for name, _ in given.columns:
-        if all(table.find(name) is None for table in tables):
-            hint = suggestion(name, (column.name for column in tables[0].columns))
-            raise InputError(f"{tables[0].name}: has no column {name!r}, which --column names{hint}")
-    draft.unused = [name for name in draft.unused if name not in found]
-    return surveys, list(found.values())
+        if all(one.table.find(name) is None for one in portions):
+            hint = suggestion(name, (column.name for column in portions[0].table.columns))
+            raise InputError(f"{portions[0].table.name}: has no column {name!r}, which --column names{hint}")
+    draft.unused = [name for name in unused if name not in found]
+    return list(found.values())
 
 
 def _whole_step(interval: float, name: str) -> int:
@@ -141,70 +174,17 @@ def _whole_step(interval: float, name: str) -> int:
     return max(60, int(interval))
 
 
-def _step(draft: Draft, interval: float, given: Given) -> None:
+def _step(draft: Draft, interval: float, given: Given) -> int:
     step = given.step or _whole_step(interval, draft.files[0])
     draft.keys["step"] = Line(duration_text(step), "" if given.step else "from the stamps")
     if interval < step and interval == int(interval) and not step % interval:
         draft.keys["sample"] = Line(duration_text(int(interval)), "the logger's interval; averaged into the step")
+    return step
 
 
-def _light(found: list[Found], file: int, times: Ints) -> tuple[Ints, Floats] | None:
-    """The times and values of the file's best column for telling day from night, scaled to about W/m²."""
-    kinds = ("ghi", "dhi", LIGHT, "poa", "dni", "")
-    for one in sorted(
-        (one for one in found if one.guess.quantity in kinds), key=lambda one: kinds.index(one.guess.quantity)
-    ):
-        low, high = np.nanpercentile(one.values, (10, 99))
-        if one.file == file and high > 1e-3 and (one.guess.quantity or abs(low) < high / 50):
-            in_watts = 50 < high < 2000 or (low < -0.1 and high < 50)
-            return times, one.values if in_watts else one.values * (800 / high)
-    powers = [one for one in found if one.file == file and one.guess.quantity == "power"]
-    for one in sorted(powers, key=lambda one: bool(one.guess.power and one.guess.power.is_energy)):
-        if abs(np.percentile(np.nan_to_num(one.values), 1)) < (high := peak(one.values)) * _MOST_IN_THE_DARK:
-            return light_of_power(times, one.values / high)
-    return None
-
-
-def _utc(
-    draft: Draft, tables: list[Table], surveys: list[Survey], found: list[Found], place: Place, given: Given
-) -> list[Ints]:
-    """Settle the time zone and hold it to the daylight. Returns the middles of each file's intervals."""
-    to_middle = {"end": -0.5, "middle": 0, "start": 0.5}
-    clocks = [
-        one.clock + round(one.interval * to_middle[t.stamp or "end"]) for t, one in zip(tables, surveys, strict=True)
-    ]
-    local = [number for number, table in enumerate(tables) if not (surveys[number].absolute or table.zone)]
-    if given.timezone:
-        draft.keys["timezone"] = Line(given.timezone)
-    elif local:
-        lit = [light for number in local if (light := _light(found, number, clocks[number]))]
-        zone = None
-        if lit:
-            clock, brightness = (np.concatenate(part) for part in zip(*lit, strict=True))
-            zone = guess_zone(clock, brightness, place)
-        if zone is None:
-            raise InputError(
-                f"{tables[local[0]].name}: its times have no offset, and it has too little daylight to tell; "
-                "add --timezone, such as Europe/Paris, or UTC-7 for a logger that ignores summer time"
-            )
-        other = "name the zone if the logger follows" if zone.startswith("UTC") else "give an offset if it ignores"
-        draft.keys["timezone"] = Line(zone, f"from the daylight in the data; {other} summer time", guess=True)
-    elif zone := next((table.zone for table in tables if table.zone and not table.modelled), None):
-        draft.keys["timezone"] = Line(zone, "as the file states")
-    for number, table in enumerate(tables):
-        if not surveys[number].absolute:
-            zone = table.zone or str(draft.keys["timezone"].value)
-            clocks[number] = clocks[number] - zone_offsets(zone, clocks[number] * 1000)[0] // 1000
-        light = _light(found, number, clocks[number])
-        if light and (warning := clock_warning(*light, place)):
-            draft.warnings.append(f"{table.name}: {warning}")
-    if not all(table.stamp for table in tables):
-        draft.keys["stamp"] = Line("end", "what a stamp marks: end, start or middle; the file doesn't say", guess=True)
-    return clocks
-
-
-def _from_content(one: Found, sky: content.Sky, table: Table) -> None:
+def _from_content(one: Found, sky: content.Sky, table: Table, interval: float) -> None:
     quantity, unit, doubt, _ = one.guess
+    one.values = content.without_markers(one.values)
     light, dim = quantity in (*IRRADIANCE, LIGHT, UP_OR_DOWN, ""), quantity in (*REFLECTED, UP_OR_DOWN)
     if unit is None and not table.fixed_units:
         in_kilowatts = light and content.is_in_kilowatts(one.values, sky, dim)
@@ -212,8 +192,8 @@ def _from_content(one: Found, sky: content.Sky, table: Table) -> None:
         if name:
             unit = find_unit("ghi" if light else quantity, name)
             one.guessed.append(f"{name} from the values")
-    if light and unit and not unit.per:
-        one.values = one.values * unit.factor
+    if unit and (unit.per in (None, "interval")) and quantity != "tracker_angle":
+        one.values = one.values * unit.factor / (interval if unit.per else 1) + unit.shift
     if quantity == UP_OR_DOWN:
         quantity = "ghi" if sky.is_as_bright_as_the_sky(one.values) else "rhi"
         one.guessed.append(f"{quantity} from its brightness")
@@ -222,7 +202,7 @@ def _from_content(one: Found, sky: content.Sky, table: Table) -> None:
     if quantity in (LIGHT, ""):
         dark = one.values[(sky.zenith > 95) & ~np.isnan(one.values)]
         lit = np.nanmax(one.values) > 50 and not (len(dark) and np.median(np.abs(dark)) > 15)
-        kind = sky.kind(one.values) if lit else None
+        kind = sky.kind(one.values, is_usually_level(one.name)) if lit else None
         if kind:
             one.guessed.append(f"{kind} from its daily shape")
         elif quantity and (lit or unit):

@@ -5,6 +5,9 @@ from collections import Counter
 import numpy as np
 
 from heliowatch.engine.alerts.mistake_wording import of_mistake
+from heliowatch.inputs.drafting.content import Facing, Sky
+from heliowatch.inputs.drafting.outline import Found
+from heliowatch.inputs.drafting.plane_choice import are_near
 from heliowatch.processors.arrays import Floats
 from heliowatch.processors.diagnosis import mistakes
 from heliowatch.processors.diagnosis.mistakes import Mistake
@@ -13,6 +16,8 @@ from heliowatch.processors.sun import DAY, SECONDS_A_DEGREE
 
 MOST_DAYS = 60  # that are tried, spread over the file
 LEAST_SHARE = 0.1  # of them that must show a mistake
+_DIMMEST, _BRIGHTEST = 0.03, {"ghi": 1.5, "dhi": 1.2, "poa": 5.0}  # best hours, over those of a clear sky's GHI
+_CLEAR_FIT, _BETTER_FIT = 0.3, 2.0  # share of the readings on another plane's curve, and times that on its own
 
 
 def likely_mistakes(
@@ -36,6 +41,28 @@ def likely_mistakes(
         if count >= max(LEAST_SHARE * len(tried), max(found.values()) / 2)
         for message, action in [of_mistake(setup, instruments, mistake)]
     ]
+
+
+def light_warning(one: Found, sky: Sky, given: Facing | None) -> str | None:
+    """What is wrong, if a drafted sensor doesn't read as the sky would have it, or as the plane that was `given`."""
+    share, quantity = sky.share_of_clear(one.values), one.guess.quantity
+    if share is None:
+        return None
+    if not _DIMMEST * (quantity != "dni") <= share < _BRIGHTEST.get(quantity, _BRIGHTEST["poa"]):
+        return f"{one.name!r} peaks at {share:.2g} times a clear sky; check its unit, what it measures, and the place"
+    stated = Facing(0, sky.equator) if quantity == "ghi" else given if one.plane == "array" else None
+    fitted = stated and sky.facing(one.values)
+    if not stated or not fitted or are_near(stated, fitted):
+        return None
+    if sky.fit(one.values, fitted) < max(_CLEAR_FIT, _BETTER_FIT * sky.fit(one.values, stated)):
+        return None
+    fits = (
+        "a tracker" if fitted.tilt is None else f"a tilt of about {fitted.tilt:g} and an azimuth of {fitted.azimuth:g}"
+    )
+    instead = (
+        "a level sensor; check its quantity, the latitude and the zone" if quantity == "ghi" else "the plane given"
+    )
+    return f"the clear hours of {one.name!r} fit {fits}, not {instead}"
 
 
 def _spacing(middles: Floats) -> float:

@@ -3,24 +3,28 @@
 import json
 import re
 import textwrap
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from heliowatch.errors import InputError
 from heliowatch.fleet.loading import parse_fleet
 from heliowatch.fleet.model import MAX_ID_LENGTH, FileSettings
 from heliowatch.fleet.yaml_text import parse_yaml
+from heliowatch.inputs.drafting.data_file import DataFile, Portion
 from heliowatch.inputs.drafting.draft import draft_site
 from heliowatch.inputs.drafting.outline import Draft, Given, Line
-from heliowatch.inputs.file_history import pass_over, site_column, site_names
+from heliowatch.inputs.file_history import pass_over
 from heliowatch.inputs.files.opening import matching_files, open_table
 from heliowatch.inputs.files.remarks import NothingToUse, Remarks
-from heliowatch.inputs.files.table import Table
 
 _ID = re.compile(rf"[A-Za-z0-9_.-]{{1,{MAX_ID_LENGTH}}}")
 _WORD = re.compile(r"(?!(?:y|n|yes|no|on|off|true|false|null)$)(?:[a-z][\w./+²-]*|\d+(?:s|min|h))", re.IGNORECASE)
 _SAME_PLACE = 0.1  # degrees
 _MOST_TOLD_APART = 6  # sensors with the same guess; more share a remark
+_NO_IRRADIANCE = "NO IRRADIANCE was found. If a column has it, say which, as in --column NAME=ghi"
+_Sites = dict[str, tuple[list[Portion], list[Portion]]]  # of the ground, and of a satellite
 
 
 class Drafted(NamedTuple):
@@ -33,9 +37,33 @@ class Drafted(NamedTuple):
 def draft_fleet(files: Sequence[str], satellite: Sequence[str], site: str | None, given: Given) -> Drafted:
     """Files given as `[SITE=]FILE` are of one site, unless they name others or state other places."""
     remarks = Remarks()
-    sites: dict[str, tuple[list[Table], list[Table]]] = {}
+    opened = _opened(files, satellite, site, given, remarks)
+    sites: _Sites = {}
+    for modelled, named, file in sorted(opened, key=lambda one: one[0]):
+        peers = {name for _, _, other in opened if other.settings == file.settings for name in other.stations}
+        is_site = file.station_column is not None and not file.settings.station_column
+        file.needs_station = len(file.stations) > 1 or bool(file.stations and not named and (is_site or len(peers) > 1))
+        for id_, portion in _portions(file, named, sites):
+            sites.setdefault(id_, ([], []))[modelled].append(portion)
+        if len(file.stations) > 1 and not named and not file.places:
+            remarks.note(
+                f"{file.table.name}: has rows of {len(file.stations)} sites; give each its own latitude and longitude"
+            )
+    drafts = _drafts(sites, given, remarks)
+    head = "# Drafted by `heliowatch init`. Look at each line marked `guess`, then run `heliowatch check`.\nsites:\n"
+    text = head + "".join(map(_site_text, drafts))
+    parse_fleet(parse_yaml(text))
+    dark = [f"WARNING: site {draft.id}: {_NO_IRRADIANCE}" for draft in drafts if not draft.has_irradiance]
+    return Drafted(text, [*remarks.notes, *(told for draft in drafts for told in _remarks(draft)), *dark])
+
+
+def _opened(
+    files: Sequence[str], satellite: Sequence[str], site: str | None, given: Given, remarks: Remarks
+) -> list[tuple[bool, str | None, DataFile]]:
+    """Each file, whether it is a satellite's, and the site that it was given for."""
     opened, empty = [], []
     for modelled, arguments in ((False, files), (True, satellite)):
+        settings = FileSettings() if modelled else given.files
         for argument in arguments:
             name, equals, file = argument.partition("=")
             named, pattern = (
@@ -43,38 +71,74 @@ def draft_fleet(files: Sequence[str], satellite: Sequence[str], site: str | None
             )
             for path in matching_files(pattern):
                 try:
-                    table = open_table(path, FileSettings() if modelled else given.files, remarks)
-                    opened.append((modelled or table.modelled, named, table))
+                    table = open_table(path, settings, remarks)
+                    opened.append((modelled or table.modelled, named, DataFile.of(table, given, settings, remarks)))
                 except NothingToUse as fault:
                     empty.append(fault)
     pass_over(empty, bool(opened), remarks)
-    for modelled, named, table in sorted(opened, key=lambda one: one[0]):
-        column = site_column(table)
-        listed = sorted(filter(_ID.fullmatch, site_names(table, column))) if column is not None else []
-        if len(listed) > 1 and not named:
-            remarks.note(f"{table.name}: has rows of {len(listed)} sites; give each its own latitude and longitude")
-        for id_ in [named] if named else listed or [_site_of(table, sites)]:
-            sites.setdefault(id_, ([], []))[modelled].append(table)
-    drafts = [draft_site(id_, ground, modelled, given) for id_, (ground, modelled) in sites.items()]
-    head = "# Drafted by `heliowatch init`. Look at each line marked `guess`, then run `heliowatch check`.\nsites:\n"
-    text = head + "".join(map(_site_text, drafts))
-    parse_fleet(parse_yaml(text))
-    return Drafted(text, [*remarks.notes, *(told for draft in drafts for told in _remarks(draft))])
+    return opened
 
 
-def _site_of(table: Table, sites: dict[str, tuple[list[Table], list[Table]]]) -> str:
+def _portions(file: DataFile, named: str | None, sites: _Sites) -> Iterator[tuple[str, Portion]]:
+    if not file.needs_station:
+        portion = Portion(file, "".join(file.stations))
+        yield named or _site_of(portion, sites), portion
+    elif named is None:
+        ids = {
+            one.station: id_ for id_, lists in sites.items() for part in lists for one in part if one.file.needs_station
+        }
+        for station in file.stations:
+            yield (
+                ids.get(station) or (station if _ID.fullmatch(station) else _new_id(station, sites)),
+                Portion(file, station),
+            )
+    elif named in file.stations:
+        yield named, Portion(file, named)
+    else:
+        column = file.table.columns[file.station_column or 0].name
+        raise InputError(
+            f"{file.table.name}: its column {column!r} names several stations ({_some(file.stations, 5)}), and none "
+            f"is {named}; name one of them as the site, or no site to draft them all"
+        )
+
+
+def _drafts(sites: _Sites, given: Given, remarks: Remarks) -> list[Draft]:
+    """A station of which nothing can be made is left out, if there are others."""
+    drafts, faults = [], {}
+    for id_, (ground, modelled) in sites.items():
+        try:
+            drafts.append(draft_site(id_, ground, modelled, given))
+        except InputError as fault:
+            if not all(len(one.file.stations) > 1 for one in (*ground, *modelled)):
+                raise
+            faults[id_] = fault
+    if not drafts and faults:
+        raise next(iter(faults.values()))
+    for id_, why in faults.items():
+        remarks.note(f"WARNING: station {id_} is left out: {why}")
+    return drafts
+
+
+def _site_of(portion: Portion, sites: _Sites) -> str:
+    table, own = portion.table, portion.place
     for id_, (ground, modelled) in sites.items():
         place = next((other.place for other in (*ground, *modelled) if other.place), None)
-        if not place or not table.place or all(abs(place[at] - table.place[at]) < _SAME_PLACE for at in (0, 1)):  # type: ignore[operator]
+        if not place or not own or place.degrees_from(own) < _SAME_PLACE:
             return id_
-    words = re.findall(r"[a-z0-9]+", (table.station or Path(table.name).name.split(".")[0].split("__")[0]).lower())
-    id_ = "-".join(words)[:32].strip("-") or "site"
+    return _new_id(table.station or Path(table.name).name.split(".")[0].split("__")[0], sites)
+
+
+def _new_id(name: str, sites: _Sites) -> str:
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    id_ = "-".join(re.findall(r"[a-z0-9]+", plain.lower()))[:32].strip("-") or "site"
     return f"{id_}-{len(sites) + 1}" if id_ in sites else id_
 
 
 def _flow(value: object) -> str:
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {_flow(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_flow, value)) + "]"
     if isinstance(value, str):
         quoted = "".join(
             char if char.isprintable() else f"\\U{ord(char):08x}"
@@ -100,7 +164,8 @@ def _comment(text: str) -> str:
 
 def _site_text(draft: Draft) -> str:
     parts = [f"  - id: {_flow(draft.id)}\n", _comment(f"From {_some(draft.files, 3)}")]
-    parts += [_comment(f"CHECK: {warning}") for warning in draft.warnings]
+    warnings = [*[_NO_IRRADIANCE] * (not draft.has_irradiance), *draft.warnings]
+    parts += [_comment(f"CHECK: {warning}") for warning in warnings]
     parts += [_line(4, f"{key}: ", line) for key, line in draft.keys.items()]
     parts += ["    planes:\n"] * bool(draft.planes) + [_line(6, f"{key}: ", line) for key, line in draft.planes.items()]
     parts += ["    sensors:\n", *(_line(6, "- ", line) for line in draft.sensors.values())]
@@ -123,4 +188,6 @@ def _remarks(draft: Draft) -> list[str]:
     for comment, ids in guesses.items():
         subjects = [_some(ids, _MOST_TOLD_APART)] if len(ids) > _MOST_TOLD_APART else ids
         told += [f"site {draft.id}: guessed for {subject}: {comment}" for subject in subjects]
+    if offered := [id_ for id_, line in draft.sensors.items() if line.offer]:
+        told.append(f"site {draft.id}: in doubt, and so commented out: {_some(offered, 30)}")
     return [*told, *draft.warnings]

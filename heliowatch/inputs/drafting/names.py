@@ -7,23 +7,32 @@ from heliowatch.errors import InputError
 from heliowatch.fleet.units import UNITS, Unit, find_unit
 from heliowatch.inputs.drafting.name_words import any_of, unit_of, words_of
 from heliowatch.inputs.drafting.power_names import PowerName, read_power_name
-from heliowatch.inputs.files.table import Column
+from heliowatch.inputs.files.table import Column, fold
 
 LIGHT = "irradiance"  # of a kind that the name doesn't give
 UP_OR_DOWN = "level irradiance"  # whose name may mean the way that the light goes, or the way that the sensor faces
 
 
-_NOT_A_READING = any_of(
-    r"std\w*|sd|sdev|dev|sigma|minimum|max|maximum|peak|gust\w*|smm|flags?|qc|quality|status|state|valid|uncert\w*"
-    r"|source|clear\w*|extra\w*|toa|etrn?|accumulated|daily|no corr|uv\w*|par|pyrg\w*|ir|lw\w*|longwave|net\w*|albedo"
-    r"|reflected|upwelling|uw|dew\w*|wet|batt\w*|power|current|voltage|zenith|zen|elevation|illum|count|sunshine|sens"
-    r"|vapou?r|sea level|hail|precipitable|pvlib|model\w*|expected|forecast|setpoint|target|depth"
-    r"|code|^hi|^low|flow|calc\w*|azimuth?|az|(?<!\d )min"
+_STATISTICS = (
+    r"std\w*|sd|sdev|dev|deviation|desv\w*|sigma|var|variance|sqr|squared?|rms|m[ií]nim\w*|m[aá]x|m[aá]xim\w*|maxi|mx"
+    r"|peak|smm|tm[nx]|hst|hist|histogram\w*|bins?|percentile|quantile|(?:ghi|dni|dhi|poa|gti|irr|i)(?:max|min|sd|std)"
+    r"|flags?|flg|q[acf]|quality|status|valid|uncert\w*|err|error|count|samp|samples"
 )
+_NOT_A_READING = any_of(
+    rf"{_STATISTICS}|gust\w*|rajada|r[aá]faga|rafale|b[oö]e|state"
+    r"|source|clear\w*|extra\w*|toa|etrn?|accumulated|daily|no corr|uv\w*|par|pyrg\w*|ir|lw\w*|longwave|net\w*|albedo"
+    r"|reflected|upwelling|uw|dew\w*|wet|batt\w*|power|current|voltage|zenith|zen|elevation|illum\w*|sunshine|sens"
+    r"|vapou?r|sea level|hail|precipitable|pvlib|model\w*|expected|forecast|setpoint|target|depth|lux|ppfd"
+    r"|orvalho|roc[ií]o|taupunkt\w*|chill|feels|apparent|index|wind (?:run|tx)|indoor|inside|^in (?:temp|hum)|today"
+    r"|code|hi|^high|^low|lo|flow|calc\w*|azimuth?|az|(?<!\d )min"
+)
+# In a header row of its own, as a logger gives the processing of each column, or as a unit.
+_OTHER_PROCESSING = re.compile(rf"(?:{_STATISTICS}|min)(?:[,_].*)?|.*mol\b.*|k?lux|lx")
 _TEMPERATURE = any_of(r"\w*temp\w*|t|te|ta|tair|tamb|tmod|tcell|dry bulb")
 _MODULE = any_of(r"mod|module|modul\w*|tmod|tcell|(?<!ref )cell|bom|backsheet|back|pv|mod\w*temp\w*")
 _AIR = any_of(
     r"air|amb|ambient\w*|outdoor|outside|dry bulb|drybulb|ta|tair|tamb|(?:air|amb|luft|aussen|umgebungs)temp\w*"
+    r"|ar|aire|ext[eé]ri\w*|^temp out$|^out temp$"
 )
 _PLAIN_TEMPERATURE = re.compile(
     r"(?:temp|temperature|temperatur[ae]?|température|tempf|tempc)(?: (?:[cfk]|deg\w*|avg|mean|smp|\d+ m))*"
@@ -31,18 +40,24 @@ _PLAIN_TEMPERATURE = re.compile(
 # The first that fits a name decides.
 _QUANTITIES = (
     (None, any_of(r"bti|dti|bhi|gni|global normal|(?:direct|beam) horiz\w*")),
-    ("wind_direction", any_of(r"wind ?dir\w*|wdir|wd|windrichtung|dir\w* wind")),
+    ("wind_direction", any_of(r"wind ?dir\w*|wdir|wd|windrichtung|dir\w* wind|wind bearing")),
+    ("wind_direction", any_of(r"dir\w* (?:\w+ )?vi?ento?|vi?ento? dir\w*")),
     ("wind_speed", any_of(r"wind|wind ?sp\w*|wspd|ws(?! \d+ \w)|windgeschwindigkeit|wind ?vel\w*")),
-    ("relative_humidity", any_of(r"rh|r ?hum|\w*humid\w*|\w*feuchte\w*|humedad")),
-    ("pressure", any_of(r"pres|press|pressure|baro\w*|bp|luftdruck|pression")),
+    ("wind_speed", any_of(r"vi?ento vel\w*|vel\w* (?:\w+ )?vi?ento")),
+    ("relative_humidity", any_of(r"rh|r ?hum|hum|umidade|\w*humid\w*|\w*feuchte\w*|humedad")),
+    ("pressure", any_of(r"pres|press|pressure|baro\w*|bp|luftdruck|pression|press[aã]o|presi[oó]n|^bar$")),
     ("rain", any_of(r"rain\w*|precip\w*|niederschlag|pluie|lluvia")),
     ("tracker_angle", any_of(r"tracker (?:\d+ )?(?:angle|position|theta|pos|tilt)|rotation")),
-    ("dni", any_of(r"dni|bni|direct|direkt\w*|beam|pyrh\w*")),
-    ("dhi", any_of(r"dhi|dif|diff|diffuse?\w*|pyrad")),
+    ("dni", any_of(r"dni|bni|direct|direc?ta|direkt\w*|beam|pyrh\w*")),
+    ("dhi", any_of(r"dhi|dif|diff|diffuse?\w*|difusa|pyrad")),
     ("poa", any_of(r"g?poa|gti|gii|tilt\w*|plane|inclin\w*|inplane")),
     ("ghi", any_of(r"ghi|gh|glob\w*|hor|horiz\w*|swd|sw (?:in|dwn|down)|dw solar|shortwave")),
-    (LIGHT, any_of(r"irr|irrad\w*|pyra\w*|radiation|slr\w*|\w*strahlung|insolation")),
+    (
+        LIGHT,
+        any_of(r"irr|irrad\w*|pyra\w*|radiation|slr\w*|\w*strahlung|insolation"),
+    ),
 )
+_OF_A_STATION = any_of(r"solar ?rad\w*|slr\w*|radia\w+ solar")
 _HINT = any_of(r"solar|sun|rad")
 _REFERENCE_CELL = any_of(r"ref ?cell")
 _INSTRUMENTS = {
@@ -70,6 +85,8 @@ class Guess(NamedTuple):
 def guess_column(column: Column) -> Guess | None:
     """None for a column that is nothing Heliowatch watches."""
     words = _own_words(column)
+    if _is_processed(column):
+        return None
     if _TEMPERATURE.search(words) or ((unit := column.unit("temp_air")) and unit.name != "K"):
         return None if _NOT_A_READING.search(words) else _temperature(column, words)
     quantity = next((quantity or "" for quantity, pattern in _QUANTITIES if pattern.search(words)), None)
@@ -91,9 +108,25 @@ def guess_column(column: Column) -> Guess | None:
         return Guess(quantity, unit, "needs its sensitivity")
     if unit and unit.per == "interval" and words.startswith("slr"):
         return Guess("ghi", unit, "the same pyranometer's total")
+    if quantity == "rain" and "rate" in words.split() and not (unit and unit.per):
+        return Guess(quantity, find_unit(quantity, "mm/h"), "a rate, whose unit isn't stated")
     if quantity == LIGHT and _REFERENCE_CELL.search(words):
         return Guess("poa", unit, "a reference cell, whose plane isn't known")
     return Guess(quantity, unit)
+
+
+def is_no_reading(column: Column) -> bool:
+    """Whether the header says that it is a statistic, a flag, or something else that may look like irradiance."""
+    return _is_processed(column) or bool(_NOT_A_READING.search(_own_words(column)))
+
+
+def _is_processed(column: Column) -> bool:
+    return any(_OTHER_PROCESSING.fullmatch(fold(text)) for text in column.others)
+
+
+def is_usually_level(name: str) -> bool:
+    """Whether it is what weather stations call their one pyranometer."""
+    return bool(_OF_A_STATION.search(words_of(name)))
 
 
 def instrument_of(column: Column) -> str | None:
@@ -103,7 +136,7 @@ def instrument_of(column: Column) -> str | None:
 
 
 def _own_words(column: Column) -> str:
-    name = column.name
+    name = column.meaning or column.name
     for group in column.others:  # such as the device's name, in front of each of its columns
         if name.startswith(group) and re.match(r",|:| - |/|\.", name[len(group) :]):
             name = name[len(group) :]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from heliowatch.fleet.model import FileSettings
 from heliowatch.inputs.drafting.names import Guess
+from heliowatch.inputs.drafting.survey import Beat
 from heliowatch.inputs.files.table import Floats
 
 
@@ -41,6 +42,7 @@ class Draft:
     sensors: dict[str, Line] = field(default_factory=dict)
     unused: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    has_irradiance: bool = True
 
 
 @dataclass(eq=False)
@@ -52,6 +54,9 @@ class Found:
     values: Floats
     file: int
     instrument: str | None = None
+    is_told: bool = False  # by the user, and so beyond doubt
+    beat: Beat | None = None  # in a long table
+    plane: str = ""
     keys: dict[str, object] = field(default_factory=dict)
     guessed: list[str] = field(default_factory=list)
 

@@ -9,10 +9,12 @@ import numpy as np
 from heliowatch.inputs.drafting import capacities
 from heliowatch.inputs.drafting.content import Facing, Sky
 from heliowatch.inputs.drafting.outline import Found, Given, Line
+from heliowatch.inputs.drafting.twins import Likeness, likeness
 
 _PLACEHOLDER_TILT = 25
 _LEAST_TURN = 15.0  # degrees between two fitted planes, for them to be told apart
 _A_TIE = 1.25  # times the best fit, within which the earlier plane is taken
+_SAME_LEVEL, _STEADY = 0.12, 0.04  # by which sensors on one plane differ; the lean of a steady ratio
 _SAME_SHAPE = 0.25  # the most by which the log of a ratio changes with the sun's position, on one plane
 
 
@@ -32,10 +34,19 @@ class Planes:
     def place(self, found: Sequence[Found]) -> dict[Found, str]:
         """Front sensors settle the planes, inverters may add to them, and rear sensors take one that is there."""
         for quantity, choose in (("poa", self._of_front), ("power", self._of_power), ("poa_rear", self._of_rear)):
-            for one in found:
-                if one.guess.quantity == quantity:
-                    self._of[one] = choose(one)
+            for one in self._in_order([one for one in found if one.guess.quantity == quantity]):
+                self._of[one] = choose(one)
         return self._of
+
+    def _in_order(self, found: list[Found]) -> list[Found]:
+        """The front sensor that best fits a plane that was given, or a tracker, comes first."""
+        fronts = [one for one in found if one.guess.quantity == "poa" and one.is_used]
+        if len(fronts) < 2 or (self.given.tilt is None and not self.angle):
+            return found
+        facing = self._described(fronts[0])[0] or Facing(None, 180)
+        fits = {one: self.skies[one.file].fit(one.values, facing) for one in fronts}
+        best = next(one for one in fronts if _A_TIE * fits[one] >= max(fits.values()))
+        return [best, *(one for one in found if one is not best)]
 
     def capacity(self, one: Found) -> float:
         """A placed inverter's, by the light on its plane."""
@@ -46,8 +57,21 @@ class Planes:
         return capacities.estimate(one.values, facing and self.skies[one.file].clear_on(facing), is_measured=False)
 
     def _of_front(self, one: Found) -> str:
-        alike = (name for name, first in self._firsts.items() if self.given.tilt is not None or _face_alike(first, one))
-        return next(alike, None) or self._add(one)
+        """That of the first sensor that it behaves as a twin of. A plane that was given is the first one's."""
+        for name, first in self._firsts.items():
+            like = likeness(one.values, first.values, self.skies[one.file]) if first.file == one.file else None
+            if (
+                like is None
+                or not one.is_used
+                or (like.is_twin and abs(like.level - 1) < _SAME_LEVEL)
+                or _only_dimmer(like)
+            ):
+                if not (like and like.is_close):
+                    one.guessed.append(
+                        f"on the plane of {first.name!r}, {'though a poor twin' if like else 'untested'}"
+                    )
+                return name
+        return self._add(one)
 
     def _of_power(self, one: Found) -> str:
         sky = self.skies[one.file]
@@ -74,7 +98,7 @@ class Planes:
             return name
         facing, line = self._described(one)
         if nearest:
-            known = (other for other, its in self._facings.items() if its and facing and _are_near(its, facing))
+            known = (other for other, its in self._facings.items() if its and facing and are_near(its, facing))
             if same := nearest if facing is None else next(known, None):
                 return same
         self.lines[name], self._firsts[name], self._facings[name] = line, one, facing
@@ -82,10 +106,10 @@ class Planes:
 
     def _described(self, one: Found) -> tuple[Facing | None, Line]:
         sky, given, angle = self.skies[one.file], self.given, self.angle
-        if given.tilt is not None:
+        if given.tilt is not None and not self.lines:
             stated = Facing(given.tilt, sky.equator if given.azimuth is None else given.azimuth)
             return stated, Line(stated._asdict())
-        if angle:
+        if angle and not self.lines:
             limit = np.nanpercentile(np.abs(angle.values), 99) * (angle.guess.unit.factor if angle.guess.unit else 1)
             keys = {"axis_azimuth": 180, "max_angle": int(np.clip(round(limit), 10, 90)), "angle_sensor": self.angle_id}
             return Facing(None, 180), Line(keys, "a tracker on a north-south axis, since there is an angle", guess=True)
@@ -97,22 +121,20 @@ class Planes:
         return facing, Line(fitted, f"roughly, from the clear hours of {one.name!r}", guess=True)
 
 
-def _are_near(one: Facing, other: Facing) -> bool:
+def are_near(one: Facing, other: Facing) -> bool:
     if one.tilt is None or other.tilt is None:
         return one.tilt is other.tilt
     return bool(abs(one.tilt - other.tilt * np.exp(1j * np.radians(other.azimuth - one.azimuth))) < _LEAST_TURN)
 
 
 def _is_in_watts(one: Found) -> bool:
-    return one.guess.quantity == "poa" and not (one.guess.unit and one.guess.unit.per)
+    return one.guess.quantity == "poa" and not (one.guess.unit and one.guess.unit.per == "sensitivity")
 
 
 def _numbers(one: Found) -> tuple[str, ...]:
     return tuple(re.findall(r"(?<![m^])\d+", one.name))  # but for that of m2
 
 
-def _face_alike(first: Found, other: Found) -> bool:
-    """Whether two sensors mostly read within 12 % of each other in bright light, or can't be compared."""
-    if first.file != other.file or (bright := (first.values > 300) & (other.values > 30)).sum() < 10:
-        return True
-    return bool(np.median(np.abs(other.values[bright] / first.values[bright] - 1)) < 0.12)
+def _only_dimmer(like: Likeness) -> bool:
+    """Whether the two differ by a steady factor, as dirt gives and no other plane does."""
+    return like.is_twin and like.lean < _STEADY

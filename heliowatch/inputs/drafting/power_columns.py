@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from heliowatch.fleet.units import UNITS, Unit, find_unit
-from heliowatch.inputs.conversion import POSITIVE_MARKERS, SCALED_MARKERS
-from heliowatch.inputs.drafting.content import Sky
+from heliowatch.inputs.drafting.content import Sky, without_markers
 from heliowatch.inputs.drafting.outline import Found
 from heliowatch.inputs.drafting.power_names import outranked
 from heliowatch.inputs.files.table import Floats
@@ -15,7 +14,6 @@ _DAY, _TWILIGHT, _NIGHT = 85.0, 90.0, 95.0  # degrees of zenith
 _MOST_AT_NIGHT, _MOST_AT_TWILIGHT = 0.05, 0.5  # shares of the peak, and of the mean under a high sun
 _LEAST_FALLS = 0.1  # share of an afternoon's changes; a counter has none
 _LEAST_ROWS = 10
-_MARKER_MARGIN = 1.2  # times the largest other value
 _LARGEST_INVERTER = 20_000.0  # kW; none is built that large
 _WATTS_FROM, _WHOLE_WATTS_FROM = 5000.0, 500.0  # the peak from which bare numbers are W, and bare whole numbers
 _SAME_TOTAL = 0.1  # by which a meter may differ from its inverters
@@ -27,8 +25,7 @@ def peak(values: Floats) -> float:
 
 def tidy(one: Found) -> None:
     """Take out the markers that are no readings, and turn round a meter that counts export as negative."""
-    size, marked = np.abs(one.values), np.isin(one.values, list(POSITIVE_MARKERS | SCALED_MARKERS))
-    one.values = np.where(marked & (size > _MARKER_MARGIN * peak(size[~marked])), np.nan, one.values)
+    one.values = without_markers(one.values)
     if peak(-one.values) * _MOST_AT_TWILIGHT > abs(peak(one.values)):
         one.values = -one.values
         one.keys["scale"] = -1

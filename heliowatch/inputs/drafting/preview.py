@@ -14,7 +14,7 @@ from heliowatch.inputs.file_history import Feed
 from heliowatch.inputs.files.date_order import WORDS
 from heliowatch.inputs.files.matching import Match, sensors_of
 from heliowatch.inputs.files.table import Floats, Ints, Place
-from heliowatch.inputs.files.table_pass import Source
+from heliowatch.inputs.files.table_pass import Source, stations_of
 from heliowatch.inputs.stamps import iso_text
 from heliowatch.processors.quantities import REFLECTED
 
@@ -43,10 +43,14 @@ def describe_source(source: Source, site: Site, matches: Sequence[Match]) -> Ite
     yield f"  time: {names}" + (f", {WORDS[source.date_order]}" if source.date_order else "")
     yield f"  zone: {'that of each stamp' if not source.local else zone + ', as the file states' * bool(table.zone)}"  # type: ignore[operator]
     yield f"  a stamp marks the {table.stamp or ('end' if source.satellite else site.stamp)} of its interval"
+    if source.site_column is not None:
+        yield f"  station: {table.columns[source.site_column].name!r} is {' or '.join(map(repr, stations_of(site)))}"
+    if table.key_columns:
+        yield f"  a row's sensor: {' + '.join(repr(table.columns[place].name) for place in table.key_columns)}"
     rows = [(match.sensor.id, repr(table.columns[match.source].name), match.unit.name) for match in matches]
     yield from _aligned([("sensor", "column", "read as"), *rows], left=3)
-    if unused := len(table.columns) - len({*table.time_roles.values(), *(match.source for match in matches)}):
-        yield f"  other columns, not used: {unused}"
+    if unused := len({*table.readings} - {source.site_column, *(match.source for match in matches)}):
+        yield f"  other {'names' if table.key_columns else 'columns'}, not used: {unused}"
 
 
 def describe_feed(site: Site, satellite: bool, feed: Feed) -> Iterator[str]:

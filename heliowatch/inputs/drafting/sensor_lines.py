@@ -30,7 +30,7 @@ def add_sensors(draft: Draft, found: list[Found], skies: list[Sky], given: Given
     for one in sorted(found, key=lambda one: (not one.is_used, one in sizes)):
         keys: dict[str, object] = {"id": ids[one], "quantity": one.guess.quantity}
         if one in placed:
-            keys["plane"] = placed[one]
+            keys["plane"] = one.plane = placed[one]
         if one in sizes:
             keys["capacity"] = sizes[one]
             one.guessed.insert(0, "capacity (kWp)")

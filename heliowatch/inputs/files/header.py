@@ -189,7 +189,7 @@ def _spans(data: list[str], names: str) -> list[Span]:
 def _is_upper_half(row: list[str], names: list[str]) -> bool:
     """Whether each name is broken over two rows, as `Hi Solar` over `Rad.` is."""
     filled = [cell for cell in row if cell]
-    fragments = sum(bool(_FRAGMENT.fullmatch(cell)) and not _is_unit(cell) for cell in filled)
+    fragments = sum(bool(_FRAGMENT.fullmatch(cell)) and not is_unit(cell) for cell in filled)
     return not row[0] and 2 * len(filled) > len(names) and 4 * fragments >= 3 * len(filled)
 
 
@@ -201,8 +201,10 @@ def _no_rows(name: str, lines: list[str]) -> str:
     return f"{name}: no row holds a time and readings; line {number} is {line[:80]!r}"
 
 
-def _is_unit(cell: str) -> bool:
-    return 1 < len(cell) < 16 and any(find_unit(quantity, cell.strip("[]()")) for quantity in UNITS)
+def is_unit(cell: str) -> bool:
+    return (1 < len(cell) < 16 or cell in ("%", "°", "W", "K")) and any(
+        find_unit(quantity, cell.strip("[]()")) for quantity in UNITS
+    )
 
 
 def _wordy(row: list[str]) -> bool:
@@ -220,7 +222,7 @@ def _names_row(above: dict[int, list[str]], width: int, first: list[str]) -> int
         row = above[number]
         if filled_width(row) > max(width, len(first)) and number != max(above):
             return 0.5 + 1.5 * is_time_name(row[0]) * width  # a title, unless rows leave out their last empty cells
-        words = {fold(cell) for cell in row if cell and not _kind(cell) and not _is_unit(cell)}
+        words = {fold(cell) for cell in row if cell and not _kind(cell) and not is_unit(cell)}
         timed = len(words) > 1 and any(map(is_time_name, row[:8]))
         return len(words) + 1.5 * timed + 0.25 * (len(row) == len(first))
 

@@ -9,7 +9,7 @@ from heliowatch.fleet.model import Sensor, Site, suggestion
 from heliowatch.fleet.units import UNITS, Unit, find_unit
 from heliowatch.inputs.conversion import Conversion
 from heliowatch.inputs.files.grid import Combine
-from heliowatch.inputs.files.remarks import Remarks
+from heliowatch.inputs.files.remarks import NothingToUse, Remarks
 from heliowatch.inputs.files.table import Table
 
 _SATELLITE = tuple(Sensor(id=name, quantity=name) for name in SATELLITE_COLUMNS)  # type: ignore[arg-type]
@@ -73,14 +73,15 @@ def match_columns(table: Table, site: Site, satellite: bool, remarks: Remarks) -
 
 
 def no_match(table: Table, site: Site, satellite: bool) -> InputError:
-    names = [column.name for column in table.columns]
+    names = [table.columns[place].name for place in table.keyed or range(len(table.columns))]
     wanted = [sensor.column or sensor.id for sensor in sensors_of(site, satellite)]
     if not wanted:
         return InputError(f"{table.name}: site {site.id} has no sensor, so it takes no file of readings")
     fix = "a satellite file needs a column ghi" if satellite else "set each sensor's `column`"
     if any("\ufffd" in name or not name.isascii() for name in names) and not "".join(wanted).isascii():
         fix += ", or the site's `files: {encoding: ...}` if the names are garbled"
-    return InputError(
+    # A long table may well hold other sensors only, as a wide one with the wrong names may not.
+    return (NothingToUse if table.key_columns else InputError)(
         f"{table.name}: has none of the columns of site {site.id} ({_some(wanted)}){suggestion(wanted[0], names)} "
         f"Its columns are {_some(names)}; {fix}".replace(") Its", "). Its")
     )
@@ -94,6 +95,8 @@ def _unit(table: Table, sensor: Sensor, source: int, remarks: Remarks) -> Unit:
     """The format's unit, or else the fleet file's, or else the header's, or else the served one."""
     column, served = table.columns[source], UNITS[sensor.quantity][0]
     stated, declared = column.unit(sensor.quantity), find_unit(sensor.quantity, sensor.unit) or served
+    if column.scale != 1 and sensor.scale == 1:
+        remarks.note(f"{table.name}: CHECK: {column.name!r} needs `scale: {column.scale:g}` for sensor {sensor.id}")
     if table.fixed_units and sensor.first_sensitivity is None:
         return stated or served
     if stated is None or stated == declared or (sensor.unit is None and (sensor.scale, sensor.offset) != (1, 0)):

@@ -56,7 +56,7 @@ def stated_place(lines: Sequence[str], separator: str = ",") -> Place | None:
 
 def _degrees(parts: Sequence[str | None]) -> float:
     before, sign, *numbers, after = parts
-    size = sum(number_in(number) / 60**place for place, number in enumerate(numbers) if number)
+    size: float = sum(number_in(number) / 60**place for place, number in enumerate(numbers) if number)
     return round(-size if sign == "-" or (after or before or "")[:1] in ("s", "w") else size, 6)
 
 

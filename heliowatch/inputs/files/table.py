@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -49,11 +49,25 @@ class Chunk(NamedTuple):
     lines: Ints
     cells: dict[int, pa.Array]
 
+    def take(self, rows: Ints, places: Iterable[int]) -> "Chunk":
+        chosen = pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(np.ascontiguousarray(rows))])
+        return Chunk(self.lines[rows], {place: self.cells[place].take(chosen) for place in places})
+
+
+class Keyed(NamedTuple):
+    """Where a long table has a sensor's readings: in the column `value` of the rows with this `key`."""
+
+    key: tuple[str, ...]
+    value: int
+
 
 class Place(NamedTuple):
     latitude: float
     longitude: float
     altitude: float | None = None
+
+    def degrees_from(self, other: "Place") -> float:
+        return max(abs(self.latitude - other.latitude), abs(self.longitude - other.longitude))
 
 
 @dataclass
@@ -79,13 +93,28 @@ class Table:
     fixed_units: bool = False
     modelled: bool = False  # satellite data, not measurements
     flags: dict[int, tuple[int, tuple[int, ...]]] = field(default_factory=dict)  # column: its flags, the bad ones
+    key_columns: tuple[int, ...] = ()  # that name a row's sensor, in a long table
+    keyed: dict[int, Keyed] = field(default_factory=dict)  # its sensors, as columns after the file's own
+    quality: int | None = None  # its column in which a historian calls a reading good or bad
+
+    @property
+    def readings(self) -> list[int]:
+        """The places of the columns that may be sensors."""
+        timed = set(self.time_roles.values())
+        return list(self.keyed) if self.key_columns else [at for at in range(len(self.columns)) if at not in timed]
+
+    def cells_of(self, place: int) -> int:
+        """The place of the file's own column that holds those readings."""
+        return self.keyed[place].value if place in self.keyed else place
 
     def find(self, name: str) -> int | None:
         """The place of the column with this name. `#3` is the third column."""
-        if re.fullmatch(r"#[0-9]{1,6}", name):
+        if re.fullmatch(r"#[0-9]{1,6}", name) and not self.key_columns:
             return int(name[1:]) - 1 if 0 < int(name[1:]) <= len(self.columns) else None
         for form, index in zip(_FORMS, self._indexes(), strict=True):
             places = index.get(form(name), [])
+            if len(places) > 1 and self.key_columns:
+                return None  # keys are told apart by their exact spelling
             if len(places) > 1:
                 choices = " or ".join(f'"#{place + 1}"' for place in places[:5])
                 raise InputError(f"{self.name}: several columns are called {name!r}; set `column` to {choices}")
@@ -97,6 +126,8 @@ class Table:
         if "_names" not in self.__dict__:
             indexes: list[dict[str, list[int]]] = [{} for _ in _FORMS]
             for place, column in enumerate(self.columns):
+                if self.key_columns and place not in self.keyed:
+                    continue
                 every = (column.name, *column.others)
                 spellings = (
                     [column.name],

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -9,11 +10,14 @@ import pyarrow as pa
 
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import Fleet, Site
+from heliowatch.inputs.files.key_search import KeySearch
 from heliowatch.inputs.files.local_time import second_pass, zone_offsets
 from heliowatch.inputs.files.logger_rows import LoggerRows
+from heliowatch.inputs.files.long_table import called_bad
 from heliowatch.inputs.files.matching import Match, match_columns, no_match
 from heliowatch.inputs.files.numbers import NumberReader, UnclearDecimal, is_missing
 from heliowatch.inputs.files.remarks import NothingToUse, Remarks
+from heliowatch.inputs.files.row_keys import Key, rows_by_key
 from heliowatch.inputs.files.table import Chunk, Floats, Ints, Mask, Table, distinct
 from heliowatch.inputs.files.time_text import DAY
 from heliowatch.inputs.files.times import read_times
@@ -36,6 +40,11 @@ class Source:
     matches: list[Match] | None = None  # columns to read in place of those of the sensors
 
 
+def stations_of(site: Site) -> tuple[str, ...]:
+    """What a station column may call the site."""
+    return site.files.station or (site.id,)
+
+
 @dataclass
 class _Target:
     site: Site
@@ -56,36 +65,58 @@ class TablePass:
         self._fleet, self._source, self._table, self._series = fleet, source, source.table, series
         self._remarks, self._latest = remarks, (LATEST if now is None else now + AHEAD) * 1000
         self._numbers = NumberReader((source.site or fleet.sites[0]).files.decimal, source.table.decimal)
-        self._targets: dict[str, _Target | None] = {}
+        self._keys: list[int] = []  # the columns that name a row's station and sensor
+        self._targets: dict[Key, list[_Target]] = {}
+        self._idle: set[str] = set()  # stations that are asked for, but have no sensor in the table
         self._held = 0
         self._readable: dict[int, bool] = {}  # for each column with anything in it, whether some of it is numbers
 
     def run(self, sites: Sequence[Site], progress: Callable[[int], None]) -> list[tuple[Site, list[Match]]]:
         """Read the rows of `sites`, and say which had any. Raises if there is nothing to use."""
-        for site in sites:
-            matches = self._source.matches or match_columns(self._table, site, self._source.satellite, self._remarks)
-            self._targets[site.id] = (
-                _Target(site, matches, self._series(self._source, site, matches)) if matches else None
-            )
-        targets = [target for target in self._targets.values() if target]
-        if not targets:
-            raise no_match(self._table, sites[0], self._source.satellite)
-        values = {match.source for target in targets for match in target.matches}
-        flags = {self._table.flags[place][0] for place in values if place in self._table.flags}
-        named = set() if self._source.site_column is None else {self._source.site_column}
-        chunks = self._table.read(sorted({*self._table.time_roles.values(), *values, *flags, *named}), self._remarks)
-        for chunk in _gathered(chunks, _SITE_ROWS * len(targets)):
-            self._take(chunk, targets)
+        table = self._table
+        found = [(site, matches) for site in sites if (matches := self._matches(site))]
+        stations = [] if self._source.site_column is None else [self._source.site_column]
+        self._keys = [*stations, *table.key_columns]
+        values = {table.cells_of(match.source) for _, matches in found for match in matches}
+        search = KeySearch(table, self._keys, values)
+        if not found:
+            raise search.read(self._source.date_order).refusal() or no_match(table, sites[0], self._source.satellite)
+        targets = [target for site, matches in found for target in self._targets_of(site, matches)]
+        self._idle = {name for site in sites for name in stations_of(site)} - {key[0] for key in self._targets if key}
+        flags = {table.flags[place][0] for place in values if place in table.flags}
+        flags |= set() if table.quality is None else {table.quality}
+        wanted = sorted({*table.time_roles.values(), *values, *flags, *self._keys, *search.places})
+        for chunk in _gathered(table.read(wanted, self._remarks), _SITE_ROWS * len(targets)):
+            self._take(chunk, search)
             progress(len(chunk.lines))
+        if refusal := search.refusal():
+            raise refusal
         for target in targets:
             self._release(target)
         causes = [one for one in self._remarks.skipped if one.file == self._table.name]
         if not any(target.rows for target in targets) or (self._readable and not any(self._readable.values())):
             worst = max(causes, key=lambda one: one.count, default=None)
             raise NothingToUse(f"{worst}, which leaves nothing to use" if worst else f"{self._table.name}: has no rows")
-        return [(target.site, target.matches) for target in targets if target.rows]
+        read = {(target.site.id, match.target) for target in targets if target.rows for match in target.matches}
+        found = [(site, [match for match in matches if (site.id, match.target) in read]) for site, matches in found]
+        return [(site, matches) for site, matches in found if matches]
 
-    def _take(self, chunk: Chunk, targets: list[_Target]) -> None:
+    def _matches(self, site: Site) -> list[Match]:
+        return self._source.matches or match_columns(self._table, site, self._source.satellite, self._remarks)
+
+    def _targets_of(self, site: Site, matches: list[Match]) -> Iterator[_Target]:
+        """Each key of a long table has times of its own, and so is a series of its own."""
+        by_key: dict[Key, list[Match]] = {}
+        for match in matches:
+            keyed = self._table.keyed.get(match.source)
+            by_key.setdefault(keyed.key if keyed else (), []).append(match)
+        for key, own in by_key.items():
+            target = _Target(site, own, self._series(self._source, site, own))
+            for station in [()] if self._source.site_column is None else [(name,) for name in stations_of(site)]:
+                self._targets.setdefault((*station, *key), []).append(target)
+            yield target
+
+    def _take(self, chunk: Chunk, search: KeySearch) -> None:
         if not len(chunk.lines):
             return
         times, absolute = read_times(self._table, chunk, self._source.date_order or "dmy")
@@ -93,15 +124,28 @@ class TablePass:
         if not usable.all():
             self._untimed(chunk, np.isnan(times))
             self._out_of_range(chunk.lines[~usable], times[~usable])
+        search.add(chunk, np.where(usable, times, np.nan))
         clock = np.where(usable, times, 0).astype(np.int64)
         columns: dict[tuple[int, str], np.ndarray] = {}
-        for target, rows in self._by_site(chunk, usable, targets):
+        bad = called_bad(self._table, chunk)
+        for target, rows in self._by_key(chunk, usable):
             values = np.empty((len(target.matches), len(clock[rows])))
             for place, match in enumerate(target.matches):
-                if (key := (match.source, match.unit.name)) not in columns:
-                    columns[key] = self._values(chunk, match, usable)
-                values[place] = match.conversion.apply(columns[key][rows])
+                if self._table.key_columns and not isinstance(rows, slice):
+                    cells = self._own_values(chunk, match, rows, bad)
+                else:
+                    if (key := (match.source, match.unit.name)) not in columns:
+                        columns[key] = self._values(chunk, match, usable)
+                    cells = columns[key][rows]
+                values[place] = match.conversion.apply(cells)
             self._place(target, clock[rows], absolute[rows], values.T, chunk.lines[rows])
+
+    def _own_values(self, chunk: Chunk, match: Match, rows: Ints, bad: Mask) -> np.ndarray:
+        """A key's values in a long table, whose other rows may hold anything."""
+        own = chunk.take(rows, [self._table.cells_of(match.source)])
+        self._remarks.skip(self._table.name, own.lines[bad[rows]], "a reading whose quality is bad")
+        values = self._values(own, match, ~bad[rows])
+        return np.where(bad[rows], np.nan, values) if bad[rows].any() else values
 
     def _untimed(self, chunk: Chunk, untimed: Mask) -> None:
         """Report the rows without a time, but for those that are empty."""
@@ -120,29 +164,30 @@ class TablePass:
         self._remarks.skip(self._table.name, lines[times < EARLIEST * 1000], "a row from before 1980")
         self._remarks.skip(self._table.name, lines[times > self._latest], "a row more than 70 minutes in the future")
 
-    def _by_site(self, chunk: Chunk, usable: Mask, targets: list[_Target]) -> list[tuple[_Target, Ints | slice]]:
-        if self._source.site_column is None:
-            return [(targets[0], slice(None) if usable.all() else np.flatnonzero(usable))]
-        texts, places = distinct(chunk.cells[self._source.site_column])
-        names, trimmed = np.unique([text.strip()[:70] for text in texts], return_inverse=True)
-        places = trimmed[places]
-        rows = np.flatnonzero(usable)
-        rows = rows[np.argsort(places[rows], kind="stable")]
-        found: list[tuple[_Target, Ints | slice]] = []
-        for part in np.split(rows, np.flatnonzero(np.diff(places[rows])) + 1) if len(rows) else []:
-            name = str(names[places[part[0]]])
-            if target := self._targets.get(name):
-                found.append((target, part))
-            elif name in self._targets:
-                self._remarks.skip(
-                    self._table.name, chunk.lines[part], "a row of a site with no sensor in the file", name
-                )
-            elif name not in self._fleet.site_index:
-                self._remarks.skip(self._table.name, chunk.lines[part], "a row of a site that isn't in the fleet", name)
-        return found
+    def _by_key(self, chunk: Chunk, usable: Mask) -> Iterator[tuple[_Target, Ints | slice]]:
+        if not self._keys:
+            yield self._targets[()][0], slice(None) if usable.all() else np.flatnonzero(usable)
+            return
+        for key, rows in rows_by_key(chunk, self._keys, np.flatnonzero(usable)):
+            yield from ((target, rows) for target in self._targets.get(key, ()))
+            if key not in self._targets and (cause := self._why_unused(key)):
+                self._remarks.skip(self._table.name, chunk.lines[rows], cause, key[0])
+
+    def _why_unused(self, key: Key) -> str | None:
+        """Nothing for the rows of other sites, and for keys that are no sensor's: they are as unused columns."""
+        is_station = self._source.site_column is not None
+        if is_station and key[0] in self._idle:
+            return "a row of a site with no sensor in the file"
+        if is_station and key[0] not in self._stations:
+            return "a row of a site that isn't in the fleet"
+        return "a row that names no sensor" if self._table.key_columns and not any(key[is_station:]) else None
+
+    @cached_property
+    def _stations(self) -> set[str]:
+        return {name for site in self._fleet.sites for name in stations_of(site)}
 
     def _values(self, chunk: Chunk, match: Match, usable: Mask) -> np.ndarray:
-        cells, name = chunk.cells[match.source], self._table.columns[match.source].name
+        cells, name = chunk.cells[self._table.cells_of(match.source)], self._table.columns[match.source].name
         try:
             values, unreadable = self._numbers.read(cells, match.is_unit)
         except UnclearDecimal as fault:
