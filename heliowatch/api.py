@@ -16,7 +16,7 @@ from heliowatch.fleet.loading import load_fleet, parse_fleet
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.event_files import events_of, read_events
-from heliowatch.inputs.file_history import frames_history
+from heliowatch.inputs.file_history import EVERY_SITE, frames_history
 
 Frames: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
 Events: TypeAlias = Iterable[Mapping[str, object]] | pd.DataFrame | str | PathLike[str]
@@ -44,7 +44,8 @@ def replay(
 
     `fleet` is a fleet file's path or its content. `readings` has times as its index (or a `time` column) and a
     column for each sensor; `satellite` has `ghi` and perhaps `dni`. For a fleet of several sites, give a mapping
-    from site id to DataFrame. `events` are messages as `POST /v1/events` takes them: a list, a DataFrame with a row
+    from site id to DataFrame, or one with their `station_column`. Long tables are read as `files` says.
+    `events` are messages as `POST /v1/events` takes them: a list, a DataFrame with a row
     for each, or a JSON file. Raises `InputError` for input that can't be used.
     """
     if not isinstance(fleet, Fleet):
@@ -74,6 +75,8 @@ def _events(fleet: Fleet, events: Events) -> list[Event]:
 def _by_site(fleet: Fleet, frames: Frames) -> dict[str, pd.DataFrame]:
     if isinstance(frames, Mapping):
         return dict(frames)
+    if len(fleet.sites) > 1 and any(site.files.station_column for site in fleet.sites):
+        return {EVERY_SITE: frames}
     if len(fleet.sites) > 1:
         raise InputError("the fleet has several sites, so give the data as {site id: DataFrame}")
     return {fleet.sites[0].id: frames}

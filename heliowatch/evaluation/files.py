@@ -12,8 +12,12 @@ from heliowatch.errors import InputError
 from heliowatch.fleet.loading import parse_fleet
 from heliowatch.fleet.model import FileSettings, Fleet, suggestion, zone
 from heliowatch.inputs.file_history import FileHistory, open_history
+from heliowatch.inputs.files.key_settings import find_keys
+from heliowatch.inputs.files.long_table import as_long
 from heliowatch.inputs.files.opening import open_table
 from heliowatch.inputs.files.remarks import Remarks
+from heliowatch.inputs.files.stations import station_names
+from heliowatch.inputs.files.table import Table
 
 STAMPS = ("end", "start", "middle")
 
@@ -36,10 +40,13 @@ def hourly_column(file: str, column: str | None, timezone: str | None, stamp: st
         zone("UTC" if timezone is None else timezone)
     except ValueError as error:
         raise InputError(f"--timezone: {error}") from None
-    sensor = {"id": "series", "quantity": "ghi", "column": _column(file, column)}
+    table, settings = _keyed(file)
+    sensor = {"id": "series", "quantity": "ghi", "column": _column(table, column)}
     site = {"id": "file", "latitude": 0, "longitude": 0, "step": "1h", "timezone": timezone, "stamp": stamp}
     try:
-        with opened(parse_fleet({"sites": [site | {"sensors": [sensor]}]}), [f"file={file}"], []) as history:
+        with opened(
+            parse_fleet({"sites": [site | {"files": settings, "sensors": [sensor]}]}), [f"file={file}"], []
+        ) as history:
             first, last = history.span("file") or (0, 0)
             rows = history.readings("file", first - 1, last)
     except InputError as error:
@@ -51,10 +58,20 @@ def hourly_column(file: str, column: str | None, timezone: str | None, stamp: st
     return series
 
 
-def _column(file: str, wanted: str | None) -> str:
+def _keyed(file: str) -> tuple[Table, FileSettings]:
+    """A long table has a column for each key. Several stations are keys too, as in `260/Q`."""
+    table = open_table(file, FileSettings(), Remarks())
+    settings, station = find_keys(table, FileSettings())
+    keys = settings.sensor_column
+    if settings.station_column and station is not None and len(station_names(table, station)) > 1:
+        keys = (settings.station_column, *keys)
+    settings = FileSettings(sensor_column=keys, value_column=settings.value_column)
+    return as_long(table, settings, Remarks()), settings
+
+
+def _column(table: Table, wanted: str | None) -> str:
     """The column asked for, or else `ghi`, or else the only one."""
-    table = open_table(file, FileSettings.model_validate({}), Remarks())
-    names = [column.name for place, column in enumerate(table.columns) if place not in table.time_roles.values()]
+    file, names = table.name, [table.columns[place].name for place in table.readings]
     if table.find(wanted or "ghi") not in (None, *table.time_roles.values()):
         return wanted or "ghi"
     if not wanted and len(names) == 1 and names[0]:
