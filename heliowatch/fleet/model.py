@@ -42,6 +42,7 @@ MAX_SENSORS = 1000
 MAX_ID_LENGTH = 64
 MAX_LATENCY = 3600
 MAX_LATE_WINDOW = 31 * 86400
+MAX_HOLD = 7 * 86400
 _SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 _YEARS = range(1970, 2200)
 _DURATION = r"^(\d{1,9}) ?(s|min|h|d)$"
@@ -91,6 +92,12 @@ def _divides_an_hour(step: int) -> int:
     return step
 
 
+def _can_be_held(hold: int) -> int:
+    if hold > MAX_HOLD:
+        raise ValueError(f"a value can be held for {duration_text(MAX_HOLD)} at most")
+    return hold
+
+
 def _known_thresholds(values: dict[str, float]) -> dict[str, float]:
     for name in values.keys() - THRESHOLDS.keys():
         hint = suggestion(name, THRESHOLDS) or f"; there are {', '.join(THRESHOLDS)}"
@@ -127,6 +134,7 @@ Duration = Annotated[
     WithJsonSchema({"type": "string", "pattern": _DURATION}),
 ]
 Step = Annotated[Duration, AfterValidator(_divides_an_hour)]
+Hold = Annotated[Duration, AfterValidator(_can_be_held)]
 Id = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]+$", max_length=MAX_ID_LENGTH)]
 Thresholds = Annotated[dict[str, float], AfterValidator(_known_thresholds)]
 Markers = Annotated[tuple[float, ...], BeforeValidator(_listed, json_schema_input_type=float | list[float])]
@@ -194,6 +202,7 @@ class Sensor(_Model):
     offset: float = Field(default=0, description="Is added after scale, in the sensor's unit")
     missing: Markers = Field(default=(), description="More numbers that mean no reading")
     cumulative: bool = Field(default=False, description="The rain gauge reports a running total")
+    hold: Hold | None = Field(default=None, description="It reports on change: a value stands for up to this long")
     instrument_class: Literal["A", "B", "C"] = Field(default="B", description="ISO 9060 class")
     instrument: Literal["pyranometer", "reference_cell", "photodiode"] = Field(
         default="pyranometer", description="What measures the irradiance; a pyranometer is a thermopile"
