@@ -14,6 +14,7 @@ TOLERANCE = 2400  # seconds; hills, and a sensor's own shade, move first and las
 _LIT, _LIT_ZENITH = 10.0, 88.5  # W/m², and where the sun is when a sky gives about that
 _SHIFTS = np.arange(-12 * 3600, 12 * 3600, 600)
 _ROWS, _LEAST_ROWS = 2000, 24
+_HORIZON, _LIGHT_AT_NIGHT = 90.0, 3  # light with the sun below it weighs more than darkness by day
 _DAY_LENGTH = 7200  # seconds by which cloud and hills may shorten a day
 _FULL_SUN = 1000.0  # W/m²
 _NIGHTS = (4 * 3600, 20 * 3600)  # the shortest and longest gap between rows that is taken for one
@@ -84,7 +85,8 @@ def latitude_warning(times: Ints, light: Floats, place: Place, interval: float) 
         return None
 
     def misfit(latitude: float) -> float:
-        return float(((solar_position(moments, latitude, place.longitude)[0] < _LIT_ZENITH) != lit).mean())
+        zenith = solar_position(moments, latitude, place.longitude)[0]
+        return float(np.where(lit, _LIGHT_AT_NIGHT * (zenith > _HORIZON), zenith < _LIT_ZENITH).mean())
 
     misfits = {latitude: misfit(latitude) for latitude in range(-70, 71, 5)}
     best, own = min(misfits, key=misfits.__getitem__), misfit(place.latitude)

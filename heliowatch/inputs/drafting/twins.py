@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heliowatch.fleet.units import UNITS
-from heliowatch.inputs.drafting.content import Sky
+from heliowatch.inputs.drafting.content import Facing, Sky
 from heliowatch.inputs.drafting.outline import Found
 from heliowatch.inputs.drafting.survey import Survey
 from heliowatch.inputs.files.table import Floats, Mask
@@ -20,6 +20,8 @@ _SCATTER = 0.15  # the typical departure from that ratio, which clouds cause acr
 _LEAN = 0.25  # by which the log of the ratio may move with the sun
 _CLOSE_LEVEL, _CLOSE_LEAN = 0.08, 0.12  # beyond these, twins are marked as a guess
 _REAR = 0.4  # of the front, that a rear side stays under
+_SHADOW = 0.55  # of the usual ratio, under which one of two is taken to be shaded
+_EVEN_FIT = 1.25  # times the share of readings on the clear-sky curve, within which the first column is taken
 _FLAG_VALUES = 6
 _USUAL_SHARE = {"ghi": 1.0, "poa": 1.1, "dni": 1.0, "dhi": 0.35}  # of a clear sky's GHI, in a sensor's best hours
 _A_TIE = 0.5  # in the log of that share
@@ -54,13 +56,12 @@ def likeness(values: Floats, other: Floats, sky: Sky) -> Likeness | None:
     if rows.sum() < _LEAST_ROWS:
         return None
     ratio = np.maximum(values[rows] / other[rows], 1e-6)
-    level, cells, light = float(np.median(ratio)), sky.cells[rows], np.fmax(values, other)[rows]
+    level = float(np.median(ratio))
+    unshaded = (ratio > _SHADOW * level) & (ratio < level / _SHADOW)
+    cells, light = sky.cells[rows], np.fmax(values, other)[rows]
+    in_cells = [own for cell in np.unique(cells) if (own := unshaded & (cells == cell)).sum() >= _LEAST_PART]
     # Planes differ only under the beam, so each part of the sky is judged by its brighter half.
-    parts = [
-        own & (light >= np.median(light[own]))
-        for cell in np.unique(cells)
-        if (own := cells == cell).sum() >= _LEAST_PART
-    ]
+    parts = [own & (light >= np.median(light[own])) for own in in_cells]
     lean = float(np.ptp(np.log([np.median(ratio[part]) for part in parts]))) if parts else 0.0
     return Likeness(level, float(np.median(np.abs(ratio / level - 1))), lean)
 
@@ -126,20 +127,21 @@ def _bright(values: Floats, sky: Sky) -> Mask:
 
 
 def _most_believable(group: Sequence[Found], sky: Sky) -> Found:
-    """Of those whose level is about that of the sky, the one that most others agree with; of equals, the first."""
+    """Of those whose level is about that of the sky, the one that most others agree with, and then the sky itself."""
     misses = {
         one: abs(np.log(max(sky.share_of_clear(one.values) or 0, 1e-6) / _USUAL_SHARE[one.guess.quantity]))
         for one in group
     }
     likely = [one for one in group if misses[one] <= min(misses.values()) + _A_TIE][:_MOST_COMPARED]
 
-    def standing(one: Found) -> tuple[bool, int, bool]:
-        twins = sum(
-            bool(like and like.is_twin) for like in (likeness(other.values, one.values, sky) for other in likely)
-        )
-        return one.is_told, twins, not one.guessed
+    def standing(one: Found) -> tuple[bool, int]:
+        likes = (likeness(other.values, one.values, sky) for other in likely)
+        return one.is_told, sum(bool(like and like.is_twin) for like in likes)
 
-    return max(likely, key=standing)
+    standings = {one: standing(one) for one in likely}
+    best = [one for one in likely if standings[one] == max(standings.values())]
+    fits = {one: sky.fit(one.values, Facing(0, 0)) if one.guess.quantity == "ghi" else 1.0 for one in best}
+    return next(one for one in best if _EVEN_FIT * fits[one] >= max(fits.values()))
 
 
 def _is_a_flag(values: Floats) -> bool:

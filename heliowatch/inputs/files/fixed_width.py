@@ -52,22 +52,26 @@ def split_at_spaces(line: str) -> list[str]:
 def spans_of(lines: Iterable[str]) -> list[Span]:
     """The columns of rows of data; none if they aren't in line."""
     rows = [words_in(line) for line in lines]
-    groups: list[list[Word]] = []
-    reach = -1
-    for word in sorted({word._replace(text="") for row in rows for word in row}):
-        if word.start > reach:
-            groups.append([])
-        groups[-1].append(word)
-        reach = max(reach, word.end)
-    spans = [_span(group) for group in groups]
+    spans: list[Span] = []
+    for start, end in sorted({word[:2] for row in rows for word in row}):
+        if spans and start <= spans[-1].end:
+            start, end = spans[-1].start, max(end, spans.pop().end)
+        spans.append(Span(start, end))
     ends = [span.end for span in spans]
-    return spans if all(len({bisect_left(ends, word.end) for word in row}) == len(row) for row in rows) else []
+    whole: list[list[Word]] = [[] for _ in spans]
+    for row in rows:
+        places = [bisect_left(ends, word.end) for word in row]
+        if len(set(places)) < len(row):
+            return []
+        for place, word in zip(places, row, strict=True):
+            if word is not row[-1] or place == len(spans) - 1:  # a row that ends early may be cut off
+                whole[place].append(word)
+    return [span._replace(edge=_edge(words)) for span, words in zip(spans, whole, strict=True)]
 
 
-def _span(words: list[Word]) -> Span:
+def _edge(words: list[Word]) -> str:
     starts, ends = {word.start for word in words}, {word.end for word in words}
-    edge = "" if (len(starts) == 1) == (len(ends) == 1) else "start" if len(starts) == 1 else "end"
-    return Span(min(starts), max(ends), edge)
+    return "" if (len(starts) == 1) == (len(ends) == 1) else "start" if len(starts) == 1 else "end"
 
 
 def under_names(spans: Sequence[Span], line: str) -> list[Span]:

@@ -36,6 +36,7 @@ _TIME_NAME = re.compile(
 )
 _FIRST_CELLS = 30
 _DAY_ROLES = ("date", "year", "month", "day", "doy")
+_DAYS = (("date",), ("year", "month", "day"), ("year", "doy"))
 _CLOCKS = (
     ("clock",), ("hour", "minute", "second"), ("hour", "minute"), ("hhmm",), ("day_minute",), ("day_second",),
     ("hour",), ("minute",), ("second",),
@@ -153,7 +154,11 @@ def _roles(table: Table, places: Sequence[int]) -> dict[str, int]:
                 role = "minute" if "hour" in found else "month"
             kind = role or _numeric_role(name, kind, table.sample(place))
         found.setdefault(kind, []).append(place)
-    first = {role: places[0] for role, places in found.items() if role}
+    if any(found.keys() >= {*roles} for roles in _DAYS):  # beside a day, 43200 is a second and no spreadsheet's date
+        for place in [place for place in found.get("count", []) if _are_within_a_day(table.sample(place))]:
+            found["count"].remove(place)
+            found.setdefault(_numeric_role(table.columns[place].name, "number", []), []).append(place)
+    first = {role: places[0] for role, places in found.items() if role and places}
     if "hour" not in first and "minute" in first and not _counts_evenly(table.sample(first["minute"])):
         del first["minute"]  # a minimum
 
@@ -170,8 +175,7 @@ def _roles(table: Table, places: Sequence[int]) -> dict[str, int]:
         first.setdefault("date", stamps.pop(0))
     if stamps:
         return {"stamp": max(stamps, key=preference)}
-    days = (("date",), ("year", "month", "day"), ("year", "doy"))
-    day, clock = (next((roles for roles in forms if first.keys() >= {*roles}), ()) for forms in (days, _CLOCKS))
+    day, clock = (next((roles for roles in forms if first.keys() >= {*roles}), ()) for forms in (_DAYS, _CLOCKS))
     if day and clock:
         return {role: first[role] for role in (*day, *clock)}
     return {"stamp": first["unnamed count"]} if "unnamed count" in first else {}
@@ -184,6 +188,10 @@ def _numeric_role(name: str, kind: str, cells: list[str]) -> str | None:
     times = [moment.time for cell in cells if (moment := parse_stamp(cell, "ymd"))] if kind == "count" else []
     gaps = [abs(later - earlier) for earlier, later in zip(times, times[1:], strict=False)]  # noqa: RUF007
     return "unnamed count" if gaps and 2 * sum(0 < gap <= 3_600_000 for gap in gaps) > len(gaps) else None
+
+
+def _are_within_a_day(cells: list[str]) -> bool:
+    return all(cell.isdigit() and len(cell) <= len("hhmmss") for cell in cells if not is_missing(cell))
 
 
 def _counts_evenly(cells: list[str]) -> bool:
