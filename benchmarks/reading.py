@@ -13,8 +13,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 SENSORS = ("ghi", "dni", "dhi", "temp_air", "wind_speed")
-FORMS = ("Parquet", "CSV, ISO stamps", "CSV, local day-first, decimal commas")
+FORMS = ("Parquet", "CSV, ISO stamps", "CSV, local day-first, decimal commas", "CSV, long: a row for each sensor")
 SITE = {"id": "a", "latitude": 45, "longitude": 5, "timezone": "Europe/Paris"}
+LONG = {"sensor_column": "tag", "value_column": "value"}
 
 
 def write(path: Path, form: str, years: float) -> None:
@@ -30,6 +31,14 @@ def write(path: Path, form: str, years: float) -> None:
     columns = {name: pa.array(random.uniform(0, 900, len(times)).round(2)) for name in SENSORS}
     if form == "Parquet":
         return pq.write_table(pa.table({"time": times, **columns}), path)
+    if "long" in form:  # a day at a time, in which the sensors take turns
+        schema = pa.schema({"time": times.type, "tag": pa.string(), "value": pa.float64()})
+        values = np.column_stack(list(columns.values()))
+        with csv.CSVWriter(path, schema, write_options=csv.WriteOptions(quoting_style="none")) as writer:
+            for day in np.array_split(np.arange(len(times)), len(times) // 1440 + 1):
+                cells = [times.take(day.repeat(len(SENSORS))), SENSORS * len(day), values[day].ravel()]
+                writer.write_table(pa.table(cells, schema=schema))
+        return None
     if "local" in form:
         times = pc.strftime(times.cast(pa.timestamp("s", SITE["timezone"])), "%d/%m/%Y %H:%M")
         columns = {name: pc.replace_substring(cells.cast(pa.string()), ".", ",") for name, cells in columns.items()}
@@ -41,7 +50,8 @@ def with_heliowatch(path: Path, form: str) -> int:
     from heliowatch.fleet.loading import parse_fleet
     from heliowatch.inputs.file_history import open_history
 
-    fleet = parse_fleet({"sites": [{**SITE, "sensors": [{"id": name, "quantity": name} for name in SENSORS]}]})
+    sensors = [{"id": name, "quantity": name} for name in SENSORS]
+    fleet = parse_fleet({"sites": [{**SITE, "sensors": sensors, "files": LONG if "long" in form else {}}]})
     history = open_history(fleet, [str(path)], [], path.parent / "spool")
     assert not history.skipped
     first, last = history.span("a")
@@ -54,6 +64,8 @@ def with_pandas(path: Path, form: str) -> int:
 
     if form == "Parquet":
         return len(pd.read_parquet(path))
+    if "long" in form:
+        return len(pd.read_csv(path, parse_dates=["time"]).pivot(index="time", columns="tag", values="value"))
     if "local" not in form:
         return len(pd.read_csv(path, index_col="time", parse_dates=True))
     frame = pd.read_csv(path, sep=";", decimal=",", index_col="time", parse_dates=True, dayfirst=True)

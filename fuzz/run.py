@@ -20,6 +20,7 @@ WORDS = (
 1e308 -1e999 1e-320 99999999999999999999 0 -1 0.5 1,234 366 2400 9999-12-31T23:59:59-14:00 0001-01-01T00:00+14:00
 1980-01-01T00:00 2024-03-31T02:00 2024-10-27T03:00 1/2/3 24:00 NaN inf null true [] {} "" " \\ud800 \\u0000 ² ٣ \ufeff
 \x00 UTC+99 site ghi poa rotation rain year hhmm time date (mV) (kWh/m2) &a *a <<: !!binary # ; a
+tag value STN lat lon
 """.encode()
     .replace(b"\n", b" ")
     .split(b" ")

@@ -29,7 +29,8 @@ SENSORS = [
     {"id": "rain", "quantity": "rain", "cumulative": True},
 ]
 SITE = {"id": "a", "latitude": 45, "longitude": 5, "timezone": "Europe/Paris", "step": "2min", "satellite": {}}
-FLEET = parse_fleet({"sites": [{**SITE, "sensors": SENSORS}]})
+KEYS = {"sensor_column": "tag", "value_column": "value", "station_column": "STN"}  # for the tables that have them
+FLEET = parse_fleet({"sites": [{**SITE, "sensors": SENSORS, "files": KEYS}]})
 
 
 def messages(data: bytes, folder: Path) -> None:
@@ -89,6 +90,7 @@ def _table_seeds() -> list[bytes]:
     import pyarrow.parquet as pq
 
     from tests.inputs import test_formats as named
+    from tests.inputs import test_headers as headers
 
     texts = [
         "time,ghi,dni,wd,rain\n2024-10-27 02:58,1.5,2,350,1\n2024-10-27 02:59,NAN,2,10,2\n2024-10-27 02:00,3,,0,2\n",
@@ -96,6 +98,13 @@ def _table_seeds() -> list[bytes]:
         "Year Month Day Hour Minute ghi\n2024 5 1 10 0 5\n2024 5 1 10 1 6\n",
         '"TOA5","a"\r\n"TIMESTAMP","ghi"\r\n"TS",""\r\n"","Avg"\r\n"5/13/2024 1:30 PM",5\r\n"5/13/2024 1:31 PM",6',
         "t\tghi\twd\n1714557600\t1\t2\n1714557610.5\t1e2\t3\nt\twd\tghi\n45413.5\t3\t4\n",
+        "STN,tag,time,value,unit,quality\na,ghi,1714557600,1,W/m2,Good\na,wd,1714557601,?,,Bad\nb,x,1714557600,2,,\n",
+        "#group,true\n,result,table,_time,_value,_field\n,,0,2024-05-01T10:00Z,5,ghi\n,,1,2024-05-01T10:00Z,6,dni\n",
+        "# STN LON LAT\n# 1: 5.1 52.1\n# 2: 5 53\n# STN,YYYYMMDD,HH,Q\n1,20240501,12,99\n2,20240501,12,80\n",
+        "Latitude: 45° 6' N; Longitude: 5,2\nData;Hora;ghi\n2024/05/01;1000 UTC;5\n2024/05/01;1002 UTC;6\n",
+        "Year,DOY,Minute,ghi\n2024,122,658,5\n2024,122,660,6\n2024,122,662,7\n",
+        "time,ghi1,ghi2,poa1,poa2\n" + "".join(f"{1714550400 + 600 * n},{n}0,{n}5,{n}2,{n}\n" for n in range(20, 50)),
+        *(headers.RIGHT, headers.LEFT),
         *(named.SURFRAD, named.SOLRAD, named.SRML, named.MIDC, named.MIDC_RAW, named.CAMS, named.NSRDB, named.BSRN),
     ]
     book, workbook, parquet = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()

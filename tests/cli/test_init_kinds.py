@@ -194,6 +194,15 @@ def test_places_in_columns_and_stamps_that_mark_the_start(minutes):
     assert [(one.id, one.latitude, one.stamp) for one in sites] == [("a", 48, "start"), ("b", 48.2, "start")]
 
 
+def test_inverters_by_their_serial_numbers(tens):
+    power = pd.DataFrame({"DC_POWER": tens.south.mean() / 9, "AC_POWER": tens.south.mean() / 10})
+    pd.concat({"1BY6WEcLGh8j5v7": power, "Zn7WhlPa8U1GXgE": power}, names=["SOURCE_KEY"]).to_csv("a.csv")
+    (site,), _ = drafted("a.csv", *PLACE)
+    assert [(one.id, one.column[-8:], one.unit) for one in site.sensors] == [
+        (f"inv{n}", "AC_POWER", None) for n in "12"
+    ]
+
+
 def test_a_file_for_each_sensor(tens):
     for name, values in (("pyranometer_ghi", tens.ghi.mean()), ("air_temp", 0 * tens.ghi.mean() + 7)):
         values.rename("value").to_frame().assign(tag=name).to_csv(f"{name}.csv")

@@ -68,6 +68,14 @@ def test_a_number_that_explains_repeated_times_is_a_key_whatever_its_name(tmp_pa
         read(tmp_path, "time,okta,nr,ghi\n" + rows)
 
 
+@pytest.mark.parametrize(("header", "keys"), [("t,what,x", ("ghi", "temp")), ("t,what,value", ("a1", "b2"))])
+def test_keys_at_irregular_times_are_not_averaged(tmp_path, header, keys):
+    lags = iter(np.random.default_rng(0).integers(0, 25, 40))
+    rows = [f"{stamp(at, 30 * turn + next(lags))},{key},{at}\n" for at in MINUTES for turn, key in enumerate(keys)]
+    with pytest.raises(InputError, match="sensor_column: what"):
+        read(tmp_path, f"{header}\n" + "".join(rows), [{"id": "ghi", "quantity": "ghi", "column": "#3"}])
+
+
 def test_a_second_key_column_is_not_ignored(tmp_path):
     rows = "".join(f"{place},{line}" for place in "ab" for line in long_rows().splitlines(True))
     with pytest.raises(InputError, match="station_column: station"):

@@ -1,5 +1,8 @@
 """Which of a table's columns are worth reading for a draft, and what each is thought to be."""
 
+import re
+from dataclasses import replace
+
 from heliowatch.fleet.model import IRRADIANCE, REFLECTED
 from heliowatch.inputs.drafting.names import LIGHT, Guess, guess_column, is_no_reading
 from heliowatch.inputs.drafting.outline import Given
@@ -7,6 +10,7 @@ from heliowatch.inputs.drafting.power_names import is_electrical, outranked
 from heliowatch.inputs.files.table import Table
 
 SKY_LIGHT = (*(quantity for quantity in IRRADIANCE if quantity not in REFLECTED), LIGHT)
+_SERIAL_NUMBER = re.compile(r"(?=.*\d)[A-Za-z\d]{10,}")
 _MAX_UNNAMED = 40  # columns that are judged by their values alone
 _MAX_POWERS = 100  # columns of power up to which a device's second best are read too, in case its best is empty
 
@@ -14,6 +18,7 @@ _MAX_POWERS = 100  # columns of power up to which a device's second best are rea
 def worth_reading(table: Table, places: list[int], given: Given) -> dict[int, Guess]:
     """The columns worth reading, by their place. Power comes last, as there may be more than a site can have."""
     guesses = {place: guess for place in places if (guess := guess_column(table.columns[place]))}
+    guesses |= _of_serial_numbers(table)
     if table.modelled:
         guesses = {place: guess for place, guess in guesses.items() if guess.quantity != "albedo"}
     guesses |= {
@@ -26,6 +31,17 @@ def worth_reading(table: Table, places: list[int], given: Given) -> dict[int, Gu
     powers = {place: guess.power for place, guess in guesses.items() if guess.power}
     needless = outranked(powers) if len(powers) > _MAX_POWERS else set()
     return {place: guesses[place] for place in sorted(guesses, key=powers.__contains__) if place not in needless}
+
+
+def _of_serial_numbers(table: Table) -> dict[int, Guess]:
+    """The power of devices whose keys are codes, in which letters may chance to spell a unit."""
+    devices = {key: number for number, key in enumerate(dict.fromkeys(one.key for one in table.keyed.values()), 1)}
+    guesses = {}
+    for place, (key, value) in table.keyed.items():
+        own = table.columns[value]
+        if all(map(_SERIAL_NUMBER.fullmatch, key)) and (guess := guess_column(own)) and guess.power:
+            guesses[place] = guess_column(replace(own, name=f"Inverter {devices[key]} {own.name}")) or guess
+    return guesses
 
 
 def _told(guess: Guess, table: Table, place: int) -> Guess:

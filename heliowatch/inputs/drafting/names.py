@@ -52,12 +52,10 @@ _QUANTITIES = (
     ("dhi", any_of(r"dhi|dif|diff|diffuse?\w*|difusa|pyrad")),
     ("poa", any_of(r"g?poa|gti|gii|tilt\w*|plane|inclin\w*|inplane")),
     ("ghi", any_of(r"ghi|gh|glob\w*|hor|horiz\w*|swd|sw (?:in|dwn|down)|dw solar|shortwave")),
-    (
-        LIGHT,
-        any_of(r"irr|irrad\w*|pyra\w*|radiation|slr\w*|\w*strahlung|insolation"),
-    ),
+    (LIGHT, any_of(r"irr|irrad\w*|pyr|pyra\w*|radiation|slr\w*|\w*strahlung|insolation|sol(?:ar)? ?rad\w*")),
+    (LIGHT, any_of(r"radia[cç][aãi][oó]n?|rayonnement|(?:zonne)?straling")),
 )
-_OF_A_STATION = any_of(r"solar ?rad\w*|slr\w*|radia\w+ solar")
+_OF_A_STATION = any_of(r"sol(?:ar)? ?rad\w*|slr\w*|radia\w+ solar")
 _HINT = any_of(r"solar|sun|rad")
 _REFERENCE_CELL = any_of(r"ref ?cell")
 _INSTRUMENTS = {
@@ -136,7 +134,7 @@ def instrument_of(column: Column) -> str | None:
 
 
 def _own_words(column: Column) -> str:
-    name = column.meaning or column.name
+    name = column.meaning or column.name.removesuffix(".PV")  # a historian's process value
     for group in column.others:  # such as the device's name, in front of each of its columns
         if name.startswith(group) and re.match(r",|:| - |/|\.", name[len(group) :]):
             name = name[len(group) :]

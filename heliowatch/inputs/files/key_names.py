@@ -22,6 +22,10 @@ VALUE = (
     re.compile(r"state|reading"),
 )
 PLAIN_VALUE = 1  # the rank of the names that can mean nothing else
+NO_NAME = re.compile(r"\d*|[xyv]|data|(?:col|column|field)\d+")
+MEASURED = re.compile(  # in a key, and in no station's name or state
+    r"(?i)(?<![a-z])(?:ghi|dni|dhi|poa|irr|irradiance|radiation|temp|temperature|humidity|wind.?speed)(?![a-z])|strahlung"
+)
 UNIT = (
     re.compile(r"(?:eng|engineering)?units?(?:ofmeasure(?:ment)?)?|uom|einheit|unidade?|unité"),
     re.compile("measurement"),  # as Home Assistant fills InfluxDB

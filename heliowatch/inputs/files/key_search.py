@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ _MOST_LEFT = 0.1  # share of the repeats that unnamed columns may leave
 _LEAST_TURNS, _LEAST_STEADY = 0.4, 0.7  # shares of rows: with another key than the last, and on their key's own beat
 _BEAT = 0.1  # by which a gap may differ from the one before
 _LEAST_ROWS = 12
-_MOST_BESIDE_A_VALUE = 6  # columns of codes, in a table that has one reading in each row
+_MOST_BESIDE_A_VALUE = 6  # other columns of numbers, in a table that has one reading in each row
 _SHOWN = 3
 
 
@@ -100,15 +101,20 @@ class KeySearch:
             chosen = [place for place in chosen if place in (*self._stations, *self._sensors, *self._texts)]
         stations = [place for place in chosen if place in self._stations]
         if self.value is None and not self._known:  # whole rows of readings, of something without a telling name
-            stations = stations or [place for place in chosen if place not in self._sensors]
+            stations = stations or [place for place in chosen if not self._names_sensors(place)]
         station = None if len(self._known) > len(self._table.key_columns) else next(iter(stations), None)
         return Keys(station, tuple(sorted(place for place in chosen if place != station)), self.value)
+
+    def _names_sensors(self, place: int) -> bool:
+        """By what the column is called, or by what is in it."""
+        cells = self.cells(place)[:_LEAST_ROWS] if place in self._texts and place not in self._stations else []
+        return place in self._sensors or any(key_names.MEASURED.search(cell) for cell in cells)
 
     def _is_key(self, place: int, times: Ints, groups: Ints, codes: Ints) -> bool:
         finer, is_text = _joined(groups, codes), place in self._texts
         is_named = place in self._stations or place in self._sensors
         recurs = 2 * _count(codes) <= len(codes)  # as a row's own number doesn't
-        if place in self._sensors and self.value is not None:
+        if self._names_sensors(place) and self.value is not None:
             is_named_key = is_text or recurs
         else:  # a column of whole numbers that is called Plant may be its power, but then it keeps changing
             changes = int(np.count_nonzero(np.diff(codes)))
@@ -122,7 +128,12 @@ class KeySearch:
             return True
         if split >= max(_LEAST_SPLIT * moments, _LEAST_SPLITS) and recurs:
             return is_text or moments + split >= _LEAST_FILL * moments * _count(codes)
-        return (is_text or is_named) and _take_turns(times, groups, finer)
+        if not (is_text or is_named) or len(times) < _LEAST_ROWS or _turns(times, groups, finer) < _LEAST_TURNS:
+            return False
+        is_about_a_value = key_names.rank(self._table.columns[place].name, key_names.QUALITY) is not None
+        return (self.value is not None and recurs and not is_about_a_value) or _steadiness(
+            times, finer
+        ) >= _LEAST_STEADY
 
     def refusal(self) -> InputError | None:
         """The error for a table that has a key column which the settings don't name."""
@@ -152,27 +163,22 @@ class KeySearch:
 
 
 def _value_column(table: Table) -> int | None:
-    """The column with a name such as `value`, in a table with one reading in each row."""
-    if not (named := key_names.named(table, key_names.VALUE)):
-        return None
-    companions = (
-        *key_names.BESIDE_A_VALUE,
-        *key_names.QUALITY,
-        *key_names.SENSOR,
-        key_names.STATION,
-        key_names.BOOKKEEPING,
-    )
-    aside = {*named, *table.time_roles.values(), *key_names.named(table, companions)}
-    others = [at for at in range(len(table.columns) - len(table.keyed)) if at not in aside]
-    numeric = [at for at in others if any(map(is_number, table.sample(at)))]
-    filled = [place for place in named if any(map(is_number, table.sample(place)))]
-    best = (filled or named)[0]  # the first rows may all be of a sensor whose states are words
+    """The column with a name such as `value`, or with none, in a table with one reading in each row."""
+    named = key_names.named(table, key_names.VALUE)
+    companions = (*key_names.BESIDE_A_VALUE, *key_names.QUALITY, *key_names.SENSOR, key_names.STATION)
+    aside = {*named, *table.time_roles.values(), *key_names.named(table, (*companions, key_names.BOOKKEEPING))}
+    own = range(len(table.columns) - len(table.keyed))
+    others = list(islice((at for at in own if at not in aside and _has_numbers(table, at)), _MOST_BESIDE_A_VALUE + 1))
+    if not named:
+        is_bare = len(others) == 1 and key_names.NO_NAME.fullmatch(key_names.letters(table.columns[others[0]].name))
+        return others[0] if is_bare else None
+    best = next((at for at in named if _has_numbers(table, at)), named[0])  # the first rows may all be of a switch
     is_plain = key_names.rank(table.columns[best].name, key_names.VALUE) == key_names.PLAIN_VALUE
-    return (
-        None
-        if len(numeric) > _MOST_BESIDE_A_VALUE * is_plain or any(_kind(table, at) != "code" for at in numeric)
-        else best
-    )
+    return best if len(others) <= _MOST_BESIDE_A_VALUE * is_plain else None
+
+
+def _has_numbers(table: Table, place: int) -> bool:
+    return any(map(is_number, table.sample(place)))
 
 
 def _kind(table: Table, place: int) -> str | None:
@@ -201,12 +207,13 @@ def _count(*codes: Ints) -> int:
     return int(_joined(*codes).max()) + 1
 
 
-def _take_turns(times: Ints, groups: Ints, finer: Ints) -> bool:
-    """Whether rows of the finer groups come in turn, each on a beat of its own: times that never quite repeat."""
-    if len(times) < _LEAST_ROWS:
-        return False
-    turns = (np.diff(finer[np.lexsort((times, groups))]) != 0).mean()
-    order = np.lexsort((times, finer))
-    gaps, within = np.diff(times[order]), np.diff(finer[order]) == 0
-    steady = (np.abs(np.diff(gaps)) <= _BEAT * gaps[1:]) & (gaps[1:] > 0) & within[1:] & within[:-1]
-    return bool(turns >= _LEAST_TURNS and steady.mean() >= _LEAST_STEADY)
+def _turns(times: Ints, groups: Ints, finer: Ints) -> float:
+    """The share of rows that are of another of the finer groups than the row before, in order of time."""
+    return float((np.diff(finer[np.lexsort((times, groups))]) != 0).mean())
+
+
+def _steadiness(times: Ints, groups: Ints) -> float:
+    """The share of rows that come on their group's own beat."""
+    order = np.lexsort((times, groups))
+    gaps, within = np.diff(times[order]), np.diff(groups[order]) == 0
+    return float(((np.abs(np.diff(gaps)) <= _BEAT * gaps[1:]) & (gaps[1:] > 0) & within[1:] & within[:-1]).mean())
