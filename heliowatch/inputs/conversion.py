@@ -79,8 +79,10 @@ class Conversion(NamedTuple):
         factor = unit.factor / (3600 if unit.per == "rate" else sensor.first_sensitivity or 1)
         power = {"interval": -1, "rate": 1}.get(unit.per or "", 0)
         factor, shift = factor * sensor.scale, factor * sensor.offset + unit.shift
-        per_interval = (site.sample or site.step) ** power
-        markers = _markers(factor * per_interval, shift * per_interval, _readings_of(sensor), bool(sensor.capacity))
+        gain = factor * (site.sample or site.step) ** power
+        markers = _markers(
+            gain, shift * (site.sample or site.step) ** power, _readings_of(sensor), bool(sensor.capacity)
+        )
         if site.missing or sensor.missing:
             markers = markers.union(site.missing, sensor.missing)
         return cls(factor, shift, power, markers)

@@ -103,6 +103,19 @@ def test_planes_and_the_rear_are_kept_apart(tens, flags):
     assert not flags or site.planes[south.removeprefix("poa:")].tilt == 35
 
 
+def test_twins_in_different_files_are_marked(tens):
+    for name in "ab":
+        tens.ghi.mean().rename(f"GHI {name}").to_csv(f"{name}.csv")
+    assert "a twin of 'GHI a' by its name alone" in drafted("a.csv", "b.csv", *PLACE)[1]
+
+
+def test_a_file_for_each_station(tens):
+    for name, gain in (("North 1", 1), ("7", 0.5)):
+        (gain * tens.ghi.mean()).to_frame().assign(station=name).to_csv(f"{name}.csv")
+    assert [one.id for one in drafted("*.csv", *PLACE)[0]] == ["7", "north-1"]
+    assert readings("*.csv", "7").values.mean() == pytest.approx(tens.ghi.mean().mean() / 2)
+
+
 def test_weather_that_differs_is_not_merged(tens):
     air = 10 + tens.ghi.mean() / 100
     site, _ = draft({"ghi": tens.ghi.mean(), "Air temp 1": air, "Air temp 2": air + 0.4, "Air temp 3": air + 12})

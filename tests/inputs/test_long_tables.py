@@ -93,6 +93,12 @@ def test_columns_that_only_change_are_no_keys(tmp_path, name):
     assert len(times) == 60
 
 
+def test_columns_that_are_no_text_do_no_harm(tmp_path):
+    odd = {"raw": [b"\xff", b"\xfe"], "half": np.ones(2, np.float16), "age": pd.to_timedelta([1, 2], "s")}
+    pd.DataFrame({"time": [stamp(1), stamp(2)], "ghi": [1, 2], **odd}).to_parquet(tmp_path / "data.txt")
+    same(read(tmp_path, None)[1], [1, 2])
+
+
 def test_units_and_quality_come_from_their_columns(tmp_path):
     rows = f"sun,{stamp(1)},0.5,kW/m2,Good\nt,{stamp(1)},50,°F,Good\nt,{stamp(2)},0,°F,Bad\n,{stamp(2)},1,,Good\n"
     _, values, history = read(tmp_path, "tag,time,value,unit,quality\n" + rows, SENSORS, files=LONG)

@@ -19,7 +19,7 @@ from heliowatch.inputs.drafting.power_columns import settle_power, tidy
 from heliowatch.inputs.drafting.sensor_lines import add_sensors
 from heliowatch.inputs.drafting.site_clock import settle_clock
 from heliowatch.inputs.drafting.survey import Survey
-from heliowatch.inputs.drafting.twins import settle_twins
+from heliowatch.inputs.drafting.twins import mark_untested_twins, settle_twins
 from heliowatch.inputs.files.date_order import WORDS
 from heliowatch.inputs.files.table import Ints, Place, Table
 from heliowatch.processors.diagnosis.plausibility import Instrument, Setup
@@ -48,6 +48,7 @@ def draft_site(id_: str, ground: list[Portion], satellite: list[Portion], given:
     for file, sky in enumerate(skies):
         settle_power([one for one in powers if one.file == file], sky, surveys[file].interval)
         settle_twins([one for one in found if one.file == file], sky, surveys[file])
+    mark_untested_twins(found)
     draft.unused += [one.name for one in found if one.guess.quantity == ""]
     add_sensors(draft, [one for one in found if one.guess.quantity], skies, given)
     for file, table in enumerate(tables if ground else ()):

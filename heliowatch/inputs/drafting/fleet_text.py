@@ -39,11 +39,15 @@ def draft_fleet(files: Sequence[str], satellite: Sequence[str], site: str | None
     remarks = Remarks()
     opened = _opened(files, satellite, site, given, remarks)
     sites: _Sites = {}
+    stations: dict[str | None, set[str]] = {}  # in all the files, by the column that names them
+    for _, _, file in opened:
+        stations.setdefault(file.settings.station_column, set()).update(file.stations)
+    ids: dict[str, str] = {}
     for modelled, named, file in sorted(opened, key=lambda one: one[0]):
-        peers = {name for _, _, other in opened if other.settings == file.settings for name in other.stations}
-        is_site = file.station_column is not None and not file.settings.station_column
-        file.needs_station = len(file.stations) > 1 or bool(file.stations and not named and (is_site or len(peers) > 1))
-        for id_, portion in _portions(file, named, sites):
+        column = file.settings.station_column  # none for one called `site`, whose names are always ids
+        is_an_id = bool(file.stations) and not named and (column is None or len(stations[column]) > 1)
+        file.needs_station = len(file.stations) > 1 or is_an_id
+        for id_, portion in _portions(file, named, sites, ids):
             sites.setdefault(id_, ([], []))[modelled].append(portion)
         if len(file.stations) > 1 and not named and not file.places:
             remarks.note(
@@ -79,19 +83,15 @@ def _opened(
     return opened
 
 
-def _portions(file: DataFile, named: str | None, sites: _Sites) -> Iterator[tuple[str, Portion]]:
+def _portions(file: DataFile, named: str | None, sites: _Sites, ids: dict[str, str]) -> Iterator[tuple[str, Portion]]:
+    """The file's rows for each site. `ids` has those that stations were given so far."""
     if not file.needs_station:
         portion = Portion(file, "".join(file.stations))
         yield named or _site_of(portion, sites), portion
     elif named is None:
-        ids = {
-            one.station: id_ for id_, lists in sites.items() for part in lists for one in part if one.file.needs_station
-        }
         for station in file.stations:
-            yield (
-                ids.get(station) or (station if _ID.fullmatch(station) else _new_id(station, sites)),
-                Portion(file, station),
-            )
+            id_ = ids.setdefault(station, station if _ID.fullmatch(station) else _new_id(station, sites))
+            yield id_, Portion(file, station)
     elif named in file.stations:
         yield named, Portion(file, named)
     else:

@@ -77,6 +77,15 @@ def settle_twins(found: Sequence[Found], sky: Sky, survey: Survey) -> None:
             _settle_weather(group)
 
 
+def mark_untested_twins(found: Sequence[Found]) -> None:
+    """Those in different files, whose rows aren't compared."""
+    firsts: dict[str, Found] = {}
+    for one in found:
+        if one.is_used and one.guess.quantity in ("ghi", "dni", "dhi"):
+            first = firsts.setdefault(one.guess.quantity, one)
+            one.guessed += [f"a twin of {first.name!r} by its name alone"] * (first.file != one.file)
+
+
 def _offer(one: Found, why: str) -> None:
     if not one.is_told:
         one.guess = one.guess._replace(doubt=why)

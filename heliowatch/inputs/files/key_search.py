@@ -18,6 +18,7 @@ from heliowatch.inputs.files.time_text import ZONES, kind_of
 from heliowatch.inputs.files.times import read_times
 
 _CANDIDATES = 10
+_EDGE_COLUMNS = 30  # at each end of a row, among which a key without a telling name is looked for
 _UNNAMED_NUMBERS = 4  # of them: a code stands near the start of a row
 _KEPT_ROWS = 100_000
 _HOUR = 3_600_000
@@ -47,7 +48,8 @@ class KeySearch:
         self.value = _value_column(table)
         self._stations = key_names.named(table, (key_names.STATION,))
         self._sensors = key_names.named(table, key_names.SENSOR)
-        own = range(len(table.columns) - len(table.keyed))
+        every = range(len(table.columns) - len(table.keyed))
+        own = dict.fromkeys([*every[:_EDGE_COLUMNS], *every[-_EDGE_COLUMNS:], *self._stations, *self._sensors])
         aside = {*known, *used, *table.time_roles.values(), self.value}
         kinds = {place: _kind(table, place) for place in own if place not in aside}
         self._texts = [place for place, kind in kinds.items() if kind == "text"]
@@ -83,7 +85,7 @@ class KeySearch:
 
     def cells(self, place: int) -> list[str]:
         """The different ones of a column that was watched."""
-        return [name for name in self._names.get(place, ()) if name]
+        return [name for name in self._names.get(place, ()) if not is_missing(name)]
 
     def found(self) -> Keys:
         """The columns, beyond the known, that set rows apart."""

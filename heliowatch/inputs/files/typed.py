@@ -108,7 +108,12 @@ def _table(
     def sample(place: int) -> list[str]:
         if pa.types.is_timestamp(fields[place].type):
             return []
-        chunk = next(read([place], Remarks(), SAMPLE_ROWS), None)
+        try:
+            chunk = next(read([place], Remarks(), SAMPLE_ROWS), None)
+        except InputError:
+            if pa.types.is_primitive(fields[place].type) or pa.types.is_string(fields[place].type):
+                raise
+            return []  # bytes that are no text do no harm unless they are used
         return [cell or "" for cell in chunk.cells[place].cast(pa.string()).to_pylist()] if chunk else []
 
     stamps = [place for place, field in enumerate(fields) if pa.types.is_timestamp(field.type)]
