@@ -225,9 +225,9 @@ class Loader:
         rows, corrections, since = Spooled(self._rows, width), 0, 0
         for one in series:
             self._check_interval(site, satellite, one)
-        for start, end in self._windows(series, width):
-            parts = [one.on_step(start, end, self.remarks) for one in series]
-            times, values, _ = grid.versions(*joined(parts, [one.targets for one in series], width))
+        stretches = ([one.on_step(*window, self.remarks) for one in series] for window in self._windows(series))
+        for block in (block for parts in stretches for block in joined(parts, [one.targets for one in series], width)):
+            times, values, _ = grid.versions(*block)
             rows.add(times // 1000, values)
             repeated = times[1:][times[1:] == times[:-1]]
             corrections, since = corrections + len(repeated), since or int(repeated[:1].sum()) // 1000
@@ -252,7 +252,7 @@ class Loader:
         step = duration_text(series.step // 1000)
         self.remarks.note(f"{about}, but the `{key}` of site {site.id} is {step}; set it to {every}")
 
-    def _windows(self, series: list[LoggerRows], width: int) -> Iterator[tuple[int, int]]:
+    def _windows(self, series: list[LoggerRows]) -> Iterator[tuple[int, int]]:
         """Stretches of time that together cover the series, each with few enough rows to hold."""
         counts: Counter[int] = Counter()
         own: Counter[int] = Counter()  # cells, before the series are joined
@@ -262,7 +262,7 @@ class Loader:
         hours = sorted(counts)
         start, cells = hours[0] - 2, 0
         for hour, following in zip(hours, [*hours[1:], hours[-1] + 4], strict=True):
-            cells += max(own[hour], min(counts[hour], HOUR // 1000) * width)
+            cells += own[hour]
             if cells > _MAX_HOUR_CELLS:
                 crowd = f"{counts[hour]:,} rows in the hour from {iso_text(hour * 3600)}"
                 raise InputError(f"{series[0].files[0]}: has {crowd}; is its time column right?")

@@ -10,6 +10,7 @@ from heliowatch.errors import InputError
 from heliowatch.evaluation.files import hourly_column
 from heliowatch.fleet.loading import parse_fleet
 from heliowatch.inputs.file_history import EVERY_SITE, frames_history, open_history
+from heliowatch.inputs.files import joined_series
 from heliowatch.inputs.following import Follower
 from tests.inputs.helpers import NAN, at, fleet_of, read, same, site_keys, skips
 
@@ -185,6 +186,14 @@ def test_following_gives_what_the_whole_file_does(tmp_path):
         path.write_text("tag,time,value\n" + "".join(lines[:length]))
         Follower(fleet, str(path), False, tmp_path / "state.json", lambda text: None).poll(deliver)
     assert sent == {stamp(end): pytest.approx({"ghi": end - 14.5, "air": end - 14.5}) for end in (30, 60)}
+
+
+def test_series_are_joined_in_blocks_that_keep_a_correction_with_its_row(monkeypatch):
+    monkeypatch.setattr(joined_series, "_BLOCK_CELLS", 1)
+    parts = [(np.array([1, 2, 2]), np.array([[1.0], [2], [3]])), (np.array([2, 3]), np.array([[7.0], [8]]))]
+    times, values = zip(*joined_series.joined(parts, [[0], [1]], 2), strict=True)
+    assert [block.tolist() for block in times] == [[1], [2, 2], [3]]
+    same(np.concatenate(values), [[1, NAN], [2, 7], [3, NAN], [NAN, 8]])
 
 
 def test_many_keys_take_room_for_their_values_only(tmp_path):
