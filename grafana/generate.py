@@ -136,7 +136,8 @@ def site():
     reading = "Orange shows where the value is an estimate. The band is the 95 % interval. Power is in kW/kWp."
     series = [
         graph(title, f"{about} {reading}", "none",
-              mean("value", table, "served"), mean("value", table, "measured", "\"source\" = 'measured' AND "),
+              mean("value", table, "served"),
+              mean("value", table, "measured", "\"source\" =~ /^(measured|held)$/ AND "),
               mean("clear_sky", table, "clear sky", f"{NOT_REFLECTED} AND "),
               mean("high", table, "high"), mean("low", table, "low"),
               size=(24, 10), by=looks).interval(SITE_STEP)
@@ -147,7 +148,13 @@ def site():
     ]  # fmt: skip
     palette = ("yellow", "purple", "light-green", "dark-orange", "super-light-blue", "dark-yellow", "light-purple")
     colours = {source: palette[place % len(palette)] for place, source in enumerate(SOURCES)}
-    colours |= {"measured": "blue", "night": "transparent", "missing": "red", "power": "dark-green"}
+    colours |= {
+        "measured": "blue",
+        "held": "light-blue",
+        "night": "transparent",
+        "missing": "red",
+        "power": "dark-green",
+    }
     channels = f'SHOW TAG VALUES FROM "live" WITH KEY = "channel" WHERE {SITE}'
     return board(
         "site", "Site", "2d",

@@ -26,14 +26,17 @@ def satellite(history: History, site: Site) -> pd.DataFrame:
 def measured(fleet: Fleet, history: History, site: Site) -> pd.DataFrame:
     """The site's GHI, DNI and DHI as settled, without any filled value. The satellite has no say in the checks."""
     first, last = history.span(site.id) or (0, 0)
-    sensors = [{"id": s.id, "quantity": s.quantity} for s in site.sensors if s.quantity in SATELLITE_COLUMNS]
+    of_the_sky = (sensor for sensor in site.sensors if sensor.quantity in SATELLITE_COLUMNS)
+    sensors = [
+        sensor.model_dump(mode="json", include={"id", "quantity", "hold"}, exclude_none=True) for sensor in of_the_sky
+    ]
     rows = history.readings(site.id, first - 1, last)
     readings = _frame(rows, list(site.sensor_index))[[sensor["id"] for sensor in sensors]].dropna(how="all")
     if readings.empty:
         return readings.iloc[:, :0]
     plain = _plain(site) | {"sensors": sensors, "fill": "gf0"}
     final = replay({"sites": [plain], "thresholds": fleet.thresholds}, _stamped(readings)).final
-    final = final[final.source.isin(["measured", "night"])]
+    final = final[final.source.isin(["measured", "held", "night"])]
     channels = final.groupby("channel", observed=True)
     return pd.DataFrame({name: part.value.set_axis(seconds_of(part.time)) for name, part in channels}).sort_index()
 
@@ -41,7 +44,7 @@ def measured(fleet: Fleet, history: History, site: Site) -> pd.DataFrame:
 def auto_fill(days: Days, hidden: Bools) -> dict[str, dict[str, Floats]]:
     """`fill: auto` with the steps hidden, given no more than the published methods have: GHI and the satellite."""
     ghi = pd.DataFrame({"ghi": np.where(hidden, np.nan, days.ghi).ravel()}, days.ends.ravel())
-    site = _plain(days.site) | {"step": duration_text(days.step), "sample": None}
+    site = _plain(days.site) | {"step": duration_text(days.step), "sample": None, "hold": None}
     site["sensors"] = [{"id": "ghi", "quantity": "ghi"}]
     feed = days.feed[(days.feed.index >= ghi.index[0]) & (days.feed.index <= ghi.index[-1])]
     if not days.with_satellite.any():

@@ -18,7 +18,7 @@ from heliowatch.gateway.link import Link
 from heliowatch.gateway.shade_maps import ShadeMaps
 from heliowatch.service.progress import Progress
 from heliowatch.service.rebuilder import Rebuilder
-from heliowatch.store import input_log, logbook, rebuild_queue, results
+from heliowatch.store import dates, input_log, logbook, rebuild_queue, results
 from heliowatch.store.database import recall, remember
 from heliowatch.store.input_log import Record, Setup
 from heliowatch.store.writer import Writer
@@ -102,7 +102,9 @@ def _conclude(db: sqlite3.Connection, records: list[Record]) -> list[str]:
     """Returns the sites that need another rebuild, as events or an edit of the fleet came while theirs took over."""
     first, again = records[0], []
     if first.kind == "setup":
-        results.forget_others(db, Setup.unpack(recall(db, "setup")).fleet)
+        fleet = Setup.unpack(recall(db, "setup")).fleet
+        results.forget_others(db, fleet)
+        dates.follow(db, fleet)
     elif first.kind == "takeover":
         is_current = _is_under_the_last_setup(db, first)
         sites = [each.site for each in first.takeover().sites]

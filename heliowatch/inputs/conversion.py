@@ -52,6 +52,9 @@ class Conversion(NamedTuple):
         factor = unit.factor / (3600 if unit.per == "rate" else sensor.first_sensitivity or 1)
         power = {"interval": -1, "rate": 1}.get(unit.per or "", 0)
         factor, shift = factor * sensor.scale, factor * sensor.offset + unit.shift
+        if power and site.hold_of(sensor):  # the time between its readings is no interval, and a rate lasts the step
+            interval = site.step if power > 0 else site.sample or site.step
+            factor, shift, power = factor * interval**power, shift * interval**power, 0
         gain = factor * (site.sample or site.step) ** power
         markers = _markers(sensor, gain)
         if site.missing or sensor.missing:

@@ -54,7 +54,7 @@ class _Region:
     def filled_share(self) -> float:
         sources = sum(self.recent.values(), Tally[str]())
         daytime = sources.total() - sources["night"]
-        estimated = daytime - sources["measured"] - sources["corrected"] - sources["missing"]
+        estimated = daytime - sum(sources[name] for name in ("measured", "held", "corrected", "missing"))
         return estimated / daytime if daytime else 0.0
 
     def is_firing(self, id_: str) -> bool:

@@ -32,7 +32,7 @@ from heliowatch.service.progress import Progress
 from heliowatch.service.settings import Settings
 from heliowatch.service.tally import Tally
 from heliowatch.service.wall_clock import WallClock
-from heliowatch.store import Store, input_log, logbook, recent_rows, results, snapshot_slots
+from heliowatch.store import Store, dates, input_log, logbook, recent_rows, results, snapshot_slots
 from heliowatch.store.database import recall, remember
 from heliowatch.store.input_log import Record, Setup
 from heliowatch.store.writer import UnwritableError, Writer
@@ -190,8 +190,11 @@ class Runner:
 
         def write(db: sqlite3.Connection) -> tuple[int, int, list[Snooze]]:
             if not records or recall(db, "stored") < position:  # a commit that reported failure may have held
+                told = SCHEMAS if self._settings.sinks else recent_rows.STREAMED
+                if len(output.health) or len(output.daily) or (records and records[0].kind == "setup"):
+                    recent_rows.add(db, dates.follow(db, fleet), told, wall)
                 results.save(db, output, wall)
-                recent_rows.add(db, output, SCHEMAS if self._settings.sinks else recent_rows.STREAMED, wall)
+                recent_rows.add(db, output, told, wall)
             if records and records[0].kind == "setup":
                 results.forget_others(db, fleet)
             remember(db, "stored", position)

@@ -29,7 +29,7 @@ from heliowatch.service.sinks import SinkFeeder
 from heliowatch.service.tally import Tally
 from heliowatch.service.troubles import RecentInput, engine_trouble
 from heliowatch.service.wall_clock import WallClock
-from heliowatch.store import Store, input_log, recent_rows
+from heliowatch.store import Store, dates, input_log, recent_rows
 from heliowatch.store.database import recall
 from heliowatch.store.writer import UnwritableError, Writer
 from heliowatch.web.backend import Inlet, Trouble
@@ -268,6 +268,8 @@ class Service:
         appender.begin(db, self.settings.wall())
         for name, rows in recent_rows.enrol(db, self.settings.sinks).items():
             logger.warning("%s is no longer given; %d rows were never written to it", name, rows)
+        moved = dates.follow(db, appender.setup.fleet)
+        recent_rows.add(db, moved, SCHEMAS if self.settings.sinks else (), self.settings.wall())
         progress.queued = self._notifier.adopt(db)
         progress.logged, progress.log_clock = input_log.end(db), input_log.log_clock(db)
         progress.stored, progress.now = recall(db, "stored"), recall(db, "now")

@@ -134,7 +134,7 @@ class Shard:
         return {source for _, source, target in moves(self.plan, plan) if target == self.partition}
 
     def under(self, plan: Plan, arrived: Chunks) -> tuple["Shard", Output]:
-        """The same partition under the next plan, and the alerts that the change clears or opens again."""
+        """The same partition under the next plan, and the rows that the change gives, such as cleared alerts."""
         own = self.snapshot()
         here = (region for region, partition in plan.terms.placement.items() if partition == self.partition)
         regions = own | {region: own.get(region, {}) | arrived for region in here}

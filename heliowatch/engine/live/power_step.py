@@ -127,7 +127,7 @@ def merge_power(plant: Channel, front: Channel, spec: Spec, sensors: Table[Senso
     array_light.follow(light, front.served.value if front.doubt == 0 else math.nan, clear, spec.pace)
     poa = light.value if math.isnan(front.served.value) else front.served.value
     celsius, s = nameplate.or_usual(light.celsius, poa), plant.first_sensor
-    kilowatts = capacity = 0.0
+    kilowatts, capacity, source = 0.0, 0.0, Source.HELD
     withhold(plant.served)
     plant.altered = True
     while s >= 0:
@@ -137,10 +137,11 @@ def merge_power(plant: Channel, front: Channel, spec: Spec, sensors: Table[Senso
         if usable(seen):
             kilowatts, capacity = kilowatts + seen.level, capacity + own.capacity
             plant.served.sensors_used += 1
+            source = source if seen.held else Source.MEASURED
             if poa > inverter.AWAKE_LIGHT and seen.level < inverter.LOW_SHARE * seen.expected:
                 seen.flags |= flags.LOW_OUTPUT
         s = sensors[s].next_twin
     if capacity:
         value = kilowatts / capacity
         half_width = PLAUSIBLE[Quantity.POWER].uncertainty + inverter.METER_UNCERTAINTY * abs(value)
-        put(plant.served, Quantity.POWER, value, half_width, Source.MEASURED)
+        put(plant.served, Quantity.POWER, value, half_width, source)

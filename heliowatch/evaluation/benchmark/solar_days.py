@@ -42,7 +42,7 @@ class Days:
 
     @cached_property
     def dates(self) -> pd.DatetimeIndex:
-        return stamps(self.ends[:, 0] + DAY // 2 + round(self.site.longitude / 15) * HOUR).normalize()
+        return stamps(self.ends[:, 0] + DAY // 2 + self.site.date_offset).normalize()
 
     @cached_property
     def complete(self) -> Bools:

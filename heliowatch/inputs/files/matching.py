@@ -8,7 +8,6 @@ from heliowatch.fleet.calibration import DatedFactors, dated_factors
 from heliowatch.fleet.model import Sensor, Site, suggestion
 from heliowatch.fleet.units import UNITS, Unit, find_unit
 from heliowatch.inputs.conversion import Conversion
-from heliowatch.inputs.files.grid import Combine
 from heliowatch.inputs.files.remarks import Remarks
 from heliowatch.inputs.files.table import Table
 
@@ -26,10 +25,6 @@ class Match(NamedTuple):
     dated: DatedFactors | None = None
     units_of: str | None = None  # the quantity that `unit` belongs to, if not the sensor's
 
-    @property
-    def combine(self) -> Combine:
-        return combine_of(self.sensor)
-
     def is_unit(self, text: str) -> bool:
         return find_unit(self.units_of or self.sensor.quantity, text) == self.unit
 
@@ -37,13 +32,6 @@ class Match(NamedTuple):
 def plain_match(target: int, source: int, factor: float, unit: Unit | None, units_of: str) -> Match:
     """For a column that is no sensor's. Its numbers are multiplied by `factor`, and averaged as irradiance is."""
     return Match(_SATELLITE[0], target, source, unit or Unit(""), Conversion(factor), units_of=units_of)
-
-
-def combine_of(sensor: Sensor) -> Combine:
-    """How its samples make a step."""
-    if sensor.quantity == "rain":
-        return "last" if sensor.cumulative else "sum"
-    return "direction" if sensor.quantity == "wind_direction" else "mean"
 
 
 def sensors_of(site: Site, satellite: bool) -> tuple[Sensor, ...]:

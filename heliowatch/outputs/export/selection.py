@@ -16,6 +16,7 @@ from heliowatch.outputs.export.resampling import Line, Period
 from heliowatch.outputs.export.result_sources import Results
 from heliowatch.processors.flags import SUPERSEDED
 from heliowatch.processors.performance import Performance
+from heliowatch.processors.sources import MEASURED_LABELS
 
 _SERIES = ("live", "final", "readings")
 
@@ -67,7 +68,7 @@ class Export:
     def _zone(self, site: Site) -> tzinfo:
         """Days are those of the zone asked for, or the site's, or else of the sun at the site."""
         try:
-            return zone(self._request.timezone or site.timezone or offset_name(round(site.longitude / 15)))
+            return zone(self._request.timezone or site.timezone or offset_name(site.date_offset / 3600))
         except ValueError as error:
             raise InputError(f"--timezone: {error}") from None
 
@@ -140,14 +141,14 @@ class Export:
         if self._request.measured_only:
             rows = rows.assign(
                 **{
-                    name: rows[name].where(rows["source"] == "measured")
+                    name: rows[name].where(rows["source"].isin(MEASURED_LABELS))
                     for name in ("value", "low", "high")
                     if name in rows
                 }
             )
         if not self._period:
             return resampling.at_own_step(rows, lines, self._request.intervals)
-        rows = rows.assign(measured=rows["source"].eq("measured"))
+        rows = rows.assign(measured=rows["source"].isin(MEASURED_LABELS))
         return resampling.resampled(rows, lines, site, self._period, self._zone(site))
 
     def _days(self, site: Site) -> pd.DataFrame:

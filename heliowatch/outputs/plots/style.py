@@ -18,6 +18,7 @@ _SOURCES = {
     "measured": MEASURED, "closure": "#009e73", "transposition": FILLED, "separation": "#882255",
     "neighbours": "#004488", "satellite": "#cc79a7", "persistence": "#6f5fc6", "interpolation": "#88ccee",
     "climatology": "#777777", "corrected": "#d55e00", "model": "#117733", "power": "#225555",
+    "held": "#c98a00",
 }  # fmt: skip
 _FONT = "Inter, system-ui, -apple-system, 'Segoe UI', Roboto, sans-serif"
 

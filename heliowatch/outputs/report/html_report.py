@@ -76,7 +76,9 @@ def write_report(folder: Path, fleet: Fleet) -> Path:
         "alerts": alerts,
         "severities": dict.fromkeys(SEVERITIES, 0) | Counter(alert["severity"] for alert in alerts),
         "kinds": Counter(alert["kind"] for alert in alerts).most_common(),
-        "proofs": [(proof.alert, proof.plot(_health_of(proof, health))) for proof in proofs],
+        "proofs": [
+            (each.alert, each.plot(_health_of(fleet.site(each.alert["site"]), each, health))) for each in proofs
+        ],
         "others": [alert for alert in alerts if alert["id"] not in shown],
         "most_rows": _TABLE_ROWS,
         "sensor_count": len(sensors),
@@ -133,7 +135,7 @@ def _spans(fleet: Fleet, health: Columns) -> dict[str, tuple[int, int]]:
     first, last = np.full(len(names), 2**31 - 1, np.int32), np.zeros(len(names), np.int32)
     np.minimum.at(first, codes, health.integers("date"))
     np.maximum.at(last, codes, health.integers("date"))
-    shifts = [round(240 * fleet.site(name).longitude) for name in names]
+    shifts = [round(240 * site.longitude) + site.date_shift * DAY for site in map(fleet.site, names)]
     return {
         name: (start * DAY - shift, (end + 1) * DAY - shift)
         for name, shift, start, end in zip(names, shifts, first.tolist(), last.tolist(), strict=True)
@@ -205,10 +207,11 @@ def _pieces(file: pq.ParquetFile, group: int, columns: Sequence[str]) -> Iterato
         yield Columns(pa.Table.from_batches([batch]))
 
 
-def _health_of(proof: Proof, columns: Columns) -> list[Row]:
+def _health_of(site: Site, proof: Proof, columns: Columns) -> list[Row]:
+    start, end = site.as_dates(proof.start, proof.end)
     noons = columns.integers("date").astype(np.int64) * DAY + DAY // 2
     own = (columns.places("site", [proof.alert["site"]]) == 0) & (columns.places("sensor", [proof.sensor.id]) == 0)
-    rows = np.flatnonzero(own & (noons > proof.start) & (noons <= proof.end))
+    rows = np.flatnonzero(own & (noons > start) & (noons <= end))
     found = {name: columns.floats(name)[rows].tolist() for name in ("bias", "offset")}
     found["date"] = columns.integers("date")[rows].astype("datetime64[D]").tolist()
     return [dict(zip(found, row, strict=True)) for row in zip(*found.values(), strict=True)]

@@ -23,7 +23,8 @@ async def download(visit: Visit, request: web.Request) -> web.StreamResponse:
 
     def pieces() -> Iterator[bytes]:
         yield _csv(EMPTY[table], header=True)
-        for rows in visit.store.blocks(table, site, None, period.start, period.end):
+        edges = visit.site.as_dates(period.start, period.end) if table == "daily" else (period.start, period.end)
+        for rows in visit.store.blocks(table, site, None, *edges):
             yield _csv(rows, header=False)
 
     remaining = pieces()

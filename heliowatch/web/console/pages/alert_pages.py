@@ -38,7 +38,7 @@ def page(visit: Visit) -> dict[str, Any]:
         unit = reading_unit(proof.sensor)
         for trend in proof.trends:
             visit.fill(trend, expected=True)
-        health = plain(store.read("health", site.id, [proof.sensor.id], proof.start, proof.end))
+        health = plain(store.read("health", site.id, [proof.sensor.id], *site.as_dates(proof.start, proof.end)))
         plot = proof.plot(health, list(filter(concerns, plain(store.events(site.id, proof.start, proof.end)))))
     events = filter(concerns, plain(store.events(alert["site"], alert["since"] - 1, limit=500)))
     others = plain(store.alerts(alert["site"], alert["sensor"], limit=9))

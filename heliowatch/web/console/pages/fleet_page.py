@@ -13,7 +13,7 @@ from heliowatch.outputs.display.columns import Row, plain
 from heliowatch.outputs.display.display_clock import DAY
 from heliowatch.outputs.display.trend import Grid, Trend
 from heliowatch.outputs.display.words import SEVERITIES, quantity_of, urgency
-from heliowatch.processors.sources import Source
+from heliowatch.processors.sources import AS_READ, MEASURED_LABELS
 from heliowatch.web.console.pages.visit import Visit
 
 DAYS = 7
@@ -32,8 +32,8 @@ class Shares:
     def add(self, source: str, steps: int) -> None:
         if source != "night":
             self.steps += steps
-            self.measured += steps * (source == "measured")
-            self.filled += steps * (source not in ("measured", "missing"))
+            self.measured += steps * (source in MEASURED_LABELS)
+            self.filled += steps * (source not in (*MEASURED_LABELS, "missing"))
 
     @property
     def availability(self) -> float | None:
@@ -128,7 +128,7 @@ def _add_recent(visit: Visit, standing: Standing) -> None:
     trend = Trend(site, Grid.of(end - DAY, end, width), [], [channel], final=False)
     visit.fill(trend, series=("time", "channel", "value", "source", "clear_sky"), stage="live")
     served, clear = (np.nan_to_num(means[0]) for means in (trend.served, trend.clear_sky))
-    measured = trend.sum_from[Source.MEASURED, 0] / trend.served.count(0).clip(1)
+    measured = trend.sum_from[list(AS_READ), 0].sum(axis=0) / trend.served.count(0).clip(1)
     top, across = max(served.max(), clear.max(), 100), np.linspace(0, _SPARK_BINS, len(served))
     for name, values in ("clear", clear), ("filled", served), ("measured", measured):
         heights = _SPARK_HEIGHT * (1 - values.clip(0) / top)

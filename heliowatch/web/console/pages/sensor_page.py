@@ -45,7 +45,7 @@ def page(visit: Visit) -> dict[str, Any]:
     if light and "rain" in site.channels:
         rain = Trend(site, Grid.of(grid.start, grid.end, DAY), [], ["rain"], final=False)
         visit.fill(rain, series=("time", "channel", "value"))
-    health = plain(store.read("health", site.id, [sensor.id], grid.start, grid.end))
+    health = plain(store.read("health", site.id, [sensor.id], *site.as_dates(grid.start, grid.end)))
     events = [row for row in plain(store.events(site.id, start, period.end)) if row["sensor"] in (None, sensor.id)]
     total = patterns.total()
     counts = {bit: sum(n for marks, n in patterns.items() if marks & bit) for bit in flags.MEANINGS}

@@ -117,7 +117,7 @@ def _plots(visit: Visit, groups: Sequence[Group], start: int, end: int, stage: s
 
 
 def _rated(visit: Visit, channel: str, period: Period) -> Rated:
-    start, offset = min(period.start, period.end - _RATED_DAYS * DAY), visit.site.solar_offset
+    start, offset = min(period.start, period.end - _RATED_DAYS * DAY), visit.site.date_offset
     daily = Columns(visit.store.read("daily", visit.site.id, [channel], start + offset, period.end + offset))
     days = RatedDays.of(daily, np.flatnonzero(np.isfinite(daily.floats("pr"))))
     return Rated(channel.partition(":")[2], days.whole(), performance_plot(days) if len(days.dates) else None)
