@@ -93,7 +93,7 @@ def play(engine: Engine, log: Iterable[tuple[Batch, float]]) -> Iterator[Played]
         alerts.append(output.alerts)
         if len(output.final) and np.frombuffer(output.final["revision"].chunk(0).buffers()[1], np.int32).any():
             waiting = _revised(waiting)
-        yield Played({"live": output.live, "rejected": output.rejected}, done)
+        yield Played({"live": output.live, "rejected": latest("rejected", output.rejected)}, done)
         while waiting and waiting[0][0] < engine.now - horizon:
             time, output = waiting.pop(0)
             yield Played(_settled(output), done, time - horizon)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import msgspec
 import pyarrow as pa
 
 from heliowatch.engine.arrow_rows import small_table
@@ -17,6 +18,7 @@ from heliowatch.fleet.loading import dump_fleet
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
 from heliowatch.inputs.file_history import open_history
+from heliowatch.inputs.files.remarks import Skipped
 from heliowatch.outputs.progress_bar import progress_bar
 from heliowatch.outputs.report.html_report import write_report
 from heliowatch.replaying import processes
@@ -24,6 +26,11 @@ from heliowatch.replaying.parquet_folder import ParquetFolder, Tables
 from heliowatch.replaying.summary import Summary
 
 Sink = Callable[[Tables], pa.Table]  # writes tables elsewhere, and returns what was refused as `rejected` rows
+
+
+def _as_item(skipped: Skipped) -> str:
+    """It has no time and no site, so this is its key."""
+    return msgspec.json.encode(skipped._asdict()).decode()
 
 
 def replay_files(
@@ -50,7 +57,7 @@ def replay_files(
         if not is_compiled():
             print("Compiling the numerical kernels. This takes about a minute, and only once.", file=sys.stderr)
         with ParquetFolder(out) as folder:
-            skipped = [RejectedRow(None, None, str(item), None) for item in history.skipped]
+            skipped = [RejectedRow(None, None, str(item), _as_item(item)) for item in history.skipped]
             folder.write({"rejected": small_table("rejected", skipped)})
             for tables in processes.run(layout, history, events, spool, lambda share: show("Replaying", share)):
                 folder.write(tables)

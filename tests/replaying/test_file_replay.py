@@ -7,7 +7,11 @@ import pandas as pd
 import yaml
 
 from heliowatch import replay
+from heliowatch.engine import history_log
+from heliowatch.engine.log import Event
+from heliowatch.engine.tables import KEYS
 from heliowatch.evaluation.simulator import Fault, Simulation
+from heliowatch.replaying.file_replay import replay_files
 
 
 def command(*words):
@@ -47,3 +51,16 @@ def test_bad_input_exits_with_one_message_and_leaves_no_tables(tmp_path):
     done = command(tmp_path / "fleet.yaml", tmp_path / "absent.csv", "--out", tmp_path / "out")
     assert done.returncode == 2 and "absent.csv" in done.stderr and "Traceback" not in done.stderr
     assert list((tmp_path / "out").iterdir()) == []
+
+
+def test_each_key_has_one_row_although_days_are_revised_and_rows_are_skipped(tmp_path, monkeypatch):
+    monkeypatch.setattr(history_log, "BATCH_VALUES", 100)  # so that a revision comes in a later batch than its day
+    faults = [Fault("clock", "synthetic-1", None, "2024-06-05T00:00", "2024-06-09T00:00", size=60)]
+    simulation = Simulation(days=12, step=600, faults=faults, weather="clear")
+    lines = simulation.frame("synthetic-1").to_csv(index_label="time").splitlines(keepends=True)
+    (tmp_path / "data.csv").write_text("".join([*lines, lines[-1], "no time" + lines[-1][25:]]))
+    events = [Event("synthetic-1", simulation.period[0] + 86400, "cleaned")]
+    replay_files(simulation.fleet, [str(tmp_path / "data.csv")], [], tmp_path, events=events)
+    tables = {name: pd.read_parquet(tmp_path / f"{name}.parquet") for name in KEYS}
+    assert tables["final"].revision.max() > 0 and len(tables["rejected"]) == 2
+    assert [name for name, table in tables.items() if table.duplicated(list(KEYS[name])).any()] == []
