@@ -1,5 +1,8 @@
 """Small tables and fleets with values that follow from their arguments."""
 
+import math
+
+import numpy as np
 import pyarrow as pa
 
 from heliowatch.engine.log import Reading
@@ -60,3 +63,14 @@ def messages(start, minutes, site="roof", **fixed):
 
 def entries(start, minutes, site="roof", **fixed):
     return [Reading(**message) for message in messages(start, minutes, site, **fixed)]
+
+
+def on_change(values, deadband, heartbeat=math.inf):
+    """What a sender with a deadband makes of a value for every step: NaN where it sends nothing."""
+    sent, last, waited = [], math.inf, 0
+    for value in values:
+        waited += 1
+        if abs(value - last) >= deadband or waited >= heartbeat:
+            last, waited = value, 0
+        sent.append(math.nan if waited else value)
+    return np.array(sent)

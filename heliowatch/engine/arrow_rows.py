@@ -105,7 +105,7 @@ class Rows:
         if not self.readings:
             return EMPTY["readings"]
         rows = joined(self.readings)
-        if (absent := np.isnan(column(rows, ReadingRow.value))).any():
+        if (absent := np.isnan(column(rows, ReadingRow.value)) | column(rows, ReadingRow.held)).any():
             rows = selected(rows, ~absent)
         mark, final, sensor = (
             np.ascontiguousarray(column(rows, field))

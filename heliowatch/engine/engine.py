@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from heliowatch.engine import events, takeover
+from heliowatch.engine import events, step_change, takeover
 from heliowatch.engine.alerts import notices
 from heliowatch.engine.alerts.book import AlertBook
 from heliowatch.engine.alerts.fleet_edits import orphaned_alerts, review_alerts
@@ -23,7 +23,7 @@ from heliowatch.engine.state.restoring import restore
 from heliowatch.engine.state.site_record import Site
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.engine.state.snapshot import Chunks, Snapshots
-from heliowatch.engine.state.timeline import NEVER, Agenda, Timeline
+from heliowatch.engine.state.timeline import NEVER, Agenda, Timeline, is_running
 from heliowatch.engine.tables import AlertRow, Output, RejectedRow
 from heliowatch.engine.takeover import Former, Handover, Published, Takeover
 from heliowatch.fleet.model import duration_text
@@ -35,6 +35,7 @@ BUFFER_ROWS = 16384
 _REASONS = {
     Reason.TOO_LATE: "older than the site's late_window of {late_window}",
     Reason.STEP_MADE: "a sample for a step whose mean has already been made",
+    Reason.OTHER_STEP: "for a time that was served before the site's step was changed",
     Reason.IMPOSSIBLE: "more or less light than any sky gives",
 }
 
@@ -65,12 +66,31 @@ class Engine:
                 site.alert_rows = self._rows.alerts
         self._settle_times = column(column(column(self._state.sites, Site.timeline), Timeline.agenda), Agenda.due_time)
         self._buffers, self._snapshots = new_buffers(BUFFER_ROWS), Snapshots(region.id, self._sites)
+        self._owed: list[Output] = []  # rows that were made before the first input
         if snapshot:
-            for restored in restore(region.id, self._sites, snapshot):
-                self._clock.now = max(self._clock.now, restored.now)
+            self._restore(layout, snapshot)
+
+    def _restore(self, layout: Layout, snapshot: Chunks) -> None:
+        every = restore(self.region.id, self._sites, snapshot)
+        steps = {each.site.id: each.step for each in every if each.step != each.site.step}
+        for restored in every:
+            self._clock.now = max(self._clock.now, restored.now)
+            if restored.site.id not in steps:
                 review_alerts(restored)
-            orphaned_alerts(snapshot, self.fleet.site_index, self._rows.alerts)
-            self._clock.rescheduled = True
+        if steps:
+            self._change_steps(Engine(step_change.at_steps(layout, steps), self.region, snapshot=snapshot), [*steps])
+        orphaned_alerts(snapshot, self.fleet.site_index, self._rows.alerts)
+        self._clock.rescheduled = True
+
+    def _change_steps(self, former: "Engine", ids: list[str]) -> None:
+        """Have an engine with their `former` steps settle these sites, and go on from what it has then."""
+        running = [site for site in map(former._site, ids) if is_running(site.timeline)]
+        ends = {site.id: max(site.timeline.newest_step, site.timeline.open_step - 1) * site.step for site in running}
+        self._owed.append(former._end_at(ends).of_sites(ids))
+        for restored in restore(self.region.id, [self._site(id_) for id_ in ids], former.snapshot()):
+            review_alerts(restored)
+        for site in running:
+            step_change.go_on(self._site(site.id), step_change.day_so_far(site))
 
     @property
     def now(self) -> int:
@@ -99,6 +119,9 @@ class Engine:
                 else:
                     self._end(site, record.time, for_good=record.column != PAUSE)
                 self._clock.rescheduled = True
+        if self._owed:
+            owed, self._owed = self._owed, []
+            return Output.join([*owed, self._rows.take()])
         return self._rows.take()
 
     def finish(self) -> Output:
@@ -106,8 +129,11 @@ class Engine:
         ends = {site.id: site.timeline.newest_step * site.step for site in self._sites}
         for site in self._sites:
             ends |= {reader.id: max(ends[reader.id], ends[site.id]) for reader in site.readers if not reader.names}
-        in_turn = sorted(self._sites, key=lambda site: not site.names)
-        last = [(ends[site.id], self.fleet.site_index[site.id]) for site in in_turn]
+        return self._end_at(ends)
+
+    def _end_at(self, ends: dict[str, int]) -> Output:
+        in_turn = sorted(ends, key=lambda id_: not self._site(id_).names)
+        last = [(ends[id_], self.fleet.site_index[id_]) for id_ in in_turn]
         return self.feed(Batch(log_records([(time, np.nan, site, 0, EntryKind.END) for time, site in last])))
 
     def rest(self, site: str) -> None:

@@ -7,6 +7,7 @@ from heliowatch.processors.arrays import Floats, Ints
 
 class Rows(NamedTuple):
     """A wide table. `times` are interval ends in seconds, ascending; a repeated time is a correction.
+    Those of a sensor with `hold` are the times of its changes, which may lie between two steps.
 
     `values` has a column for each of the site's sensors in fleet order, or for each of
     `SATELLITE_COLUMNS`. They are in served units, and NaN where missing.

@@ -126,6 +126,12 @@ class Output:
     def tables(self) -> dict[str, pa.Table]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
+    def of_sites(self, sites: list[str]) -> Self:
+        return type(self)(**{
+            name: table.filter([site in sites for site in table["site"].to_pylist()]) if len(table) else table
+            for name, table in self.tables().items()
+        })  # fmt: skip
+
     @classmethod
     def join(cls, outputs: list[Self]) -> Self:
         """Several outputs as one, in order."""

@@ -33,7 +33,7 @@ from heliowatch.processors.records import Table, joined
 from heliowatch.processors.satellite_index import SatelliteValue
 
 NOT_FOUND_AGAIN = "It does not show in the readings as they now stand."
-_OF_SILENCE = (Slot.SILENT, Shared.SILENCE, Shared.LINK)
+_OF_SILENCE = (Slot.SILENT, Slot.ON_CHANGE, Shared.SILENCE, Shared.LINK)
 
 
 class Handover(msgspec.Struct):
@@ -148,6 +148,7 @@ def adopt(site: SiteState, handover: Handover, former: Former, now: int) -> None
         timeline.newest_step = max(timeline.newest_step, live.newest_step)
         timeline.first_step = min(timeline.first_step, live.first_step)
         _take_arrivals(site, former)
+        _take_day_so_far(site, former)
         if changed := take_readings(site, former, handover.history_until):
             site.reopen(changed)
     for day, revision in former.ledger.revisions.items():
@@ -156,6 +157,14 @@ def adopt(site: SiteState, handover: Handover, former: Former, now: int) -> None
             site.reopen(site.first_step(day) * site.step)
     site.reopened(now)
     restand(site)
+
+
+def _take_day_so_far(site: SiteState, former: Former) -> None:
+    """What the live site kept of the day on which its step changed. The store has those readings at the old step."""
+    live, timeline = former.record.timeline, site.timeline
+    timeline.other_step_until = live.other_step_until
+    steps = np.arange(max(live.first_step, timeline.head_step - len(site.values) + 1), live.other_step_until + 1)
+    site.values[steps % len(site.values)] = former.values[steps % len(site.values)]
 
 
 def skip_served(site: SiteState, former: Former) -> None:

@@ -23,7 +23,7 @@ def dated_factors(site: Site, sensor: Sensor) -> DatedFactors | None:
     """On top of a conversion by the sensor's `first_sensitivity`. None if it has no calibrations."""
     if not sensor.calibrations:
         return None
-    local = zone(site.timezone) if site.timezone else timezone(timedelta(seconds=site.solar_offset))
+    local = zone(site.timezone) if site.timezone else timezone(timedelta(seconds=site.date_offset))
     moments = (datetime.fromisoformat(each.start) for each in sensor.calibrations)
     starts = np.array([int(moment.replace(tzinfo=moment.tzinfo or local).timestamp()) for moment in moments])
     first = sensor.first_sensitivity or 1.0

@@ -23,10 +23,11 @@ from pydantic import (
     model_validator,
 )
 
+from heliowatch.fleet.date_line import days_ahead
 from heliowatch.fleet.units import UNITS, find_unit
 from heliowatch.processors.adaptation import METHODS
 from heliowatch.processors.adaptation.choice import check_method
-from heliowatch.processors.sun import DEGREES_AN_HOUR
+from heliowatch.processors.sun import DAY, DEGREES_AN_HOUR
 from heliowatch.processors.thresholds import THRESHOLDS
 
 Quantity = Literal[
@@ -42,6 +43,7 @@ MAX_SENSORS = 1000
 MAX_ID_LENGTH = 64
 MAX_LATENCY = 3600
 MAX_LATE_WINDOW = 31 * 86400
+MAX_HOLD = 7 * 86400
 _SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 _YEARS = range(1970, 2200)
 _DURATION = r"^(\d{1,9}) ?(s|min|h|d)$"
@@ -91,6 +93,12 @@ def _divides_an_hour(step: int) -> int:
     return step
 
 
+def _can_be_held(hold: int) -> int:
+    if hold > MAX_HOLD:
+        raise ValueError(f"a value can be held for {duration_text(MAX_HOLD)} at most")
+    return hold
+
+
 def _known_thresholds(values: dict[str, float]) -> dict[str, float]:
     for name in values.keys() - THRESHOLDS.keys():
         hint = suggestion(name, THRESHOLDS) or f"; there are {', '.join(THRESHOLDS)}"
@@ -127,6 +135,7 @@ Duration = Annotated[
     WithJsonSchema({"type": "string", "pattern": _DURATION}),
 ]
 Step = Annotated[Duration, AfterValidator(_divides_an_hour)]
+Hold = Annotated[Duration, AfterValidator(_can_be_held)]
 Id = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]+$", max_length=MAX_ID_LENGTH)]
 Thresholds = Annotated[dict[str, float], AfterValidator(_known_thresholds)]
 Markers = Annotated[tuple[float, ...], BeforeValidator(_listed, json_schema_input_type=float | list[float])]
@@ -194,6 +203,7 @@ class Sensor(_Model):
     offset: float = Field(default=0, description="Is added after scale, in the sensor's unit")
     missing: Markers = Field(default=(), description="More numbers that mean no reading")
     cumulative: bool = Field(default=False, description="The rain gauge reports a running total")
+    hold: Hold | None = Field(default=None, description="It reports on change: a value stands for up to this long")
     instrument_class: Literal["A", "B", "C"] = Field(default="B", description="ISO 9060 class")
     instrument: Literal["pyranometer", "reference_cell", "photodiode"] = Field(
         default="pyranometer", description="What measures the irradiance; a pyranometer is a thermopile"
@@ -311,6 +321,7 @@ class Site(_Model):
     stamp: Literal["end", "start", "middle"] = Field(default="end", description="What a stamp marks")
     latency: Duration = Field(default=30, description="How long a live step waits for its readings")
     late_window: Duration = Field(default=3 * 86400, description="How late a reading may come and still be used")
+    hold: Hold | None = Field(default=None, description="The same as a sensor's, for those that have none")
     neighbours: tuple[Id, ...] | None = Field(default=None, description="The nearest few within 50 km by default")
     harmonize: Literal["robust", "averaging", "segmentation"] = "robust"
     fill: Literal["auto", "gf0", "gf1", "gf2", "gf3", "gf4", "schwandt", "solargis"] = "auto"
@@ -364,6 +375,24 @@ class Site(_Model):
     def solar_offset(self) -> int:
         """Seconds from UTC of the whole-hour zone whose midnights divide its days."""
         return round(self.longitude / DEGREES_AN_HOUR) * 3600
+
+    @cached_property
+    def date_shift(self) -> int:
+        """Days by which its calendar is ahead of that zone's: 1 in Samoa, which lies across the date line from it."""
+        return days_ahead(self.latitude, self.longitude, zone(self.timezone) if self.timezone else None)
+
+    @property
+    def date_offset(self) -> int:
+        """Seconds from UTC at which its days have their dates. It divides them as `solar_offset` does."""
+        return self.solar_offset + self.date_shift * DAY
+
+    def as_dates(self, start: int, end: int) -> tuple[int, int]:
+        """A period at the site as the one in UTC with the same dates, by which `daily` and `health` are chosen."""
+        return start + self.date_offset, end + self.date_offset
+
+    def hold_of(self, sensor: Sensor) -> int:
+        """Seconds for which the sensor's value stands; 0 unless it reports on change."""
+        return (self.hold if sensor.hold is None else sensor.hold) or 0
 
     @cached_property
     def channels(self) -> tuple[str, ...]:

@@ -225,9 +225,7 @@ class Loader:
         key = (stamp, table.interval, *((match.target, match.conversion.power) for match in matches))
         known = self._series.setdefault((site.id, satellite), {})
         if key not in known:
-            step, sample = (site.satellite.step, None) if satellite and site.satellite else (site.step, site.sample)
-            known[key] = LoggerRows(self._raw, matches, stamp, table.interval, step, sample)
-            known[key].spread = satellite
+            known[key] = LoggerRows(self._raw, site, satellite, matches, stamp, table.interval)
         return known[key]
 
     def _feed(self, site: Site, satellite: bool, series: list[LoggerRows]) -> Feed:

@@ -200,9 +200,11 @@ class Follower:
         """The messages of the steps that have all their rows."""
         if history is None or (feed := history.feeds.get(key)) is None:
             return []
-        rows = Rows(*feed.rows.between(0, feed.reached + feed.interval // 2))
+        site = self._fleet.site(key[0])
+        awaits_samples = not key[1] and feed.interval < site.step
+        rows = Rows(*feed.rows.between(0, feed.reached + (1 if awaits_samples else feed.interval // 2)))
         measured = ~np.isnan(rows.values).all(axis=1)
-        return row_messages(self._fleet.site(key[0]), key[1], feed.columns, Rows(*(part[measured] for part in rows)))  # type: ignore[arg-type]
+        return row_messages(site, key[1], feed.columns, Rows(*(part[measured] for part in rows)))  # type: ignore[arg-type]
 
     def _once(self, text: str) -> None:
         if text not in self._told and len(self._told) < 1000:

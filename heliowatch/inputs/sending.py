@@ -163,9 +163,10 @@ def row_messages(site: Site, satellite: bool, columns: Sequence[int], rows: Rows
     names = [sensors[column].id for column in columns]
     stamps = np.datetime_as_string(rows.times.astype("M8[s]"), timezone="UTC").tolist()
     messages, previous = [], None
-    for stamp, cells in zip(stamps, rows.values[:, list(columns)].tolist(), strict=True):
+    between = [False] * len(stamps) if satellite else (rows.times % site.step != 0).tolist()
+    for stamp, is_change, cells in zip(stamps, between, rows.values[:, list(columns)].tolist(), strict=True):
         values = {name: cell if cell == cell else None for name, cell in zip(names, cells, strict=True)}
-        if stamp == previous:  # a correction holds only what changed
+        if stamp == previous or is_change:  # these hold only what changed
             values = {name: cell for name, cell in values.items() if cell is not None}
         messages.append({"site": site.id, "time": stamp, "values": values, "converted": True})
         previous = stamp

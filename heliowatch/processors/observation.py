@@ -16,6 +16,8 @@ class Observation(Record):
     response: float = 1.0  # what a silicon sensor reads in this light, over what a thermopile would
     rescaled: bool = False  # that has been done
     moved: bool = False  # it came with a wrong stamp, or in another sensor's column
+    held: bool = False  # it was sent for an earlier step, by a sensor that reports on change
+    unchanged: bool = False  # and has been checked before, so that it is no repeat
     clipped: bool = False  # it is at the end of the sensor's range
     doubt: float = 0.0  # the standard deviation that an open fault adds, as a share
     flags: int = 0  # bits of `processors.flags`

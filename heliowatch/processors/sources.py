@@ -27,7 +27,10 @@ class Source(Code):
     MODEL = 18
     CORRECTED = 19
     POWER = 20
+    HELD = 21
 
 
-READ = (Source.MEASURED, Source.CORRECTED)  # by the channel's own sensors
+AS_READ = (Source.MEASURED, Source.HELD)  # what counts as measured
+READ = (*AS_READ, Source.CORRECTED)  # by the channel's own sensors
 SOURCES = tuple(source.label for source in Source)
+MEASURED_LABELS = tuple(source.label for source in AS_READ)

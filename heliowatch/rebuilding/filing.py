@@ -12,12 +12,12 @@ from heliowatch.engine.arrow_rows import MICROSECONDS, arrow_array
 from heliowatch.engine.log import Reading
 from heliowatch.engine.state.region_state import MOST_VERSIONS
 from heliowatch.engine.tables import EMPTY, NAME, SCHEMAS, TIME, RejectedRow
-from heliowatch.fleet.model import Sensor, Site
-from heliowatch.inputs.files import grid
-from heliowatch.inputs.files.matching import combine_of
+from heliowatch.fleet.model import Site
+from heliowatch.fleet.sampling_rules import rule_of
 from heliowatch.inputs.stamps import iso_text
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Bools, Floats, Ints
+from heliowatch.processors.sampling import Sampler
 from heliowatch.rebuilding.lacks import Lack
 from heliowatch.rebuilding.stored_readings import Cells, find, is_last, key_of, superseded
 from heliowatch.store.blocks import day_of
@@ -26,7 +26,6 @@ from heliowatch.store.reader import read_day
 SAME = 1e-12  # the relative difference within which a value is the stored one, as sums in another order differ
 AFTER_THE_UNKNOWN = 64  # the first version of a reading whose earlier ones may be in InfluxDB, but not in the store
 _NO_LACK = Lack()
-_TOO_FEW = "samples of history for a step with more than 25 % missing"
 _GONE = "history of a sensor that has left the fleet file"
 
 
@@ -38,14 +37,13 @@ class Filed(NamedTuple):
 def file_readings(db: sqlite3.Connection, site: Site, readings: list[Reading], lack: Lack = _NO_LACK) -> Filed:
     """The rows that add the readings to those in the store. They are of about one day, in the order they came."""
     rejected: list[RejectedRow] = []
-    parts = list(_on_steps(site, readings, rejected))
+    parts = list(_on_steps(db, site, readings, rejected))
     if not parts:
         return Filed(EMPTY["readings"], rejected)
     keys, values = (np.concatenate(part) for part in zip(*parts, strict=True))
     order = np.argsort(keys, kind="stable")
     keys, values = keys[order], values[order]
-    first, last = (day_of(int(key) // len(site.sensors)) for key in keys[[0, -1]])
-    table = pa.concat_tables([read_day(db, "readings", site.id, day) for day in range(first, last + 1)])
+    table = _stored_days(db, site, *(keys[[0, -1]] // len(site.sensors)).tolist())
     stored = Cells.of(site, table)
     newest = stored.chosen(stored.is_newest)
     news = _news(keys, values, stored, newest)
@@ -59,11 +57,14 @@ def file_readings(db: sqlite3.Connection, site: Site, readings: list[Reading], l
     return Filed(pa.concat_tables([superseded(replaced), rows.filter(stands)]), rejected)
 
 
-def _on_steps(site: Site, readings: list[Reading], rejected: list[RejectedRow]) -> Iterator[tuple[Ints, Floats]]:
-    """Each sensor's keys and values. Samples are averaged as those of a file are."""
+def _on_steps(
+    db: sqlite3.Connection, site: Site, readings: list[Reading], rejected: list[RejectedRow]
+) -> Iterator[tuple[Ints, Floats]]:
+    """Each sensor's keys and values. Samples are averaged as they are live."""
     stamps = np.array([reading.time for reading in readings], np.int64)
     order = np.argsort(stamps, kind="stable")
     sent = [reading.values for reading in readings]
+    around = None
     for name in sorted(set().union(*sent)):
         values = np.array([each.get(name) for each in sent], float)[order]
         times, values = stamps[order][~np.isnan(values)], values[~np.isnan(values)]
@@ -71,24 +72,34 @@ def _on_steps(site: Site, readings: list[Reading], rejected: list[RejectedRow]) 
             rejected += _refusals(site, name, times, values, _GONE)
             continue
         if (times % site.step).any():
-            times, values = _averaged(site, site.sensors[place], times, values, rejected)
+            around = around or _stored_around(db, site, stamps)
+            times, values = _averaged(site, place, times, values, around)
         if len(times):
             yield key_of(site, times, place), values
 
 
-def _averaged(
-    site: Site, sensor: Sensor, times: Ints, values: Floats, rejected: list[RejectedRow]
-) -> tuple[Ints, Floats]:
-    times, values = times[is_last(times)], values[is_last(times)]
-    stamps, step = times * 1000, site.step * 1000
-    usual = grid.usual_interval(grid.count_gaps(stamps), step, (site.sample or site.step) * 1000)
-    spans = np.minimum(grid.spans(stamps, usual), step)
-    ends = grid.snapped(stamps, spans, 0)
-    mean = grid.averaged(ends, spans, values[:, None], step, [combine_of(sensor)])
-    unused = np.isin(-(-ends // step) * step, mean.times[mean.short])
-    rejected += _refusals(site, sensor.id, times[unused], values[unused], _TOO_FEW)
-    known = ~np.isnan(mean.values[:, 0])
-    return mean.times[known] // 1000, mean.values[known, 0]
+def _stored_days(db: sqlite3.Connection, site: Site, first: int, last: int) -> pa.Table:
+    return pa.concat_tables([read_day(db, "readings", site.id, day) for day in range(day_of(first), day_of(last) + 1)])
+
+
+def _stored_around(db: sqlite3.Connection, site: Site, stamps: Ints) -> Cells:
+    """The readings that those of a day go on from, and run into."""
+    reach = 2 * site.step
+    before = max(reach, *map(site.hold_of, site.sensors))
+    stored = Cells.of(site, _stored_days(db, site, int(stamps.min()) - before, int(stamps.max()) + reach))
+    return stored.chosen(stored.is_newest)
+
+
+def _averaged(site: Site, place: int, times: Ints, values: Floats, around: Cells) -> tuple[Ints, Floats]:
+    """History is filed a day at a time, which must not make each day's first sample the first of a new sensor."""
+    sensor, (stored_times, places) = site.sensors[place], np.divmod(around.keys, len(site.sensors))
+    stored_times, stored = stored_times[places == place], around.values[places == place]
+    sampler, hold = Sampler(rule_of(site, sensor)), site.hold_of(sensor)
+    start, end = (int(times[0]) - 1) // site.step * site.step, -(-int(times[-1]) // site.step) * site.step
+    earlier = (stored_times <= start) & (stored_times >= start - max(hold, site.step))
+    if (earlier & (stored_times < start)).any():
+        sampler.continue_from(times, float(stored[earlier][-1]))
+    return sampler.steps(times, values, end if end + site.step in stored_times else end + site.step)
 
 
 def _refusals(site: Site, name: str, times: Ints, values: Floats, reason: str) -> Iterator[RejectedRow]:

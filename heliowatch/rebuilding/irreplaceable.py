@@ -5,17 +5,20 @@ import numpy as np
 from heliowatch.fleet.model import Site
 from heliowatch.outputs.display.columns import Columns, Row
 from heliowatch.processors.arrays import Bools, Ints
-from heliowatch.processors.sources import READ, SOURCES
+from heliowatch.processors.sources import SOURCES, Source
 
+LONGEST_STEP = 3600
 OTHER_STEP = "stored at another step"
 EXPIRED = "whose readings have expired"
 GONE = "in the channels of sensors that have left the fleet file"
+_SENT = (Source.MEASURED, Source.CORRECTED)  # a held value has no reading of its own
 
 
 def is_other_step(site: Site, stored_times: Ints) -> bool:
     """From the times of a day's rows in `final`."""
     gaps = np.diff(np.unique(stored_times))
-    return bool((stored_times % site.step).any() or (len(gaps) and gaps.min() > site.step))
+    longer = (gaps > site.step) & (gaps <= LONGEST_STEP)  # in all of the day, or in its part before a change of step
+    return bool((stored_times % site.step).any() or longer.any())
 
 
 def has_lost_measurements(stored: dict[str, Row], rebuilt: dict[str, Row]) -> bool:
@@ -30,7 +33,7 @@ def orphaned_channels(site: Site, final: Columns, of_the_day: Bools, readings: C
     gone = readings.times[sensors < 0]
     if not np.isin(gone, times).any():
         return []
-    was_read = np.isin(final.places("source", SOURCES)[of_the_day], READ) & np.isin(times, gone)
+    was_read = np.isin(final.places("source", SOURCES)[of_the_day], _SENT) & np.isin(times, gone)
     channels = final.places("channel", site.channels)[of_the_day]
     measures = np.array([*(site.channels.index(sensor.channel) for sensor in site.sensors), -1])[sensors]
     return [

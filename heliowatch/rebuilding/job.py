@@ -129,11 +129,11 @@ def _conclude(
     )
     result.takeover.sites.append(engine.hand_over(site.id, published))
     result.takeover.alerts += matched.changed
-    result.outcomes[site.id] = _outcome(reviser, first, last)
+    result.outcomes[site.id] = _outcome(site, reviser, first, last)
 
 
-def _outcome(reviser: Reviser, first: int, last: int) -> str:
-    since, until = (np.datetime64(reviser.day_of(time), "D") for time in (first, last))
+def _outcome(site: Site, reviser: Reviser, first: int, last: int) -> str:
+    since, until = (np.datetime64(reviser.day_of(time) + site.date_shift, "D") for time in (first, last))
     words = [f"From {since} to {until}, {len(reviser.revised):,} of {len(reviser.seen):,} settled days changed."]
     words += [f"Days left as they were: {count:,} {reason}." for reason, count in reviser.left.items() if count]
     if reviser.without_satellite:

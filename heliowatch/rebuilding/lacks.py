@@ -23,17 +23,23 @@ class Lack(NamedTuple):
 
 def find_lack(store: Store, site: Site, after: int) -> Lack:
     """From its first settled day to the last that lacks readings. Days up to the time `after` don't count."""
-    rows = plain_rows(store.read("health", site.id, None, after + DAY, None, ["date", "sensor", "availability"]))
+    rows = plain_rows(
+        store.read(
+            "health", site.id, None, after + DAY * (1 + site.date_shift), None, ["date", "sensor", "availability"]
+        )
+    )
+    on_change = {sensor.id for sensor in site.sensors if site.hold_of(sensor)}  # available without a row in each step
+    rows = [row for row in rows if row["sensor"] not in on_change]
     days = [(day, list(own)) for day, own in groupby(rows, lambda row: int(row["date"]))]
     for day, told in reversed(days):
-        start = day * DAY - site.solar_offset
+        start = day * DAY - site.date_offset
         stored = store.read("readings", site.id, None, start, start + DAY, ["time", "sensor"])
         counts = Counter(
             sensor for sensor, _ in {*zip(*(stored[name].to_pylist() for name in ("sensor", "time")), strict=True)}
         )
         steps = _daylight(site.latitude, day) / site.step  # `availability` counts at least those
         if any(counts[row["sensor"]] < int(ENOUGH * (row["availability"] or 0) * steps) for row in told):
-            return Lack(days[0][0] * DAY - site.solar_offset, start + DAY)
+            return Lack(days[0][0] * DAY - site.date_offset, start + DAY)
     return Lack()
 
 

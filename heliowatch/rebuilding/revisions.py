@@ -68,7 +68,7 @@ class Reviser:
     def _release(self, name: str, last_day: int) -> pa.Table:
         held = self._held[name]
         if "date" in held.column_names:
-            ready = pc.less_equal(held["date"].cast(pa.int32()), last_day)
+            ready = pc.less_equal(held["date"].cast(pa.int32()), last_day + self._site.date_shift)
         else:
             end = min(self.start_of(last_day + 1), np.iinfo(np.int64).max // MICROSECONDS)
             ready = pc.less_equal(held["time"], pa.scalar(end * MICROSECONDS, TIME))
@@ -79,8 +79,8 @@ class Reviser:
         """The rows of `final`, `daily` and `health`. `theirs` and `readings` are the stored ones of these days."""
         ours, site = Columns(new["final"]), self._site
         days, their_days, channels = self.days_of(ours), self.days_of(theirs), ours.places("channel", site.channels)
-        sums, old_sums = _by_day("daily", new["daily"]), self._stored_days("daily", first - 1, last)
-        health, old_health = _by_day("health", new["health"]), self._stored_days("health", first, last)
+        sums, old_sums = self._by_day("daily", new["daily"]), self._stored_days("daily", first - 1, last)
+        health, old_health = self._by_day("health", new["health"]), self._stored_days("health", first, last)
         differs, written, revisions = (
             self._differs(ours, theirs),
             np.zeros(len(ours), bool),
@@ -140,7 +140,14 @@ class Reviser:
         return not len(self._store.satellite(self._site.id, self.start_of(day), self.start_of(day + 1)).times)
 
     def _stored_days(self, name: str, first: int, last: int) -> _Days:
-        return _by_day(name, self._store.read(name, self._site.id, None, first * DAY, (last + 1) * DAY))
+        start, end = ((day + self._site.date_shift) * DAY for day in (first, last + 1))
+        return self._by_day(name, self._store.read(name, self._site.id, None, start, end))
+
+    def _by_day(self, name: str, table: pa.Table) -> _Days:
+        found: _Days = {}
+        for row in plain_rows(table):
+            found.setdefault(row["date"] - self._site.date_shift, {})[row[NAME_COLUMN[name]]] = row
+        return found
 
     def _rejudged(self, new: pa.Table, table: pa.Table) -> pa.Table:
         """The stored readings whose settled verdict has changed. Their value, version and live verdict stay."""
@@ -172,10 +179,3 @@ def _equal(values: Floats, others: Floats) -> Bools:
 def _holds(stored: dict[str, Row], rows: dict[str, Row]) -> bool:
     """Whether a day's sums are in the store, under whatever revision."""
     return all(name in stored and stored[name] | {"revision": 0} == row | {"revision": 0} for name, row in rows.items())
-
-
-def _by_day(name: str, table: pa.Table) -> _Days:
-    found: _Days = {}
-    for row in plain_rows(table):
-        found.setdefault(row["date"], {})[row[NAME_COLUMN[name]]] = row
-    return found

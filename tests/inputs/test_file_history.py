@@ -43,11 +43,11 @@ def test_faster_samples_are_combined_as_their_quantity_needs(tmp_path):
     same(values, [250, 10, 0.5, 12, 250])
 
 
-def test_a_step_may_lack_a_quarter_and_no_more(tmp_path):
+def test_a_step_has_the_mean_of_the_samples_that_it_has(tmp_path):
     rows = [(second, "" if second in (30, 90, 105) else second) for second in range(15, 121, 15)]
     _, values, history = read(tmp_path, table("ghi", *rows))
-    same(values, [40, NAN])
-    assert skips(history) == [(6, "a step with more than 25 % missing", 1)]
+    same(values, [40, 97.5])
+    assert history.skipped == []
 
 
 @pytest.mark.parametrize(("stamp", "first"), [("end", 60), ("start", 0), ("middle", 30)])
@@ -175,7 +175,7 @@ def test_any_order_in_any_chunks_gives_the_means_of_pandas(seed, minutes, shuffl
     index = pd.date_range("2024-05-13 12:01", periods=900, freq="min", tz="UTC")
     frame = pd.DataFrame({"ghi": random.uniform(0, 1000, 900)}, index)[random.random(900) > 0.15]
     groups = frame.ghi.resample(f"{minutes}min", closed="right", label="right")
-    expected = groups.mean()[groups.count() >= 0.75 * minutes]
+    expected = groups.mean()[groups.count() > 0]
     given_ = pd.concat([frame, frame[::7]]).sample(frac=1, random_state=0) if shuffled else frame
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(typed, "_CHUNK_CELLS", 1000)

@@ -5,7 +5,8 @@ import pytest
 from heliowatch.engine.log import Reading
 from heliowatch.evaluation.simulator import Fault
 from heliowatch.fleet.model import Fleet
-from tests.engine.made_up import seconds
+from tests.engine.made_up import entries, seconds
+from tests.made_up import on_change
 from tests.rebuilding.past import DAY, NOW, SITE, live_until, monitor, scene, send, started
 from tests.rebuilding.test_logbook import event, log
 from tests.service.harness import Time, get, post
@@ -42,9 +43,14 @@ async def test_days_of_another_step_stay_and_no_raw_reading_is_written_over(tmp_
         await log(client, event("maintenance", "9 08:00", "11 09:00", sensor="temp_air"))
         await live_until(service, time, later.entries(), seconds("11 13:00"))
         await service.rebuilt()
-        assert (await get(client, "/v1/rebuilds"))[0]["outcome"].endswith("9 stored at another step.")
+        assert (await get(client, "/v1/rebuilds"))[0]["outcome"].endswith("10 stored at another step.")
         assert await get(client, "/v1/rejected") == []
     assert past() == before
+    day = store.read("final", names=["ghi"], start=seconds("10 00:00"), end=seconds("11 00:00")).to_pandas()
+    minutes = day.time.diff().dt.total_seconds().fillna(600) / 60
+    assert list(minutes) == [10] * 72 + [int(step[:-3])] * (720 // int(step[:-3]))
+    summed = store.read("daily", names=["ghi"]).to_pylist()[9]
+    assert summed["irradiation"] == pytest.approx((day.value * minutes).sum() / 60, rel=0.01)
 
 
 async def test_a_sensor_that_was_replaced_by_another_id_keeps_its_measured_past(tmp_path):
@@ -125,3 +131,15 @@ async def test_a_logger_whose_clock_was_reset_is_named_and_not_rebuilt_at_every_
         assert service.rebuilder.finished == 3
         async with client.get("/") as page:
             assert "keeps sending a few old readings, the latest of 2000-01-01T01:00:00Z" in await page.text()
+
+
+async def test_a_rebuild_holds_the_same_values_as_the_live_engine_did(tmp_path):
+    sim = scene([], days=4, sensors=("ghi", "temp_air"))
+    frame, time = sim.frame(SITE), started(sim)
+    sent = frame.assign(ghi=on_change(frame.ghi, 40), temp_air=on_change(frame.temp_air, 0.5)).dropna(how="all")
+    async with monitor(tmp_path, edited(sim, hold="12h"), time) as (service, client):
+        await live_until(service, time, entries(sent, SITE), seconds("4 12:00"))
+        await post(client, None, f"/v1/sites/{SITE}/reprocess")
+        await service.rebuilt()
+        assert "0 of 3 settled days changed" in (await get(client, "/v1/rebuilds"))[0]["outcome"]
+        assert "held" in service.store.read("final")["source"].to_pylist() and await get(client, "/v1/alerts") == []

@@ -223,10 +223,8 @@ async def test_samples_of_history_are_averaged_as_those_of_a_file(tmp_path):
     async with monitor(tmp_path, sim.fleet, Time(NOW)) as (service, client):
         await send(client, [*samples[20:], *samples[:20]])
         await service.rebuilt()
-        assert service.store.read("readings")["value"].to_pylist() == [505.5, 515.5]
-        assert [row["reason"] for row in await get(client, "/v1/rejected")] == [
-            "samples of history for a step with more than 25 % missing"
-        ] * 3
+        assert service.store.read("readings")["value"].to_pylist() == [505.5, 515.5, 522]
+        assert await get(client, "/v1/rejected") == []
 
 
 async def test_what_retention_has_removed_is_refused_and_its_sums_stay(tmp_path):

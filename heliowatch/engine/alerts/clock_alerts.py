@@ -5,7 +5,7 @@ import msgspec
 from heliowatch.engine.alerts.book import AlertBook
 from heliowatch.engine.alerts.slow_faults import retract
 from heliowatch.engine.alerts.standings import restand
-from heliowatch.engine.alerts.wording import listed, named_day
+from heliowatch.engine.alerts.wording import day_of, listed
 from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severity, Slot
 from heliowatch.engine.state.site_state import SiteState
 from heliowatch.processors.diagnosis.clock_shift import fits_longitude, is_undone
@@ -48,7 +48,7 @@ def _finding(site: SiteState, name: str | None, minutes: int, since: int, witnes
     whose = f"Every reading at {site.id}" if name is None else f"Each reading of {name}"
     message = (
         f"{whose} has been stamped {abs(minutes)} minutes {'late' if minutes > 0 else 'early'} "
-        f"since {named_day(site.day_at(since))}, going by {listed(witnesses)}. They are served at their true times."
+        f"since {day_of(site.config, since)}, going by {listed(witnesses)}. They are served at their true times."
     )
     evidence: Evidence = {"minutes": minutes, "references": witnesses}
     action, longitude = ACTION, site.config.longitude

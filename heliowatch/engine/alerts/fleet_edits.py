@@ -2,6 +2,7 @@
 
 from collections.abc import Container
 
+from heliowatch.engine.alerts import on_change
 from heliowatch.engine.alerts.book import AlertBook
 from heliowatch.engine.alerts.mistake_wording import stated_value
 from heliowatch.engine.alerts.slow_faults import drop_live_fault
@@ -49,7 +50,7 @@ def review_alerts(restored: Restored) -> None:
         about = {alert.sensor or "", *alert.finding.names("sensors")} - {""}
         compared = alert.slot not in _UNCOMPARED and alert.finding.kind not in _SELF_EVIDENT
         loggers_without_sun = alert.finding.kind == AlertKind.CLOCK and not about and not site.irradiance
-        if not about <= restored.kept or (not restored.same_step and alert.slot.startswith(_COUNTED_IN_STEPS)):
+        if not about <= restored.kept or (restored.step != site.step and alert.slot.startswith(_COUNTED_IN_STEPS)):
             book.clear(alert.slot, alert.sensor, now, now, _WHY)
         elif (compared and about & restored.bereft) or loggers_without_sun or _is_mended(site, alert):
             _release(restored, alert)
@@ -73,7 +74,9 @@ def _redescribed(site: SiteState) -> list[str]:
 
 
 def _is_mended(site: SiteState, alert: Alert) -> bool:
-    """Whether the setting that a `setup` alert names has been edited, or its plane has gone."""
+    """Whether the setting that an alert names has been edited, or its plane has gone."""
+    if alert.slot == Slot.ON_CHANGE:
+        return on_change.is_mended(site, alert)
     if alert.finding.kind != AlertKind.SETUP:
         return False
     stated, mistake = stated_setup(site.config), mistake_of(alert.finding)
@@ -86,6 +89,8 @@ def _release(restored: Restored, alert: Alert) -> None:
     """Clear an alert, and let its sensor be used again."""
     site, now = restored.site, restored.now
     s = site.config.sensor_index.get(alert.sensor or "")
+    if alert.slot == Slot.ON_CHANGE:
+        on_change.hand_back(site)
     if alert.slot == Slot.LIVE and s is not None:
         drop_live_fault(site, s, now, now)
     else:

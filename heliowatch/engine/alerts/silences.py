@@ -2,8 +2,9 @@
 
 import msgspec
 
-from heliowatch.engine.alerts import recurrence, wording
+from heliowatch.engine.alerts import on_change, recurrence, wording
 from heliowatch.engine.alerts.book import AlertBook
+from heliowatch.engine.alerts.on_change import Senders
 from heliowatch.engine.state.buffers import WHOLE_SITE, Notice
 from heliowatch.engine.state.ledger import Alert, AlertKind, Evidence, Finding, Severity, Shared, Slot
 from heliowatch.engine.state.site_state import SiteState
@@ -14,8 +15,8 @@ TOGETHER = 1800  # seconds within which the silences of one cause begin
 def record(site: SiteState, notices: list[Notice], now: int) -> None:
     """Take in one step's notices of silence."""
     book, quiet = AlertBook.of(site), {}
-    for notice in notices:
-        name = None if notice.sensor == WHOLE_SITE else site.names[notice.sensor]
+    for notice in _unexplained(site, notices, now) if notices else ():
+        name = _name(site, notice)
         if not notice.raised:
             book.clear(Slot.SILENT, name, now, now)
         elif name:
@@ -33,6 +34,29 @@ def record(site: SiteState, notices: list[Notice], now: int) -> None:
             book.report(
                 group.slot, None, msgspec.structs.replace(reworded, evidence=reworded.evidence | {"sensors": left}), now
             )
+
+
+def _name(site: SiteState, notice: Notice) -> str | None:
+    return None if notice.sensor == WHOLE_SITE else site.names[notice.sensor]
+
+
+def _unexplained(site: SiteState, notices: list[Notice], now: int) -> list[Notice]:
+    """Without the waits of senders on change. Those are listened to afresh, to be heard of again if they go on."""
+    # The silence of the whole site is a wait only if that of any one sensor is.
+    if not on_change.is_in_question(site, [max(0, notice.sensor) for notice in notices if site.names]):
+        return notices
+    senders, book, left = Senders.of(site), AlertBook.of(site), []
+    advice = on_change.review(site, senders, now)
+    for notice in notices:
+        name = _name(site, notice)
+        if notice.raised and (senders.may_wait(name, advice.about) if advice else senders.is_on_trial(site)):
+            source = site.record.silence if name is None else site.sensors[notice.sensor].silence
+            source.alerted, source.quiet_minutes = False, 0.0
+            if senders.is_gone(site, name) and not book.get(Slot.SILENT, name):
+                _raise(site, Slot.SILENT, [name] if name else [], notice.since, now)
+        else:
+            left.append(notice)
+    return left
 
 
 def _groups(book: AlertBook) -> list[Alert]:

@@ -16,6 +16,7 @@ from heliowatch.processors.fusion.references import Kind, References
 from heliowatch.processors.jit import inlined_kernel, kernel
 from heliowatch.processors.power.inverter import AWAKE_LIGHT
 from heliowatch.processors.quality import ceiling
+from heliowatch.processors.quality.held_values import DIM
 from heliowatch.processors.quality.temporal import DARK_LEVEL
 from heliowatch.processors.quantities import IRRADIANCES, Components, Quantity
 from heliowatch.processors.records import Table
@@ -159,7 +160,8 @@ def watch_sensor(
             episodes.count_good(own, fault, minutes)
         elif verdict != Verdict.UNKNOWN:
             if fault == Fault.DEAD:
-                clear, repeats = channels[sensor.channel].pose.clear, sensor.trace.repeats
+                clear = channels[sensor.channel].pose.clear
+                repeats = sun.step - sensor.trace.run_first_step if seen.held else sensor.trace.repeats
                 scaled = verdicts.in_kilowatts(seen.value, clear, nearby, repeats, sensor.night.recent_size)
                 episodes.vote_on_units(own, scaled)
             needed = episodes.patience(fault, quantity, limits, minutes).bad_minutes
@@ -190,15 +192,31 @@ def _listen(
     sun: Sun,
     late_riser: bool,
     waited: float,
+    grace: float,
 ) -> None:
     """Move the silence of the sensor at `place`, or of the WHOLE_SITE, on by a step."""
     seconds, quiet_steps = site.timeline.grid.step_seconds, source.quiet_steps
     zenith = sun.zenith + silence.LATE_RISER * late_riser
-    change = silence.listen(source, zenith, site.spec.pace.minutes, waited, site.spec.limits.silent_minutes)
+    change = silence.listen(source, zenith, site.spec.pace.minutes, waited, site.spec.limits.silent_minutes + grace)
     if change != Change.NONE:
         notice = _next_notice(notices, filled, site.number, place, sun.step * seconds)
         notice.fault, notice.raised = Fault.SILENT, change == Change.RAISE
         notice.since = (sun.step - quiet_steps) * seconds
+
+
+@kernel
+def _may_rest(sensor: Sensor, time: int) -> bool:
+    """On change, a dry rain gauge has nothing to say for weeks, nor has a pyrheliometer under clouds."""
+    is_idle = sensor.quantity == Quantity.RAIN or (sensor.quantity == Quantity.DNI and sensor.trace.previous < DIM)
+    return (sensor.rule.hold_steps > 0 and is_idle) or is_serviced(sensor.windows, time)
+
+
+@kernel
+def _grace(source: Silence, sensor: Sensor, minutes: float) -> float:
+    if not sensor.rule.hold_steps:
+        return 0.0
+    dim = sensor.quantity in IRRADIANCES and sensor.trace.previous < DIM
+    return silence.grace_minutes(source, minutes, sensor.rule.hold_steps * minutes, dim)
 
 
 @kernel
@@ -211,19 +229,21 @@ def _may_sleep(site: Site, sensor: Sensor) -> bool:
 def watch_silence(notices: Table[Notice], filled: Filled, site: Site, sensors: Table[Sensor], sun: Sun) -> None:
     """A site that goes quiet is one problem. A sensor is silent only while others at its site report."""
     time, minutes, expected = sun.step * site.timeline.grid.step_seconds, site.spec.pace.minutes, False
-    only_inverters = True
+    only_inverters, grace = True, 0.0
     for sensor in sensors:
         only_inverters &= sensor.quantity == Quantity.POWER
         site.silence.heard |= sensor.silence.heard
-        expected = expected or not is_serviced(sensor.windows, time)
+        expected = expected or not _may_rest(sensor, time)
+        grace = max(grace, _grace(site.silence, sensor, minutes))
     heard, waited = site.silence.heard, silence.minutes_covered(site.silence, minutes)
     if heard or expected:
-        _listen(notices, filled, site, WHOLE_SITE, site.silence, sun, only_inverters, minutes)
+        _listen(notices, filled, site, WHOLE_SITE, site.silence, sun, only_inverters, minutes, grace)
     if heard:
         for sensor in sensors:
-            if sensor.silence.heard or not (is_serviced(sensor.windows, time) or _may_sleep(site, sensor)):
+            if sensor.silence.heard or not (_may_rest(sensor, time) or _may_sleep(site, sensor)):
                 late_riser = sensor.quantity in (Quantity.POWER, Quantity.ALBEDO)
-                _listen(notices, filled, site, sensor.address.place, sensor.silence, sun, late_riser, waited)
+                grace = _grace(sensor.silence, sensor, minutes)
+                _listen(notices, filled, site, sensor.address.place, sensor.silence, sun, late_riser, waited, grace)
 
 
 @inlined_kernel

@@ -8,6 +8,7 @@ from heliowatch.engine.state.ledger import AlertKind
 from heliowatch.fleet.model import Site, zone
 from heliowatch.fleet.units import UNITS
 from heliowatch.processors.quantities import Quantity
+from heliowatch.processors.sun import DAY
 
 
 class Words(NamedTuple):
@@ -134,7 +135,7 @@ def of_ceiling(site: Site, name: str, since: int, ceiling: float) -> Words:
 def of_pause(site: Site, name: str, kind: AlertKind, since: int, last: int, day: int) -> str:
     return (
         f"{PAUSED[kind].format(name=name)} from {moment(site, since)} to {moment(site, last)}. By the end of "
-        f"{named_day(day)} that had not come back.{STILL_OPEN}"
+        f"{named_day(site, day)} that had not come back.{STILL_OPEN}"
     )
 
 
@@ -143,9 +144,14 @@ def moment(site: Site, time: int) -> str:
     return f"{when:%H:%M %Z} on {when.day} {when:%B}"
 
 
-def named_day(number: int) -> str:
-    day = date(1970, 1, 1) + timedelta(days=number)
+def named_day(site: Site, number: int) -> str:
+    day = date(1970, 1, 1) + timedelta(days=number + site.date_shift)
     return f"{day.day} {day:%B}"
+
+
+def day_of(site: Site, time: int) -> str:
+    """The day of the step that ends then."""
+    return named_day(site, (time - 1 + site.solar_offset) // DAY)
 
 
 def listed(names: list[str]) -> str:

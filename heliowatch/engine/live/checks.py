@@ -13,7 +13,7 @@ from heliowatch.processors.observation import usable
 from heliowatch.processors.orientation import orient
 from heliowatch.processors.planes import Pose
 from heliowatch.processors.power import inverter
-from heliowatch.processors.quality import ceiling, limits, rain_totals, temporal
+from heliowatch.processors.quality import ceiling, held_values, limits, rain_totals, temporal
 from heliowatch.processors.quantities import COMPONENTS, IRRADIANCES, REFLECTED, TEMPERATURES, Quantity
 from heliowatch.processors.records import Table
 from heliowatch.processors.response import response
@@ -25,6 +25,15 @@ _UNTESTED[[*IRRADIANCES, *TEMPERATURES]] |= flags.UNTESTED_PEERS
 _UNTESTED[[*COMPONENTS]] |= flags.UNTESTED_CLOSURE
 _UNTESTED[[Quantity.GHI, Quantity.DHI]] |= flags.UNTESTED_DIFFUSE
 _BY_THE_SUN = (*IRRADIANCES, Quantity.POWER, Quantity.ALBEDO)  # the others are weather
+
+
+@kernel
+def _follow(sensor: Sensor, step: int, clear: float) -> None:
+    """Only a value that is sent again is a repeat."""
+    if sensor.seen.unchanged:
+        sensor.trace.previous_step = step
+    else:
+        temporal.follow(sensor.trace, sensor.grain, sensor.seen.value, step, clear)
 
 
 @kernel
@@ -41,7 +50,7 @@ def _check_weather(sensor: Sensor, spec: Spec, step: int, last_wind_speed: float
     seen.level = seen.value
     found = limits.limits_wmo(quantity, seen.value, minutes)
     found |= temporal.step_wmo(sensor.trace, quantity, seen.value, step, minutes)
-    temporal.follow(sensor.trace, sensor.grain, seen.value, step, 0.0)
+    _follow(sensor, step, 0.0)
     wind_speed = seen.value if quantity == Quantity.WIND_SPEED else last_wind_speed
     stuck_hours = spec.limits.weather_stuck_hours
     return found | temporal.persistence_wmo(sensor.trace, sensor.grain, quantity, minutes, stuck_hours, wind_speed)
@@ -68,9 +77,9 @@ def _check_irradiance(sensor: Sensor, spec: Spec, pose: Pose, sun: Sun, hindsigh
     else:
         found = limits.limits_bsrn(quantity, seen.value, sun.highest_cos, sun.dni_extra)
     found |= temporal.step_irradiance(trace, quantity, seen.value, sun.step, pose.clear, spec.limits.step_irradiance)
-    temporal.follow(trace, sensor.grain, seen.value, sun.step, pose.clear)
+    _follow(sensor, sun.step, pose.clear)
     found |= temporal.stuck_irradiance(trace, sensor.grain, minutes, spec.limits.stuck_minutes)
-    if not (hindsight or found & (flags.IMPOSSIBLE | flags.STEP)):
+    if not (hindsight or seen.unchanged or found & (flags.IMPOSSIBLE | flags.STEP)):
         ceiling.follow(sensor.ceiling, seen.value, trace.repeats, sun.step, minutes)
     seen.clipped = ceiling.is_clipped(sensor.ceiling, trace, found & flags.STUCK != 0, pose.clear)
     found |= flags.STUCK if seen.clipped else 0
@@ -90,14 +99,14 @@ def _check_irradiance(sensor: Sensor, spec: Spec, pose: Pose, sun: Sun, hindsigh
 def _check_power(sensor: Sensor, clear: float, sun: Sun, minutes: float) -> int:
     seen = sensor.seen
     seen.level = seen.value
-    temporal.follow(sensor.trace, sensor.grain, seen.value, sun.step, 0.0)
+    _follow(sensor, sun.step, 0.0)
     return inverter.limits(seen.value / sensor.inverter.capacity, sensor.trace.repeats, minutes, clear, sun)
 
 
 @kernel
 def _check_albedo(sensor: Sensor, sun: Sun) -> int:
     """With the sun low it is a ratio of two offsets, which is neither used nor a fault."""
-    temporal.follow(sensor.trace, sensor.grain, sensor.seen.value, sun.step, 0.0)
+    _follow(sensor, sun.step, 0.0)
     if not albedo.can_be_measured(sun.cos_zenith):
         return 0
     sensor.seen.level = sensor.seen.value
@@ -124,6 +133,10 @@ def check(spec: Spec, sensors: Table[Sensor], channels: Table[Channel], sun: Sun
         seen = sensor.seen
         seen.expected = seen.spread = seen.level = math.nan
         seen.jumped, seen.clipped, seen.response = False, False, 1.0
+        if seen.held:
+            seen.unchanged = seen.value == sensor.trace.previous and not sensor.cumulative
+            if sensor.quantity in IRRADIANCES and sun.highest_cos == 0:  # the last light of dusk is no night offset
+                held_values.lapse(seen)
         if not math.isnan(seen.value):
             seen.flags |= _UNTESTED[sensor.quantity] | (flags.SUSPECT if sensor.standing.suspect else 0)
             if sensor.quantity not in _BY_THE_SUN:
@@ -141,3 +154,6 @@ def check(spec: Spec, sensors: Table[Sensor], channels: Table[Channel], sun: Sun
             seen.flags |= _check_power(sensor, channels[channel.front].pose.clear, sun, spec.pace.minutes)
         elif sensor.quantity == Quantity.ALBEDO:
             seen.flags |= _check_albedo(sensor, sun)
+    if spec.roles.longest_hold_steps:
+        for sensor in sensors:
+            held_values.review(sensor.sent, sensor.seen, sensor.trace.last_change)

@@ -2,6 +2,7 @@
 
 import math
 
+from heliowatch.engine.live.standing_values import last_step_held
 from heliowatch.engine.log import SATELLITE_COLUMNS, LogRecord
 from heliowatch.engine.state.buffers import UNSETTLED, Buffers, Filled, ReadingRow, Reason
 from heliowatch.engine.state.region_state import (
@@ -102,6 +103,8 @@ def _store(
         version = min(MOST_VERSIONS, version + 1)
     mark = REPORTED | version << VERSION_SHIFT | (flags.LATE if late else 0)
     rings.values[place], rings.marks[place] = value, mark
+    if late and sensor.rule.hold_steps:
+        _note_change(clock, timeline, last_step_held(rings, timeline, sensor, step) - sensor.treatment.late_steps)
     if late:
         write_reading(out.readings, out.filled[0], sensor.address, time, value, mark)
         sensor.silence.heard |= math.isnan(old)
@@ -111,32 +114,18 @@ def _store(
 
 
 @kernel
-def flush(rings: Rings, out: Buffers, clock: EngineClock, timeline: Timeline, sensor: Sensor) -> None:
-    """Store the mean of the samples that a sensor has sent for one step."""
-    samples = sensor.samples
-    samples.pending = False
-    _store(rings, out, clock, timeline, sensor, samples.step, sampling.step_value(samples, sensor.quantity))
+def _store_made(rings: Rings, out: Buffers, clock: EngineClock, timeline: Timeline, sensor: Sensor) -> None:
+    made = sensor.made
+    for n in range(made.count):
+        if made.steps[n] > timeline.other_step_until:
+            _store(rings, out, clock, timeline, sensor, made.steps[n], made.values[n])
 
 
 @kernel
-def _take_sample(
-    rings: Rings, out: Buffers, clock: EngineClock, timeline: Timeline, sensor: Sensor, time: int, value: float
-) -> Reason:
-    """Add a sample to its step's mean, unless that is made and can't be reopened. A repeat is ignored."""
-    samples, step = sensor.samples, -(-time // timeline.grid.step_seconds)
-    if math.isnan(value) or sampling.is_repeat(samples, time):
-        return Reason.NONE
-    if not (samples.count and samples.step == step):
-        stored = rings.values[slot(timeline.rings.readings, step) + sensor.address.place]
-        if time < samples.latest_time and not math.isnan(stored):
-            return Reason.STEP_MADE
-        if samples.pending:
-            flush(rings, out, clock, timeline, sensor)
-        sampling.begin(samples, step)
-    sampling.add(samples, sensor.quantity, sensor.cumulative, time, value)
-    if time == step * timeline.grid.step_seconds:
-        flush(rings, out, clock, timeline, sensor)
-    return Reason.NONE
+def flush(rings: Rings, out: Buffers, clock: EngineClock, timeline: Timeline, sensor: Sensor, step: int) -> None:
+    """Store what a sensor's samples make of the steps up to this one."""
+    sampling.close(sensor.samples, sensor.rule, sensor.made, min(step, timeline.head_step))
+    _store_made(rings, out, clock, timeline, sensor)
 
 
 @inlined_kernel
@@ -144,22 +133,23 @@ def take_reading(
     rings: Rings, out: Buffers, clock: EngineClock, timeline: Timeline, sensor: Sensor, time: int, value: float
 ) -> Reason:
     """Store a reading for the step at or near its stamp; or, from a sensor faster than the step, add it as a sample."""
-    samples, seconds = sensor.samples, timeline.grid.step_seconds
-    whole = sampling.is_whole_step(samples, time, seconds)
-    step = (time + seconds // 2) // seconds if whole else -(-time // seconds)
+    step, whole = sampling.place(sensor.samples, sensor.rule, time)
+    if step <= timeline.other_step_until:
+        return Reason.OTHER_STEP
     if step > timeline.head_step:
         prepare(rings, clock, timeline, step, step)
     timeline.newest_step = max(timeline.newest_step, step)
-    punctuality.note_stamp(timeline.lead, time, clock.now, seconds)
+    punctuality.note_stamp(timeline.lead, time, clock.now, timeline.grid.step_seconds)
     if timeline.lead.arrivals and time == timeline.lead.newest_stamp:  # it reports, if under a wrong time
         sensor.silence.heard = True
-    if not whole:
-        return _take_sample(rings, out, clock, timeline, sensor, time, value)
-    if samples.pending and samples.step <= step:
-        flush(rings, out, clock, timeline, sensor)
-    if time > samples.latest_time:
-        samples.latest_time, samples.count = time, samples.count if samples.pending else 0
-    _store(rings, out, clock, timeline, sensor, step, value)
+    has_value = not (whole or math.isnan(rings.values[slot(timeline.rings.readings, step) + sensor.address.place]))
+    if not sampling.take(sensor.samples, sensor.rule, sensor.made, time, value, step, whole, has_value):
+        return Reason.STEP_MADE
+    is_new = sensor.made.count > 1 and timeline.first_step == timeline.open_step
+    if is_new and sensor.made.steps[0] + 1 == timeline.first_step > timeline.other_step_until + 1:
+        timeline.first_step = timeline.open_step = sensor.made.steps[0]  # its first reading has proved to be of that
+        clock.due = min(clock.due, deadline(timeline))
+    _store_made(rings, out, clock, timeline, sensor)
     return Reason.NONE
 
 

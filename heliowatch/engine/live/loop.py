@@ -7,6 +7,7 @@ from heliowatch.engine.live import hearing, intake
 from heliowatch.engine.live.checks import take_late_weather
 from heliowatch.engine.live.fill import complete
 from heliowatch.engine.live.forecast import forecast
+from heliowatch.engine.live.standing_values import held_value
 from heliowatch.engine.live.step import measure, write_series
 from heliowatch.engine.log import EntryKind, LogRecord
 from heliowatch.engine.state.buffers import Buffers, Reason
@@ -55,13 +56,17 @@ def _all_reported(region: RegionState, site: Site) -> bool:
 
 
 @kernel
-def _load(rings: Rings, timeline: Timeline, sensor: Sensor, step: int) -> None:
-    """Give a sensor the reading that it took in a step."""
+def _load(rings: Rings, timeline: Timeline, sensor: Sensor, sender: Sensor, step: int) -> None:
+    """Give a sensor the reading that it took in a step, which came under the id of the `sender`."""
     seen, treatment = sensor.seen, sensor.treatment
     place = place_of(timeline, step + treatment.late_steps, treatment.column)
     seen.flags, factor = marked_at(sensor.windows, step * timeline.grid.step_seconds)
     seen.value, seen.waived = rings.values[place] * factor if place >= 0 else math.nan, treatment.waived
     seen.moved = treatment.late_steps != 0 or treatment.column != sensor.address.place
+    seen.held = seen.unchanged = False
+    if sender.rule.hold_steps and math.isnan(seen.value):
+        place, value = held_value(rings, timeline, sender, step + treatment.late_steps)
+        seen.value, seen.held = value * factor, place >= 0
 
 
 @inlined_kernel
@@ -70,9 +75,9 @@ def _catch_up(region: RegionState, site: Site, sensors: Table[Sensor], channels:
     timeline, step = site.timeline, site.timeline.lateness.newest_step
     timeline.lateness.newest_step, news = 0, False
     for sensor in sensors:
-        _load(region.rings, timeline, sensor, step)
-        if sensor.trace.previous_step >= step:
-            sensor.seen.value = math.nan
+        _load(region.rings, timeline, sensor, sensors[sensor.treatment.column], step)
+        if sensor.trace.previous_step >= step or sensor.seen.held:
+            sensor.seen.value, sensor.seen.held = math.nan, False
         news |= not math.isnan(sensor.seen.value)
     if news and site.sky.memory.step < step:
         measure(region, site, sensors, channels, region.workspace.sun[0], step, site.neighbours.sites[:0])
@@ -122,12 +127,12 @@ def _close(region: RegionState, out: Buffers, site: Site) -> None:
     if step > timeline.head_step:
         intake.prepare(rings, clock, timeline, step, step)
     for sensor in sensors:
-        if sensor.samples.pending and sensor.samples.step <= step + sensor.treatment.late_steps:
-            intake.flush(rings, out, clock, timeline, sensor)
+        if sensor.samples.pending or sensor.samples.tail_step:
+            intake.flush(rings, out, clock, timeline, sensor, step + sensor.treatment.late_steps)
     if timeline.lateness.newest_step:
         _catch_up(region, site, sensors, channels)
     for sensor in sensors:
-        _load(rings, timeline, sensor, step)
+        _load(rings, timeline, sensor, sensors[sensor.treatment.column], step)
     nobody_chosen, any_on_time = site.neighbours.sites[:0], False
     measure(region, site, sensors, channels, sun, step, nobody_chosen)
     for sensor in sensors:
@@ -142,6 +147,9 @@ def _close(region: RegionState, out: Buffers, site: Site) -> None:
             watch_sensor(out.notices, filled, site, sensors, channels, sun, sensor)
             if stamp != step:
                 count_edit(timeline, stamp)
+        elif sensor.seen.held:
+            sender.silence.heard = True
+            watch_sensor(out.notices, filled, site, sensors, channels, sun, sensor)
     watch_silence(out.notices, filled, site, sensors, sun)
     watch_arrivals(out.notices, filled, site, sun, any_on_time)
     if site.neighbours.geometry.count and math.isnan(site.ground.ghi) and sun.clear_ghi > 0:
@@ -258,7 +266,12 @@ def _close_to_the_end(region: RegionState, out: Buffers, number: int, time: int)
         moment = _last_moment(other.grid, step * other.grid.step_seconds)
         if not _close_steps(region, out, site.neighbours.sites[n], moment, -NEVER):
             return False
-    return _close_steps(region, out, number, _last_moment(site.timeline.grid, time), NEVER)
+    if not (_close_steps(region, out, number, _last_moment(site.timeline.grid, time), NEVER) and _has_room(out, site)):
+        return False
+    for sensor in region.sensors[site.members.first_sensor :][: site.members.sensor_count]:
+        if sensor.samples.pending and is_running(site.timeline):  # late samples, for which no step will close now
+            intake.flush(region.rings, out, region.clock[0], site.timeline, sensor, site.timeline.open_step - 1)
+    return True
 
 
 @inlined_kernel

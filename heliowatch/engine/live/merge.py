@@ -28,7 +28,7 @@ def merge(channel: Channel, spec: Spec, sensors: Table[Sensor], chosen: int, sun
     """Average the channel's usable readings, or take that of its `chosen` sensor. Without any, it is missing."""
     count, s, uncertainty, source = 0, channel.first_sensor, 0.0, Source.MEASURED
     channel.doubt = channel.at_least = 0.0
-    channel.altered = False
+    channel.altered, all_held, deadband = False, True, 0.0
     while s >= 0:
         seen = sensors[s].seen
         if usable(seen) and chosen in (-1, s):
@@ -38,6 +38,7 @@ def merge(channel: Channel, spec: Spec, sensors: Table[Sensor], chosen: int, sun
             uncertainty, channel.doubt = max(uncertainty, sensors[s].uncertainty), max(channel.doubt, seen.doubt)
             by_people = seen.flags & flags.RESCALED != 0
             source = Source.CORRECTED if seen.rescaled or seen.moved or by_people else source
+            all_held, deadband = all_held and seen.held, max(deadband, sensors[s].sent.deadband)
             channel.altered |= by_people or unlike or seen.doubt > 0
         elif seen.clipped:
             channel.at_least = max(channel.at_least, seen.value)
@@ -51,6 +52,9 @@ def merge(channel: Channel, spec: Spec, sensors: Table[Sensor], chosen: int, sun
     value, half_width, channel.served.sensors_used = merging.merge(
         room[:count], channel.quantity, spec.methods.harmonize, spec.limits.robust_percent, uncertainty
     )
+    if all_held:
+        source = Source.HELD if source == Source.MEASURED else source
+        half_width = half_width if channel.quantity == Quantity.RAIN else math.hypot(half_width, deadband)
     if channel.quantity in IRRADIANCES and merging.is_dark(sun.zenith, spec.pace.minutes):
         value = half_width = 0.0
     put(channel.served, channel.quantity, value, half_width, source)

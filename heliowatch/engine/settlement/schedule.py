@@ -43,7 +43,8 @@ def _revise(site: SiteState, now: int, rows: Rows) -> None:
     timeline, agenda = site.timeline, site.agenda
     while agenda.first_changed_day <= agenda.last_changed_day:
         lost_step = max(timeline.head_step - len(site.values), timeline.oldest_held_step)
-        earliest = max(site.day_at(lost_step * site.step) + 1, site.day_at(timeline.first_step * site.step))
+        first_step = max(timeline.first_step, timeline.other_step_until + 1)
+        earliest = max(site.day_at(lost_step * site.step) + 1, site.day_at(first_step * site.step))
         days = range(max(agenda.first_changed_day, earliest), agenda.last_changed_day + 1)
         agenda.first_changed_day, agenda.last_changed_day = NEVER, -NEVER
         for number in days:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from heliowatch.engine.alerts.watch import watch_sensor
 from heliowatch.engine.live.fill import complete
+from heliowatch.engine.live.standing_values import held_value
 from heliowatch.engine.live.step import measure, write_series
 from heliowatch.engine.state.buffers import Filled, Notice, ReadingRow, SeriesRow
 from heliowatch.engine.state.region_state import RegionState
@@ -93,6 +94,8 @@ def _write_sensor(done: Redone, row: int, sensor: Sensor, channel: Channel, time
     s, seen = sensor.address.place, sensor.seen
     written = done.readings[row][s]
     written.time, written.sensor = time, sensor.address.number
+    if written.held and not seen.held:  # it has lapsed
+        written.value, written.mark = math.nan, 0
     written.final_flags, written.expected, written.spread = (
         verdict(seen),
         rounded(seen.expected),
@@ -139,9 +142,15 @@ def take_again(region: RegionState, copies: Copies, given: Given, done: Redone, 
         time = step * timeline.grid.step_seconds
         for s in range(len(sensors)):
             seen, written = sensors[s].seen, done.readings[row][s]
-            place = place_of(timeline, step + given.late_steps[row, s], given.columns[row, s])
-            held = place >= 0 and step < timeline.open_step
-            written.value, written.mark = rings.values[place] if held else math.nan, rings.marks[place] if held else 0
+            stamp, sender = step + given.late_steps[row, s], sensors[given.columns[row, s]]
+            place, closed = place_of(timeline, stamp, given.columns[row, s]), step < timeline.open_step
+            kept = place >= 0 and closed
+            written.value, written.mark = rings.values[place] if kept else math.nan, rings.marks[place] if kept else 0
+            seen.held = seen.unchanged = False
+            if sender.rule.hold_steps and closed and math.isnan(written.value):
+                place, written.value = held_value(rings, timeline, sender, stamp)
+                seen.held, written.mark = place >= 0, rings.marks[place] if place >= 0 else 0
+            written.held = seen.held
             seen.value, seen.waived = written.value * given.factors[row, s], given.waived[row, s]
             seen.flags = given.flags[row, s] | written.mark & flags.LATE
             seen.moved = given.late_steps[row, s] != 0 or given.columns[row, s] != s

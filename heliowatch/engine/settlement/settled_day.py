@@ -7,6 +7,7 @@ import numpy as np
 from heliowatch.engine.alerts.book import AlertBook
 from heliowatch.engine.alerts.dismissal import waived_by
 from heliowatch.engine.alerts.standings import is_corrected_clock, late_steps, places_of, restand
+from heliowatch.engine.alerts.wording import named_day
 from heliowatch.engine.settlement.second_pass import Copies, Given, PlaneStep, Redone, Watched, take_again
 from heliowatch.engine.state import marked_periods
 from heliowatch.engine.state.buffers import Filled, Notice, ReadingRow, SeriesRow
@@ -24,19 +25,20 @@ from heliowatch.processors.quality import rain_totals
 from heliowatch.processors.quantities import Quantity
 from heliowatch.processors.records import Lifetime, Sheet, Table, column, restarted, unwritten, zeroed
 from heliowatch.processors.satellite_index import SatelliteValue
-from heliowatch.processors.sources import Source
+from heliowatch.processors.sources import READ, Source
 from heliowatch.processors.sun import Sun
 
 # Readings with these flags say nothing about what their sensor sees. Those rejected for other reasons still do.
 BLIND = flags.IMPOSSIBLE | flags.STEP | flags.STUCK | flags.SET_ASIDE
 NOTICES_A_READING = 2  # the most: one fault opens, and one clears
+_IS_READ = np.array([source in READ for source in Source])
 _UNWATCHED = Watched(0, 0, zeroed(Notice, 0), zeroed(Filled, 1))
 
 
 def was_read(rows: Table[SeriesRow] | Sheet[SeriesRow]) -> Bools:
     """Where a value is from the channel's own sensors, as it came or put right."""
     sources = column(rows, SeriesRow.source)
-    return np.asarray((sources == Source.MEASURED.plain) | (sources == Source.CORRECTED.plain))
+    return np.asarray(_IS_READ[sources])
 
 
 def measured_values(rows: Table[SeriesRow]) -> Floats:
@@ -60,7 +62,9 @@ class Day:
         self.rows = slice(start - self.first, stop - self.first)
         # The rows that the site has had: fewer on its first and last day.
         began, ended = (min(max(step, start), stop) for step in (timeline.first_step, timeline.open_step))
-        self.lived = slice(began - self.first, ended - self.first)
+        self.covered = slice(began - self.first, ended - self.first)
+        # Those of them that it writes: not the ones from before a change of its step, which have their rows.
+        self.lived = slice(min(max(began, timeline.other_step_until + 1), ended) - self.first, ended - self.first)
 
         count, sensors, channels = self.stop - self.first, len(site.sensors), len(site.channels)
         roles = site.record.spec.roles
@@ -192,6 +196,11 @@ class Day:
                 self.given.flags[found, s] |= flags.STEP
                 changed = True
         return changed
+
+    @property
+    def name(self) -> str:
+        """Its date, in words."""
+        return named_day(self.site.config, self.number)
 
     @cached_property
     def values(self) -> Floats:

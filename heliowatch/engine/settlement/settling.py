@@ -113,6 +113,6 @@ def _write(day: Day, rows: Rows) -> None:
     rows.final.append(day.whole.series[day.lived].ravel())
     rows.readings.append(stamped_readings.rows_of(day))
     # A first or last day may be mostly outside the record.
-    if column(day.whole.suns, Sun.cos_zenith)[day.lived].sum() >= MOSTLY * day.cos_zenith.sum():
+    if column(day.whole.suns, Sun.cos_zenith)[day.covered].sum() >= MOSTLY * day.cos_zenith.sum():
         rows.daily += summaries.daily_rows(day, revision)
         rows.health += summaries.health_rows(day)

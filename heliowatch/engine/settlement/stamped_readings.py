@@ -11,7 +11,7 @@ from heliowatch.processors.records import Table, blank, column, joined, selected
 def rows_of(day: Day) -> Table[ReadingRow]:
     given, site = day.given, day.site
     moved = given.late_steps.any() or site.ledger.stamp_offsets or (given.columns != np.arange(len(site.names))).any()
-    if not moved:
+    if not moved or day.lived.start == day.lived.stop:
         return day.whole.readings[day.lived].ravel()
     rows = joined([_of_sender(day, s) for s in range(len(site.names))])
     if day.number > site.agenda.settled_day:
@@ -24,14 +24,17 @@ def _of_sender(day: Day, s: int) -> Table[ReadingRow]:
     """The stamps from the last that the day before used to the last that this one did, so that each has one row."""
     site, timeline, late = day.site, day.site.timeline, day.given.late_steps[:, s]
     first, last = day.first + day.lived.start, day.first + day.lived.stop - 1
-    if first <= timeline.first_step:
+    if first <= max(timeline.first_step, timeline.other_step_until + 1):
         first += min(0, late[day.lived.start])
     elif day.number > site.agenda.settled_day:
         first += site.ledger.stamp_offsets.get(site.names[s], 0)
     else:
         first += late[max(0, day.lived.start - 1)]
     last = timeline.head_step if last == timeline.open_step - 1 else last + late[day.lived.stop - 1]
-    stamps = np.arange(max(first, timeline.head_step - len(site.values) + 1), min(last, timeline.head_step) + 1)
+    stamps = np.arange(
+        max(first - 1, timeline.head_step - len(site.values), timeline.other_step_until) + 1,
+        min(last, timeline.head_step) + 1,
+    )
     rows, slots = blank(ReadingRow, len(stamps)), stamps % len(site.values)
     column(rows, ReadingRow.final_flags)[:] = flags.UNTESTED_PEERS | flags.UNTESTED_STEP  # if no step has used it
     steps, users = np.nonzero(day.given.columns == s)

@@ -17,8 +17,9 @@ from heliowatch.processors.power import peer_group
 from heliowatch.processors.power.nameplate import RATED_CELSIUS
 from heliowatch.processors.quantities import IRRADIANCES, Quantity
 from heliowatch.processors.records import column
-from heliowatch.processors.sources import Source
+from heliowatch.processors.sources import AS_READ, Source
 
+_IS_MEASURED = np.array([source in AS_READ for source in Source])
 # Alerts on the site that are each sensor's state too.
 _OF_EVERY_SENSOR = (AlertKind.SILENT, AlertKind.CLOCK, AlertKind.SETUP)
 
@@ -29,7 +30,7 @@ def daily_rows(day: Day, revision: int) -> list[DailyRow]:
     clear_share = daily_sums.clear_share(day.in_spell, day.cos_zenith)
     # The blend already makes the best of the satellite.
     method = "filled" if config.daily_sum == config.fill == "auto" else config.daily_sum
-    is_measured = column(day.series, SeriesRow.source) == Source.MEASURED.plain
+    is_measured = _IS_MEASURED[column(day.series, SeriesRow.source)]
     for c, channel in enumerate(day.site.channels):
         if channel.quantity not in IRRADIANCES:
             continue
@@ -39,7 +40,7 @@ def daily_rows(day: Day, revision: int) -> list[DailyRow]:
         satellite = adapted_satellite(day) if config.satellite and channel.quantity == Quantity.GHI else None
         total, used = daily_sums.daily_sum(method, measured, filled, clear, satellite, daylight, hours)
         row = DailyRow(
-            date=day.number,
+            date=day.number + config.date_shift,
             site=config.id,
             channel=config.channels[c],
             irradiation=round(total, 1),
@@ -61,7 +62,7 @@ def _performance(day: Day, front: int) -> dict[str, float]:
         [(own.capacity, own.coefficient) for own in (site.sensors[s].inverter for s in places)]
     ).T
     value, low, high = (column(series, field) for field in (SeriesRow.value, SeriesRow.low, SeriesRow.high))
-    light = performance.Sunlight(value, low, high, column(series, SeriesRow.source) == Source.MEASURED.plain)
+    light = performance.Sunlight(value, low, high, _IS_MEASURED[column(series, SeriesRow.source)])
     celsius = column(day.whole.planes[front][day.rows], PlaneStep.celsius)
     heat = 1 + coefficients[:, None] * (celsius - RATED_CELSIUS)
     kilowatts = np.where(day.flags[places] & flags.REJECTING, np.nan, day.values[places])
@@ -70,7 +71,7 @@ def _performance(day: Day, front: int) -> dict[str, float]:
 
 
 def health_rows(day: Day) -> list[HealthRow]:
-    site, lived, faults, rows = day.site, day.lived, _faults(day), []
+    site, lived, faults, rows = day.site, day.covered, _faults(day), []
     readings, suns = day.whole.readings[lived], day.whole.suns[lived]
     values, expected = (column(readings, field).T.copy() for field in (ReadingRow.value, ReadingRow.expected))
     found = column(readings, ReadingRow.final_flags).T.astype(np.int32, order="C")
@@ -86,7 +87,7 @@ def health_rows(day: Day) -> list[HealthRow]:
         bias = biases.get(s, math.nan)
         usual = "learning" if irradiance and site.ledger.days_learned < health.LEARNING_DAYS else "ok"
         row = HealthRow(
-            date=day.number,
+            date=day.number + site.config.date_shift,
             site=site.id,
             sensor=name,
             availability=_share(tally.present, tally.due),

@@ -23,6 +23,7 @@ class ReadingRow(Record):
     sensor: Int32 = 0  # its number in the region
     mark: Int32 = 0  # see `region_state.REPORTED`
     final_flags: Int32 = UNSETTLED
+    held: bool = False  # it stands for an earlier reading, and gets no row in the table
 
 
 class SeriesRow(Record):
@@ -58,6 +59,7 @@ class Reason(Code):
     TOO_LATE = 1
     STEP_MADE = 2  # a sample for a step whose mean has been stored
     IMPOSSIBLE = 3  # a satellite value that no sky gives
+    OTHER_STEP = 4  # from before the site's step was changed
 
 
 class Refusal(Record):

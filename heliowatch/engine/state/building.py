@@ -14,6 +14,7 @@ from heliowatch.engine.state.site_state import MARGIN, SiteState
 from heliowatch.engine.state.timeline import Grid, Ring
 from heliowatch.fleet import model
 from heliowatch.fleet.regions import Layout, Region
+from heliowatch.fleet.sampling_rules import rule_of
 from heliowatch.processors import atlas, clearsky
 from heliowatch.processors.filling import blend
 from heliowatch.processors.filling.memory import Memory
@@ -120,6 +121,7 @@ def _specify(spec: Spec, config: model.Site, fleet: model.Fleet) -> None:
     spec.roles.albedo, spec.roles.reflected = (channels.get(each.label, -1) for each in (Quantity.ALBEDO, Quantity.RHI))
     quantities = {Quantity.named(name.partition(":")[0]) for name in channels}
     spec.roles.has_inverters, spec.roles.has_reflections = Quantity.POWER in quantities, bool(quantities & {*REFLECTED})
+    spec.roles.longest_hold_steps = -(-max(map(config.hold_of, config.sensors), default=0) // config.step)
     spec.roles.anemometer = channels.get(Quantity.WIND_SPEED.label, -1)
     spec.roles.rain_gauge = channels.get(Quantity.RAIN.label, -1)
 
@@ -140,6 +142,7 @@ def _give_rings(
     rings, feed, step = record.timeline.rings, config.satellite, config.step
     window = max(config.late_window, (LONGEST_GAP_DAYS + 2) * DAY if config.fill == Filler.SCHWANDT.label else 0)
     seconds = window + config.latency + (feed.delay if feed else 0) + DAY + MARGIN + SETTLE_SLACK
+    seconds += record.spec.roles.longest_hold_steps * step
     readings.give(rings.readings, seconds // step, len(config.sensors))
     indices.give(rings.own_index, (seconds + DAY) // step)
     indices.give(rings.doubted_index, (seconds + DAY) // step)
@@ -166,6 +169,7 @@ def _wire_sensors(site: SiteState) -> None:
         address.site, address.place, address.number = site.number, s, members.first_sensor + s
         address.reported, sensor.treatment.column = site.reported, s
         sensor.quantity, sensor.channel, sensor.cumulative = quantity, c, described.cumulative
+        sensor.rule = rule_of(config, described)
         sensor.uncertainty = CLASS_UNCERTAINTY[described.instrument_class] if quantity in IRRADIANCES else 0
         sensor.instrument = sensor.learned_as.instrument = Instrument.named(described.instrument)
         if described.capacity:

@@ -58,6 +58,7 @@ class Slot(StrEnum):
     BARRED = auto()  # the days on which a floating sensor is out of use
     CEILING = auto()
     LATE = auto()
+    ON_CHANGE = auto()  # sensors that need `hold`; it stands for their silences
     CLOCK = auto()
     OFFSET = auto()
     SHADING = auto()

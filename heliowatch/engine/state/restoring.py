@@ -23,7 +23,7 @@ class Restored(NamedTuple):
 
     site: SiteState
     now: int
-    same_step: bool
+    step: int  # that it had
     kept: set[str]  # the sensors that are still there
     bereft: set[str]  # those of them that have lost a reference
 
@@ -40,13 +40,16 @@ def restore(region: str, sites: list[SiteState], chunks: Chunks) -> list[Restore
     restored = []
     for site in sites:
         own = prefix_of(region, site)
-        # A site that is new to the halo may start from its own region's state, if that is at hand.
-        prefix = next((prefix for prefix in (own, f"site/{site.id}/") if prefix + "head" in chunks), None)
-        if prefix:
+        if prefix := _stored_prefix(region, site, chunks):
             restored.append(_restore_site(site, prefix, chunks))
         elif own + "learned" in chunks:
             raise SnapshotError(f"the snapshot's chunk {own}head is missing")
     return restored
+
+
+def _stored_prefix(region: str, site: SiteState, chunks: Chunks) -> str | None:
+    """A site that is new to the halo may start from its own region's state, if that is at hand."""
+    return next((each for each in (prefix_of(region, site), f"site/{site.id}/") if each + "head" in chunks), None)
 
 
 def departed(chunks: Chunks, known: Container[str]) -> Iterator[tuple[str, Head]]:
@@ -109,6 +112,8 @@ def _restore_site(site: SiteState, prefix: str, chunks: Chunks) -> Restored:
         {name.removeprefix(ARCHIVED): learned[name] for name in learned if name.startswith(ARCHIVED)}, kept
     )
     site.ledger = head.ledger
+    if not same_step:
+        site.ledger.stamp_offsets, site.ledger.rebuilt_step = {}, site.ledger.rebuilt_step * head.step // site.step
     if head.channels != list(site.config.channels):
         take_back(site.timeline)
 
@@ -121,8 +126,8 @@ def _restore_site(site: SiteState, prefix: str, chunks: Chunks) -> Restored:
             bereft.add(site.names[s])
     if same_step:
         _restore_rings(site, list(days.values()), sensors)
-        _restore_satellite(site, running)
-    return Restored(site, head.now, same_step, kept, bereft)
+    _restore_satellite(site, running)
+    return Restored(site, head.now, head.step, kept, bereft)
 
 
 def _by_reference(references: References) -> tuple[Floats, ...]:

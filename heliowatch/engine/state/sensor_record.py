@@ -20,12 +20,13 @@ from heliowatch.processors.planes import Mount, Pose
 from heliowatch.processors.power.array_light import ArrayLight
 from heliowatch.processors.power.inverter import Inverter
 from heliowatch.processors.quality.ceiling import Ceiling
+from heliowatch.processors.quality.held_values import Sent
 from heliowatch.processors.quality.rain_totals import RainTotal
 from heliowatch.processors.quality.temporal import Grain, Trace
 from heliowatch.processors.quantities import COMPONENTS, REFLECTED, Components, Quantity
 from heliowatch.processors.records import Fixed, Lasting, Learned, Recent, Record, Running, Scratch, Table
 from heliowatch.processors.response import Instrument
-from heliowatch.processors.sampling import Samples
+from heliowatch.processors.sampling import Made, Rule, Samples
 from heliowatch.processors.served import Served
 
 MOST_WINDOWS = 32  # the next marked periods of one sensor, which the live step knows
@@ -81,7 +82,10 @@ class Sensor(Record):
     rain: Recent[RainTotal]
     grain: Running[Grain]
     night: Night
+    rule: Fixed[Rule]
     samples: Running[Samples]
+    made: Fixed[Made]  # room for one call
+    sent: Recent[Sent]
     episodes: Running[Episodes]
     silence: Running[Silence]
     standing: Lasting[Standing]

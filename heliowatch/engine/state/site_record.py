@@ -34,6 +34,7 @@ class Roles(Record):
     rain_gauge: int = -1
     albedo: int = -1
     reflected: int = -1  # RHI
+    longest_hold_steps: int = 0  # of its sensors that report on change
     has_inverters: bool = False
     has_reflections: bool = False  # RHI or rear POA
 

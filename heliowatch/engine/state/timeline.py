@@ -66,6 +66,7 @@ class Timeline(Record):
     head_step: int = 0  # the newest for which its rings have been emptied
     newest_step: int = 0  # with a reading
     oldest_held_step: int = -NEVER  # in its rings, if they have been made longer
+    other_step_until: int = 0  # the last of the steps that were served and stored at another length
     edits_by_day: Ints = np.zeros(COUNTED_DAYS, np.int64)  # so that a snapshot packs only the days that changed
 
 

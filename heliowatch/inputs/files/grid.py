@@ -1,16 +1,18 @@
-"""Putting a logger's rows onto the step: snapping, averaging, and telling repeats from corrections.
+"""A logger's interval, its repeats and corrections, and intervals that are shared out over the steps.
 
-Times here are milliseconds. A row's span is the time that it covers, which is the logger's own interval.
+Times here are milliseconds. A row's span is the time that it covers, which is the logger's own interval. Samples
+are not averaged here, but by `processors.sampling`.
 """
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from heliowatch.inputs.files.spool import in_order
 from heliowatch.inputs.files.table import Floats, Ints, Mask
+from heliowatch.processors.sampling import Combine
 
-Combine = Literal["mean", "direction", "sum", "last"]
 LEAST_COVER = 0.75  # of a step, for its mean to count
 RUN = 8  # equal gaps in a row that show a logger has changed its interval
 INTERVALS = np.array([
@@ -58,13 +60,9 @@ def spans(times: Ints, usual: int) -> Ints:
     return np.where(before > 0, before, np.where(after > 0, after, usual))
 
 
-def snapped(ends: Ints, span: Ints, phase: int) -> Ints:
-    """Ends moved to the grid of their span. One of several minutes stays where it is if a quarter or more off.
-
-    `phase` is how far this logger's stamps usually lie from whole minutes, so that jitter can't split them.
-    """
-    lean = np.where(span == 60_000, phase, 0)
-    nearest = (ends - lean + span // 2) // span * span
+def snapped(ends: Ints, span: Ints) -> Ints:
+    """Ends moved to the grid of their span. One of several minutes stays where it is if a quarter or more off."""
+    nearest = (ends + span // 2) // span * span
     return np.where((span <= 60_000) | (4 * np.abs(ends - nearest) < span), nearest, ends)
 
 
@@ -91,6 +89,18 @@ def versions(times: Ints, values: Floats) -> Versions:
         merged[group + np.arange(len(group)) - np.searchsorted(group, group), column] = cells
     kept = np.flatnonzero(first | ~np.isnan(merged).all(axis=1))
     return Versions(times[kept], merged[kept], kept)
+
+
+def side_by_side(columns: Sequence[tuple[Ints, Floats]], more: Ints) -> tuple[Ints, Floats]:
+    """Columns with times of their own as one table, with rows for `more` times too. Repeats keep their order."""
+    ordered = [in_order(*column) for column in columns]
+    depth = 1 + max(len(times) for times, _ in ordered)
+    keys = [times * depth + np.arange(len(times)) - np.searchsorted(times, times) for times, _ in ordered]
+    rows = np.unique(np.concatenate([*keys, more * depth]))
+    table = np.full((len(rows), len(columns)), np.nan)
+    for place, (own, (_, values)) in enumerate(zip(keys, ordered, strict=True)):
+        table[np.searchsorted(rows, own), place] = values
+    return rows // depth, table
 
 
 def latest(times: Ints, values: Floats) -> Floats:
@@ -123,15 +133,15 @@ def averaged(ends: Ints, span: Ints, values: Floats, step: int, combine: Sequenc
     result, short = np.empty((len(starts), len(combine))), np.zeros(len(starts), bool)
     for column, how in enumerate(combine):
         cells = values[rows, column]
-        if how == "last":
+        if how == Combine.LAST:
             result[:, column] = latest(steps, cells[:, None])[:, 0]
             continue
         weight = np.where(np.isnan(cells), 0, overlap / step)
         cover, cells = np.add.reduceat(weight, starts), np.nan_to_num(cells)
-        if how == "direction":
+        if how == Combine.DIRECTION:
             east, north = (np.add.reduceat(weight * part(np.radians(cells)), starts) for part in (np.sin, np.cos))
             value = np.round(np.degrees(np.arctan2(east, north)), 9) % 360
-        elif how == "sum":
+        elif how == Combine.SUM:
             value = np.add.reduceat(cells * (overlap / span[rows]), starts)
         else:  # about the step's first value, so that the mean of equal values is that value to the last bit
             base = np.repeat(cells[starts], np.diff(np.r_[starts, len(cells)]))

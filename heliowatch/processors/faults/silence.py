@@ -13,6 +13,7 @@ FEWEST_STEPS = 2  # of a silence that is alerted
 RECONNECTED_MINUTES = 30  # of reports that clear the alert
 BURST_STEPS, BURST_PARTS = 2, 10  # reports are only a burst up to this many steps, or this part of the silence after
 BATCH_LEEWAY = 1.5  # times the usual wait between uploads
+DAWN_GRACE = 120  # minutes at most, for the light to grow by the deadband of a sensor that reports on change
 STEADY_MINUTES = 120  # of reports without a break, which show that it no longer uploads in batches
 
 
@@ -77,6 +78,13 @@ def listen(silence: Silence, zenith: float, minutes: float, waited: float, limit
     if night:
         silence.night_share += minutes / WAKEFUL_MINUTES * (silence.heard - silence.night_share)
     return _hear(silence, minutes) if silence.heard else _go_unheard(silence, night, minutes, waited, limit)
+
+
+@kernel
+def grace_minutes(silence: Silence, minutes: float, hold_minutes: float, dim: bool) -> float:
+    """What a sender on change is given beyond the limit: if it last saw only `dim` light, or was silent at night."""
+    slept = silence.quiet_steps * minutes > silence.quiet_minutes + minutes
+    return min(hold_minutes, DAWN_GRACE) if dim or slept else 0.0
 
 
 @kernel

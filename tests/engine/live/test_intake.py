@@ -159,3 +159,10 @@ def test_maintenance_beyond_what_can_be_planned_is_rejected(monkeypatch):
     monkeypatch.setattr(events, "MOST_MARKS", 40)
     planned = [Event("plant", NOON + 86400 * day, "maintenance") for day in range(41)]
     assert feed(engine, planned).rejected["time"].to_pylist() == [at("1 12:00") + np.timedelta64(40, "D")]
+
+
+def test_a_late_sample_that_still_waits_for_others_at_the_end_gets_its_row():
+    engine = FleetEngine(fleet(site("temp_air")), "data")
+    log = [Reading("plant", NOON + offset, {"temp_air": 20 + offset / 100}) for offset in (0, 120, 180, 35)]
+    tables = stored([feed(engine, log), engine.finish()])
+    assert list(tables["readings"].value) == list(tables["final"].value) == [20, 20.35, 21.2, 21.8]

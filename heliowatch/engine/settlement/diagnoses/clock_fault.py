@@ -9,7 +9,6 @@ import statistics
 import numpy as np
 
 from heliowatch.engine.alerts import clock_alerts
-from heliowatch.engine.alerts.wording import named_day
 from heliowatch.engine.settlement import unlearning
 from heliowatch.engine.settlement.diagnoses import setup_fault
 from heliowatch.engine.settlement.settled_day import Day
@@ -167,7 +166,7 @@ def _is_anothers_return(day: Day, s: int, shift: float) -> bool:
 
 
 def _report_two_clocks(day: Day, name: str, other: str, shift: float) -> None:
-    slot, since = Shared.CLOCKS.slot(name), named_day(day.number)
+    slot, since = Shared.CLOCKS.slot(name), day.name
     if not day.book.get(slot, None):
         message = f"The clocks of {name} and {other} have been {abs(shift):.0f} minutes apart since {since}."
         evidence: Evidence = {"minutes": shift, "sensors": [name, other]}

@@ -55,7 +55,7 @@ def _of_drift(day: Day, s: int, found: Drift, witnesses: list[str], since: int) 
     site, name, error = day.site, day.site.names[s], found.error
     first, against = site.day_at(since), listed(witnesses)
     evidence: Evidence = {"pattern": found.pattern.label, "references": witnesses}
-    when = f"since {named_day(first)}" if found.onset else "since comparisons began"
+    when = f"since {named_day(site.config, first)}" if found.onset else "since comparisons began"
     if found.pattern == Pattern.TILT:
         towards = math.degrees(math.atan2(*error.direction)) + (180 if error.size < 0 else 0)
         degrees, side = math.degrees(abs(error.size)), COMPASS[round(towards / 45) % len(COMPASS)]
@@ -72,7 +72,7 @@ def _of_drift(day: Day, s: int, found: Drift, witnesses: list[str], since: int) 
             message += f"after a slow decline of {-rate:.2f} % a day {when}"
             message += " that rain did not reset." if rain.max() >= drift.WASHING_RAIN else "."
         else:
-            message += f"after a step on {named_day(first)}." if found.onset else f"and has {when}."
+            message += f"after a step on {named_day(site.config, first)}." if found.onset else f"and has {when}."
     evidence |= {} if found.onset else {"from_start": True}
     kind, masks = AlertKind(found.pattern.label), found.pattern != Pattern.TILT and error.size < drift.LEAST_CORRECTED
     by_the_file = found.pattern == Pattern.TILT and not found.onset and site.config.sensors[s].plane

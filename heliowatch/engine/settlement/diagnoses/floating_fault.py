@@ -4,7 +4,7 @@ import numpy as np
 
 from heliowatch.engine.alerts import recurrence
 from heliowatch.engine.alerts.slow_faults import drop_live_fault
-from heliowatch.engine.alerts.wording import named_day
+from heliowatch.engine.alerts.wording import day_of
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import Alert, AlertKind, Evidence, Finding, Severity, Slot
 from heliowatch.processors import flags
@@ -68,8 +68,8 @@ def _finding(day: Day, s: int, known: Alert | None) -> Finding:
     since = known.finding.since if known else day.start + site.step
     low, high = np.nanquantile(day.values[s][day.zenith > NIGHT_ZENITH], (0.1, 0.9))
     message = (
-        f"{name} has given a signal that ignores the sun, on and off since {named_day(site.day_at(since))}. "
-        f"On {named_day(day.number)} it read {low:.0f} to {high:.0f} W/m² in the dark."
+        f"{name} has given a signal that ignores the sun, on and off since {day_of(site.config, since)}. "
+        f"On {day.name} it read {low:.0f} to {high:.0f} W/m² in the dark."
     )
     evidence: Evidence = {"night_low": round(low), "night_high": round(high), "in_doubt": True}
     return Finding(AlertKind.FLOATING, Severity.CRITICAL, since, message, ACTION, evidence)

@@ -2,7 +2,7 @@
 
 import msgspec
 
-from heliowatch.engine.alerts import dismissal, notices, recurrence, waiting, wording
+from heliowatch.engine.alerts import dismissal, notices, on_change, recurrence, waiting, wording
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import Slot
 from heliowatch.processors.faults.episodes import Fault
@@ -12,6 +12,7 @@ def diagnose(day: Day) -> None:
     site = day.site
     notices.split_logger_fault(site, day.now)
     waiting.release(site, day.end, day.now)
+    on_change.review_daily(site, day.now)
     recurrence.review(site, day.now)
     day.book.reveal_uncovered(day.now)
     for alert in day.book.open():

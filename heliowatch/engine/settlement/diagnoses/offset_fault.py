@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from heliowatch.engine.alerts.wording import named_day
 from heliowatch.engine.settlement.settled_day import BLIND, Day
 from heliowatch.engine.state.ledger import AlertKind, Finding, Severity, Slot
 from heliowatch.processors.diagnosis import night_offset
@@ -36,8 +35,6 @@ def _report(day: Day, name: str, tonight: float) -> None:
         day.book.clear(Slot.OFFSET, name, day.now, day.start)
     elif nights > 0 and is_news:
         day.book.clear(Slot.OFFSET, name, day.now, day.start)
-        message = (
-            f"{name} reads {tonight:+.1f} W/m² in the dark, as of {named_day(day.number)}. Nights are served as 0."
-        )
+        message = f"{name} reads {tonight:+.1f} W/m² in the dark, as of {day.name}. Nights are served as 0."
         finding = Finding(AlertKind.OFFSET, severity, day.start, message, ACTION, {"watts": round(tonight, 1)})
         day.book.report(Slot.OFFSET, name, finding, day.now)

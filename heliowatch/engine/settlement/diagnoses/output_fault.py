@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from heliowatch.engine.alerts.standings import places_of, restand
-from heliowatch.engine.alerts.wording import listed, named_day
+from heliowatch.engine.alerts.wording import day_of, listed
 from heliowatch.engine.settlement.plant_learning import light_on
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import Alert, AlertKind, Evidence, Finding, Severity, Shared
@@ -104,7 +104,10 @@ def _update(day: Day, kind: AlertKind, faulty: dict[int, float], sound: set[int]
 def _finding(day: Day, kind: AlertKind, places: list[int], percent: float, since: int) -> Finding:
     site, names = day.site, [day.site.names[s] for s in places]
     shown = names if len(names) <= MOST_NAMED else [*names[: MOST_NAMED - 1], f"{len(names) - MOST_NAMED + 1} more"]
-    who, when = f"{listed(shown)} {'have' if places[1:] else 'has'}", f"since {named_day(site.day_at(since))}"
+    who, when = (
+        f"{listed(shown)} {'have' if places[1:] else 'has'}",
+        f"since {day_of(site.config, since)}",
+    )
     evidence: Evidence = {"sensors": names} if places[1:] else {}
     if kind != AlertKind.OUTPUT:
         what, action = _WORDS[kind]

@@ -5,7 +5,6 @@ import numpy as np
 from heliowatch.engine.alerts.mistake_wording import of_mistake, stated_value
 from heliowatch.engine.alerts.slow_faults import retract
 from heliowatch.engine.alerts.standings import mistake_of, places_of
-from heliowatch.engine.alerts.wording import named_day
 from heliowatch.engine.settlement import unlearning
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import Alert, AlertKind, Evidence, Finding, Severity, Shared
@@ -79,7 +78,7 @@ def _exchange(day: Day, mistake: Mistake) -> None:
     places = [site.irradiance[n] for n in mistake.exchanged]
     names = [site.names[s] for s in places]
     message, action = of_mistake(stated_setup(site.config), instruments_of(site.config), mistake)
-    message += f" That has shown since {named_day(day.number)}, and they are served the right way round."
+    message += f" That has shown since {day.name}, and they are served the right way round."
     finding = Finding(AlertKind.SWAPPED, Severity.CRITICAL, since, message, action, {"sensors": names})
     if not day.book.report(Shared.SWAP.slot(" ".join(names)), None, finding, day.now).dismissed:
         _start_over(day, places, since)

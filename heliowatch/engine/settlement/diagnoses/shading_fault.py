@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from heliowatch.engine.alerts.slow_faults import drop_live_fault
-from heliowatch.engine.alerts.wording import moment, named_day
+from heliowatch.engine.alerts.wording import day_of, moment
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import AlertKind, Evidence, Finding, Severity, Slot
 from heliowatch.engine.state.links import sees_the_sky
@@ -86,7 +86,7 @@ def _finding(day: Day, s: int, steps: Ints, seen: Ints, since: int | None, is_wa
     if since is None:
         since = max(start - shading.PROOF_DAYS * DAY, site.timeline.first_step * site.step)
     message = (
-        f"{site.names[s]} has been in a shadow on sunny days since {named_day(site.day_at(since))}. It was seen from "
+        f"{site.names[s]} has been in a shadow on sunny days since {day_of(site.config, since)}. It was seen from "
         f"{moment(site.config, start)}, with the sun at azimuth {azimuth:.0f}° and {elevation:.0f}° up. "
         f"Its {minutes:.0f} minutes a day are masked."
     )

@@ -51,7 +51,7 @@ def _examine(day: Day, s: int, apart: dict[str, float]) -> None:
 def _finding(day: Day, name: str, apart: dict[str, float], is_pair: bool) -> Finding:
     size, others, since = statistics.median(apart.values()), " and ".join(apart), day.start - DAY + day.site.step
     side = "above" if size > 0 else "below"
-    message = f"{name} has read {abs(size):.1f} K {side} {others} since {named_day(day.number - 1)}."
+    message = f"{name} has read {abs(size):.1f} K {side} {others} since {named_day(day.site.config, day.number - 1)}."
     evidence: Evidence = {"kelvin": round(size, 1), "references": list(apart)}
     if is_pair:
         action, evidence["sensors"] = "Check both against a third thermometer.", [name, others]

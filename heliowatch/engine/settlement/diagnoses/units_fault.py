@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from heliowatch.engine.alerts.slow_faults import acquit, convict
-from heliowatch.engine.alerts.wording import named_day
 from heliowatch.engine.settlement import unlearning
 from heliowatch.engine.settlement.settled_day import Day
 from heliowatch.engine.state.ledger import AlertKind, Finding, Severity, Slot
@@ -71,7 +70,7 @@ def _against_the_sky(day: Day, s: int) -> tuple[Floats, Floats]:
 
 
 def _finding(day: Day, name: str, factor: float) -> Finding:
-    message = f"{name} has followed the sun at {factor:.3g} times the right size since {named_day(day.number)}."
+    message = f"{name} has followed the sun at {factor:.3g} times the right size since {day.name}."
     unit, since = wrong_scale.FACTORS[factor], day.start + day.site.step
     action = f"It seems to send {unit}: set its `unit` or `scale`, or put the logger's multiplier right."
     return Finding(AlertKind.UNITS, Severity.CRITICAL, since, message, action, {"factor": round(factor, 5)}, masks=True)
