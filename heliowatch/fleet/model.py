@@ -23,10 +23,11 @@ from pydantic import (
     model_validator,
 )
 
+from heliowatch.fleet.date_line import days_ahead
 from heliowatch.fleet.units import UNITS, find_unit
 from heliowatch.processors.adaptation import METHODS
 from heliowatch.processors.adaptation.choice import check_method
-from heliowatch.processors.sun import DEGREES_AN_HOUR
+from heliowatch.processors.sun import DAY, DEGREES_AN_HOUR
 from heliowatch.processors.thresholds import THRESHOLDS
 
 Quantity = Literal[
@@ -330,6 +331,7 @@ class Site(_Model):
     stamp: Literal["end", "start", "middle"] = Field(default="end", description="What a stamp marks")
     latency: Duration = Field(default=30, description="How long a live step waits for its readings")
     late_window: Duration = Field(default=3 * 86400, description="How late a reading may come and still be used")
+    hold: Hold | None = Field(default=None, description="The same as a sensor's, for those that have none")
     neighbours: tuple[Id, ...] | None = Field(default=None, description="The nearest few within 50 km by default")
     harmonize: Literal["robust", "averaging", "segmentation"] = "robust"
     fill: Literal["auto", "gf0", "gf1", "gf2", "gf3", "gf4", "schwandt", "solargis"] = "auto"
@@ -383,6 +385,24 @@ class Site(_Model):
     def solar_offset(self) -> int:
         """Seconds from UTC of the whole-hour zone whose midnights divide its days."""
         return round(self.longitude / DEGREES_AN_HOUR) * 3600
+
+    @cached_property
+    def date_shift(self) -> int:
+        """Days by which its calendar is ahead of that zone's: 1 in Samoa, which lies across the date line from it."""
+        return days_ahead(self.latitude, self.longitude, zone(self.timezone) if self.timezone else None)
+
+    @property
+    def date_offset(self) -> int:
+        """Seconds from UTC at which its days have their dates. It divides them as `solar_offset` does."""
+        return self.solar_offset + self.date_shift * DAY
+
+    def as_dates(self, start: int, end: int) -> tuple[int, int]:
+        """A period at the site as the one in UTC with the same dates, by which `daily` and `health` are chosen."""
+        return start + self.date_offset, end + self.date_offset
+
+    def hold_of(self, sensor: Sensor) -> int:
+        """Seconds for which the sensor's value stands; 0 unless it reports on change."""
+        return (self.hold if sensor.hold is None else sensor.hold) or 0
 
     @cached_property
     def channels(self) -> tuple[str, ...]:

@@ -9,8 +9,10 @@ from heliowatch.outputs.display.columns import Columns
 from heliowatch.outputs.display.words import quantity_of
 from heliowatch.outputs.feed_schemas import SHARES
 from heliowatch.processors.arrays import Bools, Floats, Ints
+from heliowatch.processors.sources import MEASURED_LABELS
 
 _DECIMALS = 4
+_PRECEDENCE = {"night": 0, "measured": 1, "held": 2}  # any estimate comes before these
 
 
 def combined(values: Floats, groups: Ints, count: int, quantity: str) -> Floats:
@@ -58,7 +60,7 @@ def at_step(rows: pa.Table, own_step: int, step: int) -> pa.Table:
         **{end: mean + linear(columns.floats(end) - value) for end in ("low", "high")},
         "clear_sky": linear(np.where(known | ~enough[groups], clear, np.nan)),  # of the same steps as the value
         "cover": cover,
-        "measured_share": np.bincount(groups, columns.places("source", ["measured"]) == 0) / steps,
+        "measured_share": np.bincount(groups, columns.places("source", MEASURED_LABELS) >= 0) / steps,
     }
     made = {
         "time": pa.array(intervals[firsts] * step * 1_000_000, TIME),
@@ -77,7 +79,7 @@ def _sources(rows: Columns, groups: Ints, known: Bools, enough: Bools) -> pa.Arr
     counts = np.zeros((len(enough), len(names)), np.int64)
     np.add.at(counts, (groups[known], codes[known]), 1)
     by_name = np.argsort(names)
-    precedence = np.array([{"night": 0, "measured": 1}.get(name, 2) for name in names])
+    precedence = np.array([_PRECEDENCE.get(name, len(_PRECEDENCE)) for name in names])
     scores = np.where(counts > 0, precedence * len(rows) + counts, 0)
     best = np.array(names)[by_name[scores[:, by_name].argmax(axis=1)]]
     return pa.array(np.where(enough, best, "missing").tolist(), NAME)

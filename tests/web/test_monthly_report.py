@@ -174,3 +174,10 @@ async def test_a_process_that_fails_is_reported_with_its_cause(folder, tmp_path,
         python.write_text("#!/bin/sh\necho Traceback >&2; echo MemoryError >&2; exit 1\n")
         python.chmod(0o755)
         assert "The report could not be made: MemoryError" in await get("/report?site=plant", 500)
+
+
+def test_a_month_in_samoa_follows_its_calendar():
+    site = fleets.fleet_at({"apia": (-13.8, -171.8)}, apia={"timezone": "Pacific/Apia"}).site("apia")
+    november = START + 8 * DAY - 13 * 3600
+    assert Month.parse("2024-11").period(site)[0] == november
+    assert [str(Month.of_step(site, time)) for time in (november, november + 300)] == ["2024-10", "2024-11"]

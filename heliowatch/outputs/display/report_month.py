@@ -31,7 +31,7 @@ class Month:
     @classmethod
     def of_step(cls, site: Site, time: int) -> Self:
         """That of the step which ends at `time`."""
-        return cls.of_date((time - 1 + site.solar_offset) // DAY)
+        return cls.of_date((time - 1 + site.date_offset) // DAY)
 
     def __str__(self) -> str:
         return f"{self._first:%Y-%m}"
@@ -50,7 +50,7 @@ class Month:
 
     def period(self, site: Site) -> tuple[int, int]:
         """Its steps at a site have start < time <= end."""
-        return self.dates.start * DAY - site.solar_offset, self.dates.stop * DAY - site.solar_offset
+        return self.dates.start * DAY - site.date_offset, self.dates.stop * DAY - site.date_offset
 
     @property
     def _first(self) -> date:

@@ -135,7 +135,7 @@ def _spans(fleet: Fleet, health: Columns) -> dict[str, tuple[int, int]]:
     first, last = np.full(len(names), 2**31 - 1, np.int32), np.zeros(len(names), np.int32)
     np.minimum.at(first, codes, health.integers("date"))
     np.maximum.at(last, codes, health.integers("date"))
-    shifts = [round(240 * fleet.site(name).longitude) for name in names]
+    shifts = [round(240 * site.longitude) + site.date_shift * DAY for site in map(fleet.site, names)]
     return {
         name: (start * DAY - shift, (end + 1) * DAY - shift)
         for name, shift, start, end in zip(names, shifts, first.tolist(), last.tolist(), strict=True)

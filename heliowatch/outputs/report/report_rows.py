@@ -64,10 +64,10 @@ class ReplayRows:
         return Columns(self._read("daily"))
 
     def health_of(self, proof: Proof) -> list[Row]:
-        columns = self.health
+        columns, (start, end) = self.health, proof.near.site.as_dates(proof.start, proof.end)
         noons = columns.integers("date").astype(np.int64) * DAY + DAY // 2
         own = (columns.places("site", [proof.alert["site"]]) == 0) & (columns.places("sensor", [proof.sensor.id]) == 0)
-        rows = np.flatnonzero(own & (noons > proof.start) & (noons <= proof.end))
+        rows = np.flatnonzero(own & (noons > start) & (noons <= end))
         found = {name: columns.floats(name)[rows].tolist() for name in ("bias", "offset")}
         found["date"] = columns.integers("date")[rows].astype("datetime64[D]").tolist()
         return [dict(zip(found, row, strict=True)) for row in zip(*found.values(), strict=True)]

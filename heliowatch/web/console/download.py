@@ -31,7 +31,8 @@ async def download(visit: Visit, request: web.Request) -> web.StreamResponse:
     period, clock = visit.period(span[1] if span else visit.now, days=3), visit.clock(site)
     name = f"{site}-{table}-{clock.wall(period.start)[:10]}-{clock.wall(period.end - 1)[:10]}.{format_}"
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-    blocks = partial(visit.store.blocks, table, site, None, period.start, period.end)
+    edges = visit.site.as_dates(period.start, period.end) if table == "daily" else (period.start, period.end)
+    blocks = partial(visit.store.blocks, table, site, None, *edges)
     schema = (await asyncio.to_thread(for_export, table, EMPTY[table], visit.fleet)).schema
     pieces = (for_export(table, rows, visit.fleet) for rows in blocks())
     if format_ == "csv":

@@ -17,7 +17,7 @@ from heliowatch.store.site_holdings import settled_dates
 
 def stored_period(store: Store, site: Site, spans: Sequence[tuple[int, int] | None]) -> tuple[int, int] | None:
     """The first and last step of those spans and of the settled days, which are kept for longer than the steps."""
-    midnights = [day * DAY - site.solar_offset for day in settled_dates(store, site.id)]
+    midnights = [day * DAY - site.date_offset for day in settled_dates(store, site.id)]
     known = [*filter(None, spans), *((midnight + site.step, midnight + DAY) for midnight in midnights)]
     return (min(first for first, _ in known), max(last for _, last in known)) if known else None
 
@@ -55,7 +55,8 @@ class StoredMonth:
         self.health, self.daily = (dated_rows(store, table, site, month, month) for table in ("health", "daily"))
 
     def health_of(self, proof: Proof) -> list[Row]:
-        return plain(self._store.read("health", self._site.id, [proof.sensor.id], proof.start, proof.end))
+        dates = self._site.as_dates(proof.start, proof.end)
+        return plain(self._store.read("health", self._site.id, [proof.sensor.id], *dates))
 
     def scan(self, proofs: list[Trend], maps: list[Trend], counts: FlagCounts) -> None:
         sensors = list(self._site.sensor_index)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from heliowatch.engine.alerts.standings import restand
-from heliowatch.engine.alerts.wording import named_day
+from heliowatch.engine.alerts.wording import day_of
 from heliowatch.engine.settlement.diagnoses.clock_fault import dawn_shifts, lag_of_inverters
 from heliowatch.engine.settlement.plant_learning import light_on
 from heliowatch.engine.settlement.settled_day import Day
@@ -52,7 +52,7 @@ def _finding(day: Day, places: list[int], lag: float) -> Finding:
     who = f"the inverters on plane {site.config.sensors[places[0]].plane}" if places[1:] else site.names[places[0]]
     message = (
         f"Each reading of {who} has been stamped {abs(lag):.0f} minutes {'later' if lag > 0 else 'earlier'} than the "
-        f"irradiance since {named_day(site.day_at(since))}. Power is not used to fill or check that meanwhile."
+        f"irradiance since {day_of(site.config, since)}. Power is not used to fill or check that meanwhile."
     )
     evidence: Evidence = {"minutes": lag} | ({"sensors": [site.names[s] for s in places]} if places[1:] else {})
     return Finding(AlertKind.CLOCK, Severity.WARNING, since, message, ACTION, evidence)

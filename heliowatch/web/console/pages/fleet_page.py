@@ -8,7 +8,7 @@ from heliowatch.outputs.display.channel_roles import is_skylight
 from heliowatch.outputs.display.display_clock import DAY
 from heliowatch.outputs.display.trend import Grid, Trend
 from heliowatch.outputs.display.words import SEVERITIES
-from heliowatch.processors.sources import Source
+from heliowatch.processors.sources import AS_READ
 from heliowatch.web.console.pages.site_standings import DAYS, STATES, FleetSurvey, Standing
 from heliowatch.web.console.pages.visit import Visit
 
@@ -43,7 +43,7 @@ def _add_spark(visit: Visit, standing: Standing) -> None:
     trend = Trend(site, Grid.of(end - DAY, end, width), [], [channel], final=False)
     visit.fill(trend, series=("time", "channel", "value", "source", "clear_sky"), stage="live")
     served, clear = (np.nan_to_num(means[0]) for means in (trend.served, trend.clear_sky))
-    measured = trend.sum_from[Source.MEASURED, 0] / trend.served.count(0).clip(1)
+    measured = trend.sum_from[list(AS_READ), 0].sum(axis=0) / trend.served.count(0).clip(1)
     top, across = max(served.max(), clear.max(), 100), np.linspace(0, _SPARK_BINS, len(served))
     for name, values in ("clear", clear), ("filled", served), ("measured", measured):
         heights = _SPARK_HEIGHT * (1 - values.clip(0) / top)

@@ -52,9 +52,9 @@ def site_months(visit: Visit, span: tuple[int, int] | None, shown: Collection[st
     monthly = Monthly.of(Pairs(Fleet.model_construct(sites=(site,)), "channel"), daily)
     for channel in found.channels:
         row = site.channels.index(channel)
+        notes = monthly.notes(row)
         for column, month in enumerate(map(Month.parse, monthly.months)):
-            if days := int(monthly.days[row, column]):
+            if monthly.days[row, column]:
                 measured, filled = float(monthly.measured[row, column]), float(monthly.filled[row, column])
-                note = f"{days} of {len(month.dates)} days" if days < len(month.dates) else ""
-                found.sums[month, channel] = MonthSum(measured, filled, note)
+                found.sums[month, channel] = MonthSum(measured, filled, notes[column])
     return found

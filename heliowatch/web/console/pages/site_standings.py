@@ -13,6 +13,7 @@ from heliowatch.outputs.display.display_clock import DAY, length_text
 from heliowatch.outputs.display.text_search import Search
 from heliowatch.outputs.display.words import natural_order, place_text, quantity_of, source_name, unit_of, urgency
 from heliowatch.outputs.rendering import number, percent
+from heliowatch.processors.sources import MEASURED_LABELS
 from heliowatch.store.site_holdings import newest_rows, sites_with_rows
 from heliowatch.web.console.pages.visit import Visit
 
@@ -38,8 +39,8 @@ class Shares:
     def add(self, source: str, steps: int) -> None:
         if source != "night":
             self.steps += steps
-            self.measured += steps * (source == "measured")
-            self.filled += steps * (source not in ("measured", "missing"))
+            self.measured += steps * (source in MEASURED_LABELS)
+            self.filled += steps * (source not in (*MEASURED_LABELS, "missing"))
 
     @property
     def availability(self) -> float | None:
