@@ -151,4 +151,5 @@ def _finding(site: SiteState, senders: Senders, names: list[str], known: Alert |
     )
     action = f"Set `hold: {hold}` for {'those sensors, or for the site' if several else 'the sensor'}."
     evidence: Evidence = {"setting": "hold", "hold": hold, "seconds": seconds, "sensors": names, "stated": stated}
-    return Finding(AlertKind.SILENT, Severity.WARNING, known.finding.since if known else now, message, action, evidence)
+    severity = Severity.INFO if all(stated) else Severity.WARNING  # only the longest waits are filled
+    return Finding(AlertKind.SILENT, severity, known.finding.since if known else now, message, action, evidence)

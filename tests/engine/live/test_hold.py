@@ -52,6 +52,7 @@ def test_changes_between_long_steps_count_for_as_long_as_they_stood():
 def test_without_enough_hold_one_alert_suggests_one_that_is_enough(hold, start):
     sent = changes(truth()[["ghi", "temp_air"]][at(start) :])
     (alert,) = run(sent, hold=hold).alerts.itertuples()
+    assert (alert.severity == "warning") == (hold is None)
     suggested = alert.action.split("`hold: ")[1].split("`")[0]
     assert alert.kind == "silent" and pd.isna(alert.cleared) and run(sent, hold=suggested).alerts.empty
 

@@ -9,6 +9,7 @@ import pytest
 from playwright.async_api import expect
 
 from deploy.local.stack import get
+from heliowatch import Client
 from heliowatch.evaluation.simulator import Fault
 from heliowatch.fleet.loading import parse_fleet
 from heliowatch.outputs.json_rows import stamp
@@ -95,6 +96,9 @@ def test_its_rows_are_those_of_replay_after_it_and_a_worker_are_killed_and_after
     assert_as_replay(console.store, tables, seconds("8 00:00"), ("live", "final", "daily", "health"))
     assert sorted(console.store.alerts()["kind"].to_pylist()) == sorted(tables.alerts.kind) != []
     assert sum(console.store.sources()["steps"].to_pylist()) == len(console.store.read("live"))  # each counted once
+    client, times = Client(console.url), console.store.read("live")["time"].to_pandas()
+    assert client.latest(channel="ghi")[["site", "time"]].values.tolist() == [[SITE, times.max()], [OTHER, times.max()]]
+    assert len(client.series([SITE, OTHER])) == len(times)
 
     console.process.stop(signal.SIGKILL)
     again = deploy.console(file, data="another")
