@@ -15,9 +15,16 @@ class Unit(NamedTuple):
     per: Literal["interval", "sensitivity", "rate"] | None = None  # seconds; µV per W/m²; intervals an hour
     spellings: str = ""
 
+    def change_from(self, other: "Unit | None") -> tuple[float, float] | None:
+        """The factor and shift from another unit of its quantity; None if it would take more, such as an interval."""
+        if other is None or other.per != self.per:
+            return None
+        return other.factor / self.factor, (other.shift - self.shift) / self.factor
 
+
+_LANGLEY = 41_840  # J/m²
 _LIGHT = (
-    Unit("W/m²", spellings="wm2 w/sqm watts/m2 watt/m2 watts/meter2"),
+    Unit("W/m²", spellings="wm2 watts/m2 watt/m2 watts/meter2"),
     Unit("kW/m²", 1000, spellings="kwm2"),
     Unit("mW/cm²", 10),
     Unit("Wh/m²", 3600, per="interval", spellings="whm2 whr/m2"),
@@ -26,6 +33,13 @@ _LIGHT = (
     Unit("kJ/m²", 1e3, per="interval", spellings="kjm2"),
     Unit("MJ/m²", 1e6, per="interval", spellings="mjm2"),
     Unit("J/cm²", 1e4, per="interval", spellings="jcm2"),
+    Unit("Ly", _LANGLEY, per="interval", spellings="lys langley langleys cal/cm2"),
+    Unit("Ly/min", _LANGLEY / 60, spellings="langleys/min cal/cm2/min"),
+    Unit("Ly/h", _LANGLEY / 3600, spellings="langleys/h"),
+    Unit("Ly/day", _LANGLEY / 86_400, spellings="langleys/day ly/d"),
+    Unit("kJ/m²/h", 1e3 / 3600),
+    Unit("MJ/m²/h", 1e6 / 3600),
+    Unit("J/cm²/h", 1e4 / 3600),
     Unit("V", 1e6, per="sensitivity"),
     Unit("mV", 1e3, per="sensitivity"),
     Unit("µV", 1, per="sensitivity", spellings="uv"),
@@ -80,12 +94,15 @@ UNITS: dict[str, tuple[Unit, ...]] = {
         Unit("in/h", 25.4, per="rate", spellings="in/hr"),
     ),
 }
+_OF_AN_AREA = re.compile(r"m-?2|sqm|^ly|^langley")
 
 
 def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold().replace("−", "-")
     text = re.sub(r"[\s^*·._]", "", text)
-    return re.sub(r"/?(c?m)-2$", r"/\g<1>2", text).replace("ms-1", "m/s")
+    if _OF_AN_AREA.search(text):
+        text = re.sub(r"(?:/(?:hr|hour)|(?<=2)hr?-1)$", "/h", text.replace("/sqm", "/m2"))
+    return re.sub(r"/?(c?m)-2(?=/h$|$)", r"/\g<1>2", text).replace("ms-1", "m/s")
 
 
 @lru_cache(maxsize=1024)
