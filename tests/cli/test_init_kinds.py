@@ -33,7 +33,7 @@ def minutes():
         ).poa_global
 
     planes = {"south": plane(35, 180), "east": plane(10, 90), "west": plane(10, 270), "back": plane(145, 0)}
-    return pd.DataFrame({"ghi": ghi, "dhi": clear.dhi, **planes})
+    return pd.DataFrame({"ghi": ghi, "dhi": clear.dhi, "dni": dni, **planes})
 
 
 @pytest.fixture(scope="module")
@@ -232,3 +232,50 @@ def test_check_where_the_terminal_is_ascii():
     command = [sys.executable, "-m", "heliowatch", "check", "fleet.yaml", "a.csv"]
     shown = subprocess.run(command, env=os.environ | ascii_only, capture_output=True, check=True).stdout.decode("ascii")
     assert all(words in shown for words in ("W/m2", "degC", "\\u65e5\\u5c04"))
+
+
+def test_a_networks_codes_are_named(minutes):
+    hours = minutes.resample("60min", closed="right", label="right").mean() * 0.36
+    codes = {"GLO": hours.ghi, "GLO2": hours.ghi, "DIF": hours.dhi, "DIF2": hours.dhi, "T": 15, "TD": 9}
+    rows = {"NUM_POSTE": 1, "LAT": 48.1, "LON": 11.6, "AAAAMMJJHH": hours.index.strftime("%Y%m%d%H"), **codes}
+    pd.DataFrame(rows).round(1).to_csv("a.csv", sep=";", index=False)
+    (site,), _ = drafted("a.csv")
+    assert used(site) == {"GLO": "ghi", "DIF": "dhi", "T": "temp_air"}
+    assert (site.latitude, site.timezone, site.sensors[0].unit) == (48.1, "UTC", "J/cm²")
+
+
+def test_other_light_and_copies_are_no_twins(tens):
+    mean = tens.ghi.mean()
+    alike = dict.fromkeys(("SW_IN_POT", "Radiation balance [W/m2]", "Radiation_Diffuse_Tilted"), mean * 1.05)
+    site, _ = draft({"Solar Rad - kJ/m2": mean * 0.6, "GHI": mean, **alike, "PV1.AMBTEMP": 15})
+    assert used(site) == {"GHI": "ghi", "PV1.AMBTEMP": "temp_air"}
+
+
+def test_the_halves_of_an_albedometer_without_a_unit(tens):
+    site, _ = draft({"Albedo_Up": tens.ghi.mean(), "Albedo_Down": tens.ghi.mean() / 5})
+    assert used(site) == {"Albedo_Up": "ghi", "Albedo_Down": "rhi"}
+
+
+def test_energy_without_a_unit(minutes):
+    hours = minutes.ghi.resample("60min", closed="right", label="right").mean()
+    assert draft({"GHI": hours * 3.6})[0].sensors[0].unit == "kJ/m²"
+    Path("fleet.yaml").unlink()
+    site, told = draft({"GHI": hours * 0.36})
+    assert site.sensors[0].unit is None
+    assert "if it is in J/cm², set its `unit`" in told
+
+
+def test_a_total_alone_is_the_sensor(tens):
+    site, _ = draft({"SlrkJ_Tot": tens.ghi.mean() * 0.6})
+    assert (used(site), site.sensors[0].unit) == ({"SlrkJ_Tot": "ghi"}, "kJ/m²")
+
+
+def test_a_running_total_of_light_is_refused_as_such(tens):
+    energy = tens.ghi.mean() / 6
+    with pytest.raises(InputError, match="a running total"):
+        draft({"GHI (Wh/m2)": energy.groupby(energy.index.date).cumsum()})
+
+
+def test_the_beam_on_the_level_yields_to_dni(tens):
+    site, _ = draft({"direct_radiation": tens.ghi.mean() - tens.dhi.mean(), "direct_normal": tens.dni.mean()})
+    assert used(site) == {"direct_normal": "dni"}

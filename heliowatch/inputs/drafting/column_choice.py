@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from heliowatch.fleet.model import IRRADIANCE, REFLECTED
-from heliowatch.inputs.drafting.names import LIGHT, Guess, guess_column, is_no_reading
+from heliowatch.inputs.drafting.names import A_TOTAL, LIGHT, Guess, guess_column, is_no_reading
 from heliowatch.inputs.drafting.outline import Given
 from heliowatch.inputs.drafting.power_names import is_electrical, outranked
 from heliowatch.inputs.files.table import Table
@@ -19,6 +19,9 @@ def worth_reading(table: Table, places: list[int], given: Given) -> dict[int, Gu
     """The columns worth reading, by their place. Power comes last, as there may be more than a site can have."""
     guesses = {place: guess for place in places if (guess := guess_column(table.columns[place]))}
     guesses |= _of_serial_numbers(table)
+    if not any(guess.quantity in ("ghi", LIGHT) and not guess.doubt for guess in guesses.values()):
+        totals = [place for place, guess in guesses.items() if guess.doubt == A_TOTAL]
+        guesses |= {place: guesses[place]._replace(doubt=None) for place in totals[:1]}
     if table.modelled:
         guesses = {place: guess for place, guess in guesses.items() if guess.quantity != "albedo"}
     guesses |= {
@@ -37,7 +40,7 @@ def _of_serial_numbers(table: Table) -> dict[int, Guess]:
     """The power of devices whose keys are codes, in which letters may chance to spell a unit."""
     devices = {key: number for number, key in enumerate(dict.fromkeys(one.key for one in table.keyed.values()), 1)}
     guesses = {}
-    for place, (key, value) in table.keyed.items():
+    for place, (key, value, _) in table.keyed.items():
         own = table.columns[value]
         if all(map(_SERIAL_NUMBER.fullmatch, key)) and (guess := guess_column(own)) and guess.power:
             guesses[place] = guess_column(replace(own, name=f"Inverter {devices[key]} {own.name}")) or guess

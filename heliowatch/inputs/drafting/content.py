@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heliowatch.fleet.units import find_unit
 from heliowatch.inputs.conversion import POSITIVE_MARKERS, SCALED_MARKERS
 from heliowatch.inputs.files.table import Floats, Ints, Place
 from heliowatch.processors.clearsky import clear_sky
@@ -22,6 +23,10 @@ _SUN_BANDS = (0, 45, 65)  # degrees of zenith from which the sun's positions are
 _LEAST_ROWS = 12
 _LEVEL_BY_CHANCE, _LEVEL_BY_NAME = 1.15, 3.0  # how much better another kind must fit, for a column not to be GHI
 _MARKER_MARGIN = 1.2  # times the largest other value
+_ENERGIES = ("MJ/m²", "kJ/m²", "J/m²", "J/cm²", "Wh/m²", "kWh/m²")
+_BEST_HOURS, _WATTS = (0.7, 1.25), (0.03, 2.5)  # over a clear sky's GHI: of a level sensor, and of any in W/m²
+_AFRESH, _HELD = 0.1, 0.1  # of a running total: its share after a reset; rows that hold, for each that rises
+_DAYS_RISES = 4  # at least, between two of its resets
 _PRESSURES = ((1.2, "bar"), (35, "inHg"), (120, "kPa"), (1200, None), (120_000, "Pa"))
 
 
@@ -54,6 +59,34 @@ def is_in_kilowatts(values: Floats, sky: "Sky", reflected: bool = False) -> bool
         return False
     darkest = _DARKEST_GROUND if reflected else _DARKEST_SKY
     return bool(darkest < np.percentile(day, 95) < 1.7 and np.percentile(np.abs(night), 90) < 0.02)
+
+
+def energy_unit(values: Floats, sky: "Sky", interval: float) -> str | None:
+    """The unit of energy in which a level sensor's best hours would be those of a clear sky."""
+    share = sky.share_of_clear(values)
+    if not share or share <= 0:
+        return None
+    shares = {name: share * unit.factor / interval for name in _ENERGIES if (unit := find_unit("ghi", name))}
+    best = min(shares, key=lambda name: abs(np.log(shares[name])))
+    return best if _BEST_HOURS[0] < shares[best] < _BEST_HOURS[1] else None
+
+
+def cannot_be_watts(values: Floats, sky: "Sky") -> bool:
+    share = sky.share_of_clear(values)
+    return share is not None and not _WATTS[0] < share < _WATTS[1]
+
+
+def is_sum_so_far(values: Floats) -> bool:
+    """Whether light is added up as it goes: it holds through the evening, and falls only to begin again."""
+    values = values[~np.isnan(values)]
+    before, after = values[:-1], values[1:]
+    rises, falls, holds = after > before, after < before, (after == before) & (after > 0)
+    starts_again = (after[falls] < _AFRESH * before[falls]).all()
+    return bool(
+        rises.sum() >= max(_LEAST_ROWS, _DAYS_RISES * falls.sum())
+        and holds.sum() >= _HELD * rises.sum()
+        and starts_again
+    )
 
 
 def is_cumulative(values: Floats) -> bool:
@@ -141,6 +174,10 @@ class Sky:
     def fit(self, values: Floats, facing: Facing) -> float:
         """The share of the readings that lie on that plane's clear-sky curve."""
         return self._share(values, self._on_plane(facing))
+
+    def fit_of_beam(self, values: Floats) -> float:
+        """The same for a clear sky's DNI, which the beam on the level doesn't follow."""
+        return self._share(values, self._clear[1])
 
     def is_as_bright_as_the_sky(self, values: Floats) -> bool:
         index = values[self._rows] / np.maximum(self._clear[0], 1)

@@ -11,7 +11,7 @@ from heliowatch.inputs.drafting import content
 from heliowatch.inputs.drafting.column_choice import SKY_LIGHT
 from heliowatch.inputs.drafting.data_file import Portion
 from heliowatch.inputs.drafting.daylight import latitude_warning
-from heliowatch.inputs.drafting.fit_check import light_warning, likely_mistakes
+from heliowatch.inputs.drafting.fit_check import energy_warning, light_warning, likely_mistakes
 from heliowatch.inputs.drafting.holds import add_hold
 from heliowatch.inputs.drafting.names import LIGHT, UP_OR_DOWN, Guess, instrument_of, is_usually_level
 from heliowatch.inputs.drafting.outline import Draft, Found, Given, Line
@@ -104,6 +104,7 @@ def _mistakes(
     level = next((one for one in used if one.guess.quantity in ("ghi", "dhi", "poa")), None)
     doubts = [latitude_warning(middles, level.values, place, seen.interval) if level else None]
     doubts += [light_warning(one, sky, facing) for one in used]
+    doubts += [energy_warning(one, sky, seen.interval) for one in used]
     return list(filter(None, doubts))
 
 
@@ -190,9 +191,13 @@ def _from_content(one: Found, sky: content.Sky, table: Table, interval: float) -
     if unit is None and not table.fixed_units:
         in_kilowatts = light and content.is_in_kilowatts(one.values, sky, dim)
         name = "kW/m²" * in_kilowatts if light else content.guess_unit(quantity, one.values)
+        if not name and quantity in ("ghi", LIGHT) and content.cannot_be_watts(one.values, sky):
+            name = content.energy_unit(one.values, sky, interval)
         if name:
             unit = find_unit("ghi" if light else quantity, name)
             one.guessed.append(f"{name} from the values")
+    if light and quantity and content.is_sum_so_far(one.values):
+        doubt = "a running total, which can't be read; export each interval's own value"
     if unit and (unit.per in (None, "interval")) and quantity != "tracker_angle":
         one.values = one.values * unit.factor / (interval if unit.per else 1) + unit.shift
     if quantity == UP_OR_DOWN:

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from heliowatch.engine.alerts.mistake_wording import of_mistake
-from heliowatch.inputs.drafting.content import Facing, Sky
+from heliowatch.inputs.drafting.content import Facing, Sky, energy_unit
 from heliowatch.inputs.drafting.outline import Found
 from heliowatch.inputs.drafting.plane_choice import are_near
 from heliowatch.processors.arrays import Floats
@@ -17,6 +17,7 @@ from heliowatch.processors.sun import DAY, SECONDS_A_DEGREE
 MOST_DAYS = 60  # that are tried, spread over the file
 LEAST_SHARE = 0.1  # of them that must show a mistake
 _DIMMEST, _BRIGHTEST = 0.03, {"ghi": 1.5, "dhi": 1.2, "poa": 5.0}  # best hours, over those of a clear sky's GHI
+_AS_THE_SKY = (0.65, 1.4)  # its best hours, over a clear sky's
 _CLEAR_FIT, _BETTER_FIT = 0.3, 2.0  # share of the readings on another plane's curve, and times that on its own
 
 
@@ -63,6 +64,18 @@ def light_warning(one: Found, sky: Sky, given: Facing | None) -> str | None:
         "a level sensor; check its quantity, the latitude and the zone" if quantity == "ghi" else "the plane given"
     )
     return f"the clear hours of {one.name!r} fit {fits}, not {instead}"
+
+
+def energy_warning(one: Found, sky: Sky, interval: float) -> str | None:
+    """For GHI without a unit, which is either dim or a sum of energy. Its values can't prove which."""
+    if one.guess.quantity != "ghi" or one.guess.unit or not (share := sky.share_of_clear(one.values)):
+        return None
+    if _AS_THE_SKY[0] < share < _AS_THE_SKY[1] or not (unit := energy_unit(one.values, sky, interval)):
+        return None
+    return (
+        f"{one.name!r} states no unit and is read in W/m², but peaks at {share:.2g} times a clear sky; "
+        f"if it is in {unit}, set its `unit`"
+    )
 
 
 def _spacing(middles: Floats) -> float:

@@ -12,6 +12,7 @@ from heliowatch.inputs.files.table import Column, fold
 LIGHT = "irradiance"  # of a kind that the name doesn't give
 UP_OR_DOWN = "level irradiance"  # whose name may mean the way that the light goes, or the way that the sensor faces
 
+A_TOTAL = "the same pyranometer's total"  # a doubt that falls if its mean isn't there
 
 _STATISTICS = (
     r"std\w*|sd|sdev|dev|deviation|desv\w*|sigma|var|variance|sqr|squared?|rms|m[ií]nim\w*|m[aá]x|m[aá]xim\w*|maxi|mx"
@@ -24,38 +25,45 @@ _NOT_A_READING = any_of(
     r"|reflected|upwelling|uw|dew\w*|wet|batt\w*|power|current|voltage|zenith|zen|elevation|illum\w*|sunshine|sens"
     r"|vapou?r|sea level|hail|precipitable|pvlib|model\w*|expected|forecast|setpoint|target|depth|lux|ppfd"
     r"|orvalho|roc[ií]o|taupunkt\w*|chill|feels|apparent|index|wind (?:run|tx)|indoor|inside|^in (?:temp|hum)|today"
-    r"|code|hi|^high|^low|lo|flow|calc\w*|azimuth?|az|(?<!\d )min"
+    r"|balance|\w*bilanz|pot|potential|terrestrial|code|hi|^high|^low|lo|flow|calc\w*|azimuth?|az|(?<!\d )min"
 )
 # In a header row of its own, as a logger gives the processing of each column, or as a unit.
 _OTHER_PROCESSING = re.compile(rf"(?:{_STATISTICS}|min)(?:[,_].*)?|.*mol\b.*|k?lux|lx")
 _TEMPERATURE = any_of(r"\w*temp\w*|t|te|ta|tair|tamb|tmod|tcell|dry bulb")
-_MODULE = any_of(r"mod|module|modul\w*|tmod|tcell|(?<!ref )cell|bom|backsheet|back|pv|mod\w*temp\w*")
+_MODULE = any_of(r"mod|mdul|module|modul\w*|tmod|tcell|(?<!ref )cell|bom|backsheet|back|pv|mod\w*temp\w*")
+_OF_A_PLANT = any_of(r"pv")  # as it begins any tag there
 _AIR = any_of(
     r"air|amb|ambient\w*|outdoor|outside|dry bulb|drybulb|ta|tair|tamb|(?:air|amb|luft|aussen|umgebungs)temp\w*"
-    r"|ar|aire|ext[eé]ri\w*|^temp out$|^out temp$"
+    r"|weather|ar|aire|ext[eé]ri\w*|^temp out$|^out temp$"
 )
 _PLAIN_TEMPERATURE = re.compile(
-    r"(?:temp|temperature|temperatur[ae]?|température|tempf|tempc)(?: (?:[cfk]|deg\w*|avg|mean|smp|\d+ m))*"
+    r"(?:temp|temperature|temperatur[ae]?|température|tempf|tempc)"
+    r"(?: (?:[cfk]|deg\w*|celsius|fahrenheit|ins|inst|avg|mean|smp|\d+ m))*"
 )
 # The first that fits a name decides.
 _QUANTITIES = (
     (None, any_of(r"bti|dti|bhi|gni|global normal|(?:direct|beam) horiz\w*")),
+    (None, any_of(r"(?:dif\w*|direct|beam) (?:\w+ )?(?:tilt\w*|poa|inclin\w*)")),
+    (
+        None,
+        any_of(r"(?:poa|tilted) (?:\w+ )?(?:dif+|diffuse|direct|beam)"),
+    ),
     ("wind_direction", any_of(r"wind ?dir\w*|wdir|wd|windrichtung|dir\w* wind|wind bearing")),
     ("wind_direction", any_of(r"dir\w* (?:\w+ )?vi?ento?|vi?ento? dir\w*")),
     ("wind_speed", any_of(r"wind|wind ?sp\w*|wspd|ws(?! \d+ \w)|windgeschwindigkeit|wind ?vel\w*")),
     ("wind_speed", any_of(r"vi?ento vel\w*|vel\w* (?:\w+ )?vi?ento")),
-    ("relative_humidity", any_of(r"rh|r ?hum|hum|umidade|\w*humid\w*|\w*feuchte\w*|humedad")),
+    ("relative_humidity", any_of(r"rh|r ?hum|relh|hum|umi|umidade|\w*humid\w*|\w*feuchte\w*|humedad")),
     ("pressure", any_of(r"pres|press|pressure|baro\w*|bp|luftdruck|pression|press[aã]o|presi[oó]n|^bar$")),
-    ("rain", any_of(r"rain\w*|precip\w*|niederschlag|pluie|lluvia")),
+    ("rain", any_of(r"rain\w*|precip\w*|niederschlag|pluie|lluvia|chuva")),
     ("tracker_angle", any_of(r"tracker (?:\d+ )?(?:angle|position|theta|pos|tilt)|rotation")),
     ("dni", any_of(r"dni|bni|direct|direc?ta|direkt\w*|beam|pyrh\w*")),
     ("dhi", any_of(r"dhi|dif|diff|diffuse?\w*|difusa|pyrad")),
     ("poa", any_of(r"g?poa|gti|gii|tilt\w*|plane|inclin\w*|inplane")),
-    ("ghi", any_of(r"ghi|gh|glob\w*|hor|horiz\w*|swd|sw (?:in|dwn|down)|dw solar|shortwave")),
-    (LIGHT, any_of(r"irr|irrad\w*|pyr|pyra\w*|radiation|slr\w*|\w*strahlung|insolation|sol(?:ar)? ?rad\w*")),
+    ("ghi", any_of(r"ghi|gh|glob\w*|hor|horiz\w*|swd|sw (?:in|dwn|down|top)|dw solar|shortwave")),
+    (LIGHT, any_of(r"irr|irrad\w*|pyr|pyra\w*|radiation|srad|slr\w*|\w*strahlung|insolation|sol(?:ar)? ?rad\w*")),
     (LIGHT, any_of(r"radia[cç][aãi][oó]n?|rayonnement|(?:zonne)?straling")),
 )
-_OF_A_STATION = any_of(r"sol(?:ar)? ?rad\w*|slr\w*|radia\w+ solar")
+_OF_A_STATION = any_of(r"sol(?:ar)? ?rad\w*|srad|slr\w*|radia\w+ solar")
 _HINT = any_of(r"solar|sun|rad")
 _REFERENCE_CELL = any_of(r"ref ?cell")
 _INSTRUMENTS = {
@@ -64,9 +72,11 @@ _INSTRUMENTS = {
 }
 _REAR = any_of(r"g?rear(?:side)?|g?back(?:side)?|[br] ?poa|poa[br]|rückseit\w*|arrière|trasera")
 _REFLECTED = any_of(
-    r"rhi|gri|swu|uw|up ?well\w*|refl|reflect\w*|reflex\w*|outgoing|sw ?out|(?:down|downward) facing|inverted"
+    r"rhi|gri|swu|uw|up ?well\w*|refl|reflect\w*|reflex\w*|outgoing|sw ?out|sw ?bottom"
+    r"|(?:down|downward) facing|inverted"
 )
 _EITHER_WAY = any_of(r"albedo\w*|(?:sw|shortwave|short wave) ?up\w*|up\w* (?:sw|shortwave)")
+_A_HALF = any_of(r"albedo\w* (?:\d+ )?(?:up|down|dn|upper|lower|top|bottom)")  # of an albedometer
 _SURELY_LIGHT = any_of(r"rhi|gri|swu|sw\w*|shortwave|[br]poa|poa[br]|g(?:rear|back)|g")
 _BARE = re.compile(r"(?:rear|reflected|up ?welling)(?: \d+)?")
 
@@ -105,7 +115,7 @@ def guess_column(column: Column) -> Guess | None:
     if unit and unit.per == "sensitivity":
         return Guess(quantity, unit, "needs its sensitivity")
     if unit and unit.per == "interval" and words.startswith("slr"):
-        return Guess("ghi", unit, "the same pyranometer's total")
+        return Guess("ghi", unit, A_TOTAL)
     if quantity == "rain" and "rate" in words.split() and not (unit and unit.per):
         return Guess(quantity, find_unit(quantity, "mm/h"), "a rate, whose unit isn't stated")
     if quantity == LIGHT and _REFERENCE_CELL.search(words):
@@ -153,10 +163,10 @@ def _from_the_ground(column: Column, words: str, quantity: str | None) -> Guess 
     if not (rear or reflected or either) or _NOT_A_READING.search(_EITHER_WAY.sub("", _REFLECTED.sub("", words))):
         return None
     unit = unit_of(column, "ghi")
-    if either and "albedo" in words and not (unit or quantity or rear or reflected):
+    if either and "albedo" in words and not (unit or quantity or rear or reflected or _A_HALF.search(words)):
         return Guess("albedo", unit_of(column, "albedo"))
     named = _HINT.search(words) or _SURELY_LIGHT.search(words) or _BARE.fullmatch(words) or instrument_of(column)
-    if not (quantity or (unit and unit.per != "sensitivity") or named):
+    if not (quantity or (unit and unit.per != "sensitivity") or named or _A_HALF.search(words)):
         return None
     kind = "poa_rear" if rear or quantity == "poa" else "rhi" if reflected else UP_OR_DOWN
     return Guess(kind, unit, "needs its sensitivity" if unit and unit.per == "sensitivity" else None)
@@ -177,12 +187,12 @@ def told_column(text: str) -> tuple[str, Guess]:
 
 def _temperature(column: Column, words: str) -> Guess | None:
     unit = unit_of(column, "temp_air")
-    if _MODULE.search(words):
+    if _MODULE.search(_OF_A_PLANT.sub("", words) if _AIR.search(words) else words):
         return Guess("temp_module", unit)
     height = re.search(r"\b(\d+) m\b", words)
     if height and int(height[1]) > 10:
         return Guess("temp_air", unit, "high above the ground")
-    bare = words_of(re.sub(r"[(\[].*", "", column.name))
+    bare = words_of(re.sub(r"[(\[].*", "", column.name).rpartition("/")[2])  # the end of a path
     if _AIR.search(words) or any(map(_PLAIN_TEMPERATURE.fullmatch, (words, bare))) or words == "t 2 m":
         return Guess("temp_air", unit)
     return Guess("temp_module", unit, "or temp_air") if re.fullmatch(r"temp\w* \d+", words) else None

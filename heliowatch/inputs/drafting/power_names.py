@@ -10,6 +10,7 @@ from heliowatch.inputs.files.table import Column
 
 Key = TypeVar("Key")
 _UNIT = re.compile(r"(?<![^\W\d_])(?:[km]?wh?)(?:ac|dc)?(?![^\W_])|(?<=[a-z])(?-i:[kKM]Wh?)\b", re.IGNORECASE)
+_CHANNEL = re.compile(r"__\d+$")  # an archive's number for the column, which is no device's
 _INVERTER = any_of(r"inv|invt|inverters?|wr|wechselrichter|onduleur|ond|inversor|pcs|pcu")
 _METER = any_of(r"meter|mtr|poi|zähler|zaehler|compteur|contador")
 _POWER = any_of(r"\w*power|pwr|p ?(?:ac|dc|pv|mpp?)|(?:ac|dc)p|\w*leistung|potencia|potência|puissance|potenza")
@@ -76,7 +77,7 @@ def read_power_name(column: Column) -> PowerName | None:
     spelled = [match[0] for match in _UNIT.finditer(column.name) if match[0] != "w" or match.end() == len(column.name)]
     stated = column.unit("power")
     named = (find_unit("power", text) for text in sorted(spelled, key=len, reverse=True))
-    unit, words = stated or next(filter(None, named), None), words_of(_UNIT.sub(" ", column.name))
+    unit, words = stated or next(filter(None, named), None), words_of(_UNIT.sub(" ", _CHANNEL.sub("", column.name)))
     if not (_INVERTER.search(words) or _METER.search(words)):  # the device may be named in the row above
         above = (text for text in map(words_of, column.others) if len(text.split()) <= 3)
         words = " ".join([*(text for text in above if _INVERTER.search(text) or _METER.search(text)), words])

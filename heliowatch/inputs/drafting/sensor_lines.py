@@ -43,7 +43,7 @@ def add_sensors(draft: Draft, found: list[Found], skies: list[Sky], given: Given
 
 def _nothing_to_watch(draft: Draft, offered: list[Found]) -> str:
     names = ", ".join(repr(name[:40]) for name in [*draft.unused, *(one.name for one in offered)][:8])
-    doubts = [f"{one.name[:40]!r}: {one.guess.doubt}" for one in offered if one.guess.power][:1]
+    doubts = [f"{one.name[:40]!r}: {one.guess.doubt}" for one in offered][:1]
     problem = (
         f"{draft.files[0]}: no column looks like irradiance, power or weather ({names}); "
         "say what one is, such as --column NAME=ghi or --column NAME=temp_air,°F"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from heliowatch.errors import InputError
+from heliowatch.inputs.drafting.content import is_sum_so_far
 from heliowatch.inputs.drafting.daylight import clock_warning, guess_zone, is_used_near, light_of_power, monthly_leads
 from heliowatch.inputs.drafting.names import LIGHT
 from heliowatch.inputs.drafting.outline import Draft, Found, Given, Line
@@ -23,7 +24,8 @@ def _light(found: list[Found], file: int, times: Ints) -> tuple[Ints, Floats] | 
         (one for one in found if one.guess.quantity in kinds), key=lambda one: kinds.index(one.guess.quantity)
     ):
         low, high = np.nanpercentile(one.values, (10, 99))
-        if one.file == file and high > 1e-3 and (one.guess.quantity or abs(low) < high / 50):
+        follows_the_sun = (one.guess.quantity or abs(low) < high / 50) and not is_sum_so_far(one.values)
+        if one.file == file and high > 1e-3 and follows_the_sun:
             in_watts = 50 < high < 2000 or (low < -0.1 and high < 50)
             return times, one.values if in_watts else one.values * (800 / high)
     powers = [one for one in found if one.file == file and one.guess.quantity == "power"]

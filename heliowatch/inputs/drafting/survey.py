@@ -12,9 +12,12 @@ from heliowatch.errors import InputError
 from heliowatch.inputs.conversion import NEGATIVE_MARKERS, Conversion
 from heliowatch.inputs.files import grid
 from heliowatch.inputs.files.date_order import Order, decide_order
+from heliowatch.inputs.files.header import is_unit
 from heliowatch.inputs.files.numbers import NumberReader, UnclearDecimal
 from heliowatch.inputs.files.remarks import Remarks
 from heliowatch.inputs.files.row_keys import Key, rows_by_key
+from heliowatch.inputs.files.row_quality import Qualities
+from heliowatch.inputs.files.row_units import change_between, in_one_unit
 from heliowatch.inputs.files.table import Chunk, Floats, Ints, Table
 from heliowatch.inputs.files.thinning import Thinned
 from heliowatch.inputs.files.times import read_times, unordered_dates
@@ -76,6 +79,8 @@ class Surveyor:
         self._table, self._places, self._leading = table, places, leading
         self._keys = [*([] if station is None else [station]), *table.key_columns]
         self._own = sorted({table.cells_of(place) for place in places})
+        self._qualities = Qualities(table, self._own)
+        self._wanted = {*self._own, *self._qualities.places, *(at for at in [table.unit_column] if at is not None)}
         self._of_key: dict[Key, list[int]] = {}
         for place in places:
             self._of_key.setdefault(table.keyed[place].key if table.keyed else (), []).append(place)
@@ -89,7 +94,7 @@ class Surveyor:
         """By station; that of a table without any is empty text."""
         table = self._table
         numbers = NumberReader(decimal, table.decimal)
-        for chunk in table.read(sorted({*table.time_roles.values(), *self._own, *self._keys}), Remarks()):
+        for chunk in table.read(sorted({*table.time_roles.values(), *self._wanted, *self._keys}), Remarks()):
             try:
                 self._take(chunk, order, numbers)
             except UnclearDecimal as fault:
@@ -116,8 +121,8 @@ class Surveyor:
             if self._of_key and key not in self._of_key:
                 continue
             rows = rows[np.argsort(times[rows], kind="stable")]
-            own, clock = chunk.take(rows, self._own), times[rows].astype(np.int64)
-            columns = [_UNMARKED.apply(numbers.read(own.cells[place], bool)[0]) for place in self._own]
+            own, clock = chunk.take(rows, self._wanted), times[rows].astype(np.int64)
+            columns = [self._values(own, place, key, numbers) for place in self._own]
             number, beat = self._series.setdefault((station, key), (len(self._series), Beat()))
             beat.add(clock, columns[0] if columns else np.empty(0))
             kept = np.column_stack([np.full(len(rows), number), clock, *columns])
@@ -125,6 +130,18 @@ class Surveyor:
                 kept = kept[np.r_[True, np.diff(clock // _MINUTE) > 0]]
             self._bunch = self._bunch or _RUN * int(np.clip(beat.interval * 1000, _MINUTE if key else 1, 60 * _MINUTE))
             self._kept.add(kept[:, 1] // self._bunch, kept)
+
+    def _values(self, chunk: Chunk, place: int, key: Key, numbers: NumberReader) -> Floats:
+        """One of the file's own columns, in the rows of one key."""
+        stated = next(filter(is_unit, self._table.columns[place].others), "")
+        values = numbers.read(chunk.cells[place], lambda unit: change_between(unit, stated) or (1.0, 0.0))[0]
+        served = _UNMARKED.apply(values)
+        if key:
+            served = in_one_unit(self._table, chunk, self._of_key[key][0], served)[0]
+        unusable = self._qualities.called_bad(chunk, place)
+        if (flagged := self._qualities.flagged(chunk, place)) is not None:
+            unusable |= flagged
+        return np.where(unusable, np.nan, served)
 
     def _survey(self, series: dict[Key, tuple[Beat, Floats]]) -> Survey:
         if not self._table.key_columns:

@@ -31,6 +31,7 @@ _PROPORTIONAL = 0.02  # scatter under which a column is the same light in anothe
 _FOLLOWS_LIGHT, _FOLLOWS_UNREST = 0.7, 0.5  # rank correlations: of a rear side, and of a maximum's excess
 _ROUNDING, _LEAST_EXCESS, _EXCESS_RISE = 0.005, 0.015, 3  # shares of the mean; from calm rows to restless ones
 _WEATHER_GAPS = {"temp_air": 3.0, "relative_humidity": 15.0, "pressure": 8.0}  # typical differences, in served units
+_COPY = 0.005  # share of the mean by which rounding alone makes two columns differ
 _WIND_LEVELS = (0.7, 1.43)
 
 
@@ -71,6 +72,7 @@ def settle_twins(found: Sequence[Found], sky: Sky, survey: Survey) -> None:
     follows = np.r_[False, np.abs(np.diff(survey.clock) / max(survey.interval, 1) - 1) < 0.5]
     for quantity in dict.fromkeys(one.guess.quantity for one in found):
         group = [one for one in found if one.guess.quantity == quantity and one.is_used]
+        group = _without_copies(group) if quantity in (*_USUAL_SHARE, *_WEATHER_GAPS, "wind_speed") else group
         if len(group) > 1 and quantity in _USUAL_SHARE:
             _settle_light(group, sky, follows)
         elif len(group) > 1:
@@ -89,6 +91,25 @@ def mark_untested_twins(found: Sequence[Found]) -> None:
 def _offer(one: Found, why: str) -> None:
     if not one.is_told:
         one.guess = one.guess._replace(doubt=why)
+
+
+def _without_copies(group: list[Found]) -> list[Found]:
+    """A sensor that is given again in another unit is no witness of itself. Its mean is kept before its total."""
+    kept: list[Found] = []
+    for one in sorted(group, key=lambda one: bool(one.guess.unit and one.guess.unit.per)):
+        unit = one.guess.unit or UNITS[one.guess.quantity][0]
+        others = (other for other in kept if (other.guess.unit or UNITS[other.guess.quantity][0]) != unit)
+        if original := next((other for other in others if _is_a_copy(one.values, other.values)), None):
+            _offer(one, f"the same sensor as {original.name!r}, in another unit")
+        kept += [one] * one.is_used
+    return [one for one in group if one.is_used]
+
+
+def _is_a_copy(values: Floats, other: Floats) -> bool:
+    both = ~np.isnan(values + other)
+    if both.sum() < _LEAST_ROWS:
+        return False
+    return bool(np.abs(values - other)[both].mean() < _COPY * np.abs(other[both]).mean())
 
 
 def _settle_light(group: list[Found], sky: Sky, follows: Mask) -> None:
@@ -149,8 +170,14 @@ def _most_believable(group: Sequence[Found], sky: Sky) -> Found:
 
     standings = {one: standing(one) for one in likely}
     best = [one for one in likely if standings[one] == max(standings.values())]
-    fits = {one: sky.fit(one.values, Facing(0, 0)) if one.guess.quantity == "ghi" else 1.0 for one in best}
+    fits = {one: _fit(one, sky) for one in best}
     return next(one for one in best if _EVEN_FIT * fits[one] >= max(fits.values()))
+
+
+def _fit(one: Found, sky: Sky) -> float:
+    if one.guess.quantity == "dni":
+        return sky.fit_of_beam(one.values)
+    return sky.fit(one.values, Facing(0, 0)) if one.guess.quantity == "ghi" else 1.0
 
 
 def _is_a_flag(values: Floats) -> bool:
@@ -176,7 +203,7 @@ def _offer_extremes(group: Sequence[Found], sky: Sky, follows: Mask) -> None:
 
 def _tops(upper: Floats, lower: Floats, sky: Sky, follows: Mask) -> bool:
     """Whether it is never below the other, and above it by more the faster the light changes."""
-    rows = np.flatnonzero((_bright(lower, sky) & ~np.isnan(upper) & follows)[:-1] & follows[1:])
+    rows = np.flatnonzero((_bright(lower, sky) & (upper > 0) & follows)[:-1] & follows[1:])
     change = np.abs(np.diff(upper + lower))
     rows = rows[~np.isnan(change[rows] + change[rows - 1])]
     if len(rows) < 2 * _LEAST_ROWS:

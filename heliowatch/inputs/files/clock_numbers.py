@@ -10,8 +10,11 @@ _LAST_HOUR, _LAST_MINUTE, _LAST_HHMM, _LAST_SECOND = 24, 1440, 2400, 86_400
 _ONE_O_CLOCK = 100  # as hhmm
 
 
-def clock_role(named: str, values: Floats, several_days: bool) -> str:
-    """`hhmm`, `hhmmss` or one of SECONDS. `named` is what the column's name suggests; `values` are distinct."""
+def clock_role(named: str, values: Floats, spans_hours: bool) -> str:
+    """`hhmm`, `hhmmss` or one of SECONDS. `named` is what the column's name suggests; `values` are distinct.
+
+    `spans_hours` if the rows can't all be of the first minutes after one midnight.
+    """
     if not len(values):
         return named
     most = float(np.quantile(values, 1 - _STRAY, method="higher"))
@@ -25,7 +28,7 @@ def clock_role(named: str, values: Floats, several_days: bool) -> str:
         return "day_second"
     if most > _LAST_HHMM:
         return "hhmmss"
-    if most <= _LAST_HOUR and (named == "hour" or (several_days and named == "hhmm")):
+    if most <= _LAST_HOUR and (named == "hour" or (spans_hours and named == "hhmm")):
         return "hour"
     if most <= _LAST_MINUTE and (named == "day_minute" or not sexagesimal):
         return "day_minute"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from heliowatch.errors import InputError
 from heliowatch.inputs.files.header import SEPARATORS, Header, find_header, header_cells, split_line
+from heliowatch.inputs.files.networks import of_a_network
 from heliowatch.inputs.files.numbers import is_number
 from heliowatch.inputs.files.stated_places import checked_place, listed_places, number_in, stated_place
 from heliowatch.inputs.files.table import Column, fold
@@ -37,6 +38,9 @@ def recognise(name: str, lines: list[str], separator: str) -> Dialect:
             if dialect := reader(name, lines, filled[titles:], separator):
                 return dialect
     header = find_header(name, lines, separator)
+    if network := of_a_network(header, lines):
+        title, header, facts = network
+        return Dialect(title, header, {**_places(lines[: header.start], separator), **facts})
     return Dialect(f"text separated by {SEPARATORS[separator]}", header, _places(lines[: header.start], separator))
 
 

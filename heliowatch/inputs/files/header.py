@@ -226,7 +226,12 @@ def _names_row(above: dict[int, list[str]], width: int, first: list[str]) -> int
         timed = len(words) > 1 and any(map(is_time_name, row[:8]))
         return len(words) + 1.5 * timed + 0.25 * (len(row) == len(first))
 
-    return max(above, key=score, default=None)
+    # Names with a row of numbers under them, and other names under that, are a table about the station.
+    timed = [number for number, row in above.items() if _wordy(row) and row and is_time_name(row[0])]
+    facts = [number for number, row in above.items() if _numeric(row) and number < max(timed, default=0)]
+    later = [number for number in above if number > max(facts, default=-1)]
+    is_full = any(filled_width(above[number]) >= width for number in later)
+    return max(later if is_full else above, key=score, default=None)
 
 
 def _aligned(name: str, names: list[str], first: list[str], width: int, separator: str) -> list[str]:

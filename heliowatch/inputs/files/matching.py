@@ -30,8 +30,9 @@ class Match(NamedTuple):
     def combine(self) -> Combine:
         return combine_of(self.sensor)
 
-    def is_unit(self, text: str) -> bool:
-        return find_unit(self.units_of or self.sensor.quantity, text) == self.unit
+    def from_unit(self, text: str) -> tuple[float, float] | None:
+        """The factor and shift that bring a cell with a unit of its own to that of the column."""
+        return self.unit.change_from(find_unit(self.units_of or self.sensor.quantity, text))
 
 
 def plain_match(target: int, source: int, factor: float, unit: Unit | None, units_of: str) -> Match:

@@ -19,6 +19,7 @@ _NUMBER = re.compile(
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:[{mark} '’][0-9]{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
 _SIGNS = str.maketrans("−–º", "--°", "\u200b\ufeff\x00")
+FromUnit = Callable[[str], tuple[float, float] | None]  # a unit's factor and shift to the one that is wanted
 
 
 class UnclearDecimal(ValueError):
@@ -76,15 +77,19 @@ def _value(digits: str, mark: str) -> str | None:
     return None
 
 
-def parse_number(text: str, mark: str, is_unit: Callable[[str], bool] | None = None) -> float | None:
-    """NaN for a missing value, None for text that is no number. A unit may follow if `is_unit` accepts it."""
+def parse_number(text: str, mark: str, from_unit: FromUnit | None = None) -> float | None:
+    """NaN for a missing value, None for text that is no number. A unit may follow if `from_unit` can convert it."""
     text = _trimmed(text)
     if text.lower() in MISSING_WORDS:
         return np.nan
     match = _NUMBER.fullmatch(text) if len(text) < 64 else None
-    if not match or (match[3] and not (is_unit and is_unit(match[3]))) or not (digits := _value(match[1], mark)):
+    if not match or not (digits := _value(match[1], mark)):
         return None
-    return float(digits + (match[2] or ""))
+    number = float(digits + (match[2] or ""))
+    if not match[3]:
+        return number
+    change = from_unit(match[3]) if from_unit else None
+    return None if change is None else number * change[0] + change[1]
 
 
 class NumberReader:
@@ -93,9 +98,7 @@ class NumberReader:
     def __init__(self, setting: str | None, seen: str | None) -> None:
         self._setting, self._seen = setting, seen
 
-    def read(
-        self, cells: pa.Array, is_unit: Callable[[str], bool] | None = None
-    ) -> tuple[NDArray[np.floating], Mask | None]:
+    def read(self, cells: pa.Array, from_unit: FromUnit | None = None) -> tuple[NDArray[np.floating], Mask | None]:
         """The values, NaN where missing, and which cells held something else."""
         kind = cells.type
         if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
@@ -105,7 +108,7 @@ class NumberReader:
                 return self._plain(cells), None
         texts, places = distinct(cells)
         mark = self._setting or self._mark(texts)
-        parsed = [parse_number(text, mark, is_unit) for text in texts]
+        parsed = [parse_number(text, mark, from_unit) for text in texts]
         return np.array(parsed, np.float64)[places], np.array([value is None for value in parsed])[places]
 
     def _plain(self, cells: pa.Array) -> NDArray[np.floating]:

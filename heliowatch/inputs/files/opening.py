@@ -21,6 +21,7 @@ from heliowatch.inputs.files.dialects import recognise
 from heliowatch.inputs.files.header import find_separator, with_whole_names
 from heliowatch.inputs.files.numbers import decimal_mark
 from heliowatch.inputs.files.remarks import Remarks
+from heliowatch.inputs.files.row_units import with_cell_unit
 from heliowatch.inputs.files.table import SAMPLE_ROWS, Chunk, Table
 from heliowatch.inputs.files.time_columns import with_time_columns
 from heliowatch.text_encoding import find_encoding
@@ -105,9 +106,17 @@ def text_encoding(name: str, start: bytes, settings: FileSettings) -> str:
 
 
 def text_table(
-    name: str, opener: Opener, settings: FileSettings, separator: str | None = None, first: int = 1
+    name: str,
+    opener: Opener,
+    settings: FileSettings,
+    separator: str | None = None,
+    first: int = 1,
+    roles: dict[str, int] | None = None,
 ) -> Table:
-    """Text in any of the formats. `first` is the number to give its first line."""
+    """Text in any of the formats. `first` is the number to give its first line.
+
+    `roles` are the time columns of the file that these lines are from, as a few without names can't show them.
+    """
     lines = with_whole_names(first_lines(name, opener))
     if re.match(r"\s*\*[UC]0001", "".join(lines[:3])):
         with opener() as text:
@@ -128,7 +137,10 @@ def text_table(
     def sample(place: int) -> list[str]:
         return [row[place].strip() for row in rows if place < len(row)]
 
-    table = with_time_columns(Table(name, format_, header.columns, read, sample, **facts), settings.time_column)
+    columns = [with_cell_unit(column, sample(place)) for place, column in enumerate(header.columns)]
+    if roles and header.names is None:
+        facts = {"time_roles": roles, **facts}
+    table = with_time_columns(Table(name, format_, columns, read, sample, **facts), settings.time_column)
     timed = set(table.time_roles.values())
     table.decimal = decimal_mark(cell for row in rows for place, cell in enumerate(row) if place not in timed)
     table.header_lines = header.start

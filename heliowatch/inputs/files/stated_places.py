@@ -10,7 +10,7 @@ from heliowatch.inputs.files.table import Place, fold
 _KEYS = (
     r"lat|latitud(?:e|ine)?|(?:geo ?)?breite(?:ngrad)?|breedte(?:graad)?",
     r"lon|long|lng|longitud(?:e|ine)?|(?:geo ?)?l(?:ä|ae)nge(?:ngrad)?|lengte(?:graad)?",
-    r"alt|altitud(?:e|ine)?|elev|elevation|(?:stations)?h(?:ö|oe)he|hoogte",
+    r"alti?|altitud(?:e|ine)?|elev|elevation|(?:stations)?h(?:ö|oe)he|hoogte",
 )
 _NUMBER = r"(?:\d+(?:\.\d+|,\d+(?![.\d]))?|[.,]\d+)"
 # 45.1, -9,39, 1.2 W, S 38.9 or 38° 54' 10" S

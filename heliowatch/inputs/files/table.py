@@ -59,6 +59,7 @@ class Keyed(NamedTuple):
 
     key: tuple[str, ...]
     value: int
+    unit: str = ""  # the first that those rows state
 
 
 class Place(NamedTuple):
@@ -84,6 +85,7 @@ class Table:
     stamp: Stamp | None = None
     interval: int | None = None  # seconds that a row covers
     year: int | None = None  # if no column has it
+    origin: int | None = None  # milliseconds since 1970 from which its times count, if no column has a date
     date_order: str | None = None
     decimal: str | None = None
     place: Place | None = None
@@ -95,7 +97,7 @@ class Table:
     flags: dict[int, tuple[int, tuple[int, ...]]] = field(default_factory=dict)  # column: its flags, the bad ones
     key_columns: tuple[int, ...] = ()  # that name a row's sensor, in a long table
     keyed: dict[int, Keyed] = field(default_factory=dict)  # its sensors, as columns after the file's own
-    quality: int | None = None  # its column in which a historian calls a reading good or bad
+    unit_column: int | None = None  # that gives each row's unit
 
     @property
     def readings(self) -> list[int]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import chain
 
 import numpy as np
@@ -13,11 +13,12 @@ from heliowatch.fleet.model import Fleet, Site
 from heliowatch.inputs.files.key_search import KeySearch
 from heliowatch.inputs.files.local_time import second_pass, zone_offsets
 from heliowatch.inputs.files.logger_rows import LoggerRows
-from heliowatch.inputs.files.long_table import called_bad
 from heliowatch.inputs.files.matching import Match, match_columns, no_match
 from heliowatch.inputs.files.numbers import NumberReader, UnclearDecimal, is_missing
 from heliowatch.inputs.files.remarks import NothingToUse, Remarks
 from heliowatch.inputs.files.row_keys import Key, rows_by_key
+from heliowatch.inputs.files.row_quality import Qualities
+from heliowatch.inputs.files.row_units import in_one_unit
 from heliowatch.inputs.files.table import Chunk, Floats, Ints, Mask, Table, distinct
 from heliowatch.inputs.files.time_text import DAY
 from heliowatch.inputs.files.times import read_times
@@ -68,6 +69,8 @@ class TablePass:
         self._keys: list[int] = []  # the columns that name a row's station and sensor
         self._targets: dict[Key, list[_Target]] = {}
         self._idle: set[str] = set()  # stations that are asked for, but have no sensor in the table
+        self._qualities = Qualities(source.table, ())
+        self._beside: set[int] = set()  # the columns that give a reading's quality and unit
         self._held = 0
         self._readable: dict[int, bool] = {}  # for each column with anything in it, whether some of it is numbers
 
@@ -83,14 +86,15 @@ class TablePass:
             raise search.read(self._source.date_order).refusal() or no_match(table, sites[0], self._source.satellite)
         targets = [target for site, matches in found for target in self._targets_of(site, matches)]
         self._idle = {name for site in sites for name in stations_of(site)} - {key[0] for key in self._targets if key}
-        flags = {table.flags[place][0] for place in values if place in table.flags}
-        flags |= set() if table.quality is None else {table.quality}
-        wanted = sorted({*table.time_roles.values(), *values, *flags, *self._keys, *search.places})
+        self._qualities = Qualities(table, values)
+        self._beside = self._qualities.places | {place for place in [table.unit_column] if place is not None}
+        wanted = sorted({*table.time_roles.values(), *values, *self._beside, *self._keys, *search.places})
         for chunk in _gathered(table.read(wanted, self._remarks), _SITE_ROWS * len(targets)):
             self._take(chunk, search)
             progress(len(chunk.lines))
         if refusal := search.refusal():
             raise refusal
+        self._qualities.tell(self._remarks)
         for target in targets:
             self._release(target)
         causes = [one for one in self._remarks.skipped if one.file == self._table.name]
@@ -127,25 +131,30 @@ class TablePass:
         search.add(chunk, np.where(usable, times, np.nan))
         clock = np.where(usable, times, 0).astype(np.int64)
         columns: dict[tuple[int, str], np.ndarray] = {}
-        bad = called_bad(self._table, chunk)
+        bad = cache(partial(self._qualities.called_bad, chunk))
         for target, rows in self._by_key(chunk, usable):
             values = np.empty((len(target.matches), len(clock[rows])))
             for place, match in enumerate(target.matches):
                 if self._table.key_columns and not isinstance(rows, slice):
-                    cells = self._own_values(chunk, match, rows, bad)
+                    cells = self._own_values(chunk, match, rows, bad(self._table.cells_of(match.source)))
                 else:
                     if (key := (match.source, match.unit.name)) not in columns:
-                        columns[key] = self._values(chunk, match, usable)
+                        columns[key] = self._values(chunk, match, usable, bad(match.source))
                     cells = columns[key][rows]
                 values[place] = match.conversion.apply(cells)
             self._place(target, clock[rows], absolute[rows], values.T, chunk.lines[rows])
 
     def _own_values(self, chunk: Chunk, match: Match, rows: Ints, bad: Mask) -> np.ndarray:
         """A key's values in a long table, whose other rows may hold anything."""
-        own = chunk.take(rows, [self._table.cells_of(match.source)])
-        self._remarks.skip(self._table.name, own.lines[bad[rows]], "a reading whose quality is bad")
-        values = self._values(own, match, ~bad[rows])
-        return np.where(bad[rows], np.nan, values) if bad[rows].any() else values
+        own = chunk.take(rows, {self._table.cells_of(match.source), *self._beside})
+        values = self._values(own, match, np.ones(len(rows), bool), bad[rows])
+        values, foreign = in_one_unit(self._table, own, match.source, values)
+        if foreign.any():
+            keyed, name = self._table.keyed[match.source], self._table.columns[match.source].name
+            cause = f"a reading of {name[:60]!r} whose unit can't be converted to {keyed.unit} (export those apart)"
+            unit = _shown(own.cells[self._table.unit_column or 0], int(foreign.argmax()))
+            self._remarks.skip(self._table.name, own.lines[foreign], cause, unit)
+        return values
 
     def _untimed(self, chunk: Chunk, untimed: Mask) -> None:
         """Report the rows without a time, but for those that are empty."""
@@ -186,21 +195,23 @@ class TablePass:
     def _stations(self) -> set[str]:
         return {name for site in self._fleet.sites for name in stations_of(site)}
 
-    def _values(self, chunk: Chunk, match: Match, usable: Mask) -> np.ndarray:
+    def _values(self, chunk: Chunk, match: Match, usable: Mask, bad: Mask) -> np.ndarray:
         cells, name = chunk.cells[self._table.cells_of(match.source)], self._table.columns[match.source].name
         try:
-            values, unreadable = self._numbers.read(cells, match.is_unit)
+            values, unreadable = self._numbers.read(cells, match.from_unit)
         except UnclearDecimal as fault:
             raise fault.explained(self._table.name) from None
-        if unreadable is not None and len(rows := np.flatnonzero(unreadable & usable)):
+        if unreadable is not None and len(rows := np.flatnonzero(unreadable & usable & ~bad)):
             cause = f"a cell of {name[:60]!r} that isn't a number"
             self._remarks.skip(self._table.name, chunk.lines[rows], cause, _shown(cells, rows[0]))
             self._readable.setdefault(match.source, False)
         if not self._readable.get(match.source) and not np.isnan(values).all():
             self._readable[match.source] = True
-        if match.source in self._table.flags:
-            place, bad = self._table.flags[match.source]
-            values = np.where(np.isin(NumberReader(".", None).read(chunk.cells[place])[0], bad), np.nan, values)
+        if (flagged := self._qualities.flagged(chunk, self._table.cells_of(match.source))) is not None:
+            values = np.where(flagged, np.nan, values)
+        if bad.any():
+            self._remarks.skip(self._table.name, chunk.lines[bad & usable], "a reading whose quality is bad")
+            values = np.where(bad, np.nan, values)
         return values
 
     def _place(self, target: _Target, clock: Ints, absolute: Mask, values: Floats, lines: Ints) -> None:

@@ -13,11 +13,14 @@ from itertools import pairwise
 
 from heliowatch.errors import InputError
 from heliowatch.fleet.model import suggestion, zone
+from heliowatch.inputs.files import key_names
 from heliowatch.inputs.files.clock_numbers import clock_role
 from heliowatch.inputs.files.numbers import is_missing, is_number, parse_number
 from heliowatch.inputs.files.table import Column, Table, fold
 from heliowatch.inputs.files.time_text import kind_of, parse_stamp, period_length
 from heliowatch.inputs.files.times import distinct_numbers
+from heliowatch.inputs.files.unnamed_times import roles_by_position
+from heliowatch.inputs.stamps import EARLIEST, LATEST
 
 _NAMES = {
     "year": "year|yr|yyyy|yy|jahr|année|annee|año|ano|anno|jaar",
@@ -35,6 +38,12 @@ _TIME_NAME = re.compile(
     r"time|date|stamp|yymmdd|epoch|unix|zeit|datum|fecha|hora|heure|\b(?:ts|t|utc|ora|data|tijd|period)\b"
 )
 _FIRST_CELLS = 30
+_SAME_TIME = 60_000  # milliseconds
+_OF_AN_EVENT = re.compile(r"\b(?:max\w*|min|minimum|tm[nx]|peak|gust|utc|gmt|local|start|end|last|received)\b")
+_OF_THE_SUN = re.compile(r"sol|rad|glob|pyr|w/m|power")
+_LEAST_READING, _DAYBREAK = -90, 30  # W/m²: above any marker; more than a night's readings vary
+# One title over several columns, cut at its commas: `Year Month Day Hours Minutes in YYYY,MM,DD,HH24,MI format in ...`
+_SPELT_FORMAT = re.compile(r"\bin (yyyy)$|^(mi) format\b")
 _DAY_ROLES = ("date", "year", "month", "day", "doy")
 _DAYS = (("date",), ("year", "month", "day"), ("year", "doy"))
 _CLOCKS = (
@@ -53,6 +62,12 @@ def is_time_name(name: str) -> bool:
 def with_time_columns(table: Table, chosen: Sequence[str] = ()) -> Table:
     """The table with its time roles, and the zone and stamp convention that their names or cells state."""
     roles = _chosen(table, chosen) if chosen else table.time_roles or _roles(table, range(len(table.columns)))
+    roles = roles or roles_by_position(table)
+    if not roles and (days := _daily_column(table)):
+        raise InputError(
+            f"{table.name}: {days!r} has dates without a time of day, and no column gives one; daily values can't be "
+            "used, so export a row for every hour or less"
+        )
     if not roles:
         first = ", ".join(repr(column.name[:30]) for column in table.columns[:4])
         raise InputError(
@@ -84,7 +99,27 @@ def _by_their_values(table: Table, roles: dict[str, int]) -> dict[str, int]:
         named = "hour"
     days = {role: at for role, at in roles.items() if role in _DAY_ROLES}
     several_days = any(len(set(table.sample(at))) > 1 for at in days.values())
-    return {**days, clock_role(named, distinct_numbers(table, place), several_days): place}
+    spans_hours = several_days or _sees_daybreak(table, roles)
+    return {**days, clock_role(named, distinct_numbers(table, place), spans_hours): place}
+
+
+def _sees_daybreak(table: Table, roles: dict[str, int]) -> bool:
+    """Whether some readings go from about nothing to full daylight, as none do in the minutes after midnight."""
+    for place, column in enumerate(table.columns[:_FIRST_CELLS]):
+        numbers = [number for cell in table.sample(place) if (number := parse_number(cell, ".")) is not None]
+        numbers = [number for number in numbers if number > _LEAST_READING]
+        is_light = key_names.MEASURED.search(column.name) or _OF_THE_SUN.search(fold(column.name))
+        if place not in roles.values() and is_light and numbers and max(numbers) - min(numbers) > _DAYBREAK:
+            return True
+    return False
+
+
+def _daily_column(table: Table) -> str | None:
+    """The name of a column that has another date in each row."""
+    for place, column in enumerate(table.columns[:_FIRST_CELLS]):
+        if _kind(cells := table.sample(place)) == "date" and len(set(cells)) == len(cells) > 1:
+            return column.name[:60]
+    return None
 
 
 def _words(name: str) -> str:
@@ -93,6 +128,8 @@ def _words(name: str) -> str:
 
 def _part(name: str) -> str | None:
     words = re.sub(r"\b(?:utc|gmt|lst|local|rtm)\b", "", _words(re.sub(r"[(\[].*", "", name))).strip()
+    if spelt := _SPELT_FORMAT.search(words):
+        words = spelt[1] or spelt[2]
     return next((role for role, names in _NAMES.items() if re.fullmatch(names, words)), None)
 
 
@@ -167,18 +204,43 @@ def _roles(table: Table, places: Sequence[int]) -> dict[str, int]:
         offset = any((parse_stamp(cell, "ymd") or (0, False))[1] for cell in table.sample(place)[:2])
         ends = "end" in _words(column.name).split()
         varies = len(set(table.sample(place))) > 1
-        return varies, _words(column.name) == "time", offset or bool(_zone(column)), ends, is_time_name(column.name)
+        moments = (parse_stamp(cell, order) for cell in table.sample(place)[:_FIRST_CELLS] for order in ("dmy", "mdy"))
+        possible = any(moment and EARLIEST < moment.time / 1000 < LATEST for moment in moments)
+        zoned = offset or bool(_zone(column))
+        return possible, varies, _words(column.name) == "time", zoned, ends, is_time_name(column.name)
 
     stamps = found.get("stamp", []) + found.get("count", [])
     # A spreadsheet's date column is midnight of each day, with the time of day in the next.
     if stamps and first.keys() & {roles[0] for roles in _CLOCKS} and _all_midnight(table.sample(stamps[0])):
         first.setdefault("date", stamps.pop(0))
+    if len(places) == len(table.columns):
+        _refuse_own_clocks(table, sorted(stamps))
     if stamps:
         return {"stamp": max(stamps, key=preference)}
     day, clock = (next((roles for roles in forms if first.keys() >= {*roles}), ()) for forms in (_DAYS, _CLOCKS))
     if day and clock:
         return {role: first[role] for role in (*day, *clock)}
     return {"stamp": first["unnamed count"]} if "unnamed count" in first else {}
+
+
+def _refuse_own_clocks(table: Table, stamps: list[int]) -> None:
+    """Series that stand side by side, each after its own time column, share rows only if those times agree."""
+    width = stamps[1] - stamps[0] if len(stamps) > 1 else 0
+    if width < 2 or stamps != list(range(0, len(table.columns) - 1, width)):
+        return
+    names = [table.columns[place].name for place in stamps]
+    if any(_OF_AN_EVENT.search(_words(name)) or not (is_time_name(name) or name[0] == "#") for name in names):
+        return
+    for place in stamps[1:]:
+        for own, other in zip(table.sample(0), table.sample(place), strict=False):
+            pairs = [(parse_stamp(own, order), parse_stamp(other, order)) for order in ("dmy", "mdy")]
+            gaps = [abs(one.time - two.time) for one, two in pairs if one and two]
+            if gaps and min(gaps) > _SAME_TIME:
+                raise InputError(
+                    f"{table.name}: its series each have a time column of their own, and those differ ({own[:40]!r} "
+                    f"in column 1, {other[:40]!r} in column {place + 1}); export them at the same times or as a long "
+                    "table, or choose one for all with the site's `files: {time_column: ...}`"
+                )
 
 
 def _numeric_role(name: str, kind: str, cells: list[str]) -> str | None:

@@ -34,6 +34,8 @@ def read_times(table: Table, chunk: Chunk, order: str) -> _Times:
     parts = {role: _numbers(array) for role, array in cells.items() if role not in ("date", "clock")}
     if "date" in cells:
         days = _stamps(cells["date"], order)[0]
+    elif table.origin is not None:
+        return table.origin + parts["day_minute"] * 60_000, np.zeros(len(chunk.lines), bool)
     else:
         days = _days(parts.get("year", np.full(len(chunk.lines), float(table.year or 0))), parts)
     if "clock" in cells:
