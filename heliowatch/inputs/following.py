@@ -154,13 +154,13 @@ class Follower:
         self._save()
         return len(messages)
 
-    def _table(self, path: Path, lines: list[str], first: int) -> Table:
+    def _table(self, path: Path, lines: list[str], first: int, roles: dict[str, int] | None = None) -> Table:
         text = "".join(lines)
-        return text_table(str(path), lambda: nullcontext(io.StringIO(text)), self._settings, first=first)
+        return text_table(str(path), lambda: nullcontext(io.StringIO(text)), self._settings, first=first, roles=roles)
 
     def _read(self, path: Path, lines: list[str], first: int, remarks: Remarks) -> FileHistory | None:
         try:
-            table = self._table(path, lines, first)
+            table = self._table(path, lines, first, self._opening.time_roles if self._opening else None)
             self._state.decimal = table.decimal = table.decimal or self._state.decimal
             if self._opening and {*self._opening.time_roles.values()} == {*table.time_roles.values()}:
                 table.time_roles = self._opening.time_roles  # a few lines can't tell hhmm from a minute of the day
