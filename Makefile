@@ -46,6 +46,10 @@ test-bounds: .venv/dev
 	$(WARM_UP)
 	$(BIN)/pytest -q -n 2 --dist worksteal tests/engine tests/processors tests/releases tests/stream
 
+.PHONY: test-slow
+test-slow: compiled
+	$(BIN)/pytest -q -m slow -n 2 --dist worksteal
+
 .PHONY: test-lowest
 test-lowest:
 	PYTHON=$(PYTHON) .ci/lowest-versions

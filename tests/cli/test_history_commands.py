@@ -14,6 +14,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pandas as pd
+import pytest
 
 from heliowatch.evaluation.simulator import Fault, Simulation
 from heliowatch.fleet.loading import dump_fleet, parse_fleet
@@ -21,6 +22,7 @@ from heliowatch.store import Store, database
 from tests.rebuilding.past import DAY, SITE, assert_as_replay, replayed
 from tests.service.harness import heliowatch, serve_command
 
+pytestmark = pytest.mark.slow
 README = Path(__file__).parents[2] / "README.md"
 PATIENCE = 300  # seconds; only a failure takes that long
 

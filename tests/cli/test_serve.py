@@ -43,6 +43,7 @@ def in_order(name, frame):
     return frame.astype(dict.fromkeys(names, str)).sort_values(list(KEYS[name]), ignore_index=True)
 
 
+@pytest.mark.slow
 def test_killed_mid_stream_it_gives_the_rows_of_replay(tmp_path):
     plant = Simulation(sites=2, days=3.5, seed=3, faults=[Fault("dead", "synthetic-1", "ghi", "2024-06-02T09:00")])
     stream = list(plant.messages(*plant.period))

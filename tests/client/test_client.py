@@ -169,6 +169,7 @@ def test_an_answer_that_is_cut_short_is_asked_for_again():
     assert asked == [b"/behind/v1/latest?site=roof"] * 2
 
 
+@pytest.mark.slow
 def test_it_goes_on_when_serve_is_killed_and_started_again(tmp_path):
     warm_up()
     (tmp_path / "fleet.yaml").write_text(dump_fleet(fleet_of()))

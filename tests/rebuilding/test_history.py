@@ -30,6 +30,7 @@ from tests.rebuilding.past import (
 from tests.service.harness import Time, get, post
 from tests.service.test_notifications import delivered, listening
 
+pytestmark = pytest.mark.slow
 SETTLED = seconds("15 00:00")
 ORDERS = {
     "oldest first": list,

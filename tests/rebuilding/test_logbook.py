@@ -21,6 +21,8 @@ from tests.rebuilding.test_history import SETTLED
 from tests.service.harness import Time, get, post
 from tests.service.test_notifications import delivered, listening
 
+pytestmark = pytest.mark.slow
+
 
 def event(kind, start, end=None, **more):
     return {"site": SITE, "event": kind, "time": seconds(start), **({"until": seconds(end)} if end else {}), **more}

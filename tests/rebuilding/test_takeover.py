@@ -31,6 +31,7 @@ from tests.rebuilding.test_history import SETTLED, assert_served_once
 from tests.releases import saved
 from tests.service.harness import Time, get, post, running
 
+pytestmark = pytest.mark.slow
 KILLED = 1_714_653_000  # 2 May 2024, 12:30 UTC
 BEGAN = seconds("8 00:00")
 

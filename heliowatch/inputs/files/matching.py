@@ -25,8 +25,9 @@ class Match(NamedTuple):
     dated: DatedFactors | None = None
     units_of: str | None = None  # the quantity that `unit` belongs to, if not the sensor's
 
-    def is_unit(self, text: str) -> bool:
-        return find_unit(self.units_of or self.sensor.quantity, text) == self.unit
+    def from_unit(self, text: str) -> tuple[float, float] | None:
+        """The factor and shift that bring a cell with a unit of its own to that of the column."""
+        return self.unit.change_from(find_unit(self.units_of or self.sensor.quantity, text))
 
 
 def plain_match(target: int, source: int, factor: float, unit: Unit | None, units_of: str) -> Match:
