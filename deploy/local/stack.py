@@ -7,6 +7,7 @@ prints the settings for `heliowatch worker` and runs until interrupted. install.
 
 import argparse
 import ctypes
+import fcntl
 import hashlib
 import json
 import os
@@ -86,11 +87,14 @@ def kafka_jars() -> Path:
     pom = HERE / "pom.xml"
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     folder = cache / "heliowatch-kafka" / hashlib.sha256(pom.read_bytes()).hexdigest()[:12]
-    if not (folder / "complete").exists():
-        goal = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
-        maven = [program("mvn"), "-q", "-B", "-f", str(pom), goal, f"-DoutputDirectory={folder}"]
-        subprocess.run(maven, check=True, stdout=sys.stderr)
-        (folder / "complete").touch()
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # several stacks may start at once
+        if not (folder / "complete").exists():
+            goal = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
+            maven = [program("mvn"), "-q", "-B", "-f", str(pom), goal, f"-DoutputDirectory={folder}"]
+            subprocess.run(maven, check=True, stdout=sys.stderr)
+            (folder / "complete").touch()
     return folder
 
 

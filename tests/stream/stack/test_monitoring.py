@@ -36,6 +36,7 @@ def queries():
 def has_data(deploy, target, period):
     """Runs the query with Grafana's variables filled in."""
     values = {"site": "synthetic-1", "channel": "ghi", "sensor": "ghi2", "__interval": "10m", "__rate_interval": "5m"}
+    values["plane"] = "array"
     values["timeFilter"] = f"time >= {period[0]}s and time <= {int(time.time()) + 1}s"
     text = target.get("expr") or target["query"]
     if "$__interval" in text:  # over years, there would be a great many empty intervals
@@ -50,7 +51,7 @@ def has_data(deploy, target, period):
 
 def test_a_stuck_sensor_reaches_the_webhook_and_the_dashboards_and_resolves(deploy, stack, webhook):
     fault = Fault("stuck", "synthetic-1", "ghi2", "2024-06-05T08:00", "2024-06-05T12:00")
-    sim = Simulation(days=7, sensors=("ghi", "ghi", "dni", "dhi"), faults=[fault], weather="clear")
+    sim = Simulation(days=7, sensors=("ghi", "ghi", "dni", "dhi", "temp_air", "power"), faults=[fault], weather="clear")
     console = {"HELIOWATCH_PUBLIC_URL": "http://127.0.0.1:8765"}
     worker = deploy.start(deploy.fleet_file(sim.fleet), influx=True, env=console).wait_until_ready()
     prometheus = stack.prometheus([worker.address], webhook.url, quick=True)
