@@ -45,7 +45,8 @@ def mutate(data: bytes, most: int, seed: int) -> bytes:
 
 def main() -> None:
     # Numba can't compile instrumented code, and libraries only slow the fuzzer down, so they are loaded first.
-    for name in ("pandas", "pyarrow.compute", "heliowatch.processors.clearsky", "heliowatch.processors.thresholds"):
+    kernels = (f"heliowatch.processors.{name}" for name in ("clearsky", "sampling", "thresholds"))
+    for name in ("pandas", "pyarrow.compute", *kernels):
         import_module(name)
     with atheris.instrument_imports(include=["heliowatch"]):
         targets = import_module("fuzz.targets")

@@ -8,7 +8,7 @@ import threading
 
 from heliowatch.engine.warm_up import is_compiled, warm_up
 
-COMPILING = "compiling the engine's kernels, which takes about a minute and is needed only once"
+COMPILING = "compiling the engine's kernels, which takes a minute or two and is needed only once"
 
 
 async def compile_kernels() -> None:

@@ -13,7 +13,7 @@ _GAP_EVERY, _FIRST_GAP = 100, 70  # steps
 
 
 def is_compiled() -> bool:
-    """Whether the kernels are in the cache already. If not, the first run takes about a minute longer."""
+    """Whether the kernels are in the cache already. If not, the first run takes a minute or two longer."""
     return any(cache_folder().rglob("second_pass.take_again-*.nbc"))
 
 
