@@ -4,20 +4,19 @@ The job goes to its standard input, and frames come back, each after its length.
 """
 
 import asyncio
-import os
 import struct
 import sys
 from collections.abc import AsyncGenerator
 
 import msgspec
 
+from heliowatch import children
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
 from heliowatch.rebuilding.job import Job, Piece, Result, rebuild
 from heliowatch.store import blocks
 
 NICENESS = 10
 _LENGTH = struct.Struct("<Q")
-_LAST_WORDS = 500  # characters of an error that are kept
 
 
 class RebuildError(Exception):
@@ -32,11 +31,7 @@ class _Frame(msgspec.Struct):
 
 async def run_apart(job: Job) -> AsyncGenerator[Piece | Result, None]:
     """What `rebuild` gives. The process waits while a piece is in hand, and is ended if the generator is closed."""
-    pipe = asyncio.subprocess.PIPE
-    child = await asyncio.create_subprocess_exec(
-        sys.executable, "-P", "-m", __name__, stdin=pipe, stdout=pipe, stderr=pipe, limit=8 << 20,
-        env={"OPENBLAS_NUM_THREADS": "1", **os.environ}, start_new_session=True,
-    )  # fmt: skip
+    child = await children.start(__name__)
     assert child.stdin and child.stdout and child.stderr
     complaints = asyncio.create_task(child.stderr.read())
     try:
@@ -51,8 +46,8 @@ async def run_apart(job: Job) -> AsyncGenerator[Piece | Result, None]:
             tables = {name: blocks.unpack_part(SCHEMAS[name], data) for name, data in frame.tables.items()}
             yield Piece(Output(**EMPTY | tables), frame.done)
     except asyncio.IncompleteReadError:
-        said = (await complaints).decode(errors="replace").strip().splitlines()
-        raise RebuildError(said[-1][:_LAST_WORDS] if said else f"it ended with status {await child.wait()}") from None
+        said = children.last_words(await complaints)
+        raise RebuildError(said or f"it ended with status {await child.wait()}") from None
     finally:
         complaints.cancel()
         if child.returncode is None:
@@ -62,8 +57,7 @@ async def run_apart(job: Job) -> AsyncGenerator[Piece | Result, None]:
 
 
 def main() -> None:
-    if hasattr(os, "nice"):
-        os.nice(NICENESS)
+    children.give_way(NICENESS)
     for part in rebuild(msgspec.msgpack.decode(sys.stdin.buffer.read(), type=Job)):
         if isinstance(part, Result):
             frame = _Frame(result=part)

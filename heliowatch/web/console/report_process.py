@@ -3,12 +3,12 @@
 The order goes to its standard input, and the page comes back on its standard output.
 """
 
-import asyncio
 import os
 import sys
 
 import msgspec
 
+from heliowatch import children
 from heliowatch.fleet.model import Fleet
 from heliowatch.outputs.display.report_month import Month
 from heliowatch.outputs.report.html_report import Navigation, report_page
@@ -16,7 +16,6 @@ from heliowatch.store import Store
 from heliowatch.web.console.stored_month import StoredMonth
 
 _NICENESS = 5  # behind the live feed, but ahead of rebuilds, as someone is waiting
-_LAST_WORDS = 500  # characters of an error that are kept
 
 
 class ReportError(Exception):
@@ -42,12 +41,8 @@ def make_report(order: Order) -> str:
 
 async def make_report_apart(order: Order) -> bytes:
     """Raises ReportError. If the call is cancelled, the process is ended."""
-    pipe = asyncio.subprocess.PIPE
     try:
-        child = await asyncio.create_subprocess_exec(
-            sys.executable, "-P", "-m", __name__, stdin=pipe, stdout=pipe, stderr=pipe,
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ}, start_new_session=True,
-        )  # fmt: skip
+        child = await children.start(__name__)
     except OSError as error:
         raise ReportError(f"its process could not be started: {error.strerror}") from None
     try:
@@ -57,12 +52,10 @@ async def make_report_apart(order: Order) -> bytes:
             child.kill()
             await child.communicate()
     if child.returncode:
-        said = complaints.decode(errors="replace").strip().splitlines()
-        raise ReportError(said[-1][:_LAST_WORDS] if said else f"its process ended with status {child.returncode}")
+        raise ReportError(children.last_words(complaints) or f"its process ended with status {child.returncode}")
     return page
 
 
 if __name__ == "__main__":
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
+    children.give_way(_NICENESS)
     sys.stdout.buffer.write(make_report(msgspec.msgpack.decode(sys.stdin.buffer.read(), type=Order)).encode())
