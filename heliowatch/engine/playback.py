@@ -12,7 +12,7 @@ from heliowatch.engine.history import History
 from heliowatch.engine.history_log import LONGEST_SILENCE, Span, Spans, batches, together
 from heliowatch.engine.log import Batch, Event
 from heliowatch.engine.tables import KEYS, Output
-from heliowatch.fleet.regions import Layout, Region, measures_sky
+from heliowatch.fleet.regions import Layout, Region, is_served_from_afar
 from heliowatch.processors.arrays import Ints
 from heliowatch.processors.sun import DAY
 
@@ -49,7 +49,7 @@ def spans_of(layout: Layout, region: Region, history: History) -> Spans:
     borrowed = {
         site.id: together(span for id_ in (site.id, *layout.neighbours[site.id]) for span in own.get(id_, ()))
         for site in map(layout.fleet.site, region.sites)
-        if not site.sensors or (site.serve and site.id not in own and not measures_sky(site))
+        if not site.sensors or (site.id not in own and is_served_from_afar(site))
     }
     return own | {id_: found for id_, found in borrowed.items() if found}
 

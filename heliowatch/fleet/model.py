@@ -332,7 +332,9 @@ class Site(_Model):
     latency: Duration = Field(default=30, description="How long a live step waits for its readings")
     late_window: Duration = Field(default=3 * 86400, description="How late a reading may come and still be used")
     hold: Hold | None = Field(default=None, description="The same as a sensor's, for those that have none")
-    neighbours: tuple[Id, ...] | None = Field(default=None, description="The nearest few within 50 km by default")
+    neighbours: tuple[Id, ...] | None = Field(
+        default=None, description="The nearest few that measure GHI or POA by default"
+    )
     harmonize: Literal["robust", "averaging", "segmentation"] = "robust"
     fill: Literal["auto", "gf0", "gf1", "gf2", "gf3", "gf4", "schwandt", "solargis"] = "auto"
     daily_sum: Literal["auto", "filled", "dsg0", "dsg1", "dsg2"] = "auto"

@@ -31,6 +31,11 @@ def measures_sky(site: Site) -> bool:
     return bool(quantities & {"ghi", "poa"}) or quantities >= {"dni", "dhi"}
 
 
+def is_served_from_afar(site: Site) -> bool:
+    """Whether it is asked for irradiance that its own sensors can't give."""
+    return bool(site.serve) and not measures_sky(site)
+
+
 def serves_light(site: Site) -> bool:
     return any(channel.partition(":")[0] in IRRADIANCE for channel in site.channels)
 

@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable
 
-from heliowatch.fleet.model import Site
-from heliowatch.fleet.regions import Layout, Region, measures_sky
+from heliowatch.fleet.regions import Layout, Region, is_served_from_afar
 
 MOST_SITES = 8  # that are rebuilt together. A wider web of neighbours is cut, as the border of a region cuts it
 
@@ -17,14 +16,10 @@ def regions_for(layout: Layout, asked: Iterable[str], spared: Container[str] = (
             readers[other].append(site)
     by_region, reached = defaultdict(list), _reach(set(asked), readers.__getitem__)
     # However wide the web, a site that does not measure the sky has nothing but its neighbours' readings.
-    reached |= {reader for site in reached for reader in readers[site] if _is_served(layout.fleet.site(reader))}
+    reached |= {each for site in reached for each in readers[site] if is_served_from_afar(layout.fleet.site(each))}
     for site in sorted(reached):
         by_region[layout.members[site][0]].append(site)
     return [_with_halo(layout, layout.regions[id_], sites) for id_, sites in by_region.items()]
-
-
-def _is_served(site: Site) -> bool:
-    return bool(site.serve) and not measures_sky(site)
 
 
 def _with_halo(layout: Layout, region: Region, sites: list[str]) -> Region:
