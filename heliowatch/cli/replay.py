@@ -1,7 +1,5 @@
 """`heliowatch replay`"""
 
-import sys
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -20,7 +18,6 @@ def replay(
     """Run history through the engine, as if it were live."""
     from contextlib import ExitStack
 
-    _skip_blas_probe()
     from heliowatch.fleet.loading import load_fleet
     from heliowatch.inputs.event_files import read_events
     from heliowatch.replaying.file_replay import replay_files
@@ -39,14 +36,3 @@ def replay(
                 raise typer.BadParameter("--influx-bucket needs --influx or HELIOWATCH_INFLUX_URL")
             sink = stack.enter_context(InfluxWriter(settings)).write
         print(replay_files(loaded, files or [], satellite or [], out, sink, logged))
-
-
-def _skip_blas_probe() -> None:
-    """Numba imports SciPy's BLAS to see if it is there. No kernel uses it, and it takes a quarter of a second."""
-    name = "scipy.linalg.cython_blas"
-    if name not in sys.modules:
-        sys.modules[name] = None  # type: ignore[assignment]
-        try:
-            import_module("numba.np.arraymath")
-        finally:
-            del sys.modules[name]

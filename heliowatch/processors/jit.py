@@ -15,6 +15,7 @@ from typing import ParamSpec, TypeVar, cast
 import numba
 from numba.extending import models, register_model, typeof_impl
 
+from heliowatch.processors.linking import Kernel
 from heliowatch.processors.records import Code, CodeType
 
 _Arguments = ParamSpec("_Arguments")
@@ -62,18 +63,4 @@ def cache_folder() -> Path:
 
 def kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Compile a function that allocates nothing, which spares it all reference counting."""
-    return _compiled(function, inline="never")
-
-
-def inlined_kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """A kernel with one caller, compiled as part of that. It spares a call in every step."""
-    return _compiled(function, inline="always")
-
-
-def _compiled(function: Callable[_Arguments, _Result], inline: str) -> Callable[_Arguments, _Result]:
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-    try:
-        jit = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, inline=inline)
-        return cast("Callable[_Arguments, _Result]", jit(function))
-    finally:
-        numba.config.CACHE_DIR = usual
+    return cast("Callable[_Arguments, _Result]", Kernel(function, cache_folder))

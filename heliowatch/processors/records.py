@@ -146,7 +146,18 @@ class _Layout:
         self.fresh = np.zeros(1, self.dtype)
         for field in fields:
             self.fresh[field.name] = _LAYOUTS[field.part].fresh if field.part else field.start
+        self.fresh_bytes = self.fresh.view(np.uint8)
         self._flat: dict[tuple[Lifetime, ...], np.dtype[np.void]] = {}
+        self._places: dict[Lifetime, Ints] = {}
+
+    def places(self, lifetime: Lifetime) -> Ints:
+        """Of the bytes that hold the fields of this lifetime."""
+        if lifetime not in self._places:
+            is_held = np.zeros(self.dtype.itemsize, bool)
+            for leaf in self.leaves:
+                is_held[leaf.offset : leaf.offset + leaf.dtype.itemsize] = leaf.lifetime == lifetime
+            self._places[lifetime] = np.flatnonzero(is_held)
+        return self._places[lifetime]
 
     def flat(self, lifetimes: tuple[Lifetime, ...]) -> np.dtype[np.void]:
         """The dtype of `by_path`."""
@@ -246,7 +257,7 @@ def by_path(records: Table[_R], *lifetimes: Lifetime) -> Raw:
 
 def blank(kind: type[_R], count: int) -> Table[_R]:
     """Records with their starting values."""
-    return as_table(np.tile(_LAYOUTS[kind].fresh.view(np.uint8), count), kind)
+    return as_table(_LAYOUTS[kind].fresh_bytes[None].repeat(count, axis=0).ravel(), kind)
 
 
 def zeroed(kind: type[_R], count: int) -> Table[_R]:
@@ -272,9 +283,10 @@ def selected(records: Table[_R], which: Ints | Bools) -> Table[_R]:
 
 def restarted(records: Table[_R], lifetime: Lifetime) -> Table[_R]:
     """A copy in which the fields of this lifetime have their starting values."""
-    copy, layout = joined([records]), _LAYOUTS[raw(records).dtype.type]
-    by_path(copy, lifetime)[:] = layout.fresh.view(layout.flat((lifetime,)))
-    return copy
+    layout = _LAYOUTS[raw(records).dtype.type]
+    copy, places = raw(records).view(np.uint8).copy(), layout.places(lifetime)
+    copy.reshape(-1, layout.dtype.itemsize)[:, places] = layout.fresh_bytes[places]
+    return cast("Table[_R]", copy.view(layout.dtype))
 
 
 @overload

@@ -11,6 +11,7 @@ from heliowatch.engine.tables import EMPTY, SCHEMAS
 
 Tables = dict[str, pa.Table]
 GROUP_ROWS = 250_000  # rows gathered into one row group
+ENCODED_ROWS = 16_384  # at a time: Arrow's usual 1,024 are slower
 
 
 class ParquetFolder:
@@ -27,6 +28,7 @@ class ParquetFolder:
         repetitive = [field.name for field in schema if not pa.types.is_floating(field.type) and field.name != "time"]
         return pq.ParquetWriter(
             self.folder / f".{name}.partial", schema, compression="snappy", use_dictionary=repetitive,
+            write_batch_size=ENCODED_ROWS,
             column_encoding={"time": "DELTA_BINARY_PACKED"} if "time" in schema.names else None,
             write_statistics=[column for column in ("time", "date", "site") if column in schema.names],
         )  # fmt: skip

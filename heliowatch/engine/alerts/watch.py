@@ -13,7 +13,7 @@ from heliowatch.processors.faults.verdicts import Verdict, Witnesses
 from heliowatch.processors.filling.recent_sky import RecentSky
 from heliowatch.processors.fusion import references
 from heliowatch.processors.fusion.references import Kind, References
-from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.power.inverter import AWAKE_LIGHT
 from heliowatch.processors.quality import ceiling
 from heliowatch.processors.quality.held_values import DIM
@@ -70,7 +70,7 @@ def _witnesses(own: References, roles: Roles, channels: Table[Channel], nearby: 
     )
 
 
-@inlined_kernel
+@kernel
 def _judge(
     fault: Fault, sensor: Sensor, site: Site, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, nearby: float
 ) -> Verdict:
@@ -225,7 +225,7 @@ def _may_sleep(site: Site, sensor: Sensor) -> bool:
     return sensor.quantity == Quantity.POWER and not site.ground.ghi > AWAKE_LIGHT
 
 
-@inlined_kernel
+@kernel
 def watch_silence(notices: Table[Notice], filled: Filled, site: Site, sensors: Table[Sensor], sun: Sun) -> None:
     """A site that goes quiet is one problem. A sensor is silent only while others at its site report."""
     time, minutes, expected = sun.step * site.timeline.grid.step_seconds, site.spec.pace.minutes, False
@@ -246,7 +246,7 @@ def watch_silence(notices: Table[Notice], filled: Filled, site: Site, sensors: T
                 _listen(notices, filled, site, sensor.address.place, sensor.silence, sun, late_riser, missed, grace)
 
 
-@inlined_kernel
+@kernel
 def watch_arrivals(notices: Table[Notice], filled: Filled, site: Site, sun: Sun, any_on_time: bool) -> None:
     """Readings that keep coming after their step has closed, or before their own stamps."""
     lateness, lead, time = site.timeline.lateness, site.timeline.lead, sun.step * site.timeline.grid.step_seconds

@@ -8,7 +8,7 @@ from heliowatch.engine.state.sensor_record import Channel, Sensor
 from heliowatch.engine.state.site_record import Spec
 from heliowatch.processors import albedo, flags
 from heliowatch.processors.diagnosis import night_offset, shading
-from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.observation import usable
 from heliowatch.processors.orientation import orient
 from heliowatch.processors.planes import Pose
@@ -66,7 +66,7 @@ def take_late_weather(sensor: Sensor, channel: Channel, spec: Spec, step: int) -
         channel.last_measured, channel.last_measured_step = sensor.seen.value, step
 
 
-@inlined_kernel
+@kernel
 def _check_irradiance(sensor: Sensor, spec: Spec, pose: Pose, sun: Sun, hindsight: bool) -> int:
     seen, quantity, trace, minutes = sensor.seen, sensor.quantity, sensor.trace, spec.pace.minutes
     best_incidence, reflected = pose.cos_incidence + sun.highest_cos - sun.cos_zenith, quantity in REFLECTED
@@ -113,7 +113,7 @@ def _check_albedo(sensor: Sensor, sun: Sun) -> int:
     return albedo.limits(sensor.seen.value)
 
 
-@inlined_kernel
+@kernel
 def _turn(channel: Channel, spec: Spec, sensors: Table[Sensor], sun: Sun) -> None:
     """Give an irradiance channel its pose. A tracker's gauge is expected to read the ideal angle."""
     gauge = channel.mount.gauge
@@ -124,7 +124,7 @@ def _turn(channel: Channel, spec: Spec, sensors: Table[Sensor], sun: Sun) -> Non
         sensors[gauge].seen.expected = channel.pose.ideal_angle
 
 
-@inlined_kernel
+@kernel
 def check(spec: Spec, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, hindsight: bool) -> None:
     """Add to each sensor's flags. Weather comes first, because the trackers' angles are among it."""
     anemometer = spec.roles.anemometer

@@ -11,7 +11,7 @@ from heliowatch.processors.faults.episodes import Fault
 from heliowatch.processors.fusion import blame
 from heliowatch.processors.fusion.blame import Closure
 from heliowatch.processors.fusion.references import Condition
-from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.observation import Observation
 from heliowatch.processors.quality import components
 from heliowatch.processors.quality.temporal import DARK_LEVEL, UNUSUAL_RUN
@@ -42,7 +42,7 @@ def _cost(
     return cost - blame.INCUMBENT_COST * incumbent
 
 
-@inlined_kernel
+@kernel
 def _flag(
     seen: Observation, quantity: Quantity, known: Components, spec: Spec, sun: Sun, guilty: bool, off_the_sun: bool
 ) -> None:

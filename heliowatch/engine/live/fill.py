@@ -10,7 +10,7 @@ from heliowatch.engine.state.site_record import Site, Spec
 from heliowatch.processors.filling import beam, completion, from_afar, transposition, weather
 from heliowatch.processors.filling.completion import Completed
 from heliowatch.processors.filling.recent_sky import RecentSky
-from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.methods import Filler
 from heliowatch.processors.power import array_light
 from heliowatch.processors.quantities import COMPONENTS, IRRADIANCES, REFLECTED, Components, Quantity
@@ -21,7 +21,7 @@ from heliowatch.processors.sources import Source
 from heliowatch.processors.sun import Sun
 
 
-@inlined_kernel
+@kernel
 def _components(
     spec: Spec,
     sky: RecentSky,
@@ -74,7 +74,7 @@ def _within_power(spec: Spec, channels: Table[Channel], ghi: Estimate, sun: Sun)
     return completion.knowing_least(ghi, least, sun.clear_ghi, capped) if least and ghi.sigma else ghi
 
 
-@inlined_kernel
+@kernel
 def _fill_plane(
     plane: Channel, spec: Spec, sky: RecentSky, sensors: Table[Sensor], whole: Completed, source: Source, sun: Sun
 ) -> None:
@@ -92,7 +92,7 @@ def _fill_plane(
     put(plane.served, plane.quantity, max(poa, plane.at_least), Z95 * sigma, source)
 
 
-@inlined_kernel
+@kernel
 def _offer(spec: Spec, channels: Table[Channel], whole: Completed, sun: Sun) -> None:
     """Serve those of GHI, DNI and DHI that the site has a channel for, and did not measure."""
     places = spec.roles.served

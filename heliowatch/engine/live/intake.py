@@ -19,7 +19,7 @@ from heliowatch.engine.state.site_record import Feed, Site
 from heliowatch.engine.state.timeline import Timeline, count_edit, day_of, deadline, settle_soon, settlement_time, slot
 from heliowatch.processors import flags, sampling, satellite_index, sunlight
 from heliowatch.processors.faults import punctuality
-from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.records import Table
 
 _DNI_COLUMN, _DHI_COLUMN = SATELLITE_COLUMNS.index("dni"), SATELLITE_COLUMNS.index("dhi")
@@ -128,7 +128,7 @@ def flush(rings: Rings, out: Buffers, clock: EngineClock, timeline: Timeline, se
     _store_made(rings, out, clock, timeline, sensor)
 
 
-@inlined_kernel
+@kernel
 def take_reading(
     rings: Rings, out: Buffers, clock: EngineClock, timeline: Timeline, sensor: Sensor, time: int, value: float
 ) -> Reason:

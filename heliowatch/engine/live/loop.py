@@ -7,6 +7,7 @@ from heliowatch.engine.live import hearing, intake
 from heliowatch.engine.live.checks import take_late_weather
 from heliowatch.engine.live.fill import complete
 from heliowatch.engine.live.forecast import forecast
+from heliowatch.engine.live.look_ahead import look_ahead
 from heliowatch.engine.live.standing_values import held_value
 from heliowatch.engine.live.step import measure, write_series
 from heliowatch.engine.log import EntryKind, LogRecord
@@ -18,7 +19,7 @@ from heliowatch.engine.state.timeline import NEVER, Grid, Timeline, count_edit, 
 from heliowatch.processors import flags, sunlight
 from heliowatch.processors.arrays import Ints
 from heliowatch.processors.faults.punctuality import FURTHEST_AHEAD
-from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.observation import Observation, verdict
 from heliowatch.processors.records import Code, Table
 from heliowatch.processors.served import Estimate, rounded
@@ -69,7 +70,7 @@ def _load(rings: Rings, timeline: Timeline, sensor: Sensor, sender: Sensor, step
         seen.value, seen.held = value * factor, place >= 0
 
 
-@inlined_kernel
+@kernel
 def _catch_up(region: RegionState, site: Site, sensors: Table[Sensor], channels: Table[Channel]) -> None:
     """Take in the newest readings that missed their step, so that the next estimate starts from them."""
     timeline, step = site.timeline, site.timeline.lateness.newest_step
@@ -106,7 +107,7 @@ def _serve(region: RegionState, out: Buffers, site: Site, sun: Sun) -> None:
         filled.series += 1
 
 
-@inlined_kernel
+@kernel
 def _serve_owed(region: RegionState, out: Buffers, site: Site) -> None:
     """Other sites have had the workspace since the step closed, so its sun is worked out again."""
     timeline, grid, sun, clock = site.timeline, site.timeline.grid, region.workspace.sun[0], region.clock[0]
@@ -117,7 +118,7 @@ def _serve_owed(region: RegionState, out: Buffers, site: Site) -> None:
     clock.due = min(clock.due, deadline(timeline))
 
 
-@inlined_kernel
+@kernel
 def _close(region: RegionState, out: Buffers, site: Site) -> None:
     """Close a site's open step, and write its rows. If its sky must come from the neighbours, its series are owed."""
     timeline, rings, clock, filled = site.timeline, region.rings, region.clock[0], out.filled[0]
@@ -219,7 +220,7 @@ def _next_due(sites: Table[Site]) -> tuple[int, int]:
     return step_due, day_due
 
 
-@inlined_kernel
+@kernel
 def _advance(region: RegionState, out: Buffers, target: int) -> Pause:
     """Move the clock to `target`, through every deadline on the way, for all sites in step."""
     clock = region.clock[0]
@@ -255,7 +256,7 @@ def _last_moment(grid: Grid, time: int) -> int:
     return -(-time // grid.step_seconds) * grid.step_seconds + grid.latency_seconds + 1
 
 
-@inlined_kernel
+@kernel
 def _close_to_the_end(region: RegionState, out: Buffers, number: int, time: int) -> bool:
     """Close and serve a site's last steps. The clock won't close its neighbours' in time, so that is done first."""
     site = region.sites[number]
@@ -274,7 +275,7 @@ def _close_to_the_end(region: RegionState, out: Buffers, number: int, time: int)
     return True
 
 
-@inlined_kernel
+@kernel
 def _take(region: RegionState, out: Buffers, site: Site, record: LogRecord) -> Reason:
     """Take in a reading or a satellite value, or say why not."""
     clock, timeline, is_reading = region.clock[0], site.timeline, record.kind == EntryKind.READING
@@ -316,6 +317,7 @@ def run(region: RegionState, out: Buffers, records: Table[LogRecord], numbers: I
         if at == len(records):
             return at, Pause.DONE
         record = records[at]
+        look_ahead(region, records, numbers, at)
         number = -1 if record.kind == EntryKind.TICK else numbers[record.site]
         target = _time_shown(clock, record, region.sites, number)
         pause = _advance(region, out, target) if clock.due <= target else Pause.DONE

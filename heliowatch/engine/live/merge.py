@@ -12,7 +12,7 @@ from heliowatch.processors.filling.recent_sky import RecentSky
 from heliowatch.processors.fusion import blame, plane_correction
 from heliowatch.processors.fusion.references import FLOOR, Condition
 from heliowatch.processors.harmonize import merging
-from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.methods import Filler
 from heliowatch.processors.observation import usable
 from heliowatch.processors.power import array_light
@@ -23,7 +23,7 @@ from heliowatch.processors.sources import Source
 from heliowatch.processors.sun import Sun
 
 
-@inlined_kernel
+@kernel
 def merge(channel: Channel, spec: Spec, sensors: Table[Sensor], chosen: int, sun: Sun, room: Floats) -> None:
     """Average the channel's usable readings, or take that of its `chosen` sensor. Without any, it is missing."""
     count, s, uncertainty, source = 0, channel.first_sensor, 0.0, Source.MEASURED
@@ -85,7 +85,7 @@ def _best_plant(channels: Table[Channel]) -> int:
     return best
 
 
-@inlined_kernel
+@kernel
 def find_ground(
     ground: Ground,
     spec: Spec,

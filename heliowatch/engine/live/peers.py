@@ -13,7 +13,7 @@ from heliowatch.processors.filling.recent_sky import RecentSky
 from heliowatch.processors.fusion import blame, outvote, references
 from heliowatch.processors.fusion.references import Condition, Kind
 from heliowatch.processors.harmonize.averaging import median
-from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.observation import usable
 from heliowatch.processors.planes import Pose, faces_down
 from heliowatch.processors.quality import limits
@@ -93,7 +93,7 @@ def _by_inverters(spec: Spec, channels: Table[Channel], front: int, c: int, sun:
     )
 
 
-@inlined_kernel
+@kernel
 def _read_references(
     sensor: Sensor,
     spec: Spec,
@@ -129,7 +129,7 @@ def _read_references(
         own.value[j] = value * sensor.seen.response
 
 
-@inlined_kernel
+@kernel
 def _vote(sensor: Sensor, spec: Spec, condition: Condition, aligned: bool, step: int) -> None:
     """Hold a reading to its close references."""
     seen, share = sensor.seen, spec.limits.outvote_percent / 100
@@ -145,7 +145,7 @@ def _vote(sensor: Sensor, spec: Spec, condition: Condition, aligned: bool, step:
     seen.flags = outvote.reviewed(seen.flags, sensor.quantity, seen.level, close, spec.limits.dead_level)
 
 
-@inlined_kernel
+@kernel
 def _expect(sensor: Sensor, spec: Spec, sky: RecentSky, typical: float, pose: Pose, sun: Sun) -> None:
     """With no reference, the sky is expected to stay as it was."""
     seen, minutes = sensor.seen, spec.pace.minutes

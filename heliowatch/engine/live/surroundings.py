@@ -8,7 +8,7 @@ from heliowatch.engine.state.site_record import Feed, Site
 from heliowatch.engine.state.timeline import Ring, Timeline, slot
 from heliowatch.processors.arrays import Float32s
 from heliowatch.processors.filling import kriging, memory
-from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.quantities import Quantity
 from heliowatch.processors.records import Table
 from heliowatch.processors.satellite_index import newest_seen
@@ -31,7 +31,7 @@ def mean_index(indices: Float32s, other: Timeline, ring: Ring, first: int, last:
     return total / count
 
 
-@inlined_kernel
+@kernel
 def read_neighbours(
     around: Around,
     indices: Float32s,
@@ -57,7 +57,7 @@ def read_neighbours(
         around.neighbours[n] = index
 
 
-@inlined_kernel
+@kernel
 def read_satellite(indices: Float32s, timeline: Timeline, feed: Feed, sun: Sun, hindsight: bool) -> float:
     """Its corrected index, or NaN."""
     ring = timeline.rings.satellite_index
@@ -67,7 +67,7 @@ def read_satellite(indices: Float32s, timeline: Timeline, feed: Feed, sun: Sun, 
     return float(indices[slot(ring, sun.step if hindsight else arrived)])
 
 
-@inlined_kernel
+@kernel
 def look_around(region: RegionState, site: Site, sun: Sun) -> None:
     """Write the site's `around` for this step."""
     indices, timeline = region.rings.indices, site.timeline
@@ -75,7 +75,7 @@ def look_around(region: RegionState, site: Site, sun: Sun) -> None:
     site.around.satellite = read_satellite(indices, timeline, site.feed, sun, site.hindsight)
 
 
-@inlined_kernel
+@kernel
 def show_index(indices: Float32s, site: Site, sun: Sun) -> None:
     """Neighbours see only measured GHI, unless the site has no sensor for it; and what is in doubt, apart."""
     ground = site.ground

@@ -7,7 +7,7 @@ from heliowatch.engine.state.site_record import Spec
 from heliowatch.processors import flags
 from heliowatch.processors.faults import episodes, verdicts
 from heliowatch.processors.fusion import correction
-from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.observation import usable
 from heliowatch.processors.pace import Pace
 from heliowatch.processors.quantities import COMPONENTS, GLOBALS, IRRADIANCES
@@ -57,7 +57,7 @@ def _leave_out_rivals(channel: Channel, sensors: Table[Sensor]) -> None:
         s = sensors[s].next_twin
 
 
-@inlined_kernel
+@kernel
 def weigh(spec: Spec, sensors: Table[Sensor], channels: Table[Channel], sun: Sun, hindsight: bool) -> None:
     """Put known errors right, let back the sensors that have returned, and prefer sound ones to doubtful ones."""
     any_doubt = False
@@ -82,7 +82,7 @@ def weigh(spec: Spec, sensors: Table[Sensor], channels: Table[Channel], sun: Sun
             _leave_out_rivals(channel, sensors)
 
 
-@inlined_kernel
+@kernel
 def review(sensors: Table[Sensor], channels: Table[Channel], sun: Sun, pace: Pace) -> None:
     """After the merge: a reading that had to be put right was not fit as it came, and may speak against that."""
     for sensor in sensors:

@@ -16,7 +16,7 @@ from heliowatch.processors import flags
 from heliowatch.processors.arrays import Floats, Int32s, Ints
 from heliowatch.processors.filling import beam, reflection, transposition
 from heliowatch.processors.filling.training import Fill
-from heliowatch.processors.jit import inlined_kernel, kernel
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.observation import verdict
 from heliowatch.processors.power.inverter_model import Account
 from heliowatch.processors.quantities import COMPONENTS, IRRADIANCES, REFLECTED, Quantity
@@ -88,7 +88,7 @@ class Watched(NamedTuple):
     filled: Table[Filled]  # one
 
 
-@inlined_kernel
+@kernel
 def _write_sensor(done: Redone, row: int, sensor: Sensor, channel: Channel, time: int) -> None:
     """`channel` is its own; for an inverter, the POA of its plane."""
     s, seen = sensor.address.place, sensor.seen

@@ -16,6 +16,7 @@ from heliowatch.engine.state.site_state import MARGIN, SiteState
 from heliowatch.processors import flags
 from heliowatch.processors.arrays import Bools, Float32s, Floats, Int32s, Ints
 from heliowatch.processors.diagnosis import shading
+from heliowatch.processors.diagnosis.comparisons import Evidence
 from heliowatch.processors.filling import beam, reflection
 from heliowatch.processors.filling.training import Fill
 from heliowatch.processors.fusion import references
@@ -106,6 +107,7 @@ class Day:
         self.zenith, self.solar_time = column(self.suns, Sun.zenith), column(self.suns, Sun.solar_time)
         self.model_ghi, self.clear_ghi = column(self.suns, Sun.model_ghi), column(self.suns, Sun.clear_ghi)
         self.in_spell = column(self.series[:, 0], SeriesRow.in_spell)
+        self.evidence: dict[tuple[bytes, float], Evidence] = {}  # by what `site_errors` has made it from
 
     def mask(self) -> bool:
         """Bar, move or exchange each faulty sensor's readings, from onset to end. True if that changed anything."""

@@ -21,7 +21,10 @@ SOUND_ONSET = ROWS - 30  # a sensor with no alert is held to what it read before
 def evidence_of(day: Day) -> Evidence:
     site = day.site
     histories = np.concatenate([site.archive.site_history(comparison.name) for comparison in site.comparisons])
-    return comparisons.evidence_of(site.comparisons, histories, float(day.cos_zenith.max()))
+    basis = histories.tobytes(), float(day.cos_zenith.max())
+    if basis not in day.evidence:
+        day.evidence[basis] = comparisons.evidence_of(site.comparisons, histories, basis[1])
+    return day.evidence[basis]
 
 
 def remembered(site: SiteState, alert: Alert) -> Drift:

@@ -6,8 +6,9 @@ A `history` is references × rows × `pairs.SUMS`. Row 0 is the anchor, and the 
 import numpy as np
 
 from heliowatch.processors.arrays import Bools, Float32s
-from heliowatch.processors.fusion.pairs import LEVEL_SUM, LEVEL_WEIGHT, solve3
+from heliowatch.processors.fusion.pairs import LEVEL_SUM, LEVEL_WEIGHT, SUMS, solve3
 from heliowatch.processors.fusion.references import Kind, References
+from heliowatch.processors.jit import kernel
 
 DAYS = 60
 ROWS = 1 + DAYS
@@ -19,17 +20,28 @@ PRIOR_WEIGHT = 100  # of a ratio of 1: an error of 10 %. Less evidence than this
 MODELLED = np.array([kind in (Kind.PLANE, Kind.POWER, Kind.SATELLITE, Kind.ENVELOPE) for kind in Kind])
 
 
+@kernel
+def _add_to_anchor(anchor: Float32s, day: Float32s, is_full: bool) -> None:
+    for n in range(len(day)):
+        anchor[n] += (np.float32(ANCHOR_DAYS) * day[n] - anchor[n]) / np.float32(AGEING_DAYS) if is_full else day[n]
+
+
+@kernel
 def age(history: Float32s, anchored_days: Float32s, leaving: Bools) -> None:
     """Shift the days along, by one for each of `leaving`. Those that are true in it go into the anchor."""
     passed = len(leaving)
-    anchored_days[history[:, 0, LEVEL_WEIGHT] == 0] = 0
-    for row in np.flatnonzero(leaving & history[:, 1 : 1 + passed].any(axis=(0, 2))) + 1:
-        told = history[:, row, LEVEL_WEIGHT] > 0
-        full = (told & (anchored_days >= ANCHOR_DAYS))[:, None]
-        history[:, 0] += np.where(full, (ANCHOR_DAYS * history[:, row] - history[:, 0]) / AGEING_DAYS, history[:, row])
-        anchored_days += told
-    history[:, 1 : ROWS - passed] = history[:, 1 + passed :]
-    history[:, -passed:] = 0
+    for j in range(len(history)):
+        days = history[j]
+        if days[0, LEVEL_WEIGHT] == 0:
+            anchored_days[j] = 0
+        for row in range(1, 1 + passed):
+            if leaving[row - 1]:
+                told = days[row, LEVEL_WEIGHT] > 0
+                _add_to_anchor(days[0], days[row], told and anchored_days[j] >= ANCHOR_DAYS)
+                anchored_days[j] += told
+        for row in range(1, ROWS):
+            for n in range(SUMS):
+                days[row, n] = days[row + passed, n] if row + passed < ROWS else 0
 
 
 def learn_ratios(references: References, history: Float32s, anew: bool = False) -> None:

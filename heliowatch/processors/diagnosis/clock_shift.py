@@ -89,18 +89,33 @@ def lag_behind(own: Floats, other: Floats, minutes: float) -> float:
     return best * minutes if explains else math.nan
 
 
+@kernel
+def _longest_night(values: Floats, least: float, needed: int) -> tuple[int, int]:
+    """The steps before and after the longest time without `needed` in a row over the `least`; -1 if it has no end."""
+    count, run, first, latest, longest = len(values), 0, -1, -1, (0, 0)
+    for i in range(count + needed - 1):  # round the clock
+        run = run + 1 if values[i if i < count else i - count] > least else 0
+        if run >= needed:
+            start = i - needed + 1
+            if first < 0:
+                first = start
+            elif start - latest > longest[1] - longest[0]:
+                longest = latest, start
+            latest = start
+    if first + count - latest > longest[1] - longest[0]:
+        longest = latest, first
+    return ((longest[0] + needed - 1) % count, longest[1]) if first >= 0 else (-1, -1)
+
+
 def daylight_shift(values: Floats, offset: float, suns: Table[Sun], minutes: float) -> tuple[float, float]:
     """Minutes from solar noon to the middle of the sensor's day, and the sun's elevation (°) at its darker end.
 
     NaN unless dawn and dusk were both seen, about as far apart as they should be. Its day may run through midnight.
     """
     count, zenith, needed = len(values), column(suns, Sun.zenith), math.ceil(LIGHT_MINUTES / minutes)
-    lit = values > LIGHT + max(0.0, offset)  # an offset that is large also wanders
-    starts = np.flatnonzero(np.convolve(np.r_[lit, lit[: needed - 1]], np.ones(needed), "valid") == needed)
-    if not len(starts):
+    last, first = _longest_night(values, LIGHT + max(0.0, offset), needed)  # an offset that is large also wanders
+    if first < 0:
         return math.nan, math.nan
-    night = int(np.diff(starts, append=starts[0] + count).argmax())
-    first, last = int(starts[(night + 1) % len(starts)]), int(starts[night] + needed - 1) % count
     steps = (last - first) % count + 1
     longer, rounding = (steps - np.count_nonzero(zenith < HORIZON)) * minutes, 2 * minutes
     seen = steps < count and not math.isnan(values[first - 1] + values[(last + 1) % count])

@@ -12,8 +12,10 @@ from heliowatch.processors.arrays import Float32s, Floats
 from heliowatch.processors.diagnosis.baselines import MODELLED, ROWS
 from heliowatch.processors.diagnosis.tempering import temper
 from heliowatch.processors.fusion.references import Kind
+from heliowatch.processors.jit import kernel
 
-LEVEL, EAST, NORTH = range(3)  # the series of a comparison: its log ratio, and the radians of lean that it shows
+SERIES = 3
+LEVEL, EAST, NORTH = range(SERIES)  # the series of a comparison: its log ratio, and the radians of lean that it shows
 CLASS_SIGMAS = 5  # an instrument's class is a limit, and most lie well within it
 SEASON_DAYS = 45  # over which the wandering error changes
 LOW_NOON = 0.6  # cosine of the zenith at noon, under which all but twins agree less, in proportion
@@ -53,7 +55,7 @@ def _likeness() -> Floats:
     return np.asarray(shared)
 
 
-_LIKENESS = _likeness()
+LIKENESS = _likeness()
 
 
 class Comparison(NamedTuple):
@@ -80,7 +82,7 @@ class Evidence(NamedTuple):
 
     def covariance(self, which: list[int], series: int) -> Floats:
         """Of the lasting errors between each two rows, for some of the comparisons."""
-        return self.constant[which, series, None, None] + self.wandering[which, series, None, None] * _LIKENESS
+        return self.constant[which, series, None, None] + self.wandering[which, series, None, None] * LIKENESS
 
 
 def _unsteadiness(values: Floats, weights: Floats) -> float:
@@ -92,17 +94,34 @@ def _unsteadiness(values: Floats, weights: Floats) -> float:
     return max(float(np.var(levels)) if told else 0.0, float(SEASONS_A_RADIAN * north) ** 2)
 
 
-def evidence_of(comparisons: list[Comparison], histories: Float32s, noon_cos_zenith: float) -> Evidence:
-    """Turn the days' normal equations into a level and two leans, each weakened if it scatters more than it claims."""
-    weight, east, north, east2, both, north2, total, by_east, by_north = np.moveaxis(histories.astype(float), -1, 0)
+@kernel
+def _split_day(sums: Floats, values: Floats, weights: Floats, leverage: Floats) -> None:
+    """One day's normal equations, as the three series."""
+    weight, east, north, east2, both, north2, total, by_east, by_north = sums
     inverse = 1 / (weight + 1e-9)
-    east2, north2 = np.maximum(east2 - east**2 * inverse, 0), np.maximum(north2 - north**2 * inverse, 0)
+    east2, north2 = max(east2 - east**2 * inverse, 0), max(north2 - north**2 * inverse, 0)
     both = both - east * north * inverse
     by_east, by_north = by_east - east * total * inverse, by_north - north * total * inverse
     east_part, north_part = both / (east2 + _UNSEEN_LEAN), both / (north2 + _UNSEEN_LEAN)
-    weights = np.stack([weight, east2 - both * north_part, north2 - both * east_part], axis=1).clip(0)
-    sums = np.stack([total, by_east - by_north * north_part, by_north - by_east * east_part], axis=1)
-    values = sums / (weights + 1e-3)
+    weights[LEVEL] = max(weight, 0)
+    weights[EAST], weights[NORTH] = max(east2 - both * north_part, 0), max(north2 - both * east_part, 0)
+    values[LEVEL] = total / (weights[LEVEL] + 1e-3)
+    values[EAST] = (by_east - by_north * north_part) / (weights[EAST] + 1e-3)
+    values[NORTH] = (by_north - by_east * east_part) / (weights[NORTH] + 1e-3)
+    leverage[LEVEL], leverage[EAST], leverage[NORTH] = 1, east * inverse, north * inverse
+
+
+@kernel
+def _split_days(histories: Floats, values: Floats, weights: Floats, leverage: Floats) -> None:
+    for e in range(len(histories)):
+        for row in range(ROWS):
+            _split_day(histories[e, row], values[e, :, row], weights[e, :, row], leverage[e, :, row])
+
+
+def evidence_of(comparisons: list[Comparison], histories: Float32s, noon_cos_zenith: float) -> Evidence:
+    """Turn the days' normal equations into a level and two leans, each weakened if it scatters more than it claims."""
+    values, weights, leverage = np.empty((3, len(comparisons), SERIES, ROWS))
+    _split_days(histories.astype(float), values, weights, leverage)
     temper(values.reshape(-1, ROWS), weights.reshape(-1, ROWS), np.empty(ROWS), np.empty(ROWS, np.int64))
     kinds = np.array([comparison.kind.plain for comparison in comparisons])
     low_sun = np.where(kinds == Kind.TWIN.plain, 1.0, max(1.0, LOW_NOON / max(noon_cos_zenith, 0.1)))[:, None]
@@ -110,7 +129,6 @@ def evidence_of(comparisons: list[Comparison], histories: Float32s, noon_cos_zen
     scale = low_sun * np.array([[comparison.looseness] for comparison in comparisons])
     constant = (_CONSTANT[kinds] * scale) ** 2
     constant[:, LEVEL] += [(comparison.instruments / CLASS_SIGMAS) ** 2 for comparison in comparisons]
-    leverage = np.stack([np.ones_like(weight), east * inverse, north * inverse], axis=1)
     modelled = MODELLED[kinds]  # a model's error follows the sun's height through the seasons, as such a lean does
     wandering = (_WANDERING[kinds] * scale) ** 2
     for e in np.flatnonzero(kinds == Kind.POWER.plain):

@@ -7,9 +7,12 @@ import numpy as np
 
 from heliowatch.processors.arrays import Bools, Floats
 from heliowatch.processors.diagnosis.baselines import ROWS
-from heliowatch.processors.diagnosis.comparisons import EAST, LEVEL, NORTH, Evidence, precision
+from heliowatch.processors.diagnosis.comparisons import EAST, LEVEL, LIKENESS, NORTH, Evidence
 from heliowatch.processors.diagnosis.site_solve import Pattern
+from heliowatch.processors.filling.ridge import solve_in_place
 from heliowatch.processors.fusion.references import Kind
+from heliowatch.processors.jit import kernel
+from heliowatch.processors.records import Record, Table, column, zeroed
 
 RECENT_DAYS = 7  # telling ones that give the present size; a ramp's is the end of a line through twice as many
 NEW_DAYS = 2  # for which all of a fault's days are needed to size it
@@ -38,33 +41,104 @@ class Error(NamedTuple):
     direction: tuple[float, float] = (0.0, 0.0)  # of a lean: east and north
 
 
+class _Series(NamedTuple):
+    """One series of the `Evidence`."""
+
+    values: Floats
+    weights: Floats
+    constant: Floats
+    wandering: Floats
+
+
+class _Witness(Record):
+    """One comparison's word on a sensor."""
+
+    comparison: int = 0
+    part: float = 0.0  # of the sensor's error that shows in it
+    is_absolute: bool = False  # it has no error to be taken off
+    offs: Floats = np.zeros(ROWS)  # its values, less its own error
+    weights: Floats = np.zeros(ROWS)  # of those, as sizes of the sensor's error
+    lasting: float = 0.0  # the variance that it would leave that size with, after any time
+    say: float = 0.0  # its weight in the latest days
+
+
+@kernel
+def _hear(witness: _Witness, values: Floats, weights: Floats, errors: tuple[float, float], system: Floats) -> None:
+    """Krige its own error from the rows before the onset. `system` is room, with a column for each."""
+    (constant, wandering), onset = errors, 0 if witness.is_absolute else system.shape[1]
+    system, unknown = system[: onset + 2, :onset], constant + wandering * LIKENESS[-1, -1]
+    for i in range(onset):
+        root = math.sqrt(weights[i])
+        for j in range(i + 1):
+            system[i, j] = (i == j) + root * math.sqrt(weights[j]) * (constant + wandering * LIKENESS[i, j])
+        system[-2, i], system[-1, i] = root * (constant + wandering * LIKENESS[-1, i]), root * values[i]
+    solve_in_place(system)
+    for row in range(ROWS):
+        witness.offs[row], witness.weights[row] = values[row], witness.part**2 * weights[row]
+    for i in range(onset):
+        unknown, pull = unknown - system[-2, i] ** 2, math.sqrt(weights[i]) * system[-1, i]
+        for row in range(ROWS):
+            witness.offs[row] -= pull * (constant + wandering * LIKENESS[i, row])
+    witness.lasting = unknown / (witness.part**2 + 1e-9)
+
+
+@kernel
+def _trust(witness: _Witness, row: int) -> float:
+    return float(witness.weights[row] / (1 + witness.weights[row] * witness.lasting))
+
+
+@kernel
+def _join(witnesses: Table[_Witness], row: int, best_lasting: float) -> tuple[float, float]:
+    """The sensor's error in one row, and the weight of that."""
+    trusts = heaviest = off = variance = lasting = 0.0
+    for witness in witnesses:
+        trusts, heaviest = trusts + _trust(witness, row), max(heaviest, witness.weights[row])
+    for witness in witnesses:
+        share = _trust(witness, row) / (trusts + 1e-9)
+        off += share * witness.offs[row] / (witness.part or 1.0)
+        variance += share**2 / (witness.weights[row] + 1e-9)
+        lasting += share**2 * witness.lasting
+    variance = max(variance, 1 / (INDEPENDENT * heaviest + 1e-9))
+    variance += max(lasting - best_lasting, 0)  # on a day with only poorer witnesses
+    return off, 1 / variance if heaviest else 0.0
+
+
+@kernel
+def _depart(witnesses: Table[_Witness], series: _Series, system: Floats, offs: Floats, weights: Floats) -> float:
+    """Write the `offs` and `weights` of a `Departure`, and return its variance."""
+    best, says, shared = witnesses[0], 0.0, 0.0
+    for witness in witnesses:
+        e = witness.comparison
+        _hear(witness, series.values[e], series.weights[e], (series.constant[e], series.wandering[e]), system)
+        for row in range(max(1, min(system.shape[1], ROWS - 2 * RECENT_DAYS)), ROWS):
+            witness.say += _trust(witness, row)
+        best, says = witness if witness.say > best.say else best, says + witness.say
+    for row in range(ROWS):
+        offs[row], weights[row] = _join(witnesses, row, best.lasting)
+    for witness in witnesses:
+        shared += (witness.say / (says + 1e-9)) ** 2 * witness.lasting
+    return max(shared, best.lasting / (INDEPENDENT + 1))
+
+
 def departure(evidence: Evidence, s: int, which: list[int], series: int, onset: int, by_physics: bool) -> Departure:
     """Sensor `s` against some of its comparisons, each less the error that the rows before `onset` show it to have.
 
     `by_physics` holds it to twins and closure as they are, whatever it read before.
     """
-    chosen = [evidence.comparisons[e] for e in which]
-    parts = np.array([(each.gains if series == LEVEL else each.leans).get(s, 0.0) for each in chosen])[:, None]
-    values, weights = evidence.values[which, series], evidence.weights[which, series]
-    covariance, before = evidence.covariance(which, series), weights[:, :onset].copy()
+    witnesses, chosen = zeroed(_Witness, len(which)), [evidence.comparisons[e] for e in which]
+    column(witnesses, _Witness.comparison)[:] = which
+    column(witnesses, _Witness.part)[:] = [(each.gains if series == LEVEL else each.leans).get(s, 0) for each in chosen]
     if by_physics:
-        before[[each.kind <= Kind.CLOSURE and each.looseness == 1 for each in chosen]] = 0
-    pull, seen = np.zeros((len(which), ROWS, onset)), before.any(axis=1)
-    if seen.any():
-        pull[seen] = covariance[seen, :, :onset] @ precision(before[seen], covariance[seen, :onset, :onset])
-    usual = np.einsum("eij,ej->ei", pull, values[:, :onset])
-    unknown = covariance[:, -1, -1] - np.einsum("ej,ej->e", pull[:, -1], covariance[:, -1, :onset])
-    lasting = unknown / (parts[:, 0] ** 2 + 1e-9)  # the variance that each would leave the size with, after any time
-    own = parts**2 * weights
-    trust = own / (1 + own * lasting[:, None])
-    shares = trust / (trust.sum(axis=0) + 1e-9)
-    off = (shares * (values - usual) / np.where(parts == 0, 1, parts)).sum(axis=0)
-    say = trust[:, max(1, min(onset, ROWS - 2 * RECENT_DAYS)) :].sum(axis=1)
-    shared = max(float((say / (say.sum() + 1e-9)) ** 2 @ lasting), lasting[say.argmax()] / (INDEPENDENT + 1))
-    variance = np.maximum((shares**2 / (own + 1e-9)).sum(axis=0), 1 / (INDEPENDENT * own.max(axis=0) + 1e-9))
-    variance += np.maximum(lasting @ shares**2 - lasting[say.argmax()], 0)  # on a day with only poorer witnesses
-    witnesses = [which[n] for n in np.argsort(-say, kind="stable") if say[n] > say.max() / NAMED_PARTS]
-    return Departure(off, np.where(own.any(axis=0), 1 / variance, 0), math.sqrt(shared), witnesses)
+        column(witnesses, _Witness.is_absolute)[:] = [
+            each.kind <= Kind.CLOSURE and each.looseness == 1 for each in chosen
+        ]
+    parts = (evidence.values, evidence.weights, evidence.constant, evidence.wandering)
+    one_series, (offs, weights) = _Series(*(part[:, series].copy() for part in parts)), np.empty((2, ROWS))
+    variance = _depart(witnesses, one_series, np.empty((onset + 2, onset)), offs, weights)
+    says = dict(zip(which, column(witnesses, _Witness.say).tolist(), strict=True))
+    least = max(says.values()) / NAMED_PARTS
+    named = sorted((e for e in which if says[e] > least), key=lambda e: -says[e])
+    return Departure(offs, weights, math.sqrt(variance), named)
 
 
 def telling(days: Departure, onset: int) -> Bools:

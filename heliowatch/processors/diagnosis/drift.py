@@ -11,6 +11,8 @@ from heliowatch.processors.diagnosis.comparisons import SUNNY_DNI
 from heliowatch.processors.diagnosis.departure import Departure, Error, telling
 from heliowatch.processors.diagnosis.site_solve import Pattern
 from heliowatch.processors.fusion.references import Kind
+from heliowatch.processors.harmonize.averaging import median
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.quality.components import LEAST_TESTED
 
 # Reporting.
@@ -135,15 +137,25 @@ def on_the_day(days: Departure, row: int, stated: Error | None) -> float:
     return (weight * value + stated.size / DAILY_CHANGE**2) / (weight + 1 / DAILY_CHANGE**2)
 
 
+@kernel
+def _is_broken(ghi: Floats, dni: Floats, dhi: Floats, total: Floats, least: float, room: Floats) -> bool:
+    """Going by the steps whose `total` is over the `least`."""
+    tested = broken = 0
+    for i in range(len(total)):
+        if total[i] > least and 0 < ghi[i] < math.inf:
+            room[tested], tested = math.log(ghi[i] / total[i]), tested + 1
+    usual = median(room[:tested])
+    for i in range(len(total)):
+        if total[i] > least and 0 < ghi[i] < math.inf:
+            off, unshaded = math.log(ghi[i] / total[i]), dni[i] > SUNNY_DNI and dhi[i] > UNSHADED_SHARE * total[i]
+            broken += abs(off - usual) > BROKEN_CLOSURE or (unshaded and off < -BROKEN_CLOSURE)
+    return broken > BROKEN_SHARE * tested
+
+
 def unless_broken(ghi: Floats, dni: Floats, dhi: Floats, total: Floats) -> Floats:
     """The `total` of a GHI's parts; NaN all day if it often misses as no gain would, as when the shadow slips."""
-    off = np.log(ghi / total)
-    tested = np.isfinite(off) & (total > max(LEAST_TESTED, np.fmax.reduce(total) / 2))
-    if not tested.any():
-        return total
-    unshaded = (dni > SUNNY_DNI) & (dhi > UNSHADED_SHARE * total)
-    broken = (np.abs(off - np.median(off[tested])) > BROKEN_CLOSURE) | unshaded & (off < -BROKEN_CLOSURE)
-    return total * np.nan if np.count_nonzero(broken & tested) > BROKEN_SHARE * np.count_nonzero(tested) else total
+    least = max(float(LEAST_TESTED), np.fmax.reduce(total) / 2)
+    return total * np.nan if _is_broken(ghi, dni, dhi, total, least, np.empty(len(total))) else total
 
 
 def may_be_gain(levels: Floats, expected: Floats) -> bool:

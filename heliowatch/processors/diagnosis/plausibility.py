@@ -12,8 +12,12 @@ import numpy as np
 
 from heliowatch.processors.arrays import Bools, Floats
 from heliowatch.processors.diagnosis import mixed_sky
+from heliowatch.processors.diagnosis.mixed_sky import Plane
+from heliowatch.processors.harmonize.averaging import median
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.quantities import COMPONENTS, GLOBALS, REFLECTED, Quantity
-from heliowatch.processors.sun import SECONDS_A_DEGREE, solar_position
+from heliowatch.processors.records import Record, Table, column, zeroed
+from heliowatch.processors.sun import RADIANS, SECONDS_A_DEGREE, solar_position
 
 SAMPLE_MINUTES = 5  # readings that are closer than this are thinned out
 ALBEDO = 0.2
@@ -66,68 +70,118 @@ def thinned(instruments: list[Instrument], middles: Floats, values: Floats, step
     return Readings(instruments, middles[::stride], values[:, ::stride], step_seconds, stride * step_seconds / 60)
 
 
-def _clear_sky(cos_zenith: Floats, extra: Floats) -> tuple[Floats, Floats]:
+class _Step(Record):
+    """The sky of one step, and what its readings have shown so far."""
+
+    cos_zenith: float = 0.0
+    sin_zenith: float = 0.0
+    azimuth: float = 0.0  # radians
+    extra: float = 0.0
+    clear: float = 0.0  # GHI
+    clear_dni: float = 0.0
+    brightest: float = 0.0  # the clear-sky GHI where the sun is highest in the step
+    is_daylight: bool = False  # throughout
+    impossible: bool = False
+    apart: bool = False  # twins differ
+
+
+@kernel
+def _clear_sky(cos_zenith: float, extra: float) -> tuple[float, float]:
     """GHI and DNI, the latter after Meinel & Meinel (1976)."""
-    dni = np.where(cos_zenith > 0, extra * 0.7 ** (np.maximum(cos_zenith, 0.02) ** -0.678), 0)
-    return dni * np.maximum(cos_zenith, 0) + 0.11 * dni + 10 * (cos_zenith > 0), dni
+    if cos_zenith <= 0:
+        return 0.0, 0.0
+    dni = extra * 0.7 ** (max(cos_zenith, 0.02) ** -0.678)
+    return dni * cos_zenith + 0.11 * dni + 10, dni
 
 
-def _fail_together(parts: dict[Quantity, Floats], cos_zenith: Floats, clear: Floats) -> Bools:
-    ghi, dni, dhi = (parts.get(quantity, np.nan * cos_zenith) for quantity in COMPONENTS)
-    beam, leeway = dni * cos_zenith, TOLERANCE * np.abs(ghi) + MARGIN
-    wrong = (np.abs(ghi - beam - dhi) > leeway) | (np.fmax(beam, dhi) > ghi + leeway)
-    wrong |= (ghi > BEAMLESS_INDEX * clear) & (dni < NO_BEAM) | (ghi > TESTED) & (dhi < LEAST_DIFFUSE * clear)
-    return np.asarray(wrong & (cos_zenith > TESTED_SUN))
+@kernel
+def _describe(steps: Table[_Step], zenith: Floats, azimuth: Floats, extra: Floats, swing: float) -> None:
+    """`swing` is the degrees that the sun moves in half a step."""
+    for n in range(len(steps)):
+        step = steps[n]
+        step.cos_zenith, step.sin_zenith = math.cos(zenith[n] * RADIANS), math.sin(zenith[n] * RADIANS)
+        step.azimuth, step.extra = azimuth[n] * RADIANS, extra[n]
+        step.clear, step.clear_dni = _clear_sky(step.cos_zenith, step.extra)
+        step.brightest, _ = _clear_sky(math.cos(max(zenith[n] - swing - 1, 0) * RADIANS), step.extra)
+        step.is_daylight = step.cos_zenith > DAYLIGHT + swing * RADIANS
 
 
-def _off_level(values: Floats, clear: Floats, cos_zenith: Floats) -> float:
-    tested = (cos_zenith > TESTED_SUN) & (values > TESTED)
-    if not tested.any():
-        return 0.0
+@kernel
+def _expected(step: _Step, quantity: Quantity, tilt: float, facing: float) -> tuple[float, float]:
+    """What an instrument gets under a clear sky, and the most under any. The angles are in radians."""
+    if quantity == Quantity.POA:
+        across = math.sin(tilt) * step.sin_zenith * math.cos(step.azimuth - facing)
+        own = step.clear + step.clear_dni * (max(math.cos(tilt) * step.cos_zenith + across, 0) - step.cos_zenith)
+        return own, BRIGHTEST * max(own + 2 * (step.brightest - step.clear), BRIGHT_CLOUD * step.brightest)
+    if quantity == Quantity.DNI:
+        return step.clear_dni, step.extra * (step.brightest > 0)
+    return step.clear, (BRIGHT_CLOUD if quantity == Quantity.DHI else BRIGHTEST) * step.brightest
+
+
+@kernel
+def _test_one(
+    steps: Table[_Step], quantity: Quantity, tilt: float, facing: float, values: Floats, twin: Floats, own: Floats
+) -> int:
+    """Hold an instrument to the sky and its first twin. Writes its `own` clear sky, and counts its sunny steps."""
+    sunny = 0
+    for n in range(len(steps)):
+        step, value = steps[n], values[n]
+        own[n], highest = _expected(step, quantity, tilt, facing)
+        is_dark = quantity != Quantity.DNI and value < DARK and step.is_daylight
+        step.impossible |= is_dark or value > highest + BRIGHTEST_MARGIN
+        if value > TESTED and twin[n] > TESTED:
+            step.apart |= abs(value - twin[n]) > TWINS_APART * max(value, twin[n])
+        sunny += value > SUNNY_INDEX * own[n] and own[n] > max(mixed_sky.FACING * step.clear, TESTED)
+    return sunny
+
+
+@kernel
+def _test_components(steps: Table[_Step], ghis: Floats, dnis: Floats, dhis: Floats) -> None:
+    for n in range(len(steps)):
+        step, ghi, dni, dhi = steps[n], ghis[n], dnis[n], dhis[n]
+        if step.cos_zenith > TESTED_SUN:
+            beam, leeway = dni * step.cos_zenith, TOLERANCE * abs(ghi) + MARGIN
+            step.impossible |= abs(ghi - beam - dhi) > leeway or beam > ghi + leeway or dhi > ghi + leeway
+            step.impossible |= ghi > BEAMLESS_INDEX * step.clear and dni < NO_BEAM
+            step.impossible |= ghi > TESTED and dhi < LEAST_DIFFUSE * step.clear
+
+
+def _off_level(values: Floats, clear: Floats, is_tested: Bools) -> float:
+    tested = is_tested & (values > TESTED)
     indices = np.sort(values[tested] / clear[tested])
-    return abs(math.log(indices[len(indices) * 3 // 4]))
+    return abs(math.log(indices[len(indices) * 3 // 4])) if len(indices) else 0.0
+
+
+def _out_of_shape(one: tuple[Plane, Floats], other: tuple[Plane, Floats], is_tested: Bools) -> Bools:
+    with np.errstate(all="ignore"):
+        off = np.log(one[1] / mixed_sky.carried_over(*one, *other)[0])
+    tested = is_tested & (np.minimum(one[1], other[1]) > TESTED) & np.isfinite(off)
+    return np.asarray(tested & (np.abs(off - median(off[tested])) > OUT_OF_SHAPE))
 
 
 def misfit(readings: Readings, setup: Setup) -> Misfit:
-    zenith, azimuth, extra = solar_position(readings.middles, setup.latitude, setup.longitude)
-    swing = readings.step_seconds / (2 * SECONDS_A_DEGREE)  # degrees that the sun moves in half a step
-    cos_zenith, across = np.cos(np.radians(zenith)), np.sin(np.radians(zenith))
-    clear, clear_dni = _clear_sky(cos_zenith, extra)
-    brightest, _ = _clear_sky(np.cos(np.radians(np.maximum(zenith - swing - 1, 0))), extra)
-    wrong, sunny, off_level = np.zeros(len(zenith), bool), np.zeros(len(readings.instruments)), 0.0
-    parts: dict[Quantity, Floats] = {}
-    planes: list[tuple[mixed_sky.Plane, Floats]] = []
-    twins: dict[tuple[Quantity, str], Floats] = {}
-    apart = wrong.copy()
+    count, rows = len(readings.middles), np.array(readings.values, float, order="C")
+    steps, swing = zeroed(_Step, count), readings.step_seconds / (2 * SECONDS_A_DEGREE)
+    _describe(steps, *solar_position(readings.middles, setup.latitude, setup.longitude), swing)
+    clear, is_tested = column(steps, _Step.clear), column(steps, _Step.cos_zenith) > TESTED_SUN
+    sunny, off_level = np.zeros(len(readings.instruments)), 0.0
+    planes: list[tuple[Plane, Floats]] = []
+    firsts: dict[tuple[Quantity, str], Floats] = {}
     for n, (_, quantity, name) in enumerate(readings.instruments):
-        values, own, highest = readings.values[setup.columns[n]], clear, BRIGHTEST * brightest
         if quantity in REFLECTED or (quantity == Quantity.POA and name not in setup.planes):
             continue
-        tilt, facing = np.radians(setup.planes.get(name, (0, 0)))
-        if quantity == Quantity.POA:
-            cos_incidence = np.cos(tilt) * cos_zenith + np.sin(tilt) * across * np.cos(np.radians(azimuth) - facing)
-            own = clear + clear_dni * (np.maximum(cos_incidence, 0) - cos_zenith)
-            highest = BRIGHTEST * np.maximum(own + 2 * (brightest - clear), BRIGHT_CLOUD * brightest)
-        elif quantity == Quantity.DNI:
-            own, highest = clear_dni, extra * (brightest > 0)
-        elif quantity == Quantity.DHI:
-            highest = BRIGHT_CLOUD * brightest
-        wrong |= values > highest + BRIGHTEST_MARGIN
-        wrong |= (quantity != Quantity.DNI) & (values < DARK) & (cos_zenith > DAYLIGHT + np.radians(swing))
-        sunny[n] = np.count_nonzero((values > SUNNY_INDEX * own) & (own > mixed_sky.FACING * clear) & (own > TESTED))
-        parts.setdefault(quantity, values)
-        twin = twins.setdefault((quantity, name), values)
-        apart |= (np.minimum(values, twin) > TESTED) & (np.abs(values - twin) > TWINS_APART * np.maximum(values, twin))
+        values, own = rows[setup.columns[n]], np.empty(count)
+        tilt, facing = map(math.radians, setup.planes.get(name, (0, 0)))
+        twin = firsts.setdefault((quantity, name), values)
+        sunny[n] = _test_one(steps, quantity.plain, tilt, facing, values, twin, own)
         if quantity in GLOBALS and not np.isnan(values).all():
-            planes.append((mixed_sky.plane_of(own, clear, np.cos(tilt), ALBEDO), values))
-            off_level = max(off_level, _off_level(values, own, cos_zenith))
-    wrong |= _fail_together(parts, cos_zenith, clear)
-    misshapen = wrong | apart
+            planes.append((mixed_sky.plane_of(own, clear, math.cos(tilt), ALBEDO), values))
+            off_level = max(off_level, _off_level(values, own, is_tested))
+    unknown = np.full(count, np.nan)
+    _test_components(steps, *(firsts.get((quantity, ""), unknown) for quantity in COMPONENTS))
+    impossible = column(steps, _Step.impossible)
+    misshapen = impossible | column(steps, _Step.apart)
     for one, other in pairwise(planes):
-        tested = (cos_zenith > TESTED_SUN) & (np.minimum(one[1], other[1]) > TESTED)
-        with np.errstate(all="ignore"):
-            off = np.log(one[1] / mixed_sky.carried_over(*one, *other)[0])
-        if (tested := tested & np.isfinite(off)).any():
-            misshapen |= tested & (np.abs(off - np.median(off[tested])) > OUT_OF_SHAPE)
-    minutes = readings.minutes
-    return Misfit(float(wrong.sum() * minutes), float(misshapen.sum() * minutes), sunny * minutes, off_level)
+        misshapen |= _out_of_shape(one, other, is_tested)
+    minutes = float(readings.minutes)
+    return Misfit(float(impossible.sum()) * minutes, float(misshapen.sum()) * minutes, sunny * minutes, off_level)

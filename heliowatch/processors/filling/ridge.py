@@ -29,19 +29,26 @@ def shape(count: int) -> tuple[int, int]:
 
 
 @kernel
-def solve_in_place(system: Floats) -> None:
-    """Solve in place, leaving the weights in the last row. LAPACK's rounding would vary with its number of threads."""
+def factorise(system: Floats) -> None:
+    """Cholesky's, in place. Any rows below the square are right-hand sides, and are solved for the lower triangle."""
     count = system.shape[1]
-    for i in range(count + 1):
-        for j in range(min(i + 1, count)):
+    for j in range(count):  # by columns, whose sums don't wait for each other
+        for i in range(j, len(system)):
             rest = system[i, j]
             for k in range(j):
                 rest -= system[i, k] * system[j, k]
             system[i, j] = math.sqrt(rest) if i == j else rest / system[j, j]
+
+
+@kernel
+def solve_in_place(system: Floats) -> None:
+    """Solve in place, leaving the weights in the last row. LAPACK's rounding would vary with its number of threads."""
+    count = system.shape[1]
+    factorise(system)
     for j in range(count - 1, -1, -1):
-        system[count, j] /= system[j, j]
+        system[-1, j] /= system[j, j]
         for k in range(j):
-            system[count, k] -= system[count, j] * system[j, k]
+            system[-1, k] -= system[-1, j] * system[j, k]
 
 
 def solve(sums: Floats, prior: Floats, penalty: float) -> Floats:

@@ -18,7 +18,7 @@ def test_a_sensor_that_reads_low_does_not_change_what_it_should_read(ghi, poa, g
 
 @pytest.mark.parametrize("index", [0.2, 0.5, 0.8, 1.1])
 def test_the_model_can_be_turned_round(index):
-    assert mixed_sky.index_by(STEEP, mixed_sky.light_on(STEEP, np.array([index])))[0] == pytest.approx(index)
+    assert mixed_sky.index_by(STEEP, 0, mixed_sky.light_on(STEEP, 0, index)) == pytest.approx(index)
 
 
 def test_a_clear_sky_is_bright_and_steady():
