@@ -5,28 +5,35 @@ import os
 import subprocess
 import sys
 import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
-from heliowatch.engine.warm_up import is_compiled, warm_up
+from heliowatch.engine.warm_up import is_compiled, is_warm, warm_up, warm_up_live
 
-COMPILING = "compiling the engine's kernels, which takes a minute or two and is needed only once"
+COMPILING = "compiling the engine's kernels, which takes up to a minute and is needed only once"
 
 
-async def compile_kernels() -> None:
-    """Fill the cache from another process, which can be stopped at once and takes the compiler's memory with it.
+@asynccontextmanager
+async def compiled_kernels() -> AsyncIterator[None]:
+    """Enter once the live kernel is in the cache. Those of settlement are compiled meanwhile.
 
-    If that fails, the engine compiles them itself on first use, and shows the error.
+    Another process does it, which can be stopped at once and takes the compiler's memory with it. If that fails, or a
+    day is settled sooner, the engine compiles what it needs itself, and shows any error.
     """
-    if is_compiled():
+    if is_warm():
+        yield
         return
     child = await asyncio.create_subprocess_exec(
-        sys.executable, "-P", "-m", __name__, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL
+        sys.executable, "-P", "-m", __name__, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
     )
     try:
-        await child.wait()
+        if child.stdout and not is_compiled():
+            await child.stdout.readline()
+        yield
     finally:
         if child.returncode is None:
             child.kill()
-            await child.wait()
+        await child.communicate()
 
 
 def _end_with_parent() -> None:
@@ -37,4 +44,6 @@ def _end_with_parent() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    warm_up_live()
+    print("the live kernel is ready", flush=True)
     warm_up()

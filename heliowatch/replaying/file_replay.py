@@ -55,7 +55,7 @@ def replay_files(
         for remark in (*layout.remarks(), *history.remarks()):
             print(remark, file=sys.stderr)
         if not is_compiled():
-            print("Compiling the numerical kernels. This takes a minute or two, only once.", file=sys.stderr)
+            print("Compiling the numerical kernels. This takes about a minute, only once.", file=sys.stderr)
         with ParquetFolder(out) as folder:
             skipped = [RejectedRow(None, None, str(item), _as_item(item)) for item in history.skipped]
             folder.write({"rejected": small_table("rejected", skipped)})

@@ -14,7 +14,7 @@ from heliowatch.engine import playback
 from heliowatch.engine.history import History
 from heliowatch.engine.log import Event
 from heliowatch.engine.tables import SCHEMAS
-from heliowatch.engine.warm_up import is_compiled, warm_up
+from heliowatch.engine.warm_up import is_warm, warm_up
 from heliowatch.fleet.regions import Layout, Region
 from heliowatch.replaying.parquet_folder import Tables
 
@@ -37,7 +37,7 @@ def run(
                 progress((number + done) / len(groups))
                 yield tables
         return
-    if not is_compiled():
+    if not is_warm():
         warm_up()  # once, rather than in every process
     context = multiprocessing.get_context("spawn")
     shares = context.Array("d", len(groups), lock=False)

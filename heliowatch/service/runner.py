@@ -16,7 +16,7 @@ from typing import TypeVar
 
 import pyarrow as pa
 
-from heliowatch.compiling import COMPILING, compile_kernels
+from heliowatch.compiling import COMPILING, compiled_kernels
 from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.log import Batch
 from heliowatch.engine.snoozes import Snooze
@@ -61,11 +61,14 @@ class Runner:
 
     async def run(self) -> None:
         """Restore, then follow the log until `stop`."""
-        progress = self._progress
         if not is_compiled():
-            progress.busy = COMPILING
+            self._progress.busy = COMPILING
             logger.info("%s; input is accepted meanwhile", COMPILING)
-            await compile_kernels()
+        async with compiled_kernels():
+            await self._follow()
+
+    async def _follow(self) -> None:
+        progress = self._progress
         progress.busy = "restoring the engine from its snapshot and the log"
         await self._restore()
         while self._fed < progress.stored:

@@ -12,9 +12,9 @@ from aiohttp import web
 from aiokafka.errors import KafkaError
 from prometheus_client import Gauge
 
-from heliowatch.compiling import COMPILING, compile_kernels
+from heliowatch.compiling import COMPILING, compiled_kernels
 from heliowatch.engine.engine import Clock
-from heliowatch.engine.warm_up import is_compiled, warm_up
+from heliowatch.engine.warm_up import is_compiled, is_warm, warm_up, warm_up_live
 from heliowatch.errors import InputError
 from heliowatch.fleet.loading import load_fleet
 from heliowatch.fleet.model import Fleet
@@ -80,8 +80,9 @@ class Worker:
             if self._settings.engines:  # so that no first use of a kernel delays the feed
                 if not is_compiled():
                     log.info(COMPILING)
-                await asyncio.gather(compile_kernels(), asyncio.to_thread(batches.warm_up))
-                await asyncio.to_thread(warm_up)
+                await stack.enter_async_context(compiled_kernels())
+                await asyncio.to_thread(batches.warm_up)
+                await asyncio.to_thread(warm_up if is_warm() else warm_up_live)
             failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
             self._agents = {role.name: Agent(context, role, self._lag, failure) for role in self._roles(context.plans)}
             tasks = [asyncio.create_task(agent.run()) for agent in self._agents.values()]

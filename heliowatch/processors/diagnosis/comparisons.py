@@ -56,6 +56,7 @@ def _likeness() -> Floats:
 
 
 LIKENESS = _likeness()
+_CHAIN = np.ascontiguousarray(np.linalg.inv(LIKENESS))  # tridiagonal, as each row's error follows from the next one's
 
 
 class Comparison(NamedTuple):
@@ -78,11 +79,7 @@ class Evidence(NamedTuple):
     weights: Floats  # inverse variances of each day's own error; 0 for a day that tells nothing
     leverage: Floats  # how much of a lean to the east, or north, shows in that day's level
     constant: Floats  # comparisons × series: variances
-    wandering: Floats
-
-    def covariance(self, which: list[int], series: int) -> Floats:
-        """Of the lasting errors between each two rows, for some of the comparisons."""
-        return self.constant[which, series, None, None] + self.wandering[which, series, None, None] * LIKENESS
+    wandering: Floats  # two rows share the first, and their LIKENESS of this
 
 
 def _unsteadiness(values: Floats, weights: Floats) -> float:
@@ -157,8 +154,43 @@ def is_quiet(evidence: Evidence, least_level: float, least_lean: float) -> bool:
     return not (moved | off)[kinds != Kind.ENVELOPE.plain].any()
 
 
-def precision(weights: Floats, covariance: Floats) -> Floats:
-    """The inverse covariance of whole series, in which a row of no weight has no say."""
-    root = np.sqrt(weights)
-    outer = root[..., :, None] * root[..., None, :]
-    return np.asarray(outer * np.linalg.inv(np.eye(weights.shape[-1]) + outer * covariance))
+@kernel
+def _invert_wandering(weights: Floats, wandering: float, inverse: Floats, room: Floats) -> None:
+    """`precision` with no constant error: W − W (C⁻¹ + W)⁻¹ W, where the inverse of a chain's C is tridiagonal."""
+    pivots, factors = room[0], room[1]
+    for i in range(ROWS):
+        pivots[i] = _CHAIN[i, i] / wandering + weights[i]
+        if i:
+            factors[i - 1] = _CHAIN[i - 1, i] / wandering / pivots[i - 1]
+            pivots[i] -= factors[i - 1] ** 2 * pivots[i - 1]
+    inverse[-1, -1] = 1 / pivots[-1]
+    for i in range(ROWS - 2, -1, -1):
+        for j in range(i + 1, ROWS):
+            inverse[i, j] = inverse[j, i] = -factors[i] * inverse[i + 1, j]
+        inverse[i, i] = 1 / pivots[i] - factors[i] * inverse[i, i + 1]
+    for i in range(ROWS):
+        for j in range(ROWS):
+            inverse[i, j] *= -weights[i] * weights[j]
+        inverse[i, i] += weights[i]
+
+
+@kernel
+def _invert(weights: Floats, constant: Floats, wandering: Floats, inverses: Floats, room: Floats) -> None:
+    for e in range(len(weights)):
+        inverse, sums, total = inverses[e], room[0], 0.0
+        _invert_wandering(weights[e], wandering[e], inverse, room)
+        for i in range(ROWS):  # the constant error, by Sherman and Morrison's formula
+            sums[i] = inverse[i].sum()
+            total += sums[i]
+        for i in range(ROWS):
+            share = constant[e] * sums[i] / (1 + constant[e] * total)
+            for j in range(ROWS):
+                inverse[i, j] -= share * sums[j]
+
+
+def precision(evidence: Evidence, which: list[int], series: int) -> Floats:
+    """The inverse covariance of some comparisons' whole series, in which a row of no weight has no say."""
+    constant, wandering = evidence.constant[which, series], evidence.wandering[which, series]
+    inverses = np.empty((len(which), ROWS, ROWS))
+    _invert(evidence.weights[which, series], constant, wandering, inverses, np.empty((2, ROWS)))
+    return inverses

@@ -12,7 +12,8 @@ import numpy as np
 
 from heliowatch.processors.arrays import Bools, Floats
 from heliowatch.processors.diagnosis.baselines import ROWS
-from heliowatch.processors.diagnosis.comparisons import EAST, LEVEL, NORTH, Evidence, precision
+from heliowatch.processors.diagnosis.comparisons import EAST, LEVEL, NORTH, SERIES, Evidence, precision
+from heliowatch.processors.jit import kernel
 from heliowatch.processors.records import Code
 
 
@@ -53,7 +54,8 @@ _ROWS = np.arange(ROWS)[:, None]
 _STEPS = (_ROWS >= _ROWS.T).astype(float)  # rows × onsets
 _RAMPS = np.maximum(_ROWS - _ROWS.T + 1, 0) / (ROWS - _ROWS.T)  # each reaches 1 today
 _SHAPES = np.concatenate([_STEPS, 1 - _STEPS, _RAMPS], axis=1)
-_STEP, _ENDED, _RAMP = range(3)
+_SHAPE_COUNT = 3
+_STEP, _ENDED, _RAMP = range(_SHAPE_COUNT)
 
 
 class Suspect(NamedTuple):
@@ -85,28 +87,50 @@ class _Scores(NamedTuple):
     information: Floats
 
 
+@kernel
+def _inform(precisions: Floats, information: Floats, room: Floats) -> None:
+    """Write x'Px for each of the shapes x. That from one onset follows from the next one's, with no matrix product."""
+    for e in range(len(precisions)):
+        by_step, by_ramp, of_shapes = room[e, 0], room[e, 1], information[e]
+        for onset in range(ROWS - 1, -1, -1):
+            for row in range(ROWS):
+                by_step[row] += precisions[e, onset, row]
+                by_ramp[row] += by_step[row]
+            of_shapes[_STEP, onset], ramp = by_step[onset:].sum(), 0.0
+            for row in range(onset, ROWS):
+                ramp += (row - onset + 1) * by_ramp[row]
+            of_shapes[_RAMP, onset] = ramp / (ROWS - onset) ** 2
+        for row in range(ROWS - 1):
+            added = 2 * precisions[e, row, :row].sum() + precisions[e, row, row]
+            of_shapes[_ENDED, row + 1] = of_shapes[_ENDED, row] + added
+
+
+def _of_shapes(pulls: Floats, precisions: Floats) -> _Scores:
+    """Those of one series."""
+    information = np.zeros((len(pulls), _SHAPE_COUNT, ROWS))
+    _inform(precisions, information, np.zeros((len(pulls), 2, ROWS)))
+    return _Scores((pulls @ _SHAPES).reshape(information.shape), information)
+
+
 def _score(evidence: Evidence) -> _Scores:
     everyone = list(range(len(evidence.comparisons)))
     leaning = [e for e in everyone if evidence.comparisons[e].leans]
-    score, information = np.zeros((2, len(everyone), 3, ROWS, _SHAPES.shape[1] // ROWS)).swapaxes(-1, -2)
-    of_levels = precision(evidence.weights[:, LEVEL], evidence.covariance(everyone, LEVEL))
+    score, information = np.zeros((2, len(everyone), SERIES, _SHAPE_COUNT, ROWS))
+    of_levels = precision(evidence, everyone, LEVEL)
     pull = np.einsum("eij,ej->ei", of_levels, evidence.values[:, LEVEL])
-    score[:, LEVEL] = (pull @ _SHAPES).reshape(len(everyone), -1, ROWS)
-    information[:, LEVEL] = (of_levels @ _SHAPES * _SHAPES).sum(axis=1).reshape(len(everyone), -1, ROWS)
-    shapes = _SHAPES[:, : _RAMP * ROWS]
+    score[:, LEVEL], information[:, LEVEL] = _of_shapes(pull, of_levels)
     for series in (EAST, NORTH) if leaning else ():  # a lean shows within each day, and in the day's level too
-        own = precision(evidence.weights[leaning, series], evidence.covariance(leaning, series))
-        lever = evidence.leverage[leaning, series]
+        own, lever = precision(evidence, leaning, series), evidence.leverage[leaning, series]
         pulls = np.einsum("eij,ej->ei", own, evidence.values[leaning, series]) + lever * pull[leaning]
-        own += lever[:, :, None] * of_levels[leaning] * lever[:, None]
-        score[leaning, series, :_RAMP] = (pulls @ shapes).reshape(len(leaning), -1, ROWS)
-        information[leaning, series, :_RAMP] = (own @ shapes * shapes).sum(axis=1).reshape(len(leaning), -1, ROWS)
+        for n, e in enumerate(leaning):
+            own[n] += lever[n, :, None] * of_levels[e] * lever[n]
+        score[leaning, series], information[leaning, series] = _of_shapes(pulls, own)
     return _Scores(score, information)
 
 
 def _parts(evidence: Evidence, suspects: Sequence[Suspect]) -> Floats:
     """Suspects × comparisons × series: how much of each one's error shows in each comparison."""
-    parts = np.zeros((len(suspects), len(evidence.comparisons), 3))
+    parts = np.zeros((len(suspects), len(evidence.comparisons), SERIES))
     places: dict[int | str, list[int]] = {}
     for n, suspect in enumerate(suspects):
         for member in suspect.sensors or (suspect.witness,):

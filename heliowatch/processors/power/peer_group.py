@@ -4,7 +4,6 @@ Irradiance is in W/m², by the nameplate. It is NaN where an inverter says nothi
 """
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -55,8 +54,10 @@ class Group(NamedTuple):
 
 
 def _median(values: Floats, axis: int) -> Floats:
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of rows with nothing in them
-        return np.asarray(np.nanmedian(values, axis=axis))
+    """`np.nanmedian`, which is many times slower. NaN is sorted last."""
+    ordered, count = np.sort(values, axis=axis), np.count_nonzero(~np.isnan(values), axis=axis, keepdims=True)
+    lower, upper = (np.take_along_axis(ordered, middle // 2, axis) for middle in (count - 1, count))
+    return np.asarray((lower + upper).squeeze(axis) / 2)
 
 
 def _departures(lights: Floats, peers: Floats, minutes: float) -> Floats:

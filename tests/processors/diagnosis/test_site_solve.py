@@ -141,3 +141,27 @@ def test_a_rise_that_ends_where_the_other_plane_says_is_no_fault(before, returns
     seen = evidence(PLANES, before + 0.15 * SINCE)
     error, days = departure.measure(seen, 0, of_sensor_0(seen), Pattern.GAIN, ONSET)
     assert error.size > 0.1 and departure.is_a_return(seen, 0, days, ONSET, error.size) == returns
+
+
+def covariance(seen, e, series, rows):
+    lasting = seen.constant[e, series] + seen.wandering[e, series] * comparisons.LIKENESS
+    return lasting[np.ix_(rows, rows)] + np.diag(1 / seen.weights[e, series, rows])
+
+
+@pytest.mark.parametrize("layout", [TWINS, PLANES], ids=["twins", "planes"])
+def test_the_precision_is_the_inverse_of_the_covariance_of_the_days_that_tell(layout):
+    seen = evidence(layout)
+    seen.weights[:, :, 20:25], seen.weights[0, :, 0] = 0, 5e4
+    for e, found in enumerate(comparisons.precision(seen, [0, 1, 2], comparisons.LEVEL)):
+        rows, expected = np.flatnonzero(seen.weights[e, comparisons.LEVEL]), np.zeros((ROWS, ROWS))
+        expected[np.ix_(rows, rows)] = np.linalg.inv(covariance(seen, e, comparisons.LEVEL, rows))
+        assert found == pytest.approx(expected, rel=1e-7, abs=1e-6)
+
+
+def test_a_departure_is_the_comparison_less_its_error_as_kriged_from_the_days_before():
+    seen, rows = evidence(PLANES, level=0.1 * SINCE), np.arange(1, ONSET)
+    values = seen.values[0, comparisons.LEVEL]
+    shared = seen.constant[0, 0] + seen.wandering[0, 0] * comparisons.LIKENESS[:, rows]
+    usual = shared @ np.linalg.solve(covariance(seen, 0, comparisons.LEVEL, rows), values[rows])
+    found = departure.departure(seen, 0, [0], comparisons.LEVEL, ONSET, by_physics=False)
+    assert found.values[1:] == pytest.approx((values - usual)[1:], abs=1e-9)
