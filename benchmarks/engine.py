@@ -4,52 +4,55 @@ python -m benchmarks.engine [replay] [live] [memory] [inverters] [start] [--stat
 """
 
 import argparse
+import asyncio
 import compileall
+import gc
+import json
 import multiprocessing
 import os
-import resource
+import re
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple, TypeVar
+from unittest import mock
 
+import msgspec
 import numpy as np
 import pvlib
 import yaml
 
 import heliowatch
 from benchmarks import peer
+from benchmarks.serve import served, status
+from heliowatch.cli.main import GC_THRESHOLDS
 from heliowatch.engine import playback
 from heliowatch.engine.engine import Engine
 from heliowatch.engine.fleet_engine import FleetEngine
 from heliowatch.engine.history_log import batches
-from heliowatch.engine.log import Batch, EntryKind, LogRecord
+from heliowatch.engine.log import Batch, Tick
 from heliowatch.engine.state.packing import unpack
 from heliowatch.engine.warm_up import warm_up
 from heliowatch.evaluation.simulator import Simulation
+from heliowatch.fleet.loading import dump_fleet
 from heliowatch.fleet.regions import Layout
-from heliowatch.processors.records import dtype_of
+from heliowatch.inputs.messages import Decoder
+from heliowatch.store import Store
 
 COMPONENTS = ("ghi", "dni", "dhi")
 COMMAND = [sys.executable, "-m", "heliowatch"]
 PLANT_DAYS = 30
-FIRST_ROW = """
-from heliowatch.engine.fleet_engine import FleetEngine
-from heliowatch.engine.warm_up import warm_up
-from heliowatch.engine.log import Batch
-from heliowatch.evaluation.simulator import Simulation
-simulation = Simulation(days=0.01)
-warm_up()
-assert len(FleetEngine(simulation.fleet).feed(Batch.of(simulation.fleet, simulation.entries())).live)
-"""
+Result = TypeVar("Result")
 
 
-def seconds(words: list[str], **environment: str) -> float:
+def seconds(words: list[str]) -> float:
     began = time.perf_counter()
-    subprocess.run(words, check=True, capture_output=True, env=os.environ | environment)
+    subprocess.run(words, check=True, capture_output=True)
     return time.perf_counter() - began
 
 
@@ -70,7 +73,10 @@ def station_year(station: list[str] | None, folder: Path) -> None:
         [sys.executable, peer.__file__, *station],
     )
     ours, theirs = np.min([[seconds(words) for words in commands] for _ in range(3)], axis=0)
-    print(f"replay of {Path(station[0]).name}: {ours:.2f} s; the peer {theirs:.2f} s ({ours / theirs:.2f} times)")
+    print(
+        f"replay of {Path(station[0]).name}: {ours:.2f} s; the peer {theirs:.2f} s;"
+        f" {theirs / ours:.2f} times its speed (target: 1.25)"
+    )
 
 
 def peer_live_rate() -> float:
@@ -83,37 +89,59 @@ def peer_live_rate() -> float:
     return len(minutes) / (time.perf_counter() - began)
 
 
-def live_rate(sites: int) -> tuple[float, float, float]:
-    """Site-minutes a second, the slowest minute and MB a site, a minute at a time through a day and its settlement."""
+class LiveRun(NamedTuple):
+    decoded: float  # site-minutes a second, from decoded readings
+    from_json: float  # and from a JSON message for each
+    slowest_minute: float  # seconds
+    megabytes: float  # resident, for each site
+
+
+def peak_megabytes() -> float:
+    return int(re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 1e3
+
+
+def in_a_fresh_process(function: Callable[[int], Result], size: int) -> Result:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        return fresh.submit(function, size).result()
+
+
+def live_rate(sites: int) -> LiveRun:
+    """A minute at a time, through a day and its settlement."""
     warm_up()
+    gc.set_threshold(*GC_THRESHOLDS)
     simulation = Simulation(sites=sites, spacing=37, centre=(38, -97), start="2024-06-01T10:00", days=1)
-    resting = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    engine, spent = FleetEngine(simulation.fleet), []
-    records = np.zeros(sites * len(simulation.sensors) + 1, dtype_of(LogRecord))
-    records["site"], records["column"] = np.divmod(np.arange(len(records)), len(simulation.sensors))
-    records["kind"], records[-1] = EntryKind.READING, (0, np.nan, -1, 0, EntryKind.TICK)
+    fleet, names, resting = simulation.fleet, simulation.sensor_ids, peak_megabytes()
+    engine, decoder, decoding, feeding = FleetEngine(fleet), Decoder(fleet), 0.0, []
     for times in np.array_split(simulation.steps(*simulation.period), 144):
-        for end, values in zip(times, simulation.values(times), strict=True):
-            records["time"], records["value"][:-1], records["time"][-1] = end, values.ravel(), end + 31
+        for end, values in zip(times.tolist(), simulation.values(times), strict=True):
+            stamp = f"{np.datetime64(end, 's')}Z"
+            messages = [
+                msgspec.json.encode({"site": site.id, "time": stamp, "values": dict(zip(names, row, strict=True))})
+                for site, row in zip(fleet.sites, values.tolist(), strict=True)
+            ]
             began = time.perf_counter()
-            engine.feed(Batch(records))
-            spent.append(time.perf_counter() - began)
-    grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - resting
-    return sites * len(spent) / sum(spent), max(spent), grown / 1e3 / sites
+            entries = [entry for message in messages for entry in decoder.decode("readings", message, None).entries]
+            batch, decoded = Batch.of(fleet, [*entries, Tick(end + 31)]), time.perf_counter()
+            rows = len(engine.feed(batch).live)
+            feeding.append(time.perf_counter() - decoded)
+            decoding += decoded - began
+            assert rows == sites * len(names), f"{rows} live rows came"
+    count, grown = sites * len(feeding), peak_megabytes() - resting
+    return LiveRun(count / sum(feeding), count / (decoding + sum(feeding)), max(feeding), grown / sites)
 
 
 def live(sites: int) -> None:
-    baseline, rates = peer_live_rate(), []
+    baseline, runs = peer_live_rate(), []
     print(f"the peer, called for each new minute: {baseline:.0f} site-minutes/s")
     for count in (sites // 10, sites):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            rate, slowest, megabytes = fresh.submit(live_rate, count).result()
-        rates.append(rate)
+        runs.append(run := in_a_fresh_process(live_rate, count))
         print(
-            f"live, {count} synthetic sites: {rate:,.0f} site-minutes/s ({rate / baseline:,.0f} times the peer); "
-            f"slowest minute {slowest:.2f} s; resident memory {megabytes:.2f} MB a site, halos included"
+            f"live, {count} synthetic sites: {run.decoded:,.0f} site-minutes/s from decoded readings"
+            f" ({run.decoded / baseline:,.0f} times the peer; target: 1,500), {run.from_json:,.0f} from JSON"
+            f" ({run.from_json / baseline:,.0f} times); slowest minute {run.slowest_minute:.2f} s;"
+            f" resident memory {run.megabytes:.2f} MB a site, halos included"
         )
-    print(f"cost per site, larger over smaller fleet: {rates[0] / rates[1]:.2f}")
+    print(f"cost per site, larger over smaller fleet: {runs[0].decoded / runs[1].decoded:.2f}")
 
 
 def memory() -> None:
@@ -133,29 +161,51 @@ def memory() -> None:
             )
 
 
-def plant_cost(count: int) -> tuple[float, float]:
-    """The seconds that a month of one plant takes the engine, live and settled, and the MB of its snapshot."""
+def plant_cost(count: int) -> str:
+    """A month of one plant, live and settled."""
     warm_up()
     simulation = Simulation(sensors=("poa", "temp_module", *["power"] * count), days=PLANT_DAYS)
     layout = Layout(simulation.fleet)
     (region,) = playback.groups(layout)
     log = [batch for batch, _ in batches(layout.fleet, playback.spans_of(layout, region, simulation), simulation)]
+    Path("/proc/self/clear_refs").write_text("5")  # forgets the peak of making the readings
+    resting = peak_megabytes()
     engine, began = Engine(layout, region, "data", unsettled=False), time.perf_counter()
     for batch in log:
         engine.feed(batch)
-    return time.perf_counter() - began, sum(map(len, engine.snapshot().values())) / 1e6
+    spent, grown = time.perf_counter() - began, peak_megabytes() - resting
+    packed = sum(map(len, engine.snapshot().values())) / 1e6
+    return f"{spent / PLANT_DAYS * 1e3:.0f} ms a day; {grown:.0f} MB more at the peak; its snapshot {packed:.1f} MB"
 
 
 def inverters() -> None:
     for count in (20, 200):
-        spent, megabytes = plant_cost(count)
-        print(f"a plant of {count} inverters: {spent / PLANT_DAYS * 1e3:.0f} ms a day; its snapshot {megabytes:.1f} MB")
+        print(f"a plant of {count} inverters: {in_a_fresh_process(plant_cost, count)}")
+
+
+async def cold_start(home: Path) -> None:
+    """`serve`, from its start with an empty cache until the first reading's live row is stored."""
+    simulation = Simulation(days=1, start="2024-06-01T10:00")
+    (home / "fleet.yaml").write_text(dump_fleet(simulation.fleet))
+    message, began = json.dumps(next(simulation.messages())), time.perf_counter()
+    async with served(home) as (client, _):
+        assert await status(client, "POST", "/v1/readings?wait=true", message) == 202
+        first_row = time.perf_counter() - began
+        assert sum(Store(home / "data").sources()["steps"].to_pylist()) == len(simulation.sensors)
+        async with asyncio.timeout(600):
+            while not any(home.rglob("warm")):
+                await asyncio.sleep(0.2)
+    print(
+        f"first live row of `serve` with nothing compiled: {first_row:.0f} s (target: 35);"
+        f" settlement's kernels too after {time.perf_counter() - began:.0f} s"
+    )
 
 
 def start(folder: Path) -> None:
     print(f"--help: {min(seconds([*COMMAND, '--help']) for _ in range(5)):.2f} s")
-    cold = seconds([sys.executable, "-c", FIRST_ROW], NUMBA_CACHE_DIR=str(folder / "empty"))
-    print(f"first live row with nothing compiled: {cold:.0f} s")
+    (home := folder / "cold").mkdir()
+    with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(home / "kernels")):
+        asyncio.run(cold_start(home))
 
 
 def main() -> None:

@@ -29,6 +29,7 @@ COMMANDS: list[str] = [
     "benchmark",
     "adapt",
 ]
+GC_THRESHOLDS = (50_000, 20, 20)  # with Python's, importing Numba alone sets off a hundred needless collections
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -58,7 +59,7 @@ def main() -> None:
     """Run a command. Exit status: 0 done, 2 bad input or usage, 1 anything else."""
     # The matrices here are tiny: more threads would only spin. Work is shared out by region instead.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000, 20, 20)  # importing Numba alone sets off a hundred needless collections
+    gc.set_threshold(*GC_THRESHOLDS)
     allow_any_character()
     try:
         app(prog_name="heliowatch")
