@@ -63,6 +63,10 @@ test-stack: compiled
 test-browser: compiled
 	$(BIN)/pytest -q -m browser -n 2
 
+.PHONY: pictures
+pictures: compiled
+	$(BIN)/python docs/pictures.py
+
 .PHONY: fuzz
 FUZZ_SECONDS ?= 60
 fuzz: .venv/dev
