@@ -139,3 +139,10 @@ async def test_from_a_site_s_month_to_its_report(opened):
         await drawn(page, 4)
         await expect(page.locator("article")).to_contain_text(plant.MARKUP)
         await expect(page.get_by_role("link", name="Download")).to_have_attribute("href", re.compile("format=file"))
+
+
+async def test_a_badge_keeps_clear_of_its_headline_in_a_wide_font(opened):
+    async with opened("/", 1280, *fleets.valley()) as page:
+        await page.add_style_tag(content="* { font-family: 'DejaVu Sans', Verdana !important }")
+        gap = "badge => badge.nextElementSibling.getBoundingClientRect().left - badge.getBoundingClientRect().right"
+        assert await page.locator(".finding .badge.warning").first.evaluate(gap) >= 6
