@@ -1,4 +1,4 @@
-"""docker-compose.yml against the manual, and against the code that reads its variables. No container is started."""
+"""docker-compose.yml against the manual, `--help` and the code that reads its variables. No container is started."""
 
 import re
 from pathlib import Path
@@ -25,9 +25,13 @@ def documented(page):
     for ending in re.findall(r"HELIOWATCH_<NAME>(_[A-Z_]+)", text):
         names |= {f"HELIOWATCH_{service}{ending}" for service in ("OPEN_METEO", "SOLCAST", "CAMS")}
     for table in re.findall(r"variable, after `HELIOWATCH_`.*?\n\n", text, re.DOTALL):
-        cells = " ".join(row.split("|")[2] for row in table.strip().splitlines()[1:])
+        cells = " ".join(row.split("|")[1] for row in table.strip().splitlines()[1:])
         names |= {f"HELIOWATCH_{name}" for name in re.findall(r"`([A-Z_]+)`", cells)}
     return (names | set(re.findall(r"`(\w+_PROXY)`", text))) - FIXED_BY_FLAGS
+
+
+def in_the_help(command):
+    return {option.envvar for option in typer.main.get_command(app).commands[command].params if option.envvar}
 
 
 def passed_on(service):
@@ -43,11 +47,15 @@ def test_one_service_builds_the_image_and_the_others_never_pull_it():
 
 
 def test_every_documented_variable_reaches_its_containers():
-    of_kafka = {name for name in documented("kafka.md") if name.startswith("HELIOWATCH_KAFKA")}
-    of_the_console = {name for name in documented("serve.md") if "INFLUX" not in name}
+    of_influx = {name for name in documented("deployment.md") if "INFLUX" in name}
+    of_workers = (documented("kafka.md") | in_the_help("worker") | of_influx) - FIXED_BY_FLAGS
+    of_kafka = {name for name in of_workers if name.startswith("HELIOWATCH_KAFKA")}
+    of_serve = (documented("serve.md") | in_the_help("serve")) - FIXED_BY_FLAGS
+    of_the_console = {name for name in of_serve if "INFLUX" not in name}
+    assert {"HELIOWATCH_INFLUX_CA_FILE", "HELIOWATCH_ONLY"} <= of_workers and "HELIOWATCH_KEEP" in of_the_console
     assert "HELIOWATCH_KAFKA_SASL_MECHANISM" in of_kafka
     assert "HELIOWATCH_SOLCAST_DAILY_REQUESTS" in documented("satellite.md")
-    assert documented("kafka.md") - passed_on("worker") - of_the_console == set()
+    assert of_workers - passed_on("worker") == set()
     assert documented("satellite.md") - passed_on("worker") == set()
     assert {"HELIOWATCH_PUBLIC_URL", "HELIOWATCH_READ_TOKEN", "HELIOWATCH_CLOCK"} | of_kafka <= passed_on("worker")
     assert (of_the_console | of_kafka) - passed_on("console") == set()
