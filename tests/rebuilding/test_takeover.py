@@ -28,7 +28,7 @@ from tests.rebuilding.past import (
     send,
 )  # fmt: skip
 from tests.rebuilding.test_history import SETTLED, assert_served_once
-from tests.releases import saved
+from tests.releases.saved import FIRST
 from tests.service.harness import Time, get, post, running
 
 pytestmark = pytest.mark.slow
@@ -154,8 +154,8 @@ async def test_a_rebuild_that_fails_is_told_and_loses_nothing(tmp_path, monkeypa
 
 
 async def test_a_store_of_the_first_release_can_be_reprocessed(tmp_path):
-    saved.unpack_store(tmp_path)
-    fleet = saved.fleet()
+    FIRST.unpack_store(tmp_path)
+    fleet = FIRST.fleet
     async with running(tmp_path, fleet, history_quiet=0) as (service, client):
         store, before = service.store, contents(service.store)
         for site in fleet.sites:
@@ -171,7 +171,7 @@ async def test_a_store_of_the_first_release_can_be_reprocessed(tmp_path):
         # The store has only two days of readings. The first site has a gain from before them, which replay can't know.
         [gain] = [row["id"] for row in before["alerts"] if row["kind"] == "gain" and not row["cleared"]]
         assert gain in store.alerts("synthetic-1", state="open")["id"].to_pylist()
-        await service.submit(saved.entries("after"))
+        await service.submit(FIRST.entries("after"))
         await service.drain()
     assert after["live"] == before["live"]
     raw = ("time", "site", "sensor", "version", "value", "flags")
@@ -179,4 +179,4 @@ async def test_a_store_of_the_first_release_can_be_reprocessed(tmp_path):
         [row[key] for key in raw] for row in before["readings"]
     ]
     assert {row["id"] for row in before["alerts"]} <= {row["id"] for row in after["alerts"]}
-    assert len(store.read("live")) - len(before["live"]) >= len(saved.rows("after")["live"]) - 10
+    assert len(store.read("live")) - len(before["live"]) >= len(FIRST.rows("after")["live"]) - 10

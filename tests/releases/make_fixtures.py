@@ -1,18 +1,19 @@
-"""Writes `fixtures/`: what release fc70b35 leaves behind when it is killed, and what it does next.
+"""Adds a folder to `fixtures/`: what this commit leaves behind when it is killed, and what it does next.
 
-It is run in a checkout of fc70b35, whose modules it imports, after `deploy/local/install.sh`:
+At a release, in a clean checkout and after `deploy/local/install.sh`:
 
-    PYTHONPATH=. .venv/bin/python PATH/TO/make_fixtures.py
+    python -m tests.releases.make_fixtures
 
-Never remake the files with later code. Their input is synthetic, and comes in four stretches:
+The tests find the folder by themselves. Never remake one with later code; give the scenario each new kind of state
+instead. Its input is synthetic, and comes in four stretches:
 
-    to MORNING    three weeks, then a clean stop and a longer `late_window`
-    to SNAPSHOT   then a clean stop, whose snapshot is the newest
-    to KILL       then SIGKILL, so that only the log holds this stretch
-    to END        stored as input, with the rows that the release gives
+    history   nine days, then a clean stop, whose snapshot is the newest
+    logged    only the log holds this. It ends with a correction of an old day, and the takeover of that rebuild
+    pending   the past of another site. SIGKILL comes before it is filed
+    after     stored as input, with the rows that the release gives
 """
 
-import asyncio  # noqa: I001 (the modules are the release's, and some have moved since)
+import asyncio
 import hashlib
 import itertools
 import json
@@ -20,168 +21,125 @@ import lzma
 import shutil
 import signal
 import subprocess
+import sys
 import tarfile
 import tempfile
-import time
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import msgspec
-import pyarrow as pa
 from aiokafka import TopicPartition
 
-from deploy.local.stack import Stack
-from heliowatch.engine.engine import FleetEngine
-from heliowatch.engine.log import Batch, Event, Reading, Satellite
-from heliowatch.engine.tables import KEYS, SCHEMAS, Output
+import heliowatch
+from deploy.local.stack import Stack, wait_for
+from heliowatch.engine.log import Event, Reading, Satellite
+from heliowatch.engine.state import packing
+from heliowatch.engine.tables import SCHEMAS
 from heliowatch.evaluation.simulator import Fault, Simulation
-from heliowatch.inputs.fleet_file import dump_fleet, parse_fleet
-from heliowatch.service import rows
-from heliowatch.service.core import Service
-from heliowatch.service.settings import Settings
-from heliowatch.service.store import Store
-from heliowatch.stream.reader import Reader
-from heliowatch.stream.sending import KafkaSender
-from heliowatch.stream.topics import INPUTS, admin_client
+from heliowatch.fleet.loading import dump_fleet, parse_fleet
+from heliowatch.store import Store, database
+from heliowatch.stream.kafka_sender import KafkaSender
+from heliowatch.stream.topic_reader import TopicReader
+from heliowatch.stream.topics import INPUTS
+from tests.releases.saved import keyed
 from tests.service.harness import serve_command
 from tests.stream.stack.deployment import PARTITIONS, Deployment
 
-RELEASE, SEED = "fc70b35", 2
-FIXTURES = Path(__file__).with_name("fixtures")
 MINUTE, HOUR, DAY = 60, 3600, 86400
-STEP, DELAY = 10 * MINUTE, 20 * MINUTE
+STEP, DELAY = 15 * MINUTE, 20 * MINUTE
 START = 1712707200  # 2024-04-10
-TODAY = START + 22 * DAY
-MORNING, SNAPSHOT, KILL = (TODAY + minutes * MINUTE for minutes in (6 * 60, 11 * 60 + 44, 12 * 60 + 30))
-END = TODAY + 3 * DAY + 12 * HOUR
+TODAY = START + 9 * DAY
+SNAPSHOT, KILL, END = TODAY + 11 * HOUR + 30 * MINUTE, TODAY + 12 * HOUR + 30 * MINUTE, TODAY + DAY + 14 * HOUR
 
-PLANT, STATION, OUTPOST = "synthetic-1", "synthetic-2", "synthetic-3"  # the station is across a region's border
-SENSORS = {
-    PLANT: "ghi ghi2 dni dhi poa tracker_angle temp_air temp_module wind_direction rain",
-    STATION: "ghi ghi2 ghi3 dni dhi temp_air temp_module",
-    OUTPOST: "ghi temp_air",
-}
+# The station is across a region's border, the roof has no sensor, and the archive is far away.
+PLANT, STATION, ROOF, ARCHIVE = "synthetic-1", "synthetic-2", "synthetic-3", "archive"
+LISTED = ("ghi", "ghi", "poa@reference_cell", "poa_rear", "rhi", *["power@100"] * 3, "temp_air")
+AT_THE_STATION = ("ghi", "ghi2", "temp_air")
 FAULTS = (
-    Fault("shading", PLANT, "ghi", START),
-    Fault("offset", PLANT, "dhi", START, size=-6),
-    Fault("gain", PLANT, "ghi2", START + 12 * DAY),
-    Fault("silent", PLANT, "temp_module", TODAY + 8 * HOUR, TODAY + 16 * HOUR),
-    Fault("closure", PLANT, "dhi", TODAY + 11 * HOUR + 10 * MINUTE, TODAY + 14 * HOUR, size=150),
-    Fault("stuck", PLANT, "temp_air", TODAY + 2 * HOUR, TODAY + 11 * HOUR + 10 * MINUTE),
-    Fault("clock", STATION, "ghi3", START + 15 * DAY, size=60),
-    Fault("dead", STATION, "ghi2", TODAY + 9 * HOUR),
-    Fault("tracker", STATION, "dni", TODAY + 11 * HOUR + 20 * MINUTE, TODAY + 15 * HOUR),
-    Fault("stuck", STATION, "temp_air", TODAY + 8 * HOUR, TODAY + 20 * HOUR),
+    Fault("dead_inverter", PLANT, "power3", TODAY - 3 * DAY),
+    Fault("dead", STATION, "ghi2", TODAY + 8 * HOUR),
+    Fault("dead", PLANT, "ghi2", TODAY + 9 * HOUR, TODAY + 15 * HOUR),
     # Gaps after the snapshot, to be filled from what was learned before it.
-    *(
-        Fault("silent", site, sensor, TODAY + day * DAY + start * HOUR, TODAY + day * DAY + end * HOUR)
-        for site, sensor, day, start, end in (
-            *((site, None, 0, 15, 17) for site in SENSORS),
-            (PLANT, None, 1, 9, 13),
-            (PLANT, None, 2, 8, 10),
-            (PLANT, "dni", 2, 11, 13),
-            (PLANT, "dhi", 2, 11, 13),
-            *((site, None, 2, 14, 16) for site in SENSORS),
-        )
-    ),
+    *(Fault("silent", PLANT, sensor, TODAY + 13 * HOUR, TODAY + 16 * HOUR) for sensor in ("poa", "poa_rear", "rhi")),
+    Fault("silent", STATION, None, TODAY + DAY + 9 * HOUR, TODAY + DAY + 11 * HOUR),
+)
+SIMULATION = Simulation(
+    3, (END - START) / DAY, START, 2, LISTED, FAULTS, step=STEP, centre=(44, 8), with_satellite=True, unmeasured=[ROOF]
+)
+ARCHIVED = replace(
+    SIMULATION, sites=1, days=2, sensors=["ghi"], faults=(), centre=(30, 8), with_satellite=False, unmeasured=()
 )
 EVENTS = (
-    Event(OUTPOST, START + 3 * DAY + 9 * HOUR, "recalibrated", "ghi"),
-    Event(PLANT, START + 18 * DAY + 9 * HOUR, "cleaned", "poa", note="Washed"),
-    Event(STATION, TODAY + 10 * HOUR, "acknowledged", "ghi2"),
-    Event(PLANT, TODAY + 11 * HOUR, "maintenance", "poa", until=TODAY + 13 * HOUR),
-    Event(PLANT, TODAY + DAY + 15 * HOUR, "cleaned", "ghi2"),
+    Event(PLANT, START + 4 * DAY + 9 * HOUR, "cleaned", "poa", note="Washed", author="Ana"),
+    Event(PLANT, START + 5 * DAY + 9 * HOUR, "faulty", "ghi", until=START + 5 * DAY + 11 * HOUR),
+    Event(STATION, START + 6 * DAY + 9 * HOUR, "sound", "ghi", until=START + 6 * DAY + 11 * HOUR),
+    Event(STATION, TODAY + 10 * HOUR, "snoozed", "ghi2", until=TODAY + 3 * DAY),
+    Event(PLANT, TODAY + 11 * HOUR, "maintenance", "rhi", until=TODAY + 13 * HOUR),
+    Event(STATION, TODAY + 12 * HOUR, "acknowledged", "ghi2"),
 )
-LATE = (STATION, TODAY - 10 * HOUR)  # a reading that comes just before the snapshot
+CORRECTION = Event(STATION, START + 2 * DAY, "rescaled", "ghi2", until=START + 3 * DAY, factor=1.01, author="Ben")
 KINDS = {Event: "events", Satellite: "satellite", Reading: "readings"}  # in the router's order
+# The topics that workers and `serve --kafka` keep for themselves, and the groups that read them or the input.
+INTERNAL = {"fleet": 1, "state": PARTITIONS, "log": PARTITIONS, "history": 1, "rebuilt": 1}
+GROUPS = {"router": dict.fromkeys(INPUTS, 1), "engine": {"log": PARTITIONS}, "console": {"history": 1}}
 
 
-def simulation():
-    quantities = dict.fromkeys(name for names in SENSORS.values() for name in names.split())
-    sensors = [name.rstrip("23") for name in quantities]
-    days = (END - START) / DAY
-    return Simulation(3, days, START, SEED, sensors, FAULTS, step=STEP, centre=(44, 8), with_satellite=True)
+def fleet():
+    plant, station, roof = SIMULATION.fleet_mapping()["sites"]
+    plant["sensors"][-1]["hold"] = "3h"
+    station["sensors"] = [sensor for sensor in station["sensors"] if sensor["id"] in AT_THE_STATION]
+    del station["planes"], station["satellite"], roof["satellite"]
+    return parse_fleet({"sites": [plant, station, roof, ARCHIVED.fleet_mapping()["sites"][0] | {"id": ARCHIVE}]})
 
 
-def fleet(late_window="2d"):
-    mapping = simulation().fleet_mapping()
-    for site in mapping["sites"]:
-        own = [sensor for sensor in site["sensors"] if sensor["id"] in SENSORS[site["id"]].split()]
-        site["sensors"] = [sensor | {"cumulative": sensor["id"] == "rain"} for sensor in own]
-        site["late_window"] = late_window if site["id"] == OUTPOST else "2d"
-        if site["id"] != PLANT:
-            del site["planes"], site["satellite"]
-    return parse_fleet(mapping)
-
-
-def arrivals():
-    """Each entry, after the time at which it arrives."""
-    yield from ((event.time, event) for event in EVENTS)
-    total = 0.0
-    for entry in simulation().entries():
-        site, at = entry.site, entry.time
+def every_entry():
+    yield from EVENTS
+    for entry in SIMULATION.entries():
         values = {name: round(value, 1) for name, value in entry.values.items()}
         if isinstance(entry, Satellite):
-            if site == PLANT:
-                yield at + DELAY, Satellite(site, at, values)
+            yield from [Satellite(PLANT, entry.time, values)] * (entry.site == PLANT)
             continue
-        values = {name: value for name, value in values.items() if name in SENSORS[site].split()}
-        if site == STATION and at % (30 * MINUTE):  # this sensor is slower than its site
-            del values["temp_module"]
-        if "rain" in values:
-            values["rain"] = total = round(total + values["rain"] + 0.2 * (at % (5 * DAY) < 2 * HOUR), 1)
-        if site == PLANT and abs(at - SNAPSHOT) < HOUR:  # its vane sends samples for a while
-            direction = values.pop("wind_direction")
-            for n in range(5):
-                sampled = at - 2 * MINUTE * n
-                yield sampled, Reading(site, sampled, {"wind_direction": round((direction + 7 * n) % 360, 1)})
-        arrival = SNAPSHOT if (site, at) == LATE else at
-        if site == OUTPOST:  # it uploads on the hour, but not this forenoon
-            arrival = TODAY + 13 * HOUR if 8 * HOUR < at - TODAY <= 13 * HOUR else -(-at // HOUR) * HOUR
-        yield arrival, Reading(site, at, values)
-    yield TODAY + 14 * HOUR, Reading(PLANT, TODAY - 5 * DAY, {"ghi": 1.0})  # too late
-    yield TODAY + 14 * HOUR, Reading(STATION, TODAY - 12 * HOUR, {"temp_air": 15.0})  # a correction
+        if entry.site == STATION:
+            values = {name: value for name, value in values.items() if name in AT_THE_STATION}
+        elif entry.time % (2 * HOUR):  # its thermometer sends seldom, and is held
+            del values["temp_air"]
+        yield Reading(entry.site, entry.time, values)
 
 
 def stretches():
-    """The four stretches, each in the order in which the router merges a backlog."""
-    timed = sorted(arrivals(), key=lambda pair: (pair[0], pair[1].time))
-    for start, end in itertools.pairwise((START, MORNING, SNAPSHOT, KILL, END)):
-        placed = []
-        for kind in KINDS:
-            own = [entry for arrival, entry in timed if start < arrival <= end and type(entry) is kind]
-            due = (entry.time + DELAY * (kind is Satellite) for entry in own)
-            placed += zip(itertools.accumulate(due, max), own, strict=True)
-        yield [entry for _, entry in sorted(placed, key=lambda pair: pair[0])]
+    """Each as pairs of topic and message, in the order in which the router merges a backlog."""
+
+    def due(entry):
+        return entry.time + DELAY * isinstance(entry, Satellite)
+
+    timed = sorted(every_entry(), key=lambda entry: (due(entry), list(KINDS).index(type(entry))))
+    history, logged, after = (
+        [entry for entry in timed if start < due(entry) <= end]
+        for start, end in itertools.pairwise((START, SNAPSHOT, KILL, END))
+    )
+    pending = [Reading(ARCHIVE, each.time, {"ghi": round(each.values["ghi"], 1)}) for each in ARCHIVED.entries()]
+    found = {"history": history, "logged": [*logged, CORRECTION], "pending": pending, "after": after}
+    return {name: list(map(message, entries)) for name, entries in found.items()}
 
 
-def messages(entries):
-    """The topic and the message of each."""
-    fields = map(msgspec.structs.asdict, entries)
-    return [
-        (KINDS[type(entry)], {name: value for name, value in own.items() if value is not None})
-        for entry, own in zip(entries, fields, strict=True)
-    ]
+def message(entry):
+    fields = msgspec.structs.asdict(entry)
+    return KINDS[type(entry)], {name: value for name, value in fields.items() if value is not None}
 
 
-def runs(entries):
-    return [
-        (kind, [message for _, message in run]) for kind, run in itertools.groupby(messages(entries), lambda m: m[0])
-    ]
+def post(command, messages, query="?wait=true"):
+    for kind, run in itertools.groupby(messages, lambda pair: pair[0]):
+        status, _, answer = command.call(f"/v1/{kind}{query}", [each for _, each in run])
+        assert (status, answer["rejected"]) == (202, []), answer
 
 
-def plain(table):
-    """Its rows, with times and dates as whole numbers."""
-    whole = {pa.date32(): pa.int32(), pa.timestamp("us", "UTC"): pa.int64()}
-    return table.cast(pa.schema({f.name: whole.get(f.type, f.type) for f in table.schema})).to_pylist()
+def until_rebuilt(command, *sites):
+    def done():
+        return {each["site"] for each in command.call("/v1/rebuilds")[2] if each["state"] == "done"} >= {*sites}
 
-
-def keyed(tables):
-    """The last row for each key."""
-    return {
-        name: dict(sorted({tuple(row[key] for key in KEYS[name]): row for row in plain(table)}.items()))
-        for name, table in tables.items()
-    }
+    wait_for(done, "the rebuild", 600)
+    assert command.call("/v1/events?wait=true", [])[0] == 202  # until its takeover is through
 
 
 def stored(folder):
@@ -190,133 +148,148 @@ def stored(folder):
     return keyed(tables | {"alerts": store.alerts()})
 
 
-def run_engine(history, forenoon, logged, after):
-    """The rows of the last two stretches from an engine that is not stopped at the snapshot, and its open alerts."""
-    first = FleetEngine(fleet("1d"), "data")
-    first.feed(Batch.of(first.fleet, history))
-    engine = FleetEngine(fleet(), "data", first.snapshot())
-    engine.feed(Batch.of(engine.fleet, forenoon))
-    before = engine.feed(Batch.of(engine.fleet, logged))
-    open_alerts = sorted(engine.open_alerts()["id"].to_pylist())
-    return before, engine.feed(Batch.of(engine.fleet, after)), open_alerts
-
-
-def run_serve(folder, history, forenoon, logged, after):
-    """Pack the killed store. Returns its rows, and those after carrying on."""
-    data, fleet_file = folder / "data", FIXTURES / "fleet.yaml"
-
-    async def weeks():
-        # Dated back and with a short retention, so that the store soon sheds most of their rows.
-        settings = Settings(data, clock="data", keep_series=2 * DAY, wall=lambda: time.time() - DAY)
-        async with Service(fleet("1d"), settings) as service:
-            await service.submit(history)
-            await service.drain()
-            await service.chores.once()
-
-    def serve(entries, stop):
-        with serve_command(fleet_file, data, "--clock", "data") as command:
-            command.wait_until_ready()
-            for kind, run in runs(entries):
-                status, _, answer = command.call(f"/v1/{kind}?wait=true", run)
-                assert (status, answer["rejected"]) == (202, [])
-            time.sleep(12)  # for a round of chores
-            command.process.send_signal(stop)
-            assert command.process.wait() == (-stop if stop == signal.SIGKILL else 0)
+def run_serve(target, folder, parts):
+    """Pack the killed store. Returns what the tests are to expect."""
+    data, flags = folder / "served", ("--clock", "data")
 
     def anonymous(member):
         return member.replace(uid=0, gid=0, uname="", gname="", mtime=KILL, deep=False)
 
-    asyncio.run(weeks())
-    serve(forenoon, signal.SIGTERM)
-    serve(logged, signal.SIGKILL)
-    with tarfile.open(FIXTURES / "store.tar.xz", "w:xz", preset=9 | lzma.PRESET_EXTREME) as archive:
+    def end(command, signal_):
+        command.process.send_signal(signal_)
+        assert command.process.wait() == (-signal_ if signal_ == signal.SIGKILL else 0)
+
+    with serve_command(target / "fleet.yaml", data, *flags) as command:
+        command.wait_until_ready()
+        post(command, parts["history"])
+        end(command, signal.SIGTERM)
+    at_the_snapshot = stored(data)
+    with serve_command(target / "fleet.yaml", data, *flags) as command:
+        command.wait_until_ready()
+        post(command, parts["logged"])
+        until_rebuilt(command, STATION)
+        post(command, parts["pending"], "")
+        end(command, signal.SIGKILL)
+    with tarfile.open(target / "store.tar.xz", "w:xz", preset=9 | lzma.PRESET_EXTREME) as archive:
         for path in sorted(data.iterdir()):
             archive.add(path, path.name, filter=anonymous)
-    held = stored(shutil.copytree(data, folder / "copy"))
-    serve(after, signal.SIGTERM)
-    return held, stored(data)
+    killed = Store(copy := shutil.copytree(data, folder / "copy"))
+    held, (waiting, requests) = stored(copy), killed.rebuilds()
+    assert waiting == [ARCHIVE]
+    with serve_command(target / "fleet.yaml", data, *flags) as command:
+        command.wait_until_ready()
+        until_rebuilt(command, ARCHIVE)
+        rebuilt = stored(data)
+        post(command, parts["after"])
+        end(command, signal.SIGTERM)
+    logged = news(held, at_the_snapshot)
+    return {
+        "formats": {"store": database.VERSION, "snapshot": packing.VERSION},
+        "held": {name: summary(name, table) for name, table in held.items()},
+        "open_alerts": sorted(killed.alerts(state="open")["id"].to_pylist()),
+        "events": killed.events()["event"].to_pylist(),
+        "rebuilt": {site: request.outcome for site, request in requests.items()},
+        "logged": columns({name: logged[name] for name in ("readings", "live", "alerts")}),
+        "pending": columns(news(rebuilt, held)),
+        "after": columns(news(stored(data), rebuilt)),
+    }
+
+
+def news(now, before):
+    return {name: {key: row for key, row in now[name].items() if before[name].get(key) != row} for name in now}
 
 
 async def positions(settings):
-    """By input and log topic: where each partition ends, and how far its group has committed."""
-    groups = {"router": dict.fromkeys(INPUTS, 1), "engine": {"log": PARTITIONS}}
-    reader, found = Reader(settings), []
+    """Where each partition ends, and what its group has committed."""
+    reader, found = TopicReader(settings), []
     await reader.start()
-    async with admin_client(settings) as admin:
-        for group, topics in groups.items():
-            committed = await admin.list_consumer_group_offsets(settings.prefix + group)
-            for topic, count in topics.items():
-                for number in range(count):
-                    part = TopicPartition(settings.topic(topic), number)
-                    end, done = (await reader.ends([part]))[part], committed[part].offset if part in committed else 0
-                    found.append({"group": group, "topic": topic, "partition": number, "end": end, "committed": done})
+    for group, topics in GROUPS.items():
+        committed = await reader.positions(group)
+        for topic, number in ((topic, number) for topic, count in topics.items() for number in range(count)):
+            part = TopicPartition(settings.topic(topic), number)
+            place = {"group": group, "topic": topic, "partition": number, "end": (await reader.ends([part]))[part]}
+            done = committed.get(part)
+            found.append(place | {"committed": done.offset if done else 0, "note": done.note.encode() if done else ""})
     await reader.close()
     return found
 
 
-def run_worker(deploy, history, forenoon, logged, after):
-    """Pack the killed worker's topics. Returns the rows of the output topics after carrying on."""
+def run_worker(target, deploy, parts):
+    """Back up the state, and pack the topics of a killed worker and console."""
 
-    def caught_up():
-        return all(place["committed"] == place["end"] for place in asyncio.run(positions(deploy.settings)))
+    def caught_up(*groups):
+        places = asyncio.run(positions(deploy.settings))
+        return all(place["committed"] == place["end"] for place in places if place["group"] in groups)
 
-    def work(fleet_file, entries, stop):
+    def send(messages):
         with KafkaSender(f"kafka://{deploy.stack.kafka()}", deploy.prefix) as sender:
             for kind in INPUTS:
-                sender.send(kind, [message for topic, message in messages(entries) if topic == kind])
-        worker = deploy.start(fleet_file).wait_until_ready()
-        deploy.until(caught_up, "the worker to catch up")
-        assert worker.stop(stop) == (-stop if stop == signal.SIGKILL else 0)
+                sender.send(kind, [each for topic, each in messages if topic == kind])
 
-    work(deploy.fleet_file(fleet("1d")), history, signal.SIGTERM)
-    work(FIXTURES / "fleet.yaml", forenoon, signal.SIGTERM)
-    work(FIXTURES / "fleet.yaml", logged, signal.SIGKILL)
+    file = target / "fleet.yaml"
+    worker = deploy.start(file)
+    console = deploy.console(file)
+    assert worker.wait_until_ready().stop() == 0
+    send(parts["history"])
+    worker = deploy.start(file).wait_until_ready()
+    deploy.until(lambda: caught_up(*GROUPS), "the worker and the console to catch up")
+    assert worker.stop() == 0
+    backup = deploy.run("backup", f"kafka://{deploy.stack.kafka()}", target / "state.zip")
+    assert backup.returncode == 0, backup.stderr
+
+    worker = deploy.start(file).wait_until_ready()
+    post(console, parts["logged"])
+    until_rebuilt(console, STATION)
+    deploy.until(lambda: caught_up(*GROUPS), "the worker and the console to catch up")
+    console.process.stop(signal.SIGKILL)
+    send(parts["pending"])
+    deploy.until(lambda: caught_up("router", "engine"), "the worker to set the history aside")
+    worker.stop(signal.SIGKILL)
     fields = ("partition", "offset", "key", "value", "headers")
     records = {
         topic: [{name: getattr(record, name) for name in fields} for record in deploy.records(topic, count)]
-        for topic, count in (("fleet", 1), ("state", PARTITIONS), ("log", PARTITIONS))
+        for topic, count in INTERNAL.items()
     }
     dump = {"partitions": PARTITIONS, "records": records, "positions": asyncio.run(positions(deploy.settings))}
-    write("kafka.msgpack.xz", msgspec.msgpack.encode(dump))
-    work(FIXTURES / "fleet.yaml", after, signal.SIGTERM)
-    last = deploy.read().last
-    return keyed({name: rows.decode(name, map(msgspec.json.encode, last[name].values())) for name in SCHEMAS})
+    write(target / "kafka.msgpack.xz", msgspec.msgpack.encode(dump))
 
 
-def write(name, content):
-    (FIXTURES / name).write_bytes(lzma.compress(content, preset=9 | lzma.PRESET_EXTREME))
+def write(path, content):
+    path.write_bytes(lzma.compress(content, preset=9 | lzma.PRESET_EXTREME))
 
 
-def columns(output):
-    """Each table's last rows by column, and sensor by sensor, which packs best."""
+def columns(tables):
+    """Each table by column, and sensor by sensor, which packs best."""
     packed = {}
-    for name, table in keyed(output.tables()).items():
-        ordered = [table[key] for key in sorted(table, key=lambda key: key[1:3])]
+    for name, table in tables.items():
+        ordered = [table[key] for key in sorted(table, key=lambda key: (key[1:3], key))]
         packed[name] = {column: [row[column] for row in ordered] for column in SCHEMAS[name].names}
     return packed
 
 
 def summary(name, table):
-    digest = hashlib.sha256(json.dumps([list(row.values()) for row in table.values()]).encode()).hexdigest()
+    values = [[row[column] for column in SCHEMAS[name].names] for _, row in sorted(table.items())]
+    digest = hashlib.sha256(json.dumps(values).encode()).hexdigest()
     return {"columns": SCHEMAS[name].names, "rows": len(table), "sha256": digest}
 
 
 def main():
-    assert subprocess.check_output(["git", "rev-parse", "HEAD"], text=True).startswith(RELEASE)
-    parts = list(stretches())
-    (FIXTURES / "fleet.yaml").write_text("# Synthetic: these sites don't exist.\n" + dump_fleet(fleet()))
-    write("input.json.xz", json.dumps({"logged": messages(parts[2]), "after": messages(parts[3])}).encode())
-    logged, after, open_alerts = run_engine(*parts)
-    with tempfile.TemporaryDirectory() as name, Stack(Path(name)) as stack:
-        held, served = run_serve(Path(name), *parts)
-        with closing(Deployment(stack, Path(name))) as deploy:
-            published = run_worker(deploy, *parts)
-    for name, table in keyed(Output.join([logged, after]).tables()).items():  # all three ways agree
-        assert name == "rejected" or served[name] == held[name] | table, name  # a store dates those by the wall clock
-        assert all(published[name][key] == row for key, row in table.items()), name
-    expected = {"logged": columns(logged), "after": columns(after), "open_alerts": open_alerts}
-    expected["held"] = {name: summary(name, table) for name, table in held.items()}
-    write("expected.json.xz", json.dumps(expected).encode())
+    def git(*words):
+        return subprocess.check_output(["git", *words], cwd=Path(heliowatch.__file__).parent, text=True).strip()
+
+    final = Path(__file__).with_name("fixtures") / git("rev-parse", "--short=7", "HEAD")
+    if final.exists() or git("status", "--porcelain", "."):
+        sys.exit(f"{final} is there already, or the package has changes that are not committed")
+    parts = stretches()
+    with tempfile.TemporaryDirectory() as name, Stack(folder := Path(name)) as stack:
+        (target := folder / "fixtures").mkdir()
+        (target / "fleet.yaml").write_text("# Synthetic: these sites don't exist.\n" + dump_fleet(fleet()))
+        write(target / "input.json.xz", json.dumps({k: v for k, v in parts.items() if k != "history"}).encode())
+        write(target / "expected.json.xz", json.dumps(run_serve(target, folder, parts)).encode())
+        with closing(Deployment(stack, folder)) as deploy:
+            run_worker(target, deploy, parts)
+        shutil.copytree(target, final)
+    print(f"Wrote {final}")
 
 
 if __name__ == "__main__":

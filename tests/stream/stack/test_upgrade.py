@@ -1,4 +1,4 @@
-"""A worker takes over the topics of one of release fc70b35 that was killed."""
+"""A worker takes over the topics of one of each release that was killed."""
 
 import asyncio
 import json
@@ -11,7 +11,7 @@ from aiokafka.admin import RecordsToDelete
 from heliowatch.outputs.json_rows import decode
 from heliowatch.stream.kafka_sender import KafkaSender
 from heliowatch.stream.topics import INPUTS, admin_client, ensure_topics
-from tests.releases import saved
+from tests.releases.saved import every_release, keyed, later_releases
 from tests.stream.stack.deployment import PARTITIONS
 
 pytestmark = pytest.mark.stack
@@ -21,6 +21,7 @@ async def put_back(deploy, dump):
     """Give each record and each group its old offset. Fillers take up the offsets before, and are then deleted."""
     settings, broker = deploy.settings, deploy.stack.kafka()
     await ensure_topics(settings)
+    await ensure_topics(settings, list(dump["records"]))
     firsts = {(place["topic"], place["partition"]): place["end"] for place in dump["positions"]}
     for topic, records in dump["records"].items():
         firsts |= {(topic, record["partition"]): record["offset"] for record in reversed(records)}
@@ -44,28 +45,45 @@ async def put_back(deploy, dump):
         try:
             await consumer.start()
             consumer.assign([part])
-            await consumer.commit({part: place["committed"]})
+            await consumer.commit({part: (place["committed"], place.get("note", ""))})
         finally:
             await asyncio.gather(consumer.stop(), return_exceptions=True)
 
 
 def published(deploy):
     last = deploy.read().last
-    return saved.keyed({name: decode(name, map(json.dumps, rows.values())) for name, rows in last.items()})
+    return keyed({name: decode(name, map(json.dumps, rows.values())) for name, rows in last.items()})
 
 
-def test_it_resumes_from_the_snapshots_and_publishes_what_the_release_did(deploy):
-    dump, expected = saved.kafka(), saved.rows("after")
+@every_release
+def test_it_resumes_from_the_snapshots_and_publishes_what_the_release_did(deploy, release):
+    dump, expected = release.kafka, release.rows("after")
     assert dump["partitions"] == PARTITIONS
     asyncio.run(put_back(deploy, dump))
     with KafkaSender(f"kafka://{deploy.stack.kafka()}", deploy.prefix) as sender:
         for kind in INPUTS:  # all before the worker starts, so that it merges them in the release's order
-            sender.send(kind, [message for topic, message in saved.messages("after") if topic == kind])
+            sender.send(kind, [message for topic, message in release.messages("after") if topic == kind])
 
-    worker = deploy.start(saved.FLEET_FILE).wait_until_ready()
+    worker = deploy.start(release.fleet_file).wait_until_ready()
     last = max(time for time, *_ in expected["live"])  # which one site may still be waiting for
     count = sum(time < last for time, *_ in expected["live"])
     deploy.until(lambda: len(deploy.read().last["live"]) >= count, "the last live rows")
     assert worker.stop(signal.SIGTERM) == 0  # which finishes the rows in hand
-    assert saved.departures(published(deploy), expected) == []
+    assert release.departures(published(deploy), expected) == []
     assert "ERROR" not in worker.log.read_text()
+
+
+@later_releases
+def test_a_console_takes_up_the_logbook_and_the_history_that_was_pending(deploy, release):
+    asyncio.run(put_back(deploy, release.kafka))
+    worker, console = deploy.start(release.fleet_file), deploy.console(release.fleet_file)
+
+    def rebuilt():
+        return [each["site"] for each in console.get("/v1/rebuilds") if each["state"] == "done"]
+
+    assert deploy.until(rebuilt, "the rebuild") == release.pending_sites
+    assert [each["event"] for each in console.get("/v1/events")] == release.expected["events"]
+    [site], expected = release.pending_sites, release.rows("pending")
+    found = keyed({name: console.store.read(name, site) for name in ("readings", "final", "daily", "health")})
+    assert release.departures(found, expected) == []
+    assert "ERROR" not in worker.log.read_text() + console.process.log.read_text()
