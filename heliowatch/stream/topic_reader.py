@@ -34,7 +34,7 @@ class TopicReader:
             await client.start()
 
     async def close(self) -> None:
-        await asyncio.gather(self._asker.stop(), self._eager_asker.stop(), self._admin.close(), return_exceptions=True)
+        await asyncio.gather(_stop(self._asker), _stop(self._eager_asker), self._admin.close(), return_exceptions=True)
 
     async def topics(self) -> dict[str, int]:
         """The number of partitions of each. Naming a topic would make some brokers create it."""
@@ -101,4 +101,10 @@ async def started(consumer: AIOKafkaConsumer) -> AsyncIterator[AIOKafkaConsumer]
         await consumer.start()
         yield consumer
     finally:
-        await asyncio.gather(consumer.stop(), return_exceptions=True)  # it can raise its own task's cancellation
+        await _stop(consumer)
+
+
+async def _stop(consumer: AIOKafkaConsumer) -> None:
+    """aiokafka's `stop` can raise the cancellation of a task of its own, and then leaves its connections open."""
+    await asyncio.gather(consumer.stop(), return_exceptions=True)
+    await asyncio.gather(consumer._client.close(), return_exceptions=True)
