@@ -22,7 +22,7 @@ from heliowatch.outputs.json_rows import encode, stamp
 from heliowatch.store import Store
 from heliowatch.stream.kafka_sender import KafkaSender
 from heliowatch.stream.kafka_settings import KafkaSettings
-from heliowatch.stream.topic_reader import TopicReader
+from heliowatch.stream.topic_reader import TopicReader, started
 from heliowatch.stream.topics import OUTPUTS, admin_client, ensure_topics
 from tests.service.harness import Command, heliowatch
 
@@ -182,9 +182,9 @@ class Deployment:
             parts = {
                 TopicPartition(self.prefix + OUTPUTS[name], n): name for name in OUTPUTS for n in range(PARTITIONS)
             }
-            consumer = AIOKafkaConsumer(bootstrap_servers=self.stack.kafka(), fetch_max_wait_ms=20)
-            await consumer.start()
-            try:
+            async with started(
+                AIOKafkaConsumer(bootstrap_servers=self.stack.kafka(), fetch_max_wait_ms=20)
+            ) as consumer:
                 consumer.assign(list(parts))
                 for part in parts:
                     consumer.seek(part, self._offsets.setdefault(part, 0))
@@ -194,8 +194,6 @@ class Deployment:
                         self._offsets[part] = records[-1].offset + 1
                         for record in records:
                             self.published.add(parts[part], record.value)
-            finally:
-                await asyncio.gather(consumer.stop(), return_exceptions=True)
 
         asyncio.run(asyncio.wait_for(run(), PATIENCE))
         return self.published

@@ -10,6 +10,7 @@ from aiokafka.admin import RecordsToDelete
 
 from heliowatch.outputs.json_rows import decode
 from heliowatch.stream.kafka_sender import KafkaSender
+from heliowatch.stream.topic_reader import started
 from heliowatch.stream.topics import INPUTS, admin_client, ensure_topics
 from tests.releases.saved import every_release, keyed, later_releases
 from tests.stream.stack.deployment import PARTITIONS
@@ -41,13 +42,11 @@ async def put_back(deploy, dump):
     for place in dump["positions"]:
         part = TopicPartition(settings.topic(place["topic"]), place["partition"])
         group = settings.prefix + place["group"]
-        consumer = AIOKafkaConsumer(bootstrap_servers=broker, group_id=group, enable_auto_commit=False)
-        try:
-            await consumer.start()
+        async with started(
+            AIOKafkaConsumer(bootstrap_servers=broker, group_id=group, enable_auto_commit=False)
+        ) as consumer:
             consumer.assign([part])
             await consumer.commit({part: (place["committed"], place.get("note", ""))})
-        finally:
-            await asyncio.gather(consumer.stop(), return_exceptions=True)
 
 
 def published(deploy):
