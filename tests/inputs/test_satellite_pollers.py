@@ -99,7 +99,7 @@ async def test_open_meteo(fake):
         "hourly": "shortwave_radiation,direct_normal_irradiance,diffuse_radiation", "temporal_resolution": "native",
         "timeformat": "unixtime", "start_date": "2024-04-28", "end_date": "2024-05-01",
     }  # fmt: skip
-    assert (fake.status.newest, fake.status.succeeded, fake.status.error) == (TEN + 2700, fake.now, None)
+    assert (fake.status.newest, fake.status.error) == (TEN + 2700, None)
 
 
 async def test_open_meteo_with_local_stamps_a_model_and_a_key(fake):

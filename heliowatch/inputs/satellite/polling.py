@@ -37,7 +37,6 @@ class FeedStatus:
 
     provider: str
     newest: int | None = None
-    succeeded: int | None = None
     failures: int = 0
     error: str | None = None
 
@@ -139,7 +138,7 @@ class _Service:
             return
         if status.failures:
             log.info("%s is back for site %s", status.provider, feed.site.id)
-        status.newest, status.succeeded = max(status.newest or 0, *steps), now
+        status.newest = max(status.newest or 0, *steps)
         status.failures, status.error = 0, None
         feed.delivered = {end: row for end, row in steps.items() if end > status.newest - self.provider.revisit}
         delay = feed.settings.delay  # the next poll is timed for when a value is expected
