@@ -1,16 +1,17 @@
 """Days that were served from readings which the store doesn't have, as when it was filled from Kafka too late."""
 
-import math
 from collections import Counter
 from itertools import groupby
 from typing import NamedTuple
 
+import numpy as np
+
 from heliowatch.fleet.model import Site
+from heliowatch.processors.sun import HORIZON, solar_position
 from heliowatch.store import Store
 from heliowatch.store.blocks import DAY, plain_rows
 
 ENOUGH = 0.9  # of the readings that a day's `health` row tells of
-_OBLIQUITY, _YEAR, _EQUINOX = math.radians(23.44), 365.2422, 79  # the last in days since 1970
 
 
 class Lack(NamedTuple):
@@ -37,14 +38,13 @@ def find_lack(store: Store, site: Site, after: int) -> Lack:
         counts = Counter(
             sensor for sensor, _ in {*zip(*(stored[name].to_pylist() for name in ("sensor", "time")), strict=True)}
         )
-        steps = _daylight(site.latitude, day) / site.step  # `availability` counts at least those
+        steps = _daylight(site, start)  # `availability` counts at least those
         if any(counts[row["sensor"]] < int(ENOUGH * (row["availability"] or 0) * steps) for row in told):
             return Lack(days[0][0] * DAY - site.date_offset, start + DAY)
     return Lack()
 
 
-def _daylight(latitude: float, day: int) -> float:
-    """In seconds, roughly."""
-    declination = _OBLIQUITY * math.sin(2 * math.pi * (day - _EQUINOX) / _YEAR)
-    cos_sunset = -math.tan(math.radians(latitude)) * math.tan(declination)
-    return DAY * math.acos(min(1, max(-1, cos_sunset))) / math.pi
+def _daylight(site: Site, start: int) -> int:
+    """The steps of the day from `start` that have the sun up in their middle."""
+    middles = np.arange(start + site.step / 2, start + DAY, site.step)
+    return int((solar_position(middles, site.latitude, site.longitude)[0] < HORIZON).sum())
