@@ -1,13 +1,8 @@
 import itertools
 import json
 
-import pytest
-
 from grafana.generate import FOLDER, files
 from tests.stream.boards import colour, dashboards, panels
-
-# File provisioning takes the classic dashboard model, which the SDK would rather replace.
-pytestmark = pytest.mark.filterwarnings("ignore:Prefer using dashboardv2")
 
 
 def test_the_files_are_what_the_generator_makes():

@@ -89,7 +89,7 @@ async def test_a_sensor_has_its_heat_map_drift_shade_and_flags(get):
     assert "Repeats a value that should have changed not used 576 33.3 %" in words(page)
 
 
-@pytest.mark.parametrize("kind", map(str, AlertKind))
+@pytest.mark.parametrize("kind", [str(kind) for kind in AlertKind])
 async def test_every_kind_of_alert_has_its_proof(get, kind):
     page = await get(f"/alert?id=-kinds/{kind}")
     axes = {"shading": "Sun's elevation (°)", "offset": "Night offset (W/m²)"}
