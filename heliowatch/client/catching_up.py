@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from heliowatch.client.filters import Row, Sites, Time, query, series_path
+from heliowatch.client.row_shapes import SeriesShape
 from heliowatch.inputs.http_link import HttpLink
 
 _EARLIEST = "1970-01-01T00:00:00Z"  # times in this form sort as text
@@ -44,7 +45,7 @@ class GivenRows:
             if (reached := self._newest.get((row["site"], row["channel"]), self._start)) != row["time"]:
                 behind.setdefault((str(row["site"]), reached), []).append(row["channel"])
         for (site, reached), channels in behind.items():
-            for page in self._link.pages(series_path(site), query(channel=channels, start=reached)):
+            for page in self._link.pages(series_path(site), query(channel=channels, start=reached), SeriesShape):
                 yield from (("live", row) for row in page)
         for alert in reversed(self._stored_alerts()):
             yield "alerts", alert

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import TypeAlias
 from urllib.parse import quote, urlencode
 
+from heliowatch.client.row_shapes import AlertShape, SeriesShape, SiteShape
 from heliowatch.errors import InputError
 from heliowatch.inputs.http_link import HttpLink
 
@@ -51,7 +52,7 @@ class Sites:
         self.asked = chosen if chosen and len(",".join(chosen)) <= _LONGEST_LIST else None
         self._picked = None if self.asked or not chosen else set(chosen)
         if self._picked:
-            known = {site["id"] for page in link.pages("/v1/sites", "") for site in page}
+            known = {site["id"] for page in link.pages("/v1/sites", "", SiteShape) for site in page}
             for name in sorted(self._picked - known):
                 raise InputError(f"the fleet has no site {name[:64]!r}")
 
@@ -59,11 +60,11 @@ class Sites:
         return self._picked is None or row["site"] in self._picked
 
     def latest(self, link: HttpLink, channels: list[str] | None) -> list[Row]:
-        pages = link.pages("/v1/latest", query(site=self.asked, channel=channels))
+        pages = link.pages("/v1/latest", query(site=self.asked, channel=channels), SeriesShape)
         return [row for page in pages for row in page if self.has(row)]
 
     def alerts(self, link: HttpLink, **parameters: object) -> Iterator[list[Row]]:
         """Pages, site by site, as the route takes only one."""
         for site in self.asked or [""]:
-            for page in link.pages("/v1/alerts", query(site=site, **parameters)):
+            for page in link.pages("/v1/alerts", query(site=site, **parameters), AlertShape):
                 yield [row for row in page if self.has(row)]

@@ -9,6 +9,10 @@ from heliowatch.client.filters import Row
 from heliowatch.outputs.feed_schemas import feed_schema
 
 
+class MistypedError(Exception):
+    """A value does not fit its column."""
+
+
 def frame_of(pages: Iterable[list[Row]], table: str, stepped: bool = False) -> pd.DataFrame:
     """Columns that a later release of the service has added come last, as they are."""
     schema = feed_schema(table, stepped)
@@ -20,7 +24,10 @@ def _typed(rows: list[Row], schema: pa.Schema) -> pd.DataFrame:
     names = list(dict.fromkeys([*schema.names, *(rows[0] if rows else ())]))
     columns = {name: [row.get(name) for row in rows] for name in names}
     for field in schema:
-        columns[field.name] = _column(columns[field.name], field)
+        try:
+            columns[field.name] = _column(columns[field.name], field)
+        except (pa.ArrowException, OverflowError):
+            raise MistypedError(field.name) from None
     return pd.DataFrame(columns)
 
 

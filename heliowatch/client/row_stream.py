@@ -6,18 +6,17 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
-from datetime import datetime
 from typing import Self
 
 import msgspec
 
 from heliowatch.client.catching_up import GivenRows
 from heliowatch.client.filters import Names, Row, Sites, Time, listed, query
+from heliowatch.client.row_shapes import STREAMED
 from heliowatch.client.server_events import ServerEvents
 from heliowatch.inputs.http_link import BROKEN, FIRST_PAUSE, LONGEST_PAUSE, HttpLink, UnreachableError
 
 log = logging.getLogger("heliowatch.client")
-_TIMES = ("time", "since", "raised", "cleared", "acknowledged")
 
 
 class Stream:
@@ -106,8 +105,8 @@ class Stream:
             self._disconnect()
             self._place, self._is_behind = self._present(), True
             return
-        if event.name in ("live", "alerts") and event.data:
-            self._offer(event.name, msgspec.json.decode(event.data))
+        if event.name in STREAMED and event.data:
+            self._offer(event.name, self._link.decoded(event.data.encode(), dict[str, object]))
         self._place = event.id or self._place
 
     def _catch_up(self) -> None:
@@ -118,9 +117,12 @@ class Stream:
             self._missed, self._is_behind = None, False
 
     def _offer(self, table: str, row: Row) -> None:
+        try:
+            typed = msgspec.structs.asdict(msgspec.convert(row, STREAMED[table]))
+        except msgspec.ValidationError:
+            raise self._link.stranger() from None
         if self._given.is_news(table, row):
-            times = {name: datetime.fromisoformat(str(row[name])) for name in _TIMES if row.get(name)}
-            self._ready.append({"table": table, **row, **times})
+            self._ready.append({"table": table, **row, **typed})
 
     def _present(self) -> str:
         """The id of the service's newest event, which a new connection is told first."""

@@ -35,7 +35,7 @@ class ServerEvents:
         """The next whole event. Raises one of `http_link.BROKEN` if the connection ends first."""
         fields: dict[str, str] = {}
         while (line := self._response.readline(_LINE_BYTES)).endswith(b"\n"):
-            if not (text := line.decode().rstrip("\r\n")):
+            if not (text := line.decode(errors="replace").rstrip("\r\n")):
                 return ServerEvent(fields.get("id"), fields.get("event"), fields.get("data"))
             name, _, value = text.partition(":")
             fields[name] = value.removeprefix(" ")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal, Self
 from weakref import WeakSet
 
 from heliowatch.client.filters import Names, Row, Sites, Time, listed, query, series_path
+from heliowatch.client.row_shapes import SeriesShape, SiteShape
 from heliowatch.errors import InputError
 from heliowatch.inputs.http_link import HttpLink, Receipt
 
@@ -51,7 +52,7 @@ class Client:
 
     def latest(self, site: Names = None, channel: Names = None) -> "pd.DataFrame":
         """The newest live row of each channel, by `site` and `channel`. Of the whole fleet by default."""
-        return _frame([Sites(self._link, site).latest(self._link, listed(channel, "channel"))], "live")
+        return self._frame([Sites(self._link, site).latest(self._link, listed(channel, "channel"))], "live")
 
     def series(
         self,
@@ -68,7 +69,8 @@ class Client:
             raise InputError("`stage` must be live or final")
         asked = query(channel=listed(channel, "channel"), start=start, end=end, step=step, stage=stage)
         paths = map(series_path, listed(site or (), "site") or ())
-        return _frame((page for path in paths for page in self._link.pages(path, asked)), stage, bool(step))
+        pages = (page for path in paths for page in self._link.pages(path, asked, SeriesShape))
+        return self._frame(pages, stage, bool(step))
 
     def alerts(
         self,
@@ -81,7 +83,7 @@ class Client:
     ) -> "pd.DataFrame":
         """Alerts whose episodes overlap the period, last raised first."""
         pages = Sites(self._link, site).alerts(self._link, sensor=sensor, state=state, start=start, end=end)
-        return _frame(pages, "alerts").sort_values(["raised", "id"], ascending=False, ignore_index=True)
+        return self._frame(pages, "alerts").sort_values(["raised", "id"], ascending=False, ignore_index=True)
 
     def stream(
         self, site: Names = None, channel: Names = None, *, tables: Names = "live", start: Time = None
@@ -126,16 +128,18 @@ class Client:
         return whole
 
     def _only_site(self) -> str:
-        sites = self._link.get("/v1/sites?limit=2", list[Row])
+        sites = self._link.get("/v1/sites?limit=2", list[SiteShape])
         if len(sites) != 1:
             raise InputError("the fleet has several sites, so give `site`")
-        return str(sites[0]["id"])
+        return sites[0].id
 
+    def _frame(self, pages: Iterable[list[Row]], table: str, stepped: bool = False) -> "pd.DataFrame":
+        from heliowatch.client.frames import MistypedError, frame_of
 
-def _frame(pages: Iterable[list[Row]], table: str, stepped: bool = False) -> "pd.DataFrame":
-    from heliowatch.client.frames import frame_of
-
-    return frame_of(pages, table, stepped)
+        try:
+            return frame_of(pages, table, stepped)
+        except MistypedError:
+            raise self._link.stranger() from None
 
 
 def _tell_of_wait(fault: str) -> None:

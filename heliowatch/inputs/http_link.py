@@ -24,6 +24,7 @@ _REQUEST_BYTES = 1 << 20
 _ANSWER_BYTES = 1 << 29
 _ANSWER_SECONDS = 120
 _LONGEST_RETRY_AFTER = 60
+_ADDRESS = re.compile(r"[!-~]*")
 _NEXT_PAGE = re.compile(r'<[^>?]*\?([^>]*)>; *rel="next"')
 
 
@@ -73,7 +74,7 @@ class HttpLink:
             parts = urlsplit(url)
             if parts.scheme not in ("http", "https") or not parts.hostname or parts.username:
                 raise ValueError
-            if not re.fullmatch(r"[!-~]+", url):
+            if not _ADDRESS.fullmatch(url):
                 raise ValueError
             self._connection: Callable[..., http.client.HTTPConnection] = (
                 partial(http.client.HTTPSConnection, parts.hostname, parts.port, context=ssl.create_default_context())
@@ -94,14 +95,18 @@ class HttpLink:
         return self.insist(partial(self._request_once, method, path, body))
 
     def get(self, path: str, shape: type[_T]) -> _T:
-        return self._decoded(self.request("GET", path).content, shape)
+        return self.decoded(self.request("GET", path).content, shape)
 
-    def pages(self, path: str, query: str) -> Iterator[list[dict[str, object]]]:
-        """Only the query is taken from a link, so the token goes nowhere else, and a proxy's prefix is kept."""
+    def pages(self, path: str, query: str, shape: type[msgspec.Struct]) -> Iterator[list[dict[str, object]]]:
+        """Rows that have at least the fields of `shape`.
+
+        Only the query is taken from a link, so the token goes nowhere else, and a proxy's prefix is kept.
+        """
         following: str | None = query
         while following is not None:
             answer = self.request("GET", f"{path}?{following}")
-            yield self._decoded(answer.content, list[dict[str, object]])
+            self.decoded(answer.content, list[shape])  # type: ignore[valid-type]
+            yield self.decoded(answer.content, list[dict[str, object]])
             following = answer.next_query
 
     def post(self, path: str, messages: Iterable[Mapping[str, object]]) -> Iterator[Receipt]:
@@ -109,7 +114,7 @@ class HttpLink:
         remaining, sent = iter(messages), 0
         while some := list(islice(remaining, BATCH_MESSAGES)):
             for count, body in _bodies(some):
-                receipt = self._decoded(self.request("POST", path, body).content, Receipt)
+                receipt = self.decoded(self.request("POST", path, body).content, Receipt)
                 for refusal in receipt.rejected:
                     refusal.index += sent * (refusal.index >= 0)
                 sent += count
@@ -169,12 +174,14 @@ class HttpLink:
             if response.length:
                 raise http.client.IncompleteRead(content, response.length)
             link = _NEXT_PAGE.search(response.getheader("Link", ""))
+            if link and not _ADDRESS.fullmatch(link[1]):
+                raise self.stranger()
             return Answer(content, link[1] if link else None)
 
-    def _decoded(self, content: bytes, shape: type[_T]) -> _T:
+    def decoded(self, content: bytes, shape: type[_T]) -> _T:
         try:
             return msgspec.json.decode(content, type=shape)
-        except (msgspec.DecodeError, UnicodeError):
+        except (msgspec.DecodeError, UnicodeError, RecursionError):
             raise self.stranger() from None
 
 
@@ -197,5 +204,5 @@ def _bodies(messages: list[Mapping[str, object]]) -> Iterator[tuple[int, bytes]]
 def _complaint(content: bytes) -> str:
     try:
         return str(msgspec.json.decode(content, type=dict)["message"])[:300]
-    except (msgspec.DecodeError, UnicodeError, KeyError):
+    except (msgspec.DecodeError, UnicodeError, RecursionError, KeyError):
         return content[:300].decode(errors="replace").strip()
