@@ -1,11 +1,23 @@
-"""Telling how text was encoded."""
+"""Telling how text was encoded, and reading its digits in whatever script."""
 
 import codecs
+import re
+import unicodedata
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"), (codecs.BOM_UTF8, "utf-8-sig"),
 )  # fmt: skip
+_OTHER_FORMS = re.compile(r"(?![0-9])\d|[！-～]")  # digits of other scripts, and ASCII at full width
+
+
+def in_ascii_forms(text: str) -> str:
+    """With `２０２４／０６` as `2024/06`, and `٣` as `3`. All else stays as it is."""
+
+    def plain(match: re.Match[str]) -> str:
+        return str(int(match[0])) if match[0].isdecimal() else unicodedata.normalize("NFKC", match[0])
+
+    return text if text.isascii() else _OTHER_FORMS.sub(plain, text)
 
 
 def find_encoding(start: bytes, code_page: str | None = None) -> str:

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
 from heliowatch.fleet.model import Site, zone
+from heliowatch.text_encoding import in_ascii_forms
 
 EARLIEST = 315_532_800  # 1980-01-01
 LATEST = 7_258_118_400  # 2200-01-01
@@ -34,7 +35,7 @@ def epoch_seconds(number: float) -> int:
 @lru_cache(maxsize=4096)
 def iso_seconds(text: str) -> tuple[int, bool]:
     """An ISO 8601 stamp as seconds, and whether it has an offset. Without one, the seconds are those of its clock."""
-    text = text.strip().upper().replace(" UTC", "Z")
+    text = in_ascii_forms(text).strip().upper().replace(" UTC", "Z")
     try:
         if not _ISO.match(text):
             return epoch_seconds(float(text)), True

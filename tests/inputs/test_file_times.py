@@ -22,6 +22,8 @@ def written(times, form, zone=UTC):
     return [form(time) if callable(form) else datetime.fromtimestamp(time, zone).strftime(form) for time in times]
 
 
+FULL_WIDTH = str.maketrans("0123456789/:- ", "０１２３４５６７８９／：－\u3000")
+ARABIC = str.maketrans("0123456789", "٠١٢٣٤٥٦٧٨٩")
 FORMS = [
     ("time", "%Y-%m-%d %H:%M"),
     ("time", "%Y-%m-%dT%H:%M:%S.0000000Z"),
@@ -41,6 +43,12 @@ FORMS = [
     ("TIMESTAMP_END", "%Y%m%d%H%M"),
     ("time", "%Y年%-m月%-d日 %H:%M"),
     ("time", str),
+    ("time", lambda time: written([time], "%Y/%m/%d %H:%M")[0].translate(FULL_WIDTH)),
+    ("time", lambda time: written([time], "%d.%m.%Y %H:%M")[0].translate(ARABIC if time % 120 else {})),
+    ("date,time", lambda time: ",".join(written([time], form)[0].translate(FULL_WIDTH) for form in ("%F", "%T"))),
+    ("time", lambda time: str(time).translate(FULL_WIDTH)),
+    ("time", lambda time: f"{int(written([time], '%Y%m%d%H%M')[0]):.11E}"),
+    ("time", lambda time: f"{time:.8e}"),
     ("x", str),
     ("time", lambda time: time * 1000),
     ("time", lambda time: time * 10**9),
@@ -86,6 +94,13 @@ def test_every_form_of_time(tmp_path, header, form):
 )
 def test_what_the_file_states_comes_before_the_sites_zone(tmp_path, header, stamp):
     assert read(tmp_path, table(header, [stamp]), timezone="Asia/Tokyo")[0] == [at("2024-05-13T12:00")]
+
+
+@pytest.mark.parametrize("header", ["time", "MESS_DATUM", "x"])
+@pytest.mark.parametrize("stamp", ["2.02406E+11", '"2,02406E+13"', "2.02E+09", "1.71456E+09", "1.714558e+12"])
+def test_stamps_that_a_spreadsheet_has_rounded_are_refused_as_that(tmp_path, header, stamp):
+    with pytest.raises(InputError, match=f"the times in '{header}' have lost their last digits"):
+        read(tmp_path, table(header, [stamp] * 3), timezone="UTC")
 
 
 def test_local_stamps_without_a_zone_are_refused(tmp_path):

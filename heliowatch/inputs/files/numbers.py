@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from heliowatch.errors import InputError
 from heliowatch.inputs.conversion import MISSING_WORDS
 from heliowatch.inputs.files.table import Mask, as_numpy, distinct
+from heliowatch.text_encoding import in_ascii_forms
 
 _NUMBER = re.compile(
     r"([+-]?(?:[0-9]+(?:[ '’.,][0-9]+)*[.,]?|[.,][0-9]+))([eE][+-]?[0-9]{1,3})? ?([^0-9\s.,:/;|+-].{0,15})?"
@@ -34,7 +35,7 @@ class UnclearDecimal(ValueError):
 
 def _trimmed(text: str) -> str:
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text[:200].translate(_SIGNS))
+        text = unicodedata.normalize("NFKC", in_ascii_forms(text[:200].translate(_SIGNS)))
     text = text.strip(" \t\x00").removeprefix("'").removeprefix("=").strip('" ')
     if text[-1:] in (")", "-") and (negative := re.fullmatch(r"\(([0-9., ]+)\)|([0-9., ]+)-", text)):
         return f"-{negative[1] or negative[2]}"  # as accountants write it

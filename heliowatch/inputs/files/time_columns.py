@@ -16,6 +16,7 @@ from heliowatch.fleet.model import suggestion, zone
 from heliowatch.inputs.files import key_names
 from heliowatch.inputs.files.clock_numbers import clock_role
 from heliowatch.inputs.files.numbers import is_missing, is_number, parse_number
+from heliowatch.inputs.files.rounded_stamps import refuse_rounded
 from heliowatch.inputs.files.table import Column, Table, fold
 from heliowatch.inputs.files.time_text import kind_of, parse_stamp, period_length
 from heliowatch.inputs.files.times import distinct_numbers
@@ -63,6 +64,9 @@ def with_time_columns(table: Table, chosen: Sequence[str] = ()) -> Table:
     """The table with its time roles, and the zone and stamp convention that their names or cells state."""
     roles = _chosen(table, chosen) if chosen else table.time_roles or _roles(table, range(len(table.columns)))
     roles = roles or roles_by_position(table)
+    timed = (at for at, column in enumerate(table.columns) if at == 0 or is_time_name(column.name))
+    for place in roles.values() or timed:
+        refuse_rounded(table, place)
     if not roles and (days := _daily_column(table)):
         raise InputError(
             f"{table.name}: {days!r} has dates without a time of day, and no column gives one; daily values can't be "

@@ -5,6 +5,8 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
+from heliowatch.text_encoding import in_ascii_forms
+
 DAY = 86_400_000
 SERIAL_1970 = 25_569  # a spreadsheet's number for 1970-01-01
 SERIALS = (20_000, 80_000)
@@ -36,6 +38,7 @@ _PACKED_STAMP = re.compile(rf"(.{{6,}}?)[ t_]((\d{{4}}|\d{{6}}|\d\d(?= ?[a-z]))(
 # The words that belong to the time of day before them, where spaces separate the cells.
 CLOCK_WORDS = re.compile(rf"(?i)[ap]\.?m?\.?|{_ZONE_WORD}(?:[+-][\d:]+)?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t _:-]?(\d\d):?(\d\d)?:?(\d\d)?(?:\.0+)?(z|[+-][\d:]+)?)?", re.ASCII)
+_WITH_EXPONENT = re.compile(r"\d(?:[.,]\d*)?e\+?0?(?:[7-9]|1[0-3])", re.ASCII)
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([./ -]) ?(\d\d?)[./ -] ?(\d{1,4})\.?", re.ASCII)
 _CLOCK_START = re.compile(
     r"(?:^|(?<=[t ,_@-]))\d\d?(?::\d|h\d\d| ?[ap]\.?m\b)|(?<=\d[t ])\d\d?\.\d\d(?:\.\d\d)?(?![\d.])"
@@ -52,7 +55,7 @@ class Moment(NamedTuple):
 
 
 def tidy(text: str) -> str:
-    text = " ".join(text[:100].lower().replace("−", "-").replace("\ufeff", "").split())
+    text = " ".join(in_ascii_forms(text[:100]).lower().replace("−", "-").replace("\ufeff", "").split())
     return text.removeprefix("=").strip("\"' \x00")
 
 
@@ -138,6 +141,8 @@ def period_length(text: str) -> int | None:
 def parse_stamp(text: str, order: str) -> Moment | None:
     """A date with a time of day, a period, or a number. A date alone is its midnight, as spreadsheets write it."""
     text = tidy(text)
+    if _WITH_EXPONENT.fullmatch(text) and (number := float(text.replace(",", "."))).is_integer():
+        text = f"{number:.0f}"  # as a column of floats gives 202406011230
     if (match := _COMPACT.fullmatch(text)) and 1900 < int(match[1]) < 2200 and not re.fullmatch(r"\d{13}", text):
         day = _midnight(match[1], int(match[2]), match[3])
         clock = parse_clock(f"{match[4] or 0}:{match[5] or 0}:{match[6] or 0}{match[7] or ''}")
