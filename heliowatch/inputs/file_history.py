@@ -31,6 +31,7 @@ from heliowatch.inputs.stamps import LATEST, iso_text
 Progress = Callable[[str, int], None]  # a file's name, and how many more of its rows were read
 EVERY_SITE = "the fleet"  # which is no site's id
 _WINDOW_CELLS = 1 << 19
+_WINDOW_SERIES, _MOST_WIDENED = 250, 4  # more series get a wider window, as each costs time in every one
 _MAX_HOUR_CELLS = 1 << 22
 _MAX_NAMES = 100_000  # different dates that a first look at a file keeps
 _LONG_GAP = 366 * 24  # hours
@@ -259,6 +260,7 @@ class Loader:
             own.update({hour: rows * (len(one.targets) + 2) for hour, rows in one.hours.items()})
         hours = sorted(counts)
         start, cells = hours[0] - 2, 0
+        enough = _WINDOW_CELLS * min(max(1, len(series) / _WINDOW_SERIES), _MOST_WIDENED)
         for hour, following in zip(hours, [*hours[1:], hours[-1] + 4], strict=True):
             cells += own[hour]
             if cells > _MAX_HOUR_CELLS:
@@ -267,7 +269,7 @@ class Loader:
             if following - hour > _LONG_GAP:
                 gap = f"{iso_text(hour * 3600)[:10]} and {iso_text(following * 3600)[:10]}"
                 self.remarks.note(f"{series[0].files[0]}: has no rows between {gap}; was the logger's clock reset?")
-            if cells >= _WINDOW_CELLS or hour == hours[-1]:
+            if cells >= enough or hour == hours[-1]:
                 end = hour + (4 if hour == hours[-1] else 1)
                 yield start * HOUR, end * HOUR
                 start, cells = end, 0

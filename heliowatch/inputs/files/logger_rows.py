@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -57,13 +58,14 @@ class LoggerRows:
         self.rows.add(times, values)
         self._gaps += grid.count_gaps(times if self._last is None else np.r_[self._last, times])
         self._last = int(times[-1])
+        vars(self).pop("interval", None)
         hours = times // HOUR
         starts = np.flatnonzero(np.r_[True, hours[1:] != hours[:-1]])
         self.hours.update(dict(zip(hours[starts].tolist(), np.diff(np.r_[starts, len(hours)]).tolist(), strict=True)))
         phases = (times + self.step * _TO_END[self.stamp] // 2) % self.step
         self._phases |= {int(phases.min()), int(phases.max())}
 
-    @property
+    @cached_property
     def interval(self) -> int:
         """The logger's usual interval."""
         return self._fixed * 1000 if self._fixed else grid.usual_interval(self._gaps, self.step, self._default)

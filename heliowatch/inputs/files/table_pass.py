@@ -25,7 +25,7 @@ from heliowatch.inputs.files.times import read_times
 from heliowatch.inputs.stamps import AHEAD, EARLIEST, LATEST, offsets
 
 MAX_HELD_CELLS = 1 << 23  # of repeated autumn hours, which wait for the end of the file
-_SITE_ROWS, _GATHERED_CELLS = 100, 1 << 22
+_SITE_ROWS, _GATHERED_CELLS = 400, 1 << 21
 
 
 @dataclass
