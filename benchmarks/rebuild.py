@@ -1,28 +1,37 @@
 """A site-year of history sent to `heliowatch serve`, while 100 other sites are live on the wall clock.
 
-    python -m benchmarks.rebuild [--kafka]
+    python -m benchmarks.rebuild [--kafka | --years 1 10]
 
 All sites have five 1-minute sensors. The live ones post at even turns through the minute, and a reading's latency runs
 from its request to its live row on the stream. The baseline is `heliowatch replay` of the same year, alone.
+
+With --years: the time and peak memory of rebuilding a site that is alone in `serve`, from that many years of filed
+readings. Every day's rows are new, and are stored.
 """
 
 import argparse
 import asyncio
 import json
+import math
 import re
 import sys
 import tempfile
 import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import aiohttp
 import numpy as np
+import pyarrow as pa
 
 from deploy.local.stack import Stack
+from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
 from heliowatch.engine.warm_up import warm_up
 from heliowatch.evaluation.simulator import Simulation
 from heliowatch.fleet.loading import dump_fleet, parse_fleet
+from heliowatch.store import database, results
 
 DAY = 86400
 OLD = "old"
@@ -40,6 +49,19 @@ async def seconds_of(*arguments: object) -> float:
     await process.communicate()
     assert process.returncode == 0
     return time.perf_counter() - began
+
+
+@asynccontextmanager
+async def served(fleet: Path, *flags: object) -> AsyncIterator[tuple[str, aiohttp.ClientSession, int]]:
+    """Its address, a client for it, and its process id."""
+    service = await command("serve", fleet, "--data", fleet.with_name("data"), "--port", 0, *flags)
+    try:
+        url = re.search(r"http://[\d.:]+", (await service.stdout.readline()).decode())[0]
+        async with aiohttp.ClientSession(url) as client:
+            yield url, client, service.pid
+    finally:
+        service.terminate()
+        await service.wait()
 
 
 async def keep_live(client: aiohttp.ClientSession, live: Simulation, sent: dict[tuple[str, str], float]) -> None:
@@ -99,10 +121,10 @@ async def measure(home: Path, sites: int, days: int, rounds: int, stack: Stack |
     past.frame("synthetic-1").rename_axis("time").to_parquet(year)
 
     async def replayed() -> float:
-        return float(np.median([await seconds_of("replay", alone, year, "--out", home / "out") for _ in range(3)]))
+        return await seconds_of("replay", alone, year, "--out", home / "out")
 
     baseline = await replayed()
-    print(f"`replay` of {days} days, the median of three: {baseline:.1f} s")
+    print(f"`replay` of {days} days: {baseline:.1f} s")
 
     def tell(what: str, took: tuple[float, float, str]) -> None:
         whole, running = (f"{each:.1f} s ({each / baseline:.2f} of replay)" for each in took[:2])
@@ -111,50 +133,98 @@ async def measure(home: Path, sites: int, days: int, rounds: int, stack: Stack |
     if stack:
         stack.worker(fleet).wait_until_ready()
     flags = ("--kafka", stack.kafka()) if stack else ()
-    service = await command("serve", fleet, "--data", home / "data", "--port", 0, *flags)
-    try:
-        url = re.search(r"http://[\d.:]+", (await service.stdout.readline()).decode())[0]
-        async with aiohttp.ClientSession(url) as client:
-            sent, latencies = {}, []
-            tasks = [
-                asyncio.create_task(keep_live(client, live, sent)),
-                asyncio.create_task(listen(client, sent, latencies)),
-            ]
-            await asyncio.sleep(20)
-            latencies.clear()
-            sending = await seconds_of("send", fleet, f"{OLD}={year}", "--to", url)
-            await client.post("/v1/events?wait=true", json=[])  # on Kafka, until the history has reached the store
-            print(f"With {sites} live sites: `send` took {sending:.1f} s")
-            tell("From its end, with the filing", await until_rebuilt(client))
-            for n in range(rounds):
-                event = {
-                    "site": OLD,
-                    "event": "rescaled",
-                    "time": past.period[0],
-                    "until": now,
-                    "factor": 1.001 + n / 1000,
-                }
-                await client.post("/v1/events?wait=true", json=event)
-                tell("The whole year rescaled", await until_rebuilt(client))
-            assert not any(task.done() for task in tasks) and all(time.time() - at < 10 for at in sent.values())
-            for task in tasks:
-                task.cancel()
-    finally:
-        service.terminate()
-        await service.wait()
+    async with served(fleet, *flags) as (url, client, _):
+        sent, latencies = {}, []
+        tasks = [
+            asyncio.create_task(keep_live(client, live, sent)),
+            asyncio.create_task(listen(client, sent, latencies)),
+        ]
+        await asyncio.sleep(20)
+        latencies.clear()
+        sending = await seconds_of("send", fleet, f"{OLD}={year}", "--to", url)
+        await client.post("/v1/events?wait=true", json=[])  # on Kafka, until the history has reached the store
+        print(f"With {sites} live sites: `send` took {sending:.1f} s")
+        tell("From its end, with the filing", await until_rebuilt(client))
+        for n in range(rounds):
+            event = {
+                "site": OLD,
+                "event": "rescaled",
+                "time": past.period[0],
+                "until": now,
+                "factor": 1.001 + n / 1000,
+            }
+            await client.post("/v1/events?wait=true", json=event)
+            tell("The whole year rescaled", await until_rebuilt(client))
+        assert not any(task.done() for task in tasks) and all(time.time() - at < 10 for at in sent.values())
+        for task in tasks:
+            task.cancel()
     median, p99, longest = np.percentile(latencies, [50, 99, 100])
     print(f"  Latency of {len(latencies)} live readings: median {median:.2f} s, p99 {p99:.2f} s, most {longest:.2f} s")
     print(f"`replay` again, to show how steady the machine was: {await replayed():.1f} s")
+
+
+def store_readings(folder: Path, past: Simulation) -> None:
+    """As `serve` would have filed them, which over HTTP takes longer than the rebuild."""
+    schema, [site] = SCHEMAS["readings"], past.ids
+    folder.mkdir()
+    with closing(database.open_for_writing(folder)) as db, database.transaction(db):
+        for start in range(*past.period, 30 * DAY):
+            times, values = past.readings(site, start, min(start + 30 * DAY, past.period[1]))
+            places = np.tile(np.arange(values.shape[1], dtype=np.int32), len(times))
+            known = {
+                "time": pa.array(times.repeat(values.shape[1]) * 10**6),
+                "site": pa.DictionaryArray.from_arrays(0 * places, [OLD]),
+                "sensor": pa.DictionaryArray.from_arrays(places, past.sensor_ids),
+                "value": pa.array(values.ravel()),
+            } | dict.fromkeys(("flags", "ok", "version"), pa.array(0 * places))
+            columns = [known.get(field.name, pa.nulls(len(places))).cast(field.type) for field in schema]
+            results.save(db, Output(**EMPTY | {"readings": pa.table(columns, schema=schema)}), time.time())
+        results.compact(db, results.due_blocks(db, past.period[1] + DAY), math.inf)
+
+
+async def watch_memory(pid: int, peaks: dict[int, float]) -> None:
+    """Keep the peak in MB of the process, and of each of its children."""
+    while True:
+        with suppress(OSError):  # one has just ended
+            children = " ".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
+            for each in (pid, *map(int, children.split())):
+                if found := re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{each}/status").read_text()):
+                    peaks[each] = int(found[1]) / 1024
+        await asyncio.sleep(0.1)
+
+
+async def measure_size(home: Path, years: float) -> None:
+    days, peaks = round(years * 365), dict[int, float]()
+    past = Simulation(days=days, start=(int(time.time()) // DAY - days) * DAY)
+    (fleet := home / "fleet.yaml").write_text(
+        dump_fleet(parse_fleet({"sites": [past.fleet_mapping()["sites"][0] | {"id": OLD}]}))
+    )
+    store_readings(home / "data", past)
+    async with served(fleet) as (_, client, pid):
+        await client.post("/v1/events?wait=true", json=[])  # until its engine has started
+        watching = asyncio.create_task(watch_memory(pid, peaks))
+        await client.post(f"/v1/sites/{OLD}/reprocess")
+        _, running, outcome = await until_rebuilt(client)
+        watching.cancel()
+    own, child = peaks.pop(pid), max(peaks.values())
+    print(f"{years:6g}{running:8.1f}{running / years:10.1f}{child:18.0f}{own:7.0f}  {outcome}", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--sites", type=int, default=100)
     parser.add_argument("--days", type=int, default=365)
-    parser.add_argument("--rounds", type=int, default=8)
+    parser.add_argument("--rounds", type=int, default=2)
     parser.add_argument("--kafka", action="store_true", help="with a local broker and one worker behind `serve`")
+    parser.add_argument("--years", type=float, nargs="+", help="measure time and memory at these sizes instead")
     arguments = parser.parse_args()
     warm_up()
+    if arguments.years:
+        print(f"{'years':>6}{'s':>8}{'s a year':>10}{'peak MB: rebuild':>18}{'serve':>7}")
+        for years in arguments.years:
+            with tempfile.TemporaryDirectory() as home:
+                asyncio.run(measure_size(Path(home), years))
+        return
     with tempfile.TemporaryDirectory() as home, Stack(Path(home), "1g") as stack:
         chosen = stack if arguments.kafka else None
         asyncio.run(measure(Path(home), arguments.sites, arguments.days, arguments.rounds, chosen))
