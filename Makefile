@@ -65,8 +65,6 @@ test-browser: compiled
 
 .PHONY: fuzz
 FUZZ_SECONDS ?= 60
-fuzz: .venv/dev
+fuzz: compiled
 	$(BIN)/pip install -q -c constraints.txt -e '.[fuzz]'
-	for target in messages fleet tables drafts following; do \
-		$(BIN)/python -m fuzz.run $$target -max_total_time=$(FUZZ_SECONDS) || exit 1; \
-	done
+	$(BIN)/python -m fuzz.run all -max_total_time=$(FUZZ_SECONDS)
