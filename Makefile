@@ -26,7 +26,8 @@ bench: compiled
 	deploy/local/install.sh
 	$(BIN)/python -m benchmarks.engine $(if $(STATION),--station $(STATION))
 	for name in kafka serve rebuild console reading; do $(BIN)/python -m benchmarks.$$name || exit 1; done
-	$(BIN)/python -m benchmarks.rebuild --kafka --rounds 1
+	$(BIN)/python -m benchmarks.rebuild --years 1 10
+	$(BIN)/python -m benchmarks.rebuild --kafka --rounds 0
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -68,12 +68,6 @@ def live_gf3(index: Floats, library: Floats, sigma_squared: float = SIGMA_SQUARE
     return _from_the_past(index, lambda past: gf3(past, library, sigma_squared))
 
 
-def live_gf4(index: Floats, satellite_index: Floats, lag: int) -> Floats:
-    """The satellite's index of `lag` steps ago, or else persistence."""
-    seen = np.concatenate([np.full(lag, np.nan), satellite_index])[: len(index)]
-    return gf4(gf4(index, seen), live_gf0(index))
-
-
 def _distances(index: Floats, library: Floats) -> Floats:
     """Each day's mean square difference over the known steps (eq. 10)."""
     known = ~np.isnan(index)

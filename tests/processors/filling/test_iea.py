@@ -28,10 +28,6 @@ def test_live_gf0_is_persistence():
     assert_allclose(iea.live_gf0(DAY), [_, 0.2, 0.2, 0.2, 0.2, 1, 1])
 
 
-def test_live_gf4_sees_the_satellite_late():
-    assert_allclose(iea.live_gf4(DAY, np.array([0.5, _, 0.7, 0.8, 0.9, 9, 9]), 2), [_, 0.2, 0.5, 0.2, 0.7, 1, 0.9])
-
-
 @pytest.mark.parametrize("method", [iea.gf0, iea.gf1, iea.live_gf0])
 def test_an_empty_day_stays_empty(method):
     assert np.isnan(method(np.full(4, _))).all()
