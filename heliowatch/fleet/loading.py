@@ -1,7 +1,8 @@
 """Reading and writing the fleet file."""
 
 import gc
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -43,12 +44,20 @@ def load_fleet(path: Path | str) -> Fleet:
         content = Path(path).read_bytes()
     except OSError as error:
         raise FleetError(f"{path}: can't read the fleet file: {error.strerror}") from None
-    collecting = gc.isenabled()
-    gc.disable()  # nothing here is garbage, and collecting would double the time for a large fleet
     try:
-        return _from_text(decode_text(content))
+        with without_collecting():
+            return _from_text(decode_text(content))
     except FleetError as error:
         raise FleetError(f"{path}: {error}") from None
+
+
+@contextmanager
+def without_collecting() -> Iterator[None]:
+    """For building a fleet: none of that is garbage, and collecting would double the time for a large one."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
     finally:
         if collecting:
             gc.enable()

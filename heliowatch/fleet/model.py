@@ -18,6 +18,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainSerializer,
+    ValidationError,
     WithJsonSchema,
     field_validator,
     model_validator,
@@ -126,6 +127,11 @@ def _moment(value: object) -> str:
 
 def _repeated(names: Iterable[str]) -> str | None:
     return next((name for name, count in Counter(names).items() if count > 1), None)
+
+
+@lru_cache(maxsize=1024)
+def _places(*names: str) -> dict[str, int]:
+    return {name: number for number, name in enumerate(names)}
 
 
 Duration = Annotated[
@@ -260,6 +266,19 @@ class Sensor(_Model):
         return self
 
 
+@lru_cache(maxsize=4096, typed=True)
+def _sensor(**keys: object) -> Sensor:
+    return Sensor.model_validate(keys)
+
+
+def _shared(described: object) -> object:
+    """Sensors that are described alike are one object, which spares a large fleet most of its memory and its checks."""
+    try:
+        return _sensor(**described) if type(described) is dict else described
+    except (TypeError, ValidationError):  # it holds a list, or has a fault that its site will report
+        return described
+
+
 class SatelliteFeed(_Model):
     """The site's satellite irradiance. Its stamps mark the end of the interval."""
 
@@ -344,7 +363,7 @@ class Site(_Model):
     files: FileSettings = FileSettings()
     thresholds: Thresholds = Field(default_factory=dict)
     planes: dict[Id, Plane] = Field(default_factory=dict)
-    sensors: tuple[Sensor, ...] = Field(max_length=MAX_SENSORS)
+    sensors: tuple[Annotated[Sensor, BeforeValidator(_shared)], ...] = Field(max_length=MAX_SENSORS)
     serve: Names = Field(default=(), description="Channels beyond those measured: ghi, dni, dhi, poa:<plane>")
 
     @model_validator(mode="after")
@@ -416,7 +435,7 @@ class Site(_Model):
 
     @cached_property
     def sensor_index(self) -> dict[str, int]:
-        return {sensor.id: number for number, sensor in enumerate(self.sensors)}
+        return _places(*(sensor.id for sensor in self.sensors))
 
 
 class Fleet(_Model):

@@ -4,6 +4,8 @@ Scalars stay text, and the fleet model gives them their types, so that an id of 
 kept as written. Built from libyaml's events, which is several times quicker than a full loader.
 """
 
+from collections.abc import Hashable
+from sys import intern
 from typing import Any
 
 import yaml
@@ -14,6 +16,7 @@ MAX_DEPTH = 16
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 _NO_KEY = object()
+_MOST_SEEN = 10_000
 
 Lines = dict[tuple[int, str | int], int]  # the line of each item, by the id() of its container and its key
 
@@ -33,6 +36,7 @@ def parse_yaml(text: str, lines: Lines | None = None) -> Any:
 def _build(parser: Any, lines: Lines | None) -> Any:
     documents: list[Any] = []
     anchors: dict[str, Any] = {}
+    seen: dict[Hashable, dict[str, Any]] = {}
     parents: list[tuple[Any, Any, Any]] = []
     container: Any = documents
     key: Any = _NO_KEY
@@ -40,7 +44,7 @@ def _build(parser: Any, lines: Lines | None) -> Any:
     while (event := parser.get_event()) is not None:
         kind = type(event)
         if kind is yaml.ScalarEvent:
-            value = None if event.value in _NULLS and not event.style else event.value
+            value = None if event.value in _NULLS and not event.style else intern(event.value)
         elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
             if len(parents) == MAX_DEPTH:
                 raise FleetError(f"line {event.start_mark.line + 1}: nested more than {MAX_DEPTH} deep")
@@ -49,6 +53,8 @@ def _build(parser: Any, lines: Lines | None) -> Any:
             continue
         elif kind is yaml.MappingEndEvent or kind is yaml.SequenceEndEvent:
             value = _merged(container, event) if kind is yaml.MappingEndEvent and "<<" in container else container
+            if kind is yaml.MappingEndEvent and lines is None:
+                value = _first_like(value, seen)
             container, key, event = parents.pop()
         elif kind is yaml.AliasEvent:
             if event.anchor not in anchors:
@@ -74,6 +80,16 @@ def _build(parser: Any, lines: Lines | None) -> Any:
     if len(documents := [document for document in documents if document is not None]) > 1:
         raise FleetError("holds several YAML documents; remove the --- between them")
     return documents[0] if documents else None
+
+
+def _first_like(mapping: dict[str, Any], seen: dict[Hashable, dict[str, Any]]) -> dict[str, Any]:
+    """Equal mappings of scalars are kept once, as most of a large fleet file is the same few sensors."""
+    if len(seen) > _MOST_SEEN:
+        seen.clear()
+    try:
+        return seen.setdefault(tuple(mapping.items()), mapping)
+    except TypeError:
+        return mapping
 
 
 def _merged(mapping: dict[str, Any], event: Any) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import codecs
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
 import msgspec
@@ -86,23 +86,30 @@ _Column = tuple[str, float, float, frozenset[float]]  # the sensor's id, factor,
 _SATELLITE: dict[str, _Column] = {name: (name, 1.0, 0.0, Conversion().markers) for name in SATELLITE_COLUMNS}
 
 
+def _columns(site: Site) -> dict[str, _Column]:
+    """By each sensor's id, and by its column."""
+    interval, columns = site.sample or site.step, dict[str, _Column]()
+    for sensor in site.sensors:
+        factor, shift, power, markers = Conversion.of(site, sensor)
+        columns[sensor.id] = (sensor.id, factor * interval**power, shift * interval**power, markers)
+    for sensor in site.sensors:
+        columns.setdefault(sensor.column or sensor.id, columns[sensor.id])
+    return columns
+
+
 class _Plan:
-    """What decoding needs of one site, worked out once."""
+    """What decoding needs of one site, worked out once. Sites that are equipped alike share their `columns`."""
 
     __slots__ = ("calibrated", "columns", "id", "site", "to_end")
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, known: dict[Hashable, dict[str, _Column]]) -> None:
         interval = site.sample or site.step
         self.site, self.id = site, site.id
         self.to_end = {"end": 0, "middle": interval // 2, "start": interval}[site.stamp]
-        self.columns: dict[str, _Column] = {}
-        dated = ((sensor.id, dated_factors(site, sensor)) for sensor in site.sensors)
-        self.calibrated = [(name, each.starts.tolist(), each.factors.tolist()) for name, each in dated if each]
-        for sensor in site.sensors:
-            factor, shift, power, markers = Conversion.of(site, sensor)
-            self.columns[sensor.id] = (sensor.id, factor * interval**power, shift * interval**power, markers)
-        for sensor in site.sensors:
-            self.columns.setdefault(sensor.column or sensor.id, self.columns[sensor.id])
+        dated = ((sensor.id, dated_factors(site, sensor)) for sensor in site.sensors if sensor.calibrations)
+        self.calibrated = tuple((name, each.starts.tolist(), each.factors.tolist()) for name, each in dated if each)
+        equipment = (site.step, site.sample, site.hold, site.missing, *map(id, site.sensors))
+        self.columns = known[equipment] = known.get(equipment) or _columns(site)
 
 
 class Decoder:
@@ -111,6 +118,7 @@ class Decoder:
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
         self._plans: dict[str, _Plan] = {}
+        self._columns: dict[Hashable, dict[str, _Column]] = {}
         self._clocks = LocalClocks()
         self._site: str | None = None  # of the item in hand
         self._oldest: Oldest | None = None  # for the payload in hand
@@ -118,7 +126,7 @@ class Decoder:
     def use(self, fleet: Fleet) -> None:
         """Go on under an edited fleet."""
         if fleet is not self._fleet:
-            self._fleet, self._plans = fleet, {}
+            self._fleet, self._plans, self._columns = fleet, {}, {}
 
     def decode(self, kind: Kind, payload: bytes, now: int | None, oldest: Oldest | None = None) -> Decoded:
         """JSON, or for readings also line protocol. `now` is the wall clock in seconds, if stamps are held to it."""
@@ -228,7 +236,7 @@ class Decoder:
                 raise Refused("unknown_site", f"an id can be {MAX_ID_LENGTH} characters at most")
             if name not in self._fleet.site_index:
                 raise Refused("unknown_site", f"the fleet file has no site {name!r}")
-            plan = self._plans[name] = _Plan(self._fleet.site(name))
+            plan = self._plans[name] = _Plan(self._fleet.site(name), self._columns)
         self._site = plan.id
         return plan
 

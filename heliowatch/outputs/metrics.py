@@ -8,6 +8,7 @@ import time
 from collections import Counter as Tally
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import NamedTuple
 from urllib.parse import urlencode
 
@@ -21,6 +22,7 @@ from prometheus_client.registry import Collector
 
 from heliowatch.engine.snoozes import Snooze
 from heliowatch.engine.tables import Output
+from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout
 from heliowatch.outputs.display.channel_roles import fillable_channels
 from heliowatch.outputs.display.words import about
@@ -69,6 +71,11 @@ def count_messages(rows: pa.Table) -> int:
     )
 
 
+def _never_filled(fleet: Fleet, id_: str) -> tuple[str, ...]:
+    site = fleet.site(id_)
+    return tuple(f"{id_} {name}" for name in {*site.channels} - {*fillable_channels(site)})
+
+
 class Metrics(Collector):
     """One process's metrics. A region's series exist from `own` until `drop`. Safe to call from any thread."""
 
@@ -102,10 +109,7 @@ class Metrics(Collector):
 
     def use(self, layout: Layout) -> None:
         """Take the sites' regions from another layout, after the fleet has changed."""
-        self._home = {site: regions[0] for site, regions in layout.members.items()}
-        sites = layout.fleet.sites
-        names = [f"{site.id} {name}" for site in sites for name in {*site.channels} - {*fillable_channels(site)}]
-        self._never_filled = pa.array(names, pa.string())
+        self._layout, self._never_filled = layout, cache(partial(_never_filled, layout.fleet))
 
     def follow(self, layout: Layout, open_alerts: pa.Table) -> None:
         """Export all of a fleet's regions and no others. One that stays keeps its counts."""
@@ -219,11 +223,14 @@ class Metrics(Collector):
         with self._lock:
             return [state for name, state in self._regions.items() if region in (None, name)]
 
+    def _home(self, site: str) -> str:
+        return self._layout.members.get(site, [""])[0]
+
     def _by_region(self, rows: pa.Table) -> Iterator[tuple[_Region, pa.Table]]:
         """The rows of each exported region."""
         for batch in rows.combine_chunks().to_batches():
             sites = batch["site"].dictionary_encode()
-            homes = [self._home.get(site, "") for site in sites.dictionary.to_pylist()]
+            homes = list(map(self._home, sites.dictionary.to_pylist()))
             names, places = np.unique(homes, return_inverse=True)
             of_row = places[sites.indices.to_numpy()]
             for place in np.unique(of_row):
@@ -255,14 +262,15 @@ class Metrics(Collector):
                 region.recent.setdefault(step, Tally()).update(tally(codes[counted & (times == step)]))
 
     def _is_fillable(self, rows: pa.Table) -> Bools:
-        if not len(self._never_filled):
+        never_filled = [name for site in rows["site"].unique().to_pylist() for name in self._never_filled(site)]
+        if not never_filled:
             return np.ones(len(rows), bool)
         names = pc.binary_join_element_wise(rows["site"].cast(pa.string()), rows["channel"].cast(pa.string()), " ")
-        return ~np.asarray(pc.is_in(names, value_set=self._never_filled), bool)
+        return ~np.asarray(pc.is_in(names, value_set=pa.array(never_filled)), bool)
 
     def _move_alerts(self, rows: pa.Table) -> None:
         for alert in rows.to_pylist():
-            if region := self._regions.get(self._home.get(alert["site"], "")):
+            if region := self._regions.get(self._home(alert["site"])):
                 if alert["cleared"] is None:
                     labels = tuple(alert[label] or "" for label in _ALERT_LABELS)
                     seen = alert["acknowledged"] is not None

@@ -252,3 +252,13 @@ def test_any_message_is_either_taken_or_rejected(keys):
         entries, rejected = decode(message(**{"event": "cleaned", **keys}), kind=kind)
         assert entries or rejected
         assert all(one.code in CODES for one in rejected)
+
+
+def test_sites_with_the_same_sensors_keep_their_own_steps_and_markers():
+    place = {"latitude": 44, "longitude": 4, "sensors": [{"id": "ghi", "quantity": "ghi", "unit": "Wh/m2"}]}
+    own = {"a": {}, "b": {"step": "10min"}, "c": {"step": "10min", "sample": "2min"}, "d": {"missing": 5}}
+    fleet = parse_fleet({"sites": [{"id": id_, **place, **keys} for id_, keys in own.items()]})
+    assert fleet.site("a").sensors[0] is fleet.site("b").sensors[0]
+    payload = json.dumps([{"site": id_, "time": 1717225200, "values": {"ghi": 5}} for id_ in own]).encode()
+    found = [entry.values["ghi"] for entry in Decoder(fleet).decode("readings", payload, None).entries]
+    assert found == [pytest.approx(300), pytest.approx(30), pytest.approx(150), None]
