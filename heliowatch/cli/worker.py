@@ -16,6 +16,7 @@ FIRST_PORT = 8766
 
 
 class Part(StrEnum):
+    router = "router"
     engine = "engine"
     sink = "sink"
 
@@ -34,7 +35,7 @@ def worker(
     influx: Annotated[str | None, option("INFLUX_URL", "URL", "Also write every table to this InfluxDB.")] = None,
     influx_bucket: Annotated[str | None, option("INFLUX_BUCKET", "NAME", "Its bucket; heliowatch by default.")] = None,
     only: Annotated[
-        Part | None, option("ONLY", "engine|sink", "Run just the engines, or just the InfluxDB sink.")
+        Part | None, option("ONLY", "router|engine|sink", "Run just the router, the engines or the InfluxDB sink.")
     ] = None,
     clock: Annotated[Clock, option("CLOCK", "wall|data", "With data, time moves with the readings.")] = Clock.wall,
     host: Annotated[
@@ -83,14 +84,15 @@ def worker(
     for name, level in (("heliowatch", "INFO"), ("aiokafka", "CRITICAL"), ("faust", "ERROR"), ("mode", "ERROR")):
         logging.getLogger(name).setLevel("DEBUG" if variable("DEBUG") else level)
     brokers = KafkaSettings.load(kafka, prefix, partitions, replication)
-    database = None if only is Part.engine else InfluxSettings.load(influx, influx_bucket)
+    database = None if only in (Part.router, Part.engine) else InfluxSettings.load(influx, influx_bucket)
     if only is Part.sink and not database:
         raise InputError("--only sink needs --influx URL or HELIOWATCH_INFLUX_URL")
     loaded = load_fleet(fleet)
     settings = WorkerSettings(
         kafka=brokers,
         influx=database,
-        engines=only is not Part.sink,
+        engines=only in (None, Part.engine),
+        router_alone=only is Part.router,
         clock="data" if clock is Clock.data else "wall",
         revert=revert,
         host=host,
