@@ -47,6 +47,11 @@ _OFFSETS = "kafka_offsets"
 _Records = dict[TopicPartition, list[ConsumerRecord]]
 
 
+def stored_offsets(db: sqlite3.Connection) -> Offsets:
+    """How far the store has each partition."""
+    return {TopicPartition(topic, number): at for topic, number, at in msgspec.json.decode(recall(db, _OFFSETS, b"[]"))}
+
+
 class Follower:
     """`follow` is called with each new plan."""
 
@@ -91,8 +96,7 @@ class Follower:
 
     async def _run_connected(self) -> None:
         link = self._link
-        stored, self._fresh = await self._writer.run(lambda db: (recall(db, _OFFSETS, b"[]"), FreshRows(db)))
-        self._offsets = {TopicPartition(topic, number): at for topic, number, at in msgspec.json.decode(stored)}
+        self._offsets, self._fresh = await self._writer.run(lambda db: (stored_offsets(db), FreshRows(db)))
         options = {"fetch_max_wait_ms": 100, "fetch_max_bytes": 8 << 20}
         async with started(link.reader.consumer(**options)) as consumer:
             consumer.assign([*self._outputs, self._history])

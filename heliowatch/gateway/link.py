@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 
 import msgspec
@@ -21,7 +21,7 @@ from heliowatch.stream.outbox import send_rows
 from heliowatch.stream.parcels import send_takeover
 from heliowatch.stream.past_inputs import routed_since
 from heliowatch.stream.plans import Plans
-from heliowatch.stream.publisher import Message, Publisher, partition_of
+from heliowatch.stream.publisher import Publisher, by_site
 from heliowatch.stream.routed_entries import FROM_THE_LOGBOOK, RoutedEntries
 from heliowatch.stream.sorting import SetAside
 from heliowatch.stream.topic_reader import TopicReader
@@ -30,6 +30,10 @@ from heliowatch.web.backend import UnconfirmedError
 REBUILT_TABLES = ("readings", "final", "daily", "health", "rejected")  # alerts go with the takeover
 _VALUES = 4000  # of satellites, in one record
 PATIENCE = 20  # seconds for Kafka to confirm a write
+
+
+def _as_message(entry: Entry) -> Mapping[str, object]:
+    return as_message(entry) if isinstance(entry, Event) else msgspec.structs.asdict(entry) | {"converted": True}
 
 
 class Link:
@@ -67,19 +71,9 @@ class Link:
             raise UnconfirmedError(f"Kafka has not confirmed it ({cause})") from error
 
     async def send_input(self, kind: Kind, entries: Sequence[Entry]) -> None:
-        partitions = await asyncio.to_thread(self._as_messages, kind, entries)
+        partitions = await asyncio.to_thread(by_site, map(_as_message, entries), self._partitions[kind])
         async with self._writing() as publisher:
             await publisher.scatter(kind, partitions)
-
-    def _as_messages(self, kind: Kind, entries: Iterable[Entry]) -> dict[int, list[Message]]:
-        partitions: dict[int, list[Message]] = defaultdict(list)
-        for entry in entries:
-            message = (
-                as_message(entry) if isinstance(entry, Event) else msgspec.structs.asdict(entry) | {"converted": True}
-            )
-            site = str(message["site"])
-            partitions[partition_of(site, self._partitions[kind])].append((site.encode(), msgspec.json.encode(message)))
-        return partitions
 
     async def publish_rows(self, tables: Mapping[str, pa.Table]) -> pa.Table:
         """The `Sink` for the rows of filing and rebuilding."""

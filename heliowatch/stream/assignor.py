@@ -9,15 +9,21 @@ from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment, Cons
 
 Weigh = Callable[[TopicPartition], int]
 _SLACK = 1.1  # a worker keeps what it has up to this multiple of an equal share
+# Listed among the partitions of a worker that has no other job. Earlier versions pass over it.
+DEDICATED = TopicPartition("", -1)
 
 
 def share(
     partitions: Iterable[TopicPartition], held: Mapping[str, set[TopicPartition]], weigh: Weigh | None
 ) -> dict[str, list[TopicPartition]]:
-    """The partitions of each member, given what each holds now. Without `weigh`, one member gets them all."""
+    """The partitions of each member, given what each holds now. Without `weigh`, one member gets them all.
+
+    That is a `DEDICATED` one if there is any.
+    """
     shares: dict[str, list[TopicPartition]] = {member: [] for member in sorted(held)}
     if weigh is None:
-        return shares | {max(shares, key=lambda member: len(held[member])): sorted(partitions)}
+        chosen = max(shares, key=lambda member: (DEDICATED in held[member], len(held[member])))
+        return shares | {chosen: sorted(partitions)}
     ordered = sorted(partitions, key=lambda partition: (-weigh(partition), partition))
     most = _SLACK * sum(map(weigh, ordered)) / len(shares)
     loads = dict.fromkeys(shares, 0)
@@ -35,12 +41,12 @@ class Assignor:
 
     name = "heliowatch-1"
 
-    def __init__(self, weigh: Weigh | None) -> None:
-        self._weigh = weigh
+    def __init__(self, weigh: Weigh | None, is_dedicated: bool = False) -> None:
+        self._weigh, self._marks = weigh, [DEDICATED] * is_dedicated
         self._held: list[TopicPartition] = []
 
     def metadata(self, topics: Iterable[str]) -> ConsumerProtocolMemberMetadata:
-        return ConsumerProtocolMemberMetadata(0, sorted(topics), msgspec.json.encode(self._held))
+        return ConsumerProtocolMemberMetadata(0, sorted(topics), msgspec.json.encode([*self._held, *self._marks]))
 
     def on_assignment(self, assignment: ConsumerProtocolMemberAssignment) -> None:
         self._held = assignment.partitions()

@@ -1,13 +1,10 @@
 """Long tables as Kafka record batches, with no Python object for each row.
 
-Bytes = NDArray[np.uint8]
-
 A reading gives some twenty rows, so this is most of a worker's work. The JSON is that of
-`service.rows.encode`, which still writes each distinct value, except for numbers of few decimals.
+`json_rows.encode`, which still writes each distinct value, except for numbers of few decimals.
 """
 
 import struct
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,15 +15,21 @@ from numpy.typing import NDArray
 from heliowatch.outputs.json_rows import encode
 from heliowatch.processors.arrays import Ints
 from heliowatch.processors.jit import kernel
+from heliowatch.stream.broker_clock import CLOCK
 from heliowatch.stream.publisher import BATCH_BYTES, COMPRESSIONS, FORMAT, FORMAT_HEADER, Compression
 
 Bytes = NDArray[np.uint8]
+Words = NDArray[np.uint64]
 
 _SCALE = 10_000
 _LARGEST = 1e11  # with four decimals that is 15 digits, which are then the shortest form of the float
 _LONGEST_RECORD = 8192
+_WORD = 8  # bytes that are copied at once. What goes beyond a piece is overwritten by the next
+# For each fraction: its point and decimals as a word, and their length.
+_FRACTIONS = [b"." + ((b"%04d" % fraction).rstrip(b"0") or b"0") for fraction in range(_SCALE)]
+_DECIMALS = np.array([np.array(_FRACTIONS, f"S{_WORD}").view(np.uint64), [*map(len, _FRACTIONS)]], np.uint64)
 _HEADERS = b"\x02%c%s\x02%d" % (2 * len(FORMAT_HEADER), FORMAT_HEADER.encode(), FORMAT)
-_MINUS, _POINT, _ZERO, _COMMA, _OPEN, _CLOSE = b"-.0,{}"
+_MINUS, _ZERO, _COMMA, _OPEN, _CLOSE = b"-0,{}"
 
 
 class PackedBatch:
@@ -34,7 +37,7 @@ class PackedBatch:
 
     def __init__(self, records: bytes, count: int, compression: Compression) -> None:
         self._records, self._count, self._codec = compression.compress(records), count, compression.codec
-        self._stamp, self._producer = int(time.time() * 1000), (-1, -1, 0)
+        self._stamp, self._producer = CLOCK.stamp(), (-1, -1, 0)
 
     def record_count(self) -> int:
         return self._count
@@ -73,16 +76,22 @@ class Packer:
                 texts = [text[1:-1] for text in encode(pa.table({name: coded.dictionary}))]
                 cells[rest] = len(pieces) + coded.indices.fill_null(len(texts)).to_numpy()
                 pieces += [*texts, b'"%s":null' % name.encode()]
-        self._text = np.frombuffer(b"".join(pieces), np.uint8)
+        self._text = _words(np.frombuffer(b"".join([*pieces, bytes(_WORD)]), np.uint8))
         self._starts = np.cumsum([0, *map(len, pieces)])
 
     def batches(self, rows: Ints, compression: Compression) -> Iterator[PackedBatch]:
         """Those rows, in that order."""
+        buffer = np.empty(BATCH_BYTES, np.uint8)
+        content = (self._keys, self._cells, self._numbers, self._text, self._starts, _DECIMALS)
         while len(rows):
-            buffer = np.empty(BATCH_BYTES, np.uint8)
-            count, size = _fill(buffer, rows, self._keys, self._cells, self._numbers, self._text, self._starts)
+            count, size = _fill(buffer, _words(buffer), rows, *content)
             yield PackedBatch(buffer[:size].tobytes(), count, compression)
             rows = rows[count:]
+
+
+def _words(text: Bytes) -> Words:
+    """The word that begins at each byte."""
+    return np.ndarray(len(text) - _WORD + 1, np.uint64, text, strides=(1,))
 
 
 def warm_up() -> None:
@@ -93,8 +102,9 @@ def warm_up() -> None:
 
 @kernel
 def _fill(
-    buffer: Bytes, rows: Ints, keys: Ints, cells: Ints, numbers: Ints, text: Bytes, starts: Ints
-) -> tuple[int, int]:
+    buffer: Bytes, words: Words, rows: Ints, keys: Ints, cells: Ints, numbers: Ints, text: Words, starts: Ints,
+    decimals: Words,
+) -> tuple[int, int]:  # fmt: skip
     """Write records while there is room. Returns how many, and their size. Each is from 64 to 8191 bytes long."""
     at = count = 0
     while count < len(rows) and at + _LONGEST_RECORD < len(buffer):
@@ -102,26 +112,28 @@ def _fill(
         buffer[record] = buffer[record + 1] = 0  # attributes, and time since the first
         at = _varint(buffer, record + 2, count)
         at = _varint(buffer, at, starts[keys[row] + 1] - starts[keys[row]])
-        at = value = _copy(buffer, at, text, starts, keys[row]) + 2
+        at = value = _copy(words, at, text, starts, keys[row]) + 2
         for column in range(len(cells)):
             buffer[at] = _COMMA if column else _OPEN
-            at = _copy(buffer, at + 1, text, starts, abs(cells[column, row]))
+            at = _copy(words, at + 1, text, starts, abs(cells[column, row]))
             if cells[column, row] < 0:
-                at = _decimal(buffer, at, numbers[column, row])
+                at = _decimal(buffer, words, at, numbers[column, row], decimals)
         buffer[at] = _CLOSE
         _varint(buffer, value - 2, at + 1 - value)
-        at = _copy(buffer, at + 1, text, starts, 0)
+        at = _copy(words, at + 1, text, starts, 0)
         _varint(buffer, record - 2, at - record)
         count += 1
     return count, at
 
 
 @kernel
-def _copy(buffer: Bytes, at: int, text: Bytes, starts: Ints, piece: int) -> int:
-    for place in range(starts[piece], starts[piece + 1]):
-        buffer[np.uint64(at)] = text[np.uint64(place)]  # unsigned, so that no test for a negative index is compiled
-        at += 1
-    return at
+def _copy(words: Words, at: int, text: Words, starts: Ints, piece: int) -> int:
+    start, done = starts[piece], 0
+    length: int = starts[piece + 1] - start
+    while done < length:
+        words[np.uint64(at + done)] = text[np.uint64(start + done)]  # unsigned, which spares a test of the sign
+        done += _WORD
+    return at + length
 
 
 @kernel
@@ -134,19 +146,15 @@ def _varint(buffer: Bytes, at: int, number: int) -> int:
 
 
 @kernel
-def _decimal(buffer: Bytes, at: int, scaled: int) -> int:
+def _decimal(buffer: Bytes, words: Words, at: int, scaled: int, decimals: Words) -> int:
     """Write `scaled / _SCALE`, with at least one decimal."""
     if scaled < 0:
         buffer[at], scaled, at = _MINUS, -scaled, at + 1
-    whole, fraction = divmod(scaled, _SCALE)
-    end, rest = at + 1, whole // 10
+    whole, ten = np.uint64(scaled) // np.uint64(_SCALE), np.uint64(10)
+    fraction, end, rest = np.uint64(scaled) % np.uint64(_SCALE), at + 1, whole // ten
     while rest:
-        end, rest = end + 1, rest // 10
+        end, rest = end + 1, rest // ten
     for place in range(end - 1, at - 1, -1):
-        buffer[place], whole = _ZERO + whole % 10, whole // 10
-    buffer[end] = _POINT
-    while True:
-        end += 1
-        buffer[end], fraction = _ZERO + fraction * 10 // _SCALE, fraction * 10 % _SCALE
-        if not fraction:
-            return end + 1
+        buffer[np.uint64(place)], whole = np.uint64(_ZERO) + whole % ten, whole // ten
+    words[end] = decimals[0, fraction]
+    return end + int(np.int64(decimals[1, fraction]))

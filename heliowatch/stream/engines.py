@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from functools import partial
 
@@ -14,11 +15,13 @@ from heliowatch.engine.fleet_engine import alerts_only
 from heliowatch.engine.log import Entry
 from heliowatch.engine.tables import Output
 from heliowatch.errors import InputError, NewerFormatError
+from heliowatch.stream.broker_clock import CLOCK, CLOCKS_DIFFER
 from heliowatch.stream.holding import Damage, Holding, Recovered, recover, restore
+from heliowatch.stream.lulls import Lulls
 from heliowatch.stream.outbox import Outbox, foreign, rejection
 from heliowatch.stream.parcels import fetch_takeover
 from heliowatch.stream.positions import Note, Position
-from heliowatch.stream.publisher import Message, Publisher, is_newer
+from heliowatch.stream.publisher import BROKER_STAMPED, Message, Publisher, is_newer
 from heliowatch.stream.routed_entries import Parcel, RoutedEntries, decode_routed, unseen
 from heliowatch.stream.shard import Chunks
 from heliowatch.stream.snapshot_shelf import Snapshot, handover
@@ -30,6 +33,8 @@ log = logging.getLogger(__name__)
 
 _MOST_ENTRIES = 30_000  # of one partition, before the others get their turn
 _MOST_TO_REDO = 5.0  # seconds of computing since a partition's snapshot, at which the next is due
+_USUAL_SAVING = 5.0  # seconds that are allowed for a snapshot, unless the last took longer
+_ASK_THE_TIME = 60  # seconds between questions to the broker
 
 
 class Engines(Stage):
@@ -41,6 +46,7 @@ class Engines(Stage):
         self._saving: asyncio.Task[None] | None = None
         self._recovering: dict[TopicPartition, asyncio.Task[Recovered]] = {}  # while the other partitions go on
         self._has_history_topic = False
+        self._lulls, self._asked_the_time = Lulls(), -math.inf
 
     def claim(self, partitions: dict[TopicPartition, int]) -> None:
         for partition in self._held.keys() - partitions.keys():
@@ -75,10 +81,13 @@ class Engines(Stage):
                 continue
             held.waiting.extend(found.records)
             held.fetched = found.end
+            if found.records and found.records[-1].timestamp_type == BROKER_STAMPED:
+                await self._check_clock(found.records[-1])
         arrivals: list[int] = []
         fed = [held for held in self._held.values() if held.waiting and not held.saving]
-        for held in fed:
-            arrivals += await self._advance(held)
+        with self._outbox.live_first():
+            for held in fed:
+                arrivals += await self._advance(held)
         if fed:
             self._confirm_later(fed, arrivals)
         for partition in [partition for partition, task in self._recovering.items() if task.done()]:
@@ -90,7 +99,8 @@ class Engines(Stage):
             await (self._saving or asyncio.sleep(0))
             due = max(self._held.values(), key=self._urgency)
             # A snapshot stalls its partition for a moment, so it waits for a lull unless it is long overdue.
-            if self._urgency(due) >= (2 if arrivals else 1):
+            is_lull = not arrivals and self._lulls.lasts(time.monotonic(), max(_USUAL_SAVING, due.saving_cost))
+            if self._urgency(due) >= (1 if is_lull else 2):
                 due.saving, self._saving = True, asyncio.create_task(self._save(due))
 
     async def flush(self, leaving: bool) -> None:
@@ -106,6 +116,14 @@ class Engines(Stage):
             task.cancel()
         for held in self._held.values():
             self._unexport(held)
+
+    async def _check_clock(self, record: ConsumerRecord) -> None:
+        """An old record is part of a backlog, or this machine's clock is ahead. The stamp of an empty one tells."""
+        CLOCK.has_passed(record.timestamp)
+        is_old = record.timestamp / 1000 < CLOCK.now() - CLOCKS_DIFFER
+        if is_old and time.monotonic() - self._asked_the_time > _ASK_THE_TIME and not is_newer(record.headers):
+            self._asked_the_time = time.monotonic()
+            await self.publisher.send("log", record.partition, [(None, RoutedEntries(0, [], []).encode()[0])])
 
     def _confirm_later(self, holdings: list[Holding], arrivals: list[int]) -> None:
         """Have their positions committed once the rows so far are published."""
@@ -151,6 +169,7 @@ class Engines(Stage):
             held.offset = held.waiting.popleft().offset + 1
         if not repeating:
             self._export(held)
+        self._lulls.note(time.monotonic(), len(entries))
         outputs = held.shard.feed(entries)
         while entries:
             began = time.monotonic()
@@ -245,9 +264,8 @@ class Engines(Stage):
             position = Position(self.done[partition], self.notes.get(partition, Note()))
             self._recovering[partition] = asyncio.create_task(recover(self.context, partition, position, found))
         else:
-            found.saved_at -= (
-                min(time.time() - found.shelf.written, self._snapshot_seconds) if found.shelf.written else 0
-            )
+            age = max(0, CLOCK.now() - found.shelf.written) if found.shelf.written else 0
+            found.saved_at -= min(age, self._snapshot_seconds)
             self._hold(found)
 
     async def _take_recovered(self, recovered: Recovered) -> None:

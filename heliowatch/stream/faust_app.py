@@ -36,7 +36,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         return AIOKafkaConsumer(
             **self.app.kafka.client_options(),
             group_id=self.app.conf.id,
-            partition_assignment_strategy=[Assignor(self.app.role.weigh)],
+            partition_assignment_strategy=[Assignor(self.app.role.weigh, self.app.role.is_dedicated)],
             enable_auto_commit=False,
             auto_offset_reset="earliest",
             isolation_level="read_committed",

@@ -12,6 +12,7 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from heliowatch.engine.log import in_force
 from heliowatch.engine.tables import AlertRow
+from heliowatch.stream.broker_clock import CLOCK
 from heliowatch.stream.plans import Plan
 from heliowatch.stream.positions import Position
 from heliowatch.stream.recovery import WITHOUT_STATE, Published, catch_up, read_published
@@ -89,7 +90,7 @@ async def recover(context: Context, partition: TopicPartition, position: Positio
         lost = "the log since its snapshot" if snapshot else "its snapshots and the start of its log"
         names = " ".join(region.id for region in plan.regions_in(partition.partition))
         log.error("%s-%d has lost %s; regions %s are rebuilt from their published readings", *partition, lost, names)
-    since = shelf.written if snapshot else time.time() - WITHOUT_STATE
+    since = shelf.written if snapshot else CLOCK.now() - WITHOUT_STATE
     published = await read_published(context.reader, plan.fleet, read, since)
     own = (site for region in plan.regions_in(partition.partition) for site in region.sites)
     until = max(position.note.now, published.newest(own))  # the partitions of its halo may have gone further

@@ -2,17 +2,14 @@
 
 import asyncio
 import logging
-from collections import defaultdict
 from collections.abc import Coroutine, Iterable, Mapping
 from dataclasses import asdict
 from typing import Any, Literal, Self
 
-import msgspec
 from aiokafka.errors import KafkaConnectionError, KafkaError
 
-from heliowatch.errors import InputError
 from heliowatch.stream.kafka_settings import KafkaSettings
-from heliowatch.stream.publisher import Message, Publisher, partition_of
+from heliowatch.stream.publisher import Publisher, by_site
 from heliowatch.stream.topics import INPUTS, UnreachableError, ensure_topics
 
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())  # or each retry is printed
@@ -20,7 +17,6 @@ logging.getLogger("aiokafka").addHandler(logging.NullHandler())  # or each retry
 PATIENCE_SECONDS = 120  # aiokafka tries again ten times a second meanwhile, if its connections are refused
 # A broker whose machine is gone refuses nothing, and aiokafka would wait 40 s for it: twice the router's grace.
 LIVE_REQUEST_SECONDS = 5
-_LONGEST_MESSAGE = 1_000_000
 
 
 class _LiveSettings(KafkaSettings):
@@ -72,13 +68,7 @@ class KafkaSender:
 
     def send(self, kind: Literal["readings", "satellite", "events"], messages: Iterable[Mapping[str, Any]]) -> None:
         """Send each as a Kafka message keyed by its site, and wait until the brokers have them all."""
-        partitions: dict[int, list[Message]] = defaultdict(list)
-        for message in messages:
-            site, value = str(message["site"]), msgspec.json.encode(message)
-            if len(value) > _LONGEST_MESSAGE:
-                raise InputError(f"a message of {site} has {len(value)} bytes; Kafka takes at most 1 MiB")
-            partitions[partition_of(site, self._partitions[kind])].append((site.encode(), value))
-        self._runner.run(self._confirmed(self._publisher.scatter(kind, partitions)))
+        self._runner.run(self._confirmed(self._publisher.scatter(kind, by_site(messages, self._partitions[kind]))))
 
     async def _confirmed(self, sending: Coroutine[Any, Any, None]) -> None:
         try:

@@ -3,8 +3,9 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +23,7 @@ _SERIES = ("readings", "live", "final")
 _WORTH_PACKING = 1000  # rows
 _SLICE_ROWS = 30_000  # encoded in one go, while nothing else can run
 _SLICES_IN_FLIGHT = 2
+_GIVE_WAY = 3  # seconds for which other rows may wait while live ones are being made
 MOST_WAITING_ROWS = 4_000_000  # about 50 bytes each
 
 Job = Callable[[], Awaitable[None]]
@@ -67,13 +69,21 @@ async def send_rows(publisher: Publisher, partitions: Mapping[str, int], name: s
         await asyncio.gather(*(publisher.send(topic, partition, part) for partition, part in own.items()))
 
 
+class _Queued(NamedTuple):
+    name: str
+    table: pa.Table
+    due: float  # by the event loop's clock
+
+
 class _Lane:
     """Sends tables in the order given. A job runs once all the tables before it have been confirmed."""
 
     def __init__(self, publisher: Publisher, partitions: Mapping[str, int]) -> None:
         self._publisher, self._partitions = publisher, partitions
-        self.queue: asyncio.Queue[tuple[str, pa.Table] | Job] = asyncio.Queue()
+        self.queue: asyncio.Queue[_Queued | Job] = asyncio.Queue()
         self.rows = 0
+        self.open = asyncio.Event()  # while it is not, tables wait until they are due
+        self.open.set()
         self._sending: deque[asyncio.Task[None]] = deque()
         self.task = asyncio.create_task(self._run())
 
@@ -84,8 +94,11 @@ class _Lane:
                 await self._confirm(0)
                 await work()
                 continue
-            name, table = work
+            name, table, due = work
             for start in range(0, len(table), _SLICE_ROWS):
+                with suppress(TimeoutError):
+                    async with asyncio.timeout_at(due):
+                        await self.open.wait()
                 rows = table.slice(start, _SLICE_ROWS)
                 self._sending.append(asyncio.create_task(send_rows(self._publisher, self._partitions, name, rows)))
                 await asyncio.sleep(0)
@@ -114,11 +127,21 @@ class Outbox:
             if lane.task.done():
                 lane.task.result()
 
+    @contextmanager
+    def live_first(self) -> Iterator[None]:
+        """Leave the core to the engines and the live rows, for a while."""
+        self._slow.open.clear()
+        try:
+            yield
+        finally:
+            self._slow.open.set()
+
     async def put(self, output: Output) -> None:
         """Queue the rows, then wait while too many are queued."""
         for name, table in output.tables().items():
             self.put_table(name, table)
         while self._fast.rows + self._slow.rows > MOST_WAITING_ROWS:
+            self._slow.open.set()
             self.check()
             await asyncio.sleep(0.02)
 
@@ -126,7 +149,7 @@ class Outbox:
         if len(table):
             lane = self._fast if name in _URGENT else self._slow
             lane.rows += len(table)
-            lane.queue.put_nowait((name, table))
+            lane.queue.put_nowait(_Queued(name, table, asyncio.get_running_loop().time() + _GIVE_WAY))
 
     def after(self, job: Job, live: Callable[[], None] = lambda: None) -> None:
         """Call `live` when the live rows queued so far are confirmed, and run `job` when all rows are."""

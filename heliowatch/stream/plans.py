@@ -8,7 +8,6 @@ edit takes effect at a known place in the log, for every worker, whichever file 
 import asyncio
 import hashlib
 import logging
-import time
 import zlib
 from collections import Counter
 from contextlib import suppress
@@ -21,9 +20,10 @@ from aiokafka import TopicPartition
 from heliowatch.engine.engine import Clock
 from heliowatch.errors import FleetError, NewerFormatError
 from heliowatch.fleet.differences import summary
-from heliowatch.fleet.loading import parse_fleet
+from heliowatch.fleet.loading import parse_fleet, without_collecting
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout, Region
+from heliowatch.stream.broker_clock import CLOCK
 from heliowatch.stream.kafka_settings import KafkaSettings
 from heliowatch.stream.large_values import Assembler, split
 from heliowatch.stream.publisher import Publisher, is_newer
@@ -48,6 +48,13 @@ class Terms(msgspec.Struct, frozen=True):
 
 def _text(fleet: Fleet) -> bytes:
     return fleet.model_dump_json(exclude_defaults=True).encode()
+
+
+def _fleet_of(text: bytes) -> Fleet:
+    """Site by site, as all of a large fleet's JSON would take more memory than the fleet does."""
+    keys = msgspec.json.decode(text, type=dict[str, msgspec.Raw])
+    sites = map(msgspec.json.decode, msgspec.json.decode(keys.pop("sites"), type=list[msgspec.Raw]))
+    return parse_fleet({key: msgspec.json.decode(value) for key, value in keys.items()} | {"sites": sites})
 
 
 def _digest(text: bytes, clock: Clock) -> str:
@@ -77,13 +84,14 @@ class Plan:
         for region in sorted(layout.regions.values(), key=lambda region: (region.id not in kept, -len(region.sites))):
             placement[region.id] = kept.get(region.id, loads.index(min(loads)))
             loads[placement[region.id]] += len(region.sites)
-        terms = Terms(_digest(text, clock), clock, partitions, placement, time.time(), zlib.compress(text), revision)
+        terms = Terms(_digest(text, clock), clock, partitions, placement, CLOCK.now(), zlib.compress(text), revision)
         return cls(revision, terms, layout)
 
     @cached_property
     def layout(self) -> Layout:
         try:
-            return Layout(parse_fleet(msgspec.json.decode(zlib.decompress(self.terms.fleet))))
+            with without_collecting():
+                return Layout(_fleet_of(zlib.decompress(self.terms.fleet)))
         except FleetError as error:
             raise NewerFormatError(f"the fleet in Kafka needs a later version of Heliowatch: {error}") from error
 
@@ -130,7 +138,9 @@ class Plans:
         return self._plans[max(self._plans)]
 
     def last_with(self, fleet: Fleet, clock: Clock) -> Plan | None:
-        digest = _digest(_text(fleet), clock)
+        return self._last_of(_digest(_text(fleet), clock))
+
+    def _last_of(self, digest: str) -> Plan | None:
         return next((plan for plan in reversed(self._plans.values()) if plan.terms.digest == digest), None)
 
     async def get(self, revision: int) -> Plan:
@@ -179,8 +189,8 @@ class Plans:
         """Make this fleet the newest plan. A superseded one takes `revert`, as any redeploy may bring it."""
         await self.refresh()
         previous = self.newest if self._plans else None
-        terms = Plan.draft(layout, clock, partitions, await self._past(partitions)).terms
-        earlier = self.last_with(layout.fleet, clock)
+        terms = (await asyncio.to_thread(Plan.draft, layout, clock, partitions, await self._past(partitions))).terms
+        earlier = self._last_of(terms.digest)
         if previous and earlier and previous.terms.digest != terms.digest and not revert:
             log.warning(
                 "this fleet file and clock were revision %d, which %d has superseded; following that. "

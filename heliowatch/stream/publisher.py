@@ -1,23 +1,25 @@
 """Writing to Kafka: whole batches, in order for each partition, confirmed by all replicas."""
 
 import asyncio
-import math
-import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, Self
 
+import msgspec
 from aiokafka import AIOKafkaProducer, codec
 from aiokafka.partitioner import murmur2
 
+from heliowatch.errors import InputError
+from heliowatch.stream.broker_clock import CLOCK
 from heliowatch.stream.kafka_settings import KafkaSettings
 
 # Every message says which version of its format it is in. One without the header is in the first.
 FORMAT_HEADER, FORMAT = "heliowatch-format", 1
 _HEADERS = [(FORMAT_HEADER, str(FORMAT).encode())]
 BATCH_BYTES = 900_000
+_LONGEST_MESSAGE = 1_000_000
 BROKER_STAMPED = 1  # the timestamp type LogAppendTime
 
 Message = tuple[bytes | None, bytes | None]  # key and value
@@ -48,6 +50,17 @@ def partition_of(key: str, partitions: int) -> int:
     return int(murmur2(key.encode()) & 0x7FFFFFFF) % partitions
 
 
+def by_site(messages: Iterable[Mapping[str, object]], partitions: int) -> dict[int, list[Message]]:
+    """Input messages as JSON, keyed by their sites, for each partition."""
+    shares: dict[int, list[Message]] = defaultdict(list)
+    for message in messages:
+        site, value = str(message["site"]), msgspec.json.encode(message)
+        if len(value) > _LONGEST_MESSAGE:
+            raise InputError(f"a message of {site} has {len(value)} bytes; Kafka takes at most 1 MiB")
+        shares[partition_of(site, partitions)].append((site.encode(), value))
+    return shares
+
+
 class Publisher:
     """An idempotent producer. `guard` is awaited right before every request, retries included."""
 
@@ -64,13 +77,7 @@ class Publisher:
         self._turns: dict[tuple[str, int], asyncio.Lock] = defaultdict(asyncio.Lock)
         self._failure: Exception | None = None
         self._closed = False
-        self._broker_ahead = math.inf  # of the monotonic clock
         self.guard = guard
-
-    @property
-    def broker_time(self) -> float:
-        """The time by the last broker that stamped a write; infinite if none has."""
-        return time.monotonic() + self._broker_ahead
 
     async def __aenter__(self) -> Self:
         try:
@@ -109,7 +116,7 @@ class Publisher:
         await self.send_batches(name, partition, self._batches(messages))
 
     def _batches(self, messages: Iterable[Message]) -> Iterator[Any]:
-        batch, stamp = self._producer.create_batch(), int(time.time() * 1000)
+        batch, stamp = self._producer.create_batch(), CLOCK.stamp()
         for key, value in messages:
             while batch.append(timestamp=stamp, key=key, value=value, headers=_HEADERS) is None:
                 yield batch
@@ -138,4 +145,4 @@ class Publisher:
             self._failure = error
             raise
         if receipt.timestamp_type == BROKER_STAMPED:
-            self._broker_ahead = receipt.timestamp / 1000 - time.monotonic()
+            CLOCK.set(receipt.timestamp)

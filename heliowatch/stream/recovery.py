@@ -22,13 +22,13 @@ from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout, Region
 from heliowatch.processors.sun import DAY
 from heliowatch.rebuilding.alert_matching import alert_rows, match_alerts
+from heliowatch.stream.broker_clock import CLOCKS_DIFFER
 from heliowatch.stream.past_inputs import routed_since
 from heliowatch.stream.publisher import partition_of
 from heliowatch.stream.topic_reader import TopicReader
 from heliowatch.stream.topic_rows import as_rows
 from heliowatch.stream.topics import OUTPUTS
 
-CLOCKS_DIFFER = 120  # seconds by which the workers' stamps on rows and snapshots may disagree
 WITHOUT_STATE = 2 * DAY  # of readings, so that the days which are yet to be settled are whole
 STATE_LOST = "What was known of it has been lost. If the fault lasts, it is found again."
 

@@ -17,10 +17,11 @@ from heliowatch.inputs.event_files import as_message
 from heliowatch.inputs.messages import Decoder, Kind, Oldest, Rejection
 from heliowatch.inputs.satellite import FeedStatus, Pollers
 from heliowatch.outputs.json_rows import stamp
+from heliowatch.stream.broker_clock import CLOCK
 from heliowatch.stream.outbox import rejection, send_rows
 from heliowatch.stream.plans import Plan
 from heliowatch.stream.positions import Note
-from heliowatch.stream.publisher import BROKER_STAMPED, Publisher, partition_of
+from heliowatch.stream.publisher import BROKER_STAMPED, Publisher, by_site
 from heliowatch.stream.routed_entries import TICKED, RoutedEntries
 from heliowatch.stream.sequencing import Sequencer, Source, take
 from heliowatch.stream.stage_interface import Context, Fetch, Stage
@@ -120,8 +121,7 @@ class Router(Stage):
             self._cut = None
 
     async def _new_cut(self) -> tuple[int, dict[TopicPartition, int]]:
-        # A tick can't be taken back, so this machine's clock counts only as far as the broker's agrees.
-        plans, began, now = self.context.plans, time.monotonic(), min(time.time(), self.publisher.broker_time)
+        plans, began, now = self.context.plans, time.monotonic(), CLOCK.now()
         # Readings behind an open transaction are waited for. Nothing else is worth holding up the feed.
         reader = self.context.reader
         readable, written = await asyncio.gather(reader.ends(self._sources), reader.written_ends(self._of_readings()))
@@ -184,7 +184,7 @@ class Router(Stage):
 
     def _decode(self, plan: Plan, partition: TopicPartition, records: list[ConsumerRecord]) -> list[dict[str, Any]]:
         """Add the records to their source. Returns rows for what was rejected."""
-        kind, now = self._kinds[partition.topic], int(time.time())
+        kind, now = self._kinds[partition.topic], int(CLOCK.now())
         decode, add = self._decoder.decode, self._sources[partition].add
         rejected, codes, accepted, clock = [], [], 0, self._sequencer.clock
         limited = kind == "events" and not self._has_store
@@ -218,7 +218,7 @@ class Router(Stage):
     async def _poll(self, plan: Plan) -> None:
         """Run the satellite feeds, which spend a quota and so belong with the one router."""
         try:
-            pollers = Pollers(plan.fleet)
+            pollers = Pollers(plan.fleet, clock=CLOCK.now)
         except InputError as error:
             log.error("satellite feeds are off: %s", error)
             return
@@ -227,9 +227,5 @@ class Router(Stage):
             await pollers.run(self._deliver)
 
     async def _deliver(self, entries: list[Satellite]) -> None:
-        partitions: dict[int, list[tuple[bytes, bytes]]] = {}
-        for entry in entries:
-            message = msgspec.json.encode({"site": entry.site, "time": stamp(entry.time), "values": entry.values})
-            partition = partition_of(entry.site, self.context.partitions["satellite"])
-            partitions.setdefault(partition, []).append((entry.site.encode(), message))
-        await self.publisher.scatter("satellite", partitions)
+        messages = ({"site": entry.site, "time": stamp(entry.time), "values": entry.values} for entry in entries)
+        await self.publisher.scatter("satellite", by_site(messages, self.context.partitions["satellite"]))

@@ -8,7 +8,6 @@ A chunk is named after its content, so only what changed is written, and damage 
 """
 
 import logging
-import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ import msgspec
 from aiokafka import TopicPartition
 
 from heliowatch.errors import NewerFormatError
+from heliowatch.stream.broker_clock import CLOCK
 from heliowatch.stream.large_values import Assembler, digest, pieces, split
 from heliowatch.stream.publisher import Message, is_newer
 from heliowatch.stream.routed_entries import Seen
@@ -130,7 +130,7 @@ class Shelf:
         index = {id_: {name: keep(chunk) for name, chunk in own.items()} for id_, own in snapshot.regions.items()}
         parts = [keep(part) for part in pieces(msgspec.msgpack.encode(_Index(snapshot.seen, index)))]
         number = self._kept[-1].manifest.number + 1 if self._kept else 0
-        manifest = Manifest(number, snapshot.offset, snapshot.revision, time.time(), parts)
+        manifest = Manifest(number, snapshot.offset, snapshot.revision, CLOCK.now(), parts)
         self._kept = [*self._kept[-1:], _Kept(manifest, set(chunks))]
         needed = set().union(*(kept.keys for kept in self._kept))
         absorbed = self._kept[0].manifest.revision if len(self._kept) > 1 else -1

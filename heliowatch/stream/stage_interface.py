@@ -92,3 +92,4 @@ class Role(NamedTuple):
     topics: tuple[str, ...]
     weigh: Weigh | None
     make: Callable[[Context, Publisher], Stage]
+    is_dedicated: bool = False  # its worker does nothing else, and so is the first choice for that

@@ -122,13 +122,16 @@ async def restore(settings: KafkaSettings, path: Path) -> Outcome:
         await ensure_topics(settings, ["rebuilt"])
         await _wait_for_engines(reader, plan)
         async with Publisher(settings) as publisher:
-            for region in (region for region in plan.layout.regions.values() if held.intersection(region.sites)):
-                log = TopicPartition(settings.topic("log"), plan.terms.placement[region.id])
-                now = (await reader.positions("engine"))[log].note.now
-                published = await read_published(reader, plan.fleet, (*region.sites, *region.halo), written)
-                saved = read_head(f"site/{min(held.intersection(region.sites))}/head", chunks)[0].now
-                for each in await asyncio.to_thread(_takeovers, plan, region, chunks, published, now):
-                    await send_takeover(reader, publisher, plan, each, max(1, saved))
+            for number in plan.loads:
+                if not (regions := [each for each in plan.regions_in(number) if held.intersection(each.sites)]):
+                    continue
+                now = (await reader.positions("engine"))[TopicPartition(settings.topic("log"), number)].note.now
+                read = {site for region in regions for site in (*region.sites, *region.halo)}
+                published = await read_published(reader, plan.fleet, read, written)
+                for region in regions:
+                    saved = read_head(f"site/{min(held.intersection(region.sites))}/head", chunks)[0].now
+                    for each in await asyncio.to_thread(_takeovers, plan, region, chunks, published, now):
+                        await send_takeover(reader, publisher, plan, each, max(1, saved))
         await _wait_for_engines(reader, plan)
         return outcome
 

@@ -53,12 +53,18 @@ class WorkerSettings:
     console_url: str | None
     token: str | None = field(repr=False)
     read_token: str | None = field(default=None, repr=False)
+    router_alone: bool = False
+
+    @property
+    def routes(self) -> bool:
+        """Any worker with engines stands by as the router."""
+        return self.engines or self.router_alone
 
 
 class Worker:
     def __init__(self, fleet: Fleet, settings: WorkerSettings) -> None:
         check_binding(settings.host, settings.token, settings.read_token)
-        if settings.engines:
+        if settings.routes:
             Pollers(fleet)  # any worker may come to run them, so a missing key is an error now
         self._settings, self._layout = settings, Layout(fleet)
         self._metrics = Metrics(self._layout, settings.console_url)
@@ -96,7 +102,7 @@ class Worker:
     async def reload(self, path: Path) -> None:
         """Publish the fleet file as a new revision, as a restart would. If it can't be used, the old fleet stays."""
         await self._connected.wait()
-        if not (self._plans and self._settings.engines):
+        if not (self._plans and self._settings.routes):
             return
         try:
             layout = await asyncio.to_thread(lambda: Layout(load_fleet(path)))
@@ -107,9 +113,10 @@ class Worker:
 
     def _roles(self, plans: Plans) -> Iterator[Role]:
         settings = self._settings
+        if settings.routes:
+            yield Role("router", INPUTS, None, Router, settings.router_alone)
         if settings.engines:
             engines = partial(Engines, snapshot_seconds=settings.snapshot_seconds)
-            yield Role("router", INPUTS, None, Router)
             yield Role("engine", ("log",), lambda part: 100 * plans.newest.loads[part.partition] + 1, engines)
         if settings.influx:
             heavy = {settings.kafka.topic(name) for name in ("checked", "live", "final")}
@@ -123,7 +130,7 @@ class Worker:
         stack.push_async_callback(reader.close)
         await reader.start()
         plans = Plans(kafka, reader)
-        if self._settings.engines:
+        if self._settings.routes:
             await plans.refresh()
             were = plans.newest.terms.partitions if plans else partitions["log"]
             for count in (partitions["log"], partitions["state"], kafka.partitions or were):

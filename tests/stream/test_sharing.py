@@ -1,7 +1,7 @@
 import pytest
 from aiokafka import TopicPartition
 
-from heliowatch.stream.assignor import share
+from heliowatch.stream.assignor import DEDICATED, share
 from heliowatch.stream.plans import Plan
 from heliowatch.stream.publisher import partition_of
 from tests.stream.plans import plan_of
@@ -33,6 +33,11 @@ def test_a_partition_that_two_workers_believe_they_hold_goes_to_one():
 
 def test_the_router_stays_where_it_is():
     assert share(LOG, {"a": set(), "b": set(LOG)}, None) == {"a": [], "b": LOG}
+
+
+def test_a_worker_that_only_routes_is_given_the_router_and_keeps_it():
+    assert share(LOG, {"a": set(LOG), "b": {DEDICATED}}, None) == {"a": [], "b": LOG}
+    assert share(LOG, {"a": {DEDICATED}, "b": {DEDICATED, *LOG}}, None) == {"a": [], "b": LOG}
 
 
 def test_regions_keep_their_partitions_and_a_new_one_takes_the_emptiest():
