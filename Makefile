@@ -25,7 +25,7 @@ bench: compiled
 	$(BIN)/pip install -q -c constraints.txt -e '.[bench]'
 	deploy/local/install.sh
 	$(BIN)/python -m benchmarks.engine $(if $(STATION),--station $(STATION))
-	for name in kafka serve rebuild console reading; do $(BIN)/python -m benchmarks.$$name || exit 1; done
+	for name in kafka stages serve rebuild console reading; do $(BIN)/python -m benchmarks.$$name || exit 1; done
 	$(BIN)/python -m benchmarks.rebuild --kafka --rounds 1
 
 $(BIN)/python:
