@@ -13,7 +13,7 @@ from aiokafka.record.util import calc_crc32c
 from numpy.typing import NDArray
 
 from heliowatch.outputs.json_rows import encode
-from heliowatch.processors.arrays import Ints
+from heliowatch.processors.arrays import Floats, Ints
 from heliowatch.processors.jit import kernel
 from heliowatch.stream.broker_clock import CLOCK
 from heliowatch.stream.publisher import BATCH_BYTES, COMPRESSIONS, FORMAT, FORMAT_HEADER, Compression
@@ -23,6 +23,7 @@ Words = NDArray[np.uint64]
 
 _SCALE = 10_000
 _LARGEST = 1e11  # with four decimals that is 15 digits, which are then the shortest form of the float
+_LONG = 0  # in the place of a piece: a number that has more digits
 _LONGEST_RECORD = 8192
 _WORD = 8  # bytes that are copied at once. What goes beyond a piece is overwritten by the next
 # For each fraction: its point and decimals as a word, and their length.
@@ -63,19 +64,20 @@ class Packer:
         self._cells = np.empty((table.num_columns, len(table)), np.int64)  # a piece, or minus that of a label
         self._numbers = np.empty_like(self._cells)
         for name, cells, numbers in zip(table.column_names, self._cells, self._numbers, strict=True):
-            column, rest = table[name].combine_chunks(), np.arange(len(table))
+            column, label = table[name].combine_chunks(), b'"%s":' % name.encode()
+            rest: Ints | slice = slice(None)
             if pa.types.is_floating(column.type):
-                values = column.to_numpy(zero_copy_only=False)
-                scaled = np.rint(np.where(np.abs(values) < _LARGEST, values, 0) * _SCALE)
-                short = (scaled / _SCALE == values) & ~(np.signbit(values) & (values == 0))
-                numbers[:], cells[:] = scaled, -len(pieces)
-                pieces.append(b'"%s":' % name.encode())
-                column = column.take(rest := np.flatnonzero(~short))
+                if _scale(column.to_numpy(zero_copy_only=False), len(pieces), cells, numbers):
+                    column = column.take(rest := np.flatnonzero(cells == _LONG))
+                else:
+                    column = column[:0]
+                pieces += [label, label + b"null"]
             if len(column):
                 coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
                 texts = [text[1:-1] for text in encode(pa.table({name: coded.dictionary}))]
-                cells[rest] = len(pieces) + coded.indices.fill_null(len(texts)).to_numpy()
-                pieces += [*texts, b'"%s":null' % name.encode()]
+                places = coded.indices.fill_null(len(texts)) if coded.null_count else coded.indices
+                cells[rest] = len(pieces) + places.to_numpy()
+                pieces += [*texts, label + b"null"]
         self._text = _words(np.frombuffer(b"".join([*pieces, bytes(_WORD)]), np.uint8))
         self._starts = np.cumsum([0, *map(len, pieces)])
 
@@ -97,7 +99,27 @@ def _words(text: Bytes) -> Words:
 def warm_up() -> None:
     """Compile the kernels, or load them."""
     one = np.zeros(1, np.int64)
-    next(Packer(pa.table({"value": [0.0]}), ["site"], one).batches(one, COMPRESSIONS["none"]))
+    next(
+        Packer(pa.table({"whole": [0.0], "with_nulls": pa.nulls(1, pa.float64())}), ["site"], one).batches(
+            one, COMPRESSIONS["none"]
+        )
+    )
+
+
+@kernel
+def _scale(values: Floats, label: int, cells: Ints, numbers: Ints) -> int:
+    """Make the cells of a column whose label is that piece, and whose null is the next. Returns how many are long."""
+    long = 0
+    for row in range(len(values)):
+        value = values[row]
+        scaled = np.rint(value * _SCALE)
+        if np.isnan(value):
+            cells[row] = label + 1
+        elif abs(value) < _LARGEST and scaled / _SCALE == value and not (value == 0 and np.signbit(value)):
+            cells[row], numbers[row] = -label, int(scaled)
+        else:
+            cells[row], long = _LONG, long + 1
+    return long
 
 
 @kernel

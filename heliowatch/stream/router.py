@@ -57,7 +57,7 @@ class Router(Stage):
         self._sequencer = Sequencer()
         self._plan: Plan | None = None
         self._cut: tuple[int, dict[TopicPartition, int]] | None = None
-        self._last_cut = self._grace_ends = -math.inf
+        self._last_cut = self._last_heard = self._grace_ends = -math.inf
         self.feeds: Mapping[str, FeedStatus] = {}
         self._polling: asyncio.Task[None] | None = None
         self._has_store, self._looked = False, -math.inf
@@ -95,6 +95,8 @@ class Router(Stage):
             self._polling.cancel()
 
     async def handle(self, fetch: Fetch) -> None:
+        if any(found.records for found in fetch.values()) and not self._has_been_cut_off():
+            self._last_heard = time.monotonic()  # a large fleet's minute is a long cut, and no outage
         if time.monotonic() - self._looked > LOOK_FOR_TOPICS:
             await self._look_for_topics()
         now, ends = self._cut = self._cut or await self._new_cut()
@@ -120,14 +122,17 @@ class Router(Stage):
         if not unread:
             self._cut = None
 
+    def _has_been_cut_off(self) -> bool:
+        return time.monotonic() - self._last_heard > _OUTAGE_SECONDS
+
     async def _new_cut(self) -> tuple[int, dict[TopicPartition, int]]:
         plans, began, now = self.context.plans, time.monotonic(), CLOCK.now()
         # Readings behind an open transaction are waited for. Nothing else is worth holding up the feed.
         reader = self.context.reader
         readable, written = await asyncio.gather(reader.ends(self._sources), reader.written_ends(self._of_readings()))
-        if time.monotonic() - self._last_cut > _OUTAGE_SECONDS:
+        if self._has_been_cut_off():
             self._grace_ends = time.monotonic() + GRACE_SECONDS
-        self._last_cut = began
+        self._last_cut = self._last_heard = began
         if await self._has_news_of_the_fleet():
             await plans.refresh()
         return int(now), readable | written
