@@ -172,14 +172,17 @@ def main() -> None:
     measures = options.measures or ["catch-up", "latency", "kill"]
     if unknown := set(measures) - {"catch-up", "latency", "kill"}:
         parser.error(f"no such measure: {unknown.pop()}")
+    live_sites = options.sites or 7000
+    would_wait = _settlement_hour(live_sites, options.minutes) > time.time()
     with servers() as stack:
-        if "catch-up" in measures:
-            catch_up(stack, options.sites or 1000, 9, options.hours)
-            catch_up(stack, max(1, (options.sites or 1000) // 5), 4, 24)  # a whole day, with its settlement
-        if "latency" in measures:
-            latency(stack, options.sites or 7000, options.minutes, options.spread)
-        if "kill" in measures:
-            kill(stack, options.sites or 1000, options.history)
+        for measure in sorted(measures, key=lambda name: (name == "latency") == would_wait):
+            if measure == "catch-up":
+                catch_up(stack, options.sites or 1000, 9, options.hours)
+                catch_up(stack, max(1, (options.sites or 1000) // 5), 4, 24)  # a whole day, with its settlement
+            elif measure == "latency":
+                latency(stack, live_sites, options.minutes, options.spread)
+            else:
+                kill(stack, options.sites or 1000, options.history)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import math
 import time
+from contextlib import nullcontext
 from functools import partial
 
 import msgspec
@@ -33,7 +34,8 @@ log = logging.getLogger(__name__)
 
 _MOST_ENTRIES = 30_000  # of one partition, before the others get their turn
 _MOST_TO_REDO = 5.0  # seconds of computing since a partition's snapshot, at which the next is due
-_USUAL_SAVING = 5.0  # seconds that are allowed for a snapshot, unless the last took longer
+_LULL = 15  # seconds that are allowed for a snapshot; the first of a large partition takes several
+_CURRENT = 120  # seconds from now within which an engine has no backlog, and its live rows are awaited
 _ASK_THE_TIME = 60  # seconds between questions to the broker
 
 
@@ -85,7 +87,8 @@ class Engines(Stage):
                 await self._check_clock(found.records[-1])
         arrivals: list[int] = []
         fed = [held for held in self._held.values() if held.waiting and not held.saving]
-        with self._outbox.live_first():
+        is_current = any(abs(CLOCK.now() - held.shard.now) < _CURRENT for held in fed)
+        with self._outbox.live_first() if is_current else nullcontext():
             for held in fed:
                 arrivals += await self._advance(held)
         if fed:
@@ -93,13 +96,13 @@ class Engines(Stage):
         for partition in [partition for partition, task in self._recovering.items() if task.done()]:
             await self._take_recovered(self._recovering.pop(partition).result())
         if missing := self.done.keys() - self._held.keys() - self._recovering.keys():
-            loads = self.context.plans.newest.loads
+            loads = await asyncio.to_thread(getattr, self.context.plans.newest, "loads")  # may parse the fleet
             await self._restore(max(missing, key=lambda partition: loads[partition.partition]))
         elif self._held and (not self._saving or self._saving.done()):
             await (self._saving or asyncio.sleep(0))
             due = max(self._held.values(), key=self._urgency)
             # A snapshot stalls its partition for a moment, so it waits for a lull unless it is long overdue.
-            is_lull = not arrivals and self._lulls.lasts(time.monotonic(), max(_USUAL_SAVING, due.saving_cost))
+            is_lull = not arrivals and self._lulls.lasts(time.monotonic(), _LULL)
             if self._urgency(due) >= (1 if is_lull else 2):
                 due.saving, self._saving = True, asyncio.create_task(self._save(due))
 

@@ -5,7 +5,6 @@ from collections import Counter
 
 _MINUTE = 60
 _MARGIN = 2  # seconds by which a burst may come early or late
-_BUSY = 2  # times the readings that an even stream would bring
 
 
 class Lulls:
@@ -18,6 +17,6 @@ class Lulls:
             del self._arrived[second]
 
     def lasts(self, now: float, seconds: float) -> bool:
-        """Whether the next so many seconds held no burst a minute ago."""
+        """Whether the next so many seconds had no more than their share of the readings, a minute ago."""
         then = range(int(now) - _MINUTE - _MARGIN, math.ceil(now + seconds) - _MINUTE + _MARGIN)
-        return sum(self._arrived[second] for second in then) <= _BUSY * self._arrived.total() * len(then) / _MINUTE
+        return sum(self._arrived[second] for second in then) <= self._arrived.total() * len(then) / _MINUTE
