@@ -124,23 +124,9 @@ class InfluxWriter:
             except InfluxError as error:
                 if error.status in _BAD_SETTINGS:
                     raise
-                time.sleep(self._announce(error, failures))
+                log.warning("%s; trying again in %g s", error, pause := error.pause(failures))
+                time.sleep(pause)
         return self.attempt(output)
-
-    async def write_async(self, output: Output | Mapping[str, pa.Table]) -> pa.Table:
-        """Write, and keep trying until InfluxDB confirms it or the task is cancelled."""
-        failures = 0
-        while True:
-            try:
-                return await asyncio.to_thread(self.attempt, output)
-            except InfluxError as error:
-                failures += 1
-                await asyncio.sleep(self._announce(error, failures))
-
-    @staticmethod
-    def _announce(error: InfluxError, failures: int) -> float:
-        log.warning("%s; trying again in %g s", error, pause := error.pause(failures))
-        return pause
 
     def attempt(self, output: Output | Mapping[str, pa.Table]) -> pa.Table:
         """Write without retrying."""

@@ -140,3 +140,10 @@ def test_the_schema_describes_the_file_as_it_is_written():
     assert site["additionalProperties"] is False
     assert (site["properties"]["step"]["type"], site["properties"]["step"]["default"]) == ("string", "1min")
     assert "silent_minutes" in site["properties"]["thresholds"]["properties"]
+
+
+def test_a_fault_in_one_of_many_equal_sensors_is_told_for_each_with_its_own_line(tmp_path):
+    site = "- id: {}\n  latitude: 44\n  longitude: 4\n  sensors:\n  - {{id: ghi, quantity: ghi, scale: 0}}\n"
+    (tmp_path / "fleet.yaml").write_text("sites:\n" + site.format("a") + site.format("b"))
+    with pytest.raises(FleetError, match=r"line 6: site a, sensor ghi: scale.*\n.*line 11: site b, sensor ghi: scale"):
+        load_fleet(tmp_path / "fleet.yaml")
