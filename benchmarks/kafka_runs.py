@@ -53,6 +53,7 @@ def on_cores(cores: list[int]) -> Iterator[None]:
 @contextmanager
 def servers() -> Iterator[Stack]:
     """They and this program keep off the last core, which is for what is measured."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the processes that learn, as the command does for itself
     warm_up()
     with tempfile.TemporaryDirectory() as folder, on_cores(CORES[:-1] or CORES), Stack(Path(folder), "1g") as stack:
         yield stack
