@@ -17,10 +17,11 @@ from heliowatch.inputs.event_files import as_message
 from heliowatch.inputs.messages import Decoder, Kind, Oldest, Rejection
 from heliowatch.inputs.satellite import FeedStatus, Pollers
 from heliowatch.outputs.json_rows import stamp
+from heliowatch.stream.broker_clock import CLOCK
 from heliowatch.stream.outbox import rejection, send_rows
 from heliowatch.stream.plans import Plan
 from heliowatch.stream.positions import Note
-from heliowatch.stream.publisher import BROKER_STAMPED, Publisher, partition_of
+from heliowatch.stream.publisher import BROKER_STAMPED, Publisher, by_site
 from heliowatch.stream.routed_entries import TICKED, RoutedEntries
 from heliowatch.stream.sequencing import Sequencer, Source, take
 from heliowatch.stream.stage_interface import Context, Fetch, Stage
@@ -56,7 +57,7 @@ class Router(Stage):
         self._sequencer = Sequencer()
         self._plan: Plan | None = None
         self._cut: tuple[int, dict[TopicPartition, int]] | None = None
-        self._last_cut = self._grace_ends = -math.inf
+        self._last_cut = self._last_heard = self._grace_ends = -math.inf
         self.feeds: Mapping[str, FeedStatus] = {}
         self._polling: asyncio.Task[None] | None = None
         self._has_store, self._looked = False, -math.inf
@@ -94,6 +95,8 @@ class Router(Stage):
             self._polling.cancel()
 
     async def handle(self, fetch: Fetch) -> None:
+        if any(found.records for found in fetch.values()) and not self._has_been_cut_off():
+            self._last_heard = time.monotonic()  # a large fleet's minute is a long cut, and no outage
         if time.monotonic() - self._looked > LOOK_FOR_TOPICS:
             await self._look_for_topics()
         now, ends = self._cut = self._cut or await self._new_cut()
@@ -119,15 +122,17 @@ class Router(Stage):
         if not unread:
             self._cut = None
 
+    def _has_been_cut_off(self) -> bool:
+        return time.monotonic() - self._last_heard > _OUTAGE_SECONDS
+
     async def _new_cut(self) -> tuple[int, dict[TopicPartition, int]]:
-        # A tick can't be taken back, so this machine's clock counts only as far as the broker's agrees.
-        plans, began, now = self.context.plans, time.monotonic(), min(time.time(), self.publisher.broker_time)
+        plans, began, now = self.context.plans, time.monotonic(), CLOCK.now()
         # Readings behind an open transaction are waited for. Nothing else is worth holding up the feed.
         reader = self.context.reader
         readable, written = await asyncio.gather(reader.ends(self._sources), reader.written_ends(self._of_readings()))
-        if time.monotonic() - self._last_cut > _OUTAGE_SECONDS:
+        if self._has_been_cut_off():
             self._grace_ends = time.monotonic() + GRACE_SECONDS
-        self._last_cut = began
+        self._last_cut = self._last_heard = began
         if await self._has_news_of_the_fleet():
             await plans.refresh()
         return int(now), readable | written
@@ -184,7 +189,7 @@ class Router(Stage):
 
     def _decode(self, plan: Plan, partition: TopicPartition, records: list[ConsumerRecord]) -> list[dict[str, Any]]:
         """Add the records to their source. Returns rows for what was rejected."""
-        kind, now = self._kinds[partition.topic], int(time.time())
+        kind, now = self._kinds[partition.topic], int(CLOCK.now())
         decode, add = self._decoder.decode, self._sources[partition].add
         rejected, codes, accepted, clock = [], [], 0, self._sequencer.clock
         limited = kind == "events" and not self._has_store
@@ -218,7 +223,7 @@ class Router(Stage):
     async def _poll(self, plan: Plan) -> None:
         """Run the satellite feeds, which spend a quota and so belong with the one router."""
         try:
-            pollers = Pollers(plan.fleet)
+            pollers = Pollers(plan.fleet, clock=CLOCK.now)
         except InputError as error:
             log.error("satellite feeds are off: %s", error)
             return
@@ -227,9 +232,5 @@ class Router(Stage):
             await pollers.run(self._deliver)
 
     async def _deliver(self, entries: list[Satellite]) -> None:
-        partitions: dict[int, list[tuple[bytes, bytes]]] = {}
-        for entry in entries:
-            message = msgspec.json.encode({"site": entry.site, "time": stamp(entry.time), "values": entry.values})
-            partition = partition_of(entry.site, self.context.partitions["satellite"])
-            partitions.setdefault(partition, []).append((entry.site.encode(), message))
-        await self.publisher.scatter("satellite", partitions)
+        messages = ({"site": entry.site, "time": stamp(entry.time), "values": entry.values} for entry in entries)
+        await self.publisher.scatter("satellite", by_site(messages, self.context.partitions["satellite"]))
