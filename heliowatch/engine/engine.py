@@ -109,8 +109,9 @@ class Engine:
             self._drain()
             if pause == Pause.SETTLE:
                 moment = self._clock.due
+                minute = -(-moment // 60) * 60  # which its alerts are dated by
                 for number in np.flatnonzero(self._settle_times <= moment):
-                    settle_due(self._sites[number], moment, self._rows)
+                    settle_due(self._sites[number], minute, self._rows)
             elif pause == Pause.OTHER:
                 record, at = batch.records[at], at + 1
                 site = self._sites[self._numbers[record.site]]

@@ -1,8 +1,6 @@
 """Reading and writing the fleet file."""
 
-import gc
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +12,7 @@ from heliowatch.errors import FleetError
 from heliowatch.fleet import model
 from heliowatch.fleet.model import Fleet, duration_text, suggestion
 from heliowatch.fleet.yaml_text import Lines, parse_yaml
+from heliowatch.garbage import without_collecting
 from heliowatch.processors.thresholds import THRESHOLDS
 from heliowatch.text_encoding import decode_text
 
@@ -49,18 +48,6 @@ def load_fleet(path: Path | str) -> Fleet:
             return _from_text(decode_text(content))
     except FleetError as error:
         raise FleetError(f"{path}: {error}") from None
-
-
-@contextmanager
-def without_collecting() -> Iterator[None]:
-    """For building a fleet: none of that is garbage, and collecting would double the time for a large one."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def _from_text(text: str) -> Fleet:

@@ -4,9 +4,7 @@ On its own, Numba optimises every kernel together with all that it calls and mak
 the calls. That takes three times as long. This module alone uses Numba's insides, which is why its version is bounded.
 """
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from inspect import signature
 from pathlib import Path
@@ -22,6 +20,8 @@ from numba.core.compiler_machinery import PassManager
 from numba.core.cpu import CPUContext
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.typing.templates import AbstractTemplate, Signature
+
+from heliowatch.garbage import without_collecting
 
 OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # For array expressions, closures, `with`, and the inlining that LLVM does better. Kernels have none of these.
@@ -84,18 +84,6 @@ def _linked_from(library: _Part, found: dict[JITCodeLibrary, None]) -> dict[JITC
     return found
 
 
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """The compiler makes millions of objects, which the garbage collector would go through again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
 class _Compiler(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[PassManager]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
@@ -107,7 +95,7 @@ class _Compiler(compiler.CompilerBase):  # type: ignore[misc]
         kind = _Part if self.state.flags.no_compile else _Program
         self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        with _without_collecting():
+        with without_collecting():
             return super().compile_extra(function)
 
 

@@ -20,9 +20,10 @@ from aiokafka import TopicPartition
 from heliowatch.engine.engine import Clock
 from heliowatch.errors import FleetError, NewerFormatError
 from heliowatch.fleet.differences import summary
-from heliowatch.fleet.loading import parse_fleet, without_collecting
+from heliowatch.fleet.loading import parse_fleet
 from heliowatch.fleet.model import Fleet
 from heliowatch.fleet.regions import Layout, Region
+from heliowatch.garbage import without_collecting
 from heliowatch.stream.broker_clock import CLOCK
 from heliowatch.stream.kafka_settings import KafkaSettings
 from heliowatch.stream.large_values import Assembler, split

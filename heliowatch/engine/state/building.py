@@ -34,6 +34,7 @@ from heliowatch.processors.sunlight import Place
 # All in seconds.
 LIVE_SATELLITE = 3 * 3600  # a feed that is later than this says nothing about the present
 LEAST_SETTLE_LAG = 1800  # after midnight
+QUIET_SECONDS = 28  # at the end of each minute, when the usual latency has run out and no step is closing
 SETTLE_SLACK = 2 * 3600  # the most by which a day's settlement is later than that of its last reading
 
 
@@ -130,9 +131,9 @@ def _lay_grid(grid: Grid, config: model.Site) -> None:
     grid.step_seconds, grid.steps_per_day = config.step, DAY // config.step
     grid.latency_seconds, grid.late_window_seconds = config.latency, config.late_window
     grid.midnight_step = -config.solar_offset // config.step
-    # Sites settle at different minutes of an hour, so that the live feed never waits for them all at once.
-    wait = max(LEAST_SETTLE_LAG, config.latency + config.step + 60)
-    grid.settle_lag_seconds = (wait // 60 + zlib.crc32(config.id.encode()) % 60) * 60
+    # Each site settles at a minute and second of its own, so that the live feed never waits for many at once.
+    wait, draw = max(LEAST_SETTLE_LAG, config.latency + config.step + 60), zlib.crc32(config.id.encode())
+    grid.settle_lag_seconds = (wait // 60 + draw % 60) * 60 - draw // 60 % QUIET_SECONDS
 
 
 def _give_rings(
