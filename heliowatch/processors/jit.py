@@ -6,6 +6,7 @@ folder is named after the content of every file that is compiled, and can never 
 
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -49,7 +50,9 @@ def compiled_sources() -> dict[Path, bytes]:
 @cache
 def cache_folder() -> Path:
     """Where compiled kernels are kept: under NUMBA_CACHE_DIR, or else the user's cache folder."""
-    digest = hashlib.sha256(b"bounds" if numba.config.BOUNDSCHECK else b"")  # Numba's own key leaves that out
+    # With all else that sets compiled code apart, so that the folder's files tell what this process would find.
+    setting = __file__, sys.version, numba.__version__, bool(numba.config.BOUNDSCHECK)
+    digest = hashlib.sha256(repr(setting).encode())
     for source in compiled_sources().values():
         digest.update(source)
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
