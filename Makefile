@@ -21,11 +21,14 @@ lint: .venv/dev
 	$(BIN)/lint-imports
 
 # STATION is a Parquet file of 1-minute ghi, dni and dhi, then its latitude, longitude and altitude. Default: synthetic.
+bench: export PYTHONUNBUFFERED = 1
+bench: export OPENBLAS_NUM_THREADS = 1
 bench: compiled
 	$(BIN)/pip install -q -c constraints.txt -e '.[bench]'
 	deploy/local/install.sh
+	$(BIN)/python -m benchmarks.kafka
 	$(BIN)/python -m benchmarks.engine $(if $(STATION),--station $(STATION))
-	for name in kafka stages serve rebuild console reading; do $(BIN)/python -m benchmarks.$$name || exit 1; done
+	for name in stages serve rebuild console reading; do $(BIN)/python -m benchmarks.$$name || exit 1; done
 	$(BIN)/python -m benchmarks.rebuild --years 1 10
 	$(BIN)/python -m benchmarks.rebuild --kafka --rounds 0
 
