@@ -6,6 +6,7 @@ prints the settings for `heliowatch worker` and runs until interrupted. install.
 """
 
 import argparse
+import atexit
 import ctypes
 import fcntl
 import hashlib
@@ -40,17 +41,18 @@ T = TypeVar("T")
 
 
 @cache
-def _own_ports() -> tuple[socket.socket, Iterator[int]]:
+def _own_ports() -> Iterator[int]:
     """A block of ports that no other stack uses. This process holds the first for as long as it lives."""
     firsts = range(*_PORTS, _BLOCK)
     for first in random.SystemRandom().sample(firsts, len(firsts)):
         with suppress(OSError):
-            return socket.create_server((HOST, first)), iter(range(first + 1, first + _BLOCK))
+            atexit.register(socket.create_server((HOST, first)).close)
+            return iter(range(first + 1, first + _BLOCK))
     raise OSError(f"no block of ports is free from {_PORTS[0]} to {_PORTS[1]}")
 
 
 def free_port() -> int:
-    for port in _own_ports()[1]:
+    for port in _own_ports():
         with suppress(OSError), socket.socket() as probe:
             probe.bind((HOST, port))
             return port
