@@ -12,7 +12,8 @@ import numpy as np
 
 from heliowatch.processors.arrays import Bools, Floats
 from heliowatch.processors.diagnosis.baselines import ROWS
-from heliowatch.processors.diagnosis.comparisons import EAST, LEVEL, NORTH, SERIES, Evidence, precision
+from heliowatch.processors.diagnosis.comparisons import EAST, LEVEL, NORTH, SERIES, Evidence
+from heliowatch.processors.diagnosis.precisions import precision
 from heliowatch.processors.jit import kernel
 from heliowatch.processors.records import Code
 

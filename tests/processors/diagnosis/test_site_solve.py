@@ -7,6 +7,7 @@ from heliowatch.processors.diagnosis import comparisons, departure, drift, site_
 from heliowatch.processors.diagnosis.baselines import ROWS
 from heliowatch.processors.diagnosis.comparisons import Comparison
 from heliowatch.processors.diagnosis.drift import Drift, Least
+from heliowatch.processors.diagnosis.precisions import precision
 from heliowatch.processors.diagnosis.site_solve import Pattern, Suspect
 from heliowatch.processors.fusion.references import Kind
 
@@ -152,7 +153,7 @@ def covariance(seen, e, series, rows):
 def test_the_precision_is_the_inverse_of_the_covariance_of_the_days_that_tell(layout):
     seen = evidence(layout)
     seen.weights[:, :, 20:25], seen.weights[0, :, 0] = 0, 5e4
-    for e, found in enumerate(comparisons.precision(seen, [0, 1, 2], comparisons.LEVEL)):
+    for e, found in enumerate(precision(seen, [0, 1, 2], comparisons.LEVEL)):
         rows, expected = np.flatnonzero(seen.weights[e, comparisons.LEVEL]), np.zeros((ROWS, ROWS))
         expected[np.ix_(rows, rows)] = np.linalg.inv(covariance(seen, e, comparisons.LEVEL, rows))
         assert found == pytest.approx(expected, rel=1e-7, abs=1e-6)
