@@ -1,13 +1,12 @@
 """Having the engine's kernels compiled before they are needed."""
 
-import asyncio
 import os
-import subprocess
 import sys
 import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
+from heliowatch import children
 from heliowatch.engine.warm_up import is_compiled, is_warm, warm_up, warm_up_live
 
 COMPILING = "compiling the engine's kernels, which takes up to a minute and is needed only once"
@@ -23,9 +22,7 @@ async def compiled_kernels() -> AsyncIterator[None]:
     if is_warm():
         yield
         return
-    child = await asyncio.create_subprocess_exec(
-        sys.executable, "-P", "-m", __name__, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-    )
+    child = await children.start(__name__)
     try:
         if child.stdout and not is_compiled():
             await child.stdout.readline()
