@@ -10,7 +10,6 @@ import gc
 import json
 import multiprocessing
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -29,6 +28,7 @@ import yaml
 
 import heliowatch
 from benchmarks import peer
+from benchmarks.memory import peak_kib
 from benchmarks.serve import served, status
 from heliowatch.cli.main import GC_THRESHOLDS
 from heliowatch.engine import playback
@@ -97,7 +97,7 @@ class LiveRun(NamedTuple):
 
 
 def peak_megabytes() -> float:
-    return int(re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 1e3
+    return peak_kib(os.getpid()) / 1e3
 
 
 def in_a_fresh_process(function: Callable[[int], Result], size: int) -> Result:

@@ -26,6 +26,7 @@ import aiohttp
 import numpy as np
 import pyarrow as pa
 
+from benchmarks.memory import peak_kib
 from deploy.local.stack import Stack
 from heliowatch.engine.tables import EMPTY, SCHEMAS, Output
 from heliowatch.engine.warm_up import warm_up
@@ -188,8 +189,8 @@ async def watch_memory(pid: int, peaks: dict[int, float]) -> None:
         with suppress(OSError):  # one has just ended
             children = " ".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
             for each in (pid, *map(int, children.split())):
-                if found := re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{each}/status").read_text()):
-                    peaks[each] = int(found[1]) / 1024
+                if peak := peak_kib(each):
+                    peaks[each] = peak / 1024
         await asyncio.sleep(0.1)
 
 

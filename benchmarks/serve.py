@@ -1,6 +1,6 @@
 """What `heliowatch serve` can carry, as a real process on loopback with synthetic 1-minute sites of five sensors.
 
-    python benchmarks/serve.py                # 1,000 sites that each post their own minute; then one site's year
+    python -m benchmarks.serve                # 1,000 sites that each post their own minute; then one site's year
 
 The client runs on the same machine, and the baseline is a bare SQLite commit of each message on the same disk.
 """
@@ -21,6 +21,7 @@ from pathlib import Path
 
 import aiohttp
 
+from benchmarks.memory import peak_kib
 from heliowatch.engine.warm_up import warm_up
 from heliowatch.evaluation.simulator import Simulation
 from heliowatch.fleet.loading import dump_fleet
@@ -76,7 +77,7 @@ async def fleet(home: Path, sites: int, minutes: int) -> None:
             answers.append(await status(client, "POST", "/v1/readings?wait=true", last))
             took.append(time.perf_counter() - began)
             assert set(answers) == {202}
-        memory = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())
+        memory = peak_kib(pid)
     began = time.perf_counter()
     async with served(home):
         restart = time.perf_counter() - began
@@ -84,7 +85,7 @@ async def fleet(home: Path, sites: int, minutes: int) -> None:
     print(f"A minute of {sites:,} sites, a request each, until every row is stored:")
     print(f"  median {statistics.median(took):.2f} s, longest {max(took):.2f} s, over {minutes} minutes")
     print(f"  baseline, a bare commit of each message: {bare_commits(home / 'bare.db', [*bodies, last]):.2f} s")
-    print(f"  peak memory {int(memory[1]) / 1024:,.0f} MiB; started and ready after kill -9 in {restart:.1f} s")
+    print(f"  peak memory {memory / 1024:,.0f} MiB; started and ready after kill -9 in {restart:.1f} s")
 
 
 async def history(folder: Path, days: int) -> None:
