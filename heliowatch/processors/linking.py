@@ -1,7 +1,7 @@
 """Numba's compiler, arranged as a C compiler is: each kernel is translated once, and a whole program is optimised once.
 
 On its own, Numba optimises every kernel together with all that it calls and makes machine code of it, at every level of
-the calls. That takes three times as long. This module alone uses Numba's insides, which is why its version is bounded.
+the calls. That takes twice as long. This module uses Numba's insides, which is why its version is bounded.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """Fetching the state that the next records of the log will need.
 
 A large region is far bigger than the processor's cache, and a site has its turn only once a step. Without this, the
-live kernel would spend most of its time waiting for memory.
+live kernel would spend much of its time waiting for memory.
 """
 
 from heliowatch.engine.log import EntryKind, LogRecord
